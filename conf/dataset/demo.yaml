@@ -1,0 +1,3 @@
+name: demo  # simulated traffic on a ring road
+sensors: 21
+days: 14

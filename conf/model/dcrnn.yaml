@@ -1,0 +1,17 @@
+name: dcrnn
+units: 32
+layers: 1
+hops: 2              # 0 ignores the graph
+embedding: 8         # a learnt vector per sensor
+context: true        # inputs for the usual speed, the weekend and what is missing
+from_last: true      # predict the change from the last reading
+dropout: 0.0
+history: 12          # steps
+horizon_minutes: 60  # 120 covers the whole slot
+batch_size: 16
+learning_rate: 0.01
+weight_decay: 0.01
+epsilon: 1.0e-8
+schedule: one_cycle  # or steps: a tenth at epochs 20, 30, 40 and 50
+sampling_decay: 30.0
+epochs: 20

@@ -1,0 +1,56 @@
+"""Forecast the steps after the last reading. Writes forecast.csv: a row per time, a column per sensor.
+
+Examples:
+  python -m forecasting.predict model=outputs/model readings=latest.csv
+  python -m forecasting.predict model=outputs/model readings=week.csv "at=2012-03-07 07:00"
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from forecasting.forecaster import load_model
+from lineshift.command import run_command
+from lineshift.errors import InputError, require
+from lineshift.storage import publish
+from lineshift.tables import write_table
+from lineshift.timestamps import in_zone, parse_time
+
+
+@dataclass(frozen=True)
+class Options:
+    model: str | None
+    readings: str | None
+    at: str | None
+    start: str | None
+    timezone: str | None
+    dayfirst: bool | None
+    check_scale: bool
+    out: str
+
+
+def run(options: Options) -> None:
+    if options.model is None or options.readings is None:
+        raise InputError("model=DIR and readings=FILE are both needed")
+    forecaster = load_model(options.model)
+    readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst, options.check_scale)
+    origin = in_zone(parse_time("at", options.at), readings.start.tz) if options.at else None
+    last = readings.time(len(readings) - 1)
+    require(origin is None or origin <= last, f"at={options.at} is after the last reading, at {last}")
+    forecast = forecaster.predict(readings, origin)
+    quantity = forecaster.provenance.quantity
+    values = (60 / forecast if quantity == "travel_time" else forecast).astype(float).round(4)
+    with publish(options.out) as scratch:
+        rows = ([time.isoformat(), *row] for time, row in zip(values.index, values.to_numpy().tolist(), strict=True))
+        write_table(scratch / "forecast.csv", ["time", *values.columns], rows)
+    print(
+        f"Forecast the {quantity.replace('_', ' ')} at {values.shape[1]} sensors from {values.index[0]} "
+        f"to {values.index[-1]}: {Path(options.out) / 'forecast.csv'}"
+    )
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return run_command("predict", Options, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,23 @@
+"""The datasets that `dataset=` names."""
+
+from collections.abc import Callable
+
+from forecasting.dataset import Dataset
+from forecasting.sources.demo import load_demo
+from forecasting.sources.metrla import load_metrla
+from forecasting.sources.settings import DatasetSettings
+from lineshift.errors import require_choice
+
+SOURCES: dict[str, Callable[[DatasetSettings], Dataset]] = {
+    "demo": load_demo,
+    "metrla": load_metrla,
+}
+
+
+def load_dataset(settings: DatasetSettings | None = None) -> Dataset:
+    settings = settings or DatasetSettings()
+    require_choice("dataset", settings.name, SOURCES)
+    return SOURCES[settings.name](settings)
+
+
+__all__ = ["SOURCES", "DatasetSettings", "load_dataset"]

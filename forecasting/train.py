@@ -1,0 +1,41 @@
+"""Train a speed forecaster. Writes model.npz, metrics.json and residuals.npz.
+
+Examples:
+  python -m forecasting.train dataset=demo train.max_epochs=2 out=outputs/model
+  python -m forecasting.train dataset=metrla dataset.path=datasets/metr-la
+  python -m forecasting.train dataset=qtraffic dataset.path=datasets/q-traffic model=mtgnn
+  python -m forecasting.train dataset=table dataset.path=speeds.csv dataset.coordinates=sensors.csv
+
+dataset is demo, metrla, qtraffic or table; model is dcrnn, dcrnn_published, mtgnn or pgt_dcrnn.
+Add a choice to --help to see its options. A killed run resumes when it is given the same out.
+"""
+
+from dataclasses import dataclass
+
+from forecasting.settings import ModelSettings, TrainSettings
+from forecasting.sources import DatasetSettings, load_dataset
+from forecasting.training import train_model
+from lineshift.command import run_command
+
+
+@dataclass(frozen=True)
+class Options:
+    dataset: DatasetSettings
+    model: ModelSettings
+    train: TrainSettings
+    seed: int
+    out: str
+
+
+def run(options: Options) -> None:
+    trained = train_model(load_dataset(options.dataset), options.model, options.train, options.seed, options.out)
+    print(trained.summary())
+    print(f"The model, metrics.json and residuals.npz are in {options.out}")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return run_command("train", Options, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

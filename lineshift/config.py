@@ -1,0 +1,102 @@
+"""Hydra overrides in, a typed dataclass out.
+
+Hydra composes the groups and checks the keys, but never sees a user's values. They bypass its grammar and its
+interpolation, and are read by the type of the field that they set: a path may hold any character.
+"""
+
+import dataclasses
+import difflib
+import math
+import re
+import types
+import typing
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from lineshift.errors import InputError, require, require_choice
+from lineshift.resources import bundled
+
+Settings = TypeVar("Settings")
+
+_OVERRIDE = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL | re.ASCII)
+
+
+def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
+    """conf/<command>.yaml with the overrides applied. Overridden values are still the text that was typed."""
+    import hydra
+    from omegaconf import OmegaConf
+
+    folder = bundled("conf")
+    defaults = OmegaConf.load(folder / f"{command}.yaml").get("defaults", [])  # type: ignore[call-overload,arg-type]
+    groups = {group for entry in defaults if not isinstance(entry, str) for group in entry}
+    choices, values = [], {}
+    for override in overrides:
+        match = _OVERRIDE.fullmatch(override)
+        if not match:
+            raise InputError(f"cannot read {override!r}: options are written as key=value (see --help)")
+        _, key, value = match.groups()
+        if key in groups:
+            require_choice(key, _unquoted(value), sorted(path.stem for path in (folder / key).glob("*.yaml")))
+            choices.append(f"{key}={_unquoted(value)}")
+        else:
+            values[key] = value
+    with hydra.initialize_config_dir(str(folder), version_base="1.3"):
+        config: Any = OmegaConf.to_container(hydra.compose(command, choices), resolve=False)
+    known = list(_keys(config))
+    for key, value in values.items():
+        if key not in known:
+            near = difflib.get_close_matches(key, [*known, *groups], n=1)
+            hint = f"did you mean {near[0]}?" if near else "see --help"
+            group = key.partition(".")[0]
+            under = f" with {group}={config[group]['name']}" if group in groups else ""
+            raise InputError(f"there is no option {key}{under}; {hint}")
+        *parents, leaf = key.split(".")
+        node = config
+        for parent in parents:
+            node = node[parent]
+        node[leaf] = value
+    return config
+
+
+def _keys(node: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _keys(value, f"{prefix}{key}.")
+        elif key != "name":
+            yield prefix + key
+
+
+def build(kind: type[Settings], values: Mapping[str, Any], prefix: str = "") -> Settings:
+    """The dataclass `kind`, with each value converted to its field's type."""
+    hints = typing.get_type_hints(kind)
+    return kind(**{key: _convert(hints[key], value, prefix + key) for key, value in values.items()})
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+
+
+def _convert(kind: Any, value: Any, key: str) -> Any:
+    if typing.get_origin(kind) is types.UnionType:
+        return None if value in (None, "null", "") else _convert(typing.get_args(kind)[0], value, key)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        return build(kind, value, key + ".")
+    if typing.get_origin(kind) is tuple:
+        if isinstance(value, str):
+            inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
+            value = [item.strip() for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner) if item.strip()]
+        return tuple(_convert(typing.get_args(kind)[0], item, key) for item in value)
+    text = _unquoted(str(value))
+    if kind is str:
+        require(text, f"{key} is blank")
+        return text
+    if kind is bool:
+        require(text.lower() in ("true", "false"), f"{key}={text}: expected true or false")
+        return text.lower() == "true"
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    require(math.isfinite(number), f"{key}={text}: expected a number")
+    require(kind is float or number.is_integer(), f"{key}={text}: expected a whole number")
+    return kind(number)

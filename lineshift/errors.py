@@ -1,0 +1,24 @@
+"""The error that users can mend, and the checks that raise it."""
+
+from collections.abc import Collection, Iterable
+
+
+class InputError(ValueError):
+    """A file or an option is wrong. Commands print the message and exit with status 2."""
+
+
+def require(condition: object, message: str) -> None:
+    """Raise `InputError(message)` unless the condition holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def require_choice(option: str, value: str, choices: Collection[str]) -> None:
+    require(value in choices, f"{option}={value} is not known; choose from {', '.join(choices)}")
+
+
+def some(items: Iterable[object], most: int = 5) -> str:
+    """The first few items, for a message."""
+    names = [str(item)[:60] for item in items]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

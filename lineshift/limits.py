@@ -1,0 +1,16 @@
+"""The largest inputs that are read. Anything beyond them is refused before it can fill the memory."""
+
+from lineshift.errors import require
+
+STOPS = 30_000  # stop numbers are stored as int16
+LINES = 5_000
+STOPS_PER_LINE = 1_000
+BUSES = 30_000
+ROWS = 20_000_000
+ROW_BYTES = 4 * 2**20
+FILE_BYTES = 2 * 2**30  # of a table, or of all that an archive unzips to
+READINGS = 1_000_000_000  # steps x sensors
+
+
+def within(source: object, count: int, limit: int, what: str) -> None:
+    require(count <= limit, f"{source}: {count:,} {what} is beyond the limit of {limit:,}")

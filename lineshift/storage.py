@@ -1,0 +1,134 @@
+"""Stored files: written whole or not at all, and marked with a format number."""
+
+import json
+import os
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lineshift import limits
+from lineshift.errors import InputError, require
+
+FORMAT = 1
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+
+@contextmanager
+def publish(folder: str | Path) -> Iterator[Path]:
+    """Yield a scratch folder, whose files move into `folder` only once the block has written them all."""
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
+    try:
+        yield scratch
+        files = sorted(path for path in scratch.rglob("*") if path.is_file())
+        for path in files:
+            with path.open("rb+") as stream:
+                os.fsync(stream.fileno())
+            target = folder / path.relative_to(scratch)
+            require(not target.is_dir(), f"cannot write {target}: it is a folder")
+            target.parent.mkdir(parents=True, exist_ok=True)
+        for path in files:
+            os.replace(path, folder / path.relative_to(scratch))
+    except OSError as error:
+        raise InputError(f"cannot write in {folder}: {error.strerror or error}") from error
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def check_writable(folder: str | Path) -> None:
+    """Fail now, rather than after a long run, if results cannot go to the folder. Leaves nothing behind."""
+    nearest = next(path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists())
+    require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file")
+    with publish(nearest):
+        pass
+
+
+def write_text(path: str | Path, text: str) -> None:
+    path = Path(path)
+    with publish(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8")
+
+
+def write_json(path: str | Path, content: Mapping[str, Any], indent: int | None = 1) -> None:
+    write_text(path, json.dumps({"format": FORMAT, **content}, indent=indent, ensure_ascii=False) + "\n")
+
+
+def check_format(source: object, number: object) -> None:
+    if not isinstance(number, int):
+        raise InputError(f"{source}: it has no format number, so lineshift did not write it")
+    require(
+        number <= FORMAT,
+        f"{source}: it is in format {number}, and this lineshift reads up to format {FORMAT}; upgrade lineshift",
+    )
+
+
+def parse_json(source: object, text: str | bytes) -> dict[str, Any]:
+    """A stored JSON object, with its format number checked."""
+    try:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: damaged JSON ({error})") from error
+    check_format(source, content.get("format") if isinstance(content, dict) else None)
+    return content
+
+
+def read_json(path: str | Path) -> dict[str, Any]:
+    return parse_json(path, existing(path).read_bytes())
+
+
+@contextmanager
+def stored_fields(source: object) -> Iterator[None]:
+    """Turn a missing or mistyped field of a stored file into an input error."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise InputError(f"{source}: a field is missing or damaged ({error})") from error
+
+
+def existing(path: str | Path) -> Path:
+    path = Path(path)
+    require(not path.is_dir(), f"{path}: this is a folder, and a file is needed")
+    require(path.exists(), f"{path}: no such file")
+    return path
+
+
+def open_zip(path: str | Path) -> zipfile.ZipFile:
+    """Open an archive, unless it unzips to more than the limit. (zipfile never reads past a declared size.)"""
+    try:
+        archive = zipfile.ZipFile(existing(path))
+    except (*ZIP_ERRORS, UnicodeDecodeError, OSError) as error:
+        raise InputError(f"{path}: damaged, or not a zip archive ({error})") from error
+    limits.within(path, sum(item.file_size for item in archive.infolist()), limits.FILE_BYTES, "bytes unzipped")
+    return archive
+
+
+def write_arrays(path: str | Path, arrays: Mapping[str, Any]) -> None:
+    path = Path(path)
+    with publish(path.parent) as scratch, (scratch / path.name).open("wb") as stream:
+        np.savez_compressed(stream, format=FORMAT, **arrays)
+
+
+def read_arrays(path: str | Path, *, marked: bool = True) -> dict[str, np.ndarray]:
+    """The arrays of an .npz file, never unpickled. With `marked` false it may lack a format number."""
+    open_zip(path).close()
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = {name: np.asarray(stored[name]) for name in stored.files}
+    except Exception as error:  # numpy's header parser lets many kinds of error through
+        raise InputError(f"{path}: damaged, or not an .npz file of plain arrays ({error})") from error
+    if marked or "format" in arrays:
+        check_format(path, arrays["format"].tolist() if "format" in arrays else None)
+    return arrays
