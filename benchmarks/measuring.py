@@ -1,0 +1,61 @@
+"""What the benchmarks share: the real data, timing side by side, and memory."""
+
+import os
+import resource
+import statistics
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from optimization import Network, link_times, load_network
+
+DATA = Path(os.environ.get("LINESHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def real(*parts: str) -> Path:
+    path = DATA.joinpath(*parts)
+    if not path.exists():
+        print(f"skipped: {path} is absent; set LINESHIFT_DATA (see docs/data.md)")
+        raise SystemExit(0)
+    return path
+
+
+def scenario(name: str) -> tuple[Network, np.ndarray]:
+    """A benchmark network with its simulated link times: the stored ones, or else a seeded draw at cv 0.5."""
+    network = load_network(real("networks", name))
+    if (stored := DATA / "scenarios" / f"{name}.csv").exists():
+        return network, link_times(network, stored)
+    factors = np.random.default_rng(0).lognormal(0, np.sqrt(np.log(1.25)), len(network.links))
+    return network, network.nominal * factors[network.undirected]
+
+
+def side_by_side(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, list[float]]:
+    """Seconds for each task in each round. They take turns, so that a change in load hits all of them."""
+    seconds: dict[str, list[float]] = {name: [] for name in tasks}
+    for _ in range(rounds + 1):
+        for name, task in tasks.items():
+            began = time.perf_counter()
+            task()
+            seconds[name].append(time.perf_counter() - began)
+    return {name: values[1:] for name, values in seconds.items()}  # the first round warms up
+
+
+def spread(values: Sequence[float] | np.ndarray, digits: int = 1) -> str:
+    return f"{statistics.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+
+
+def peak_gigabytes() -> float:
+    """This process's largest resident size so far."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    row(*cells)
+    print("|---" * len(cells) + "|")

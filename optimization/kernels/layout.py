@@ -1,0 +1,102 @@
+"""The arrays that kernels work on.
+
+A *genome* is a plan as an int16 matrix with a row per line: its buses, the number of stops out, the number back
+(MIRROR if it returns the same way), then those stops, then zeros.
+
+The *table* holds the best time from every origin to every stop, as [block, stop, lane] with a block of 32 origins
+in the lanes. It counts the transfer penalty at every boarding, so that times add up; a trip is one penalty less.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimization.kernels.lanes import LANES, aligned
+
+BUSES, OUT, BACK, HEAD = 0, 1, 2, 3  # columns of a genome
+MIRROR = -1
+FIRST, COST, CHANGE, MEAN, BROKEN = range(5)  # a score: Z1, Z2, Z3, mean trip time, and how far rules are broken
+FAR = 1e25  # the time to a stop that cannot be reached
+ON_TIME = 2e-4  # minutes; a smaller delay is float32 rounding
+
+
+class Roads(NamedTuple):
+    """The links out of stop s are first[s] to first[s + 1]."""
+
+    first: np.ndarray
+    head: np.ndarray
+    time: np.ndarray
+    reverse: np.ndarray
+    undirected: np.ndarray
+    closed: np.ndarray
+    dwell: float
+    penalty: float
+    waiting: bool
+
+
+class Demand(NamedTuple):
+    """Demand in *tiles*: one destination and one block of origins. Block b has tiles first[b] to first[b + 1]."""
+
+    origins: np.ndarray  # the stop in each lane of each block
+    lane_of: np.ndarray  # its inverse
+    first: np.ndarray
+    destination: np.ndarray
+    trips: np.ndarray
+    usual: np.ndarray  # the original's trip times under nominal link times
+    total: float
+    mean_is_first: bool
+
+
+class Limits(NamedTuple):
+    original: np.ndarray
+    owned: np.ndarray  # [line, undirected link]: the original line drives it
+    owned_total: int
+    fixed: np.ndarray  # lines whose stops cannot change
+    locked: np.ndarray  # lines whose buses cannot change either
+    required: np.ndarray  # stops that must be served
+    terminal: np.ndarray
+    fleet: int
+    park: bool
+    suspend: bool
+    min_stops: int
+    max_stops: int
+    max_minutes: float
+    max_buses: int
+    max_headway: float
+
+
+class Model(NamedTuple):
+    roads: Roads
+    demand: Demand
+    limits: Limits
+
+
+class Routes(NamedTuple):
+    """Each line as it is driven, both directions in one row. A hop is the time from the stop before, with dwell."""
+
+    stops: np.ndarray
+    hops: np.ndarray
+    size: np.ndarray  # 0 for a line that is not running
+    mirror: np.ndarray
+    board: np.ndarray  # wait and penalty, less the dwell that the first hop counts
+
+
+class Work(NamedTuple):
+    """One thread's scratch space for scoring."""
+
+    routes: Routes
+    table: np.ndarray
+    changed: np.ndarray  # when each stop's times last improved
+    swept: np.ndarray  # when each line was last swept
+    stop_mark: np.ndarray  # a set of stops: those whose mark equals `stamp`
+    link_mark: np.ndarray
+    stamp: np.ndarray
+    cover: np.ndarray  # how often each stop is served
+
+
+def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
+    stops, shape = len(roads.first) - 1, (lines, 2 * width)
+    per_line = (np.zeros(lines, kind) for kind in (np.int64, np.bool_, np.float32))
+    routes = Routes(np.zeros(shape, np.int32), np.zeros(shape, np.float32), *per_line)
+    counters = (np.zeros(size, np.int64) for size in (stops, lines, stops, len(roads.head), 1, stops))
+    return Work(routes, aligned(blocks * stops * LANES), *counters)

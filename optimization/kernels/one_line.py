@@ -1,0 +1,142 @@
+"""Score many versions of one line against a table of the best times without it.
+
+A trip then either ignores the line, or rides to it, along it, and on from it. That takes one sweep of the line and
+one sum over its stops for each tile, instead of routing the whole plan again. The result is an upper bound: it
+misses trips that board the line twice, and tiles that the line was too far from when the visit began.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optimization.kernels.compiled import helper
+from optimization.kernels.lanes import LANES, aligned, any_less, least, load, minus, plus, splat, store, times, total
+from optimization.kernels.layout import FAR, Model, Routes, Work
+from optimization.kernels.scoring import block_sums, tile_sums
+from optimization.kernels.sweep import settle, solve_block
+
+
+class Visit(NamedTuple):
+    """One thread's scratch space for a visit to a line."""
+
+    arrivals: np.ndarray  # by the line, at each of its stops, from one block of origins
+    onward: np.ndarray  # rows of times from a stop to every destination, copied out of the table when first needed
+    row_of: np.ndarray  # each stop's row there, or -1; the last entry counts the rows in use
+    rows: np.ndarray  # where the rows of the line's stops start
+    near: np.ndarray  # the tiles that the line can affect; block b's are near_first[b] to near_first[b + 1]
+    near_first: np.ndarray
+
+
+def make_visit(model: Model, width: int) -> Visit:
+    stops, demand = len(model.demand.origins), model.demand
+    indices = (np.zeros(size, np.int64) for size in (stops + 1, 2 * width, len(demand.destination), len(demand.first)))
+    return Visit(aligned(2 * width * LANES), aligned(min(stops, 6 * width) * stops), *indices)
+
+
+@helper
+def _fetch_rows(model: Model, work: Work, visit: Visit, line: int) -> int:
+    """Make ready the onward times from the line's stops, and return how many stops that is."""
+    routes, stops = work.routes, len(work.changed)
+    count = routes.size[line] // 2 if routes.mirror[line] else routes.size[line]
+    if len(visit.onward) < stops * min(stops, visit.row_of[stops] + count):
+        visit.row_of[:] = -1
+        visit.row_of[stops] = 0
+    for at in range(count):
+        stop = routes.stops[line, at]
+        if visit.row_of[stop] < 0:
+            visit.row_of[stop] = start = visit.row_of[stops] * stops
+            visit.row_of[stops] += 1
+            block, lane = divmod(model.demand.lane_of[stop], LANES)
+            for destination in range(stops):
+                visit.onward[start + destination] = work.table[(block * stops + destination) * LANES + lane]
+        visit.rows[at] = visit.row_of[stop]
+    return count
+
+
+@helper
+def _ride(routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.ndarray, count: int) -> None:
+    stops, hops, size = routes.stops[line], routes.hops[line], routes.size[line]
+    carried, board = splat(FAR), splat(routes.board[line])
+    for at in range(size):
+        arrival = plus(carried, splat(hops[np.uint64(at)]))
+        carried = least(arrival, plus(load(table, base + stops[np.uint64(at)]), board))
+        if at < count:
+            store(arrivals, at, arrival)
+        else:
+            store(arrivals, size - 1 - at, least(arrival, load(arrivals, size - 1 - at)))
+
+
+@helper
+def _by_line(arrivals: np.ndarray, onward: np.ndarray, rows: np.ndarray, count: int, destination: int) -> Any:
+    best = splat(FAR)
+    for at in range(count):
+        best = least(best, plus(load(arrivals, at), splat(onward[np.uint64(rows[np.uint64(at)] + destination)])))
+    return best
+
+
+@helper
+def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float) -> tuple[float, float]:
+    """Fill the table without the line, and list the tiles in which riding it is within `slack` of the best trip.
+
+    Returns the travel and delay of all other tiles.
+    """
+    demand, routes, stops = model.demand, work.routes, len(work.changed)
+    size, routes.size[line] = routes.size[line], 0
+    for block in range(len(demand.first) - 1):
+        solve_block(work, demand.origins, block, block * stops)
+    routes.size[line] = size
+    visit.row_of[:] = -1
+    visit.row_of[stops] = 0
+    count, near, travel, delay = _fetch_rows(model, work, visit, line), 0, 0.0, 0.0
+    for block in range(len(demand.first) - 1):
+        _ride(routes, line, work.table, block * stops, visit.arrivals, count)
+        own_travel = own_delay = splat(0.0)
+        for tile in range(demand.first[block], demand.first[block + 1]):
+            destination = demand.destination[tile]
+            without, weight = load(work.table, block * stops + destination), load(demand.trips, tile)
+            riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
+            if any_less(times(weight, minus(riding, splat(slack))), times(weight, without)):
+                visit.near[near] = tile
+                near += 1
+            else:
+                own = tile_sums(demand.trips, demand.usual, tile, minus(without, splat(model.roads.penalty)))
+                own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
+        visit.near_first[block + 1] = near
+        travel, delay = travel + total(own_travel), delay + total(own_delay)
+    return travel, delay
+
+
+@helper
+def near_sums(model: Model, work: Work, visit: Visit, line: int) -> tuple[float, float]:
+    """The travel and delay of the near tiles, with the line as `work.routes` now has it."""
+    demand, stops, count = model.demand, len(work.changed), _fetch_rows(model, work, visit, line)
+    travel = delay = 0.0
+    for block in range(len(demand.first) - 1):
+        if visit.near_first[block] == visit.near_first[block + 1]:
+            continue
+        _ride(work.routes, line, work.table, block * stops, visit.arrivals, count)
+        own_travel = own_delay = splat(0.0)
+        for index in range(visit.near_first[block], visit.near_first[block + 1]):
+            tile = visit.near[np.uint64(index)]
+            destination = demand.destination[np.uint64(tile)]
+            riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
+            best = least(riding, load(work.table, block * stops + destination))
+            own = tile_sums(demand.trips, demand.usual, tile, minus(best, splat(model.roads.penalty)))
+            own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
+        travel, delay = travel + total(own_travel), delay + total(own_delay)
+    return travel, delay
+
+
+@helper
+def end_visit(model: Model, work: Work, line: int) -> tuple[float, float]:
+    """The exact travel and delay: put the line into the table, and pass on only what that improves."""
+    demand, stops = model.demand, len(work.changed)
+    travel = delay = 0.0
+    for block in range(len(demand.first) - 1):
+        work.changed[:] = 0
+        work.swept[:] = 0
+        work.swept[line] = -1
+        settle(work, block * stops)
+        own = block_sums(demand, work.table, block, block * stops, model.roads.penalty)
+        travel, delay = travel + own[0], delay + own[1]
+    return travel, delay

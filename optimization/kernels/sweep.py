@@ -1,0 +1,119 @@
+"""Shortest trips without a graph: sweep each line with a vector of on-board times until nothing improves."""
+
+import numpy as np
+
+from optimization.kernels.compiled import helper, kernel
+from optimization.kernels.lanes import LANES, any_less, least, load, plus, splat, store
+from optimization.kernels.layout import BACK, BUSES, FAR, HEAD, MIRROR, OUT, Roads, Routes, Work
+
+
+@helper
+def find_link(first: np.ndarray, heads: np.ndarray, tail: int, head: int) -> int:
+    found = -1
+    for link in range(first[tail], first[tail + 1]):
+        found = link if heads[link] == head else found
+    return found
+
+
+@helper
+def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple[float, float]:
+    """Put a genome's row into `routes`. Returns each direction's running time; the first is -1 if a link is missing."""
+    stops, hops = routes.stops[line], routes.hops[line]
+    out, mirror = np.int64(row[OUT]), row[BACK] == MIRROR
+    size = 2 * out if mirror else out + row[BACK]
+    there, back = (out - 2) * roads.dwell, max(size - out - 2, 0) * roads.dwell
+    for at in range(out if mirror else size):
+        stops[at] = row[HEAD + at]
+        if mirror:
+            stops[size - 1 - at] = stops[at]
+        if at == 0 or at == out:
+            continue
+        link = find_link(roads.first, roads.head, np.int64(stops[at - 1]), np.int64(stops[at]))
+        if link < 0 or (mirror and roads.reverse[link] < 0):
+            return -1.0, 0.0
+        hops[at] = roads.time[link]
+        if at < out:
+            there += roads.time[link]
+        else:
+            back += roads.time[link]
+        if mirror:
+            hops[size - at] = roads.time[roads.reverse[link]]
+            back += roads.time[roads.reverse[link]]
+    board = roads.penalty + ((there + back) / (2 * max(row[BUSES], 1)) if roads.waiting else 0.0)
+    stay = min(roads.dwell, board)  # nobody sits through a dwell that costs more than boarding again
+    hops[0] = hops[out] = FAR
+    for at in range(size):
+        hops[at] += np.float32(stay)
+    routes.size[line], routes.mirror[line], routes.board[line] = size if row[BUSES] else 0, mirror, board - stay
+    return there, back
+
+
+@helper
+def settle(work: Work, base: int) -> None:
+    """Improve the block of the table that starts at row `base`, sweeping only lines with a stop that has changed."""
+    routes, table, changed, swept = work.routes, work.table, work.changed, work.swept
+    lines, clock, busy, forwards = len(swept), 1, True, True
+    while busy:
+        busy = False
+        for turn in range(lines):
+            line = turn if forwards else lines - 1 - turn
+            stops, hops, size, since = routes.stops[line], routes.hops[line], routes.size[line], swept[line]
+            mirror = routes.mirror[line]
+            end = size // 2 if mirror else size
+            start = 0
+            while start < end and changed[stops[start]] <= since:
+                start += 1
+            if start == end:
+                continue
+            back = end
+            while back < size and changed[stops[back]] <= since:
+                back += 1
+            busy = True
+            clock += 1
+            # A there-and-back line gains nothing from its own improvements, but a loop may.
+            swept[line] = clock if mirror else clock - 1
+            board = splat(routes.board[line])
+            for first, last in ((start, end), (back, size)):
+                carried = splat(FAR)
+                for at in range(first, last):
+                    stop = np.uint32(stops[np.uint64(at)])
+                    arrival, best = plus(carried, splat(hops[np.uint64(at)])), load(table, base + stop)
+                    store(table, base + stop, least(arrival, best))
+                    changed[stop] = max(changed[stop], clock * any_less(arrival, best))
+                    carried = least(arrival, plus(best, board))
+        forwards = not forwards
+
+
+@helper
+def solve_block(work: Work, origins: np.ndarray, block: int, base: int) -> None:
+    """The best times from one block of origins, from scratch."""
+    for stop in range(len(work.changed)):
+        store(work.table, base + stop, splat(FAR))
+        work.changed[stop] = 0
+    for lane in range(min(LANES, len(origins) - block * LANES)):
+        origin = origins[block * LANES + lane]
+        work.table[(base + origin) * LANES + lane] = 0
+        work.changed[origin] = 1
+    work.swept[:] = 0
+    settle(work, base)
+
+
+@kernel
+def trip_times(
+    roads: Roads,
+    genome: np.ndarray,
+    origins: np.ndarray,
+    first: np.ndarray,
+    cells: np.ndarray,
+    work: Work,
+    result: np.ndarray,
+) -> None:
+    """Block b answers pairs first[b] to first[b + 1], whose places in the block's table are `cells`."""
+    for line in range(len(genome)):
+        lay_route(roads, genome[line], work.routes, line)
+    for block in range(len(first) - 1):
+        if first[block] < first[block + 1]:
+            solve_block(work, origins, block, np.int64(0))
+            for pair in range(first[block], first[block + 1]):
+                time = work.table[cells[pair]]
+                result[pair] = time - np.float32(roads.penalty) if time < FAR / 2 else np.inf

@@ -1,0 +1,23 @@
+"""The searches that `search=` names. Each takes a `Run`, and records plans in it until the budget is spent.
+
+A search that makes one plan by a rule of its own returns it, and `select` does not apply.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+
+from lineshift.errors import require_choice
+from optimization.plan import Plan
+from optimization.run import Run
+
+# As module:function, so that pymoo loads only when a search runs.
+SEARCHES = {
+    "memetic": "optimization.searches.memetic:memetic",
+    "nsga3": "optimization.searches.genetic:nsga3",
+}
+
+
+def find_search(name: str) -> Callable[[Run], Plan | None]:
+    require_choice("search", name, SEARCHES)
+    module, function = SEARCHES[name].split(":")
+    return getattr(import_module(module), function)
