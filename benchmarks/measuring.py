@@ -1,17 +1,21 @@
 """What the benchmarks share: the real data, timing side by side, and memory."""
 
+import multiprocessing
 import os
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from optimization import Network, link_times, load_network
 
+SEEDS = (1, 2, 3)
 DATA = Path(os.environ.get("LINESHIFT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -28,8 +32,12 @@ def scenario(name: str) -> tuple[Network, np.ndarray]:
     network = load_network(real("networks", name))
     if (stored := DATA / "scenarios" / f"{name}.csv").exists():
         return network, link_times(network, stored)
+    return network, rough_times(network)
+
+
+def rough_times(network: Network) -> np.ndarray:
     factors = np.random.default_rng(0).lognormal(0, np.sqrt(np.log(1.25)), len(network.links))
-    return network, network.nominal * factors[network.undirected]
+    return network.nominal * factors[network.undirected]
 
 
 def side_by_side(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, list[float]]:
@@ -50,6 +58,12 @@ def spread(values: Sequence[float] | np.ndarray, digits: int = 1) -> str:
 def peak_gigabytes() -> float:
     """This process's largest resident size so far."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+
+
+def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
+    """So that its peak memory is its own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def row(*cells: object) -> None:

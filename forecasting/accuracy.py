@@ -39,7 +39,9 @@ def measure(
     sensors, horizon, hour = np.arange(len(readings.sensors)), windows.horizon, 60 // readings.step_minutes
     model, persistence, average = Errors(horizon), Errors(horizon), Errors(horizon)
     eta = []
-    with tqdm(total=len(origins), desc="Scoring", unit="window", disable=None if progress else True, leave=False) as bar:
+    with tqdm(
+        total=len(origins), desc="Scoring", unit="window", disable=None if progress else True, leave=False
+    ) as bar:
         for batch, predicted in forecaster.forecasts(readings, origins):
             truth = windows.truth(batch, sensors)
             model.add(predicted, truth)

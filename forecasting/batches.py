@@ -58,9 +58,12 @@ class Batches:
         turn, place = divmod(index, self.per_pass)
         order = np.random.default_rng([self.seed, self.epoch, turn]).permutation(self.origins)
         origins = order[place :: self.per_pass]
-        sensors = np.arange(self.neighbours.shape[0])
+        sensors, rng = (
+            np.arange(self.neighbours.shape[0]),
+            np.random.default_rng([self.seed, self.epoch, turn, place, 1]),
+        )
         if len(sensors) > self.piece_size:
-            seeds = np.random.default_rng([self.seed, self.epoch, turn, place]).permutation(sensors)
-            sensors = connected_piece(self.neighbours, self.piece_size, seeds)
+            sensors = connected_piece(self.neighbours, self.piece_size, rng.permutation(sensors))
         truth = self.windows.scale(self.windows.truth(origins, sensors)).astype(np.float32)
-        return Step(*self.windows.inputs(origins, sensors, self.training_steps), truth, sensors)
+        inputs = self.windows.inputs(origins, sensors, self.training_steps, rng if self.training_steps else None)
+        return Step(*inputs, truth, sensors)

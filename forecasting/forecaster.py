@@ -117,25 +117,25 @@ class Forecaster:
         start: str | None = None,
         timezone: str | None = None,
         dayfirst: bool | None = None,
-        check_scale: bool = True,
     ) -> Readings:
-        """Read a file as the training data was read, aligned with the model, and refuse speeds in another unit."""
+        """Read a file as the training data was read, aligned with the model."""
         about = self.provenance
         zone = timezone or about.timezone
         first = in_zone(pd.Timestamp(about.start), time_zone(zone))
         clock = Clock(zone, dayfirst, start, about.step_minutes, first)
-        readings = self.align(read_readings(path, clock, about.quantity))
-        if check_scale:
-            self._check_scale(readings)
-        return readings
+        return self.align(read_readings(path, clock, about.quantity))
 
-    def _check_scale(self, readings: Readings) -> None:
-        """A jam slows many roads but seldom the fastest tenth, and no traffic is much faster than nominal."""
+    def check_scale(self, readings: Readings) -> None:
+        """Refuse aligned readings that seem to be in another unit.
+
+        No traffic is much faster than nominal, and a jam seldom slows the fastest tenth of many roads or of a day.
+        """
+        broad = len(self.sensors) >= 10 or len(readings) * readings.step_minutes >= 12 * 60
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             ratios = readings.values[:: max(len(readings) // 500, 1)] / self.normals.nominal
-            typical, fast = np.nanquantile(ratios, [0.5, 0.9])
+            typical, fast = (np.nanquantile(ratios, share) for share in (0.5, 0.9))
         require(
-            not (typical > 1.4 or fast < 0.72),
+            not (typical > 1.4 or fast < (0.72 if broad else 0.05)),
             f"{readings.source}: its speeds are about {typical:.2f} times the model's, which suggests another unit "
             "(km/h is 1.61 times mph). Convert them or, if they are right, set the check_scale option to false",
         )

@@ -56,5 +56,5 @@ class Normals:
 
 def calendar(times: pd.DatetimeIndex, step_minutes: int) -> tuple[np.ndarray, np.ndarray]:
     """For each time, 1 at the weekend or else 0, and its step of the day, both on the local clock."""
-    weekend = np.asarray(times.dayofweek >= 5, dtype=np.int64)
+    weekend = np.asarray(times.day_of_week >= 5, dtype=np.int64)
     return weekend, np.asarray((times.hour * 60 + times.minute) // step_minutes, dtype=np.int64)

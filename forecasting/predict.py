@@ -32,7 +32,9 @@ def run(options: Options) -> None:
     if options.model is None or options.readings is None:
         raise InputError("model=DIR and readings=FILE are both needed")
     forecaster = load_model(options.model)
-    readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst, options.check_scale)
+    readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst)
+    if options.check_scale:
+        forecaster.check_scale(readings)
     origin = in_zone(parse_time("at", options.at), readings.start.tz) if options.at else None
     last = readings.time(len(readings) - 1)
     require(origin is None or origin <= last, f"at={options.at} is after the last reading, at {last}")

@@ -165,7 +165,9 @@ def _counted_times(source: str, count: int, clock: Clock) -> pd.DatetimeIndex:
     if start is None or clock.step_minutes is None:
         raise InputError(f"{source}: it has no time column; add one, or set the start option to the first row's time")
     if not clock.start:
-        log.warning("%s has no time column, so its first row is taken as %s; the start option changes that", source, start)
+        log.warning(
+            "%s has no time column, so its first row is taken as %s; the start option changes that", source, start
+        )
     return pd.date_range(start, periods=count, freq=f"{clock.step_minutes}min")
 
 

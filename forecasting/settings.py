@@ -17,15 +17,15 @@ class ModelSettings:
     context: bool = True  # also give the network the usual speed, the weekend and what is missing
     from_last: bool = True  # predict the change from the last reading
     dropout: float = 0.0
-    history: int = 12  # steps
+    history: int = 6  # steps
     horizon_minutes: int = 60
-    batch_size: int = 16
+    batch_size: int = 8
     learning_rate: float = 0.01
     weight_decay: float = 0.01
     epsilon: float = 1e-8
     schedule: str = "one_cycle"
-    sampling_decay: float = 30.0  # the decoder is fed the truth with chance d / (d + exp(step / d))
-    epochs: int = 20
+    sampling_decay: float = 5.0  # the decoder is fed the truth with chance d / (d + exp(step / d))
+    epochs: int = 8
 
     def __post_init__(self) -> None:
         require_choice("model", self.name, ("dcrnn", "mtgnn", "pgt_dcrnn"))

@@ -70,7 +70,9 @@ def train_model(
     training, validation, test = parts = dataset.parts(train.split)
     needed = model.history + model.horizon_minutes // readings.step_minutes
     for name, part in zip(("training", "validation", "test"), parts, strict=True):
-        require(len(part) >= needed, f"{readings.source}: the {name} part has {len(part)} steps; a window needs {needed}")
+        require(
+            len(part) >= needed, f"{readings.source}: the {name} part has {len(part)} steps; a window needs {needed}"
+        )
         known = (np.isfinite(readings.values[step]).any() for step in part[model.history :])
         require(any(known), f"{readings.source}: every reading of the {name} part is missing")
     normals = Normals.fit(readings, training.stop)

@@ -10,6 +10,7 @@ from forecasting.readings import Readings
 from forecasting.settings import ModelSettings
 
 _SMOOTHING_MINUTES = 10  # the usual speed is averaged over this much on either side
+_SILENT_ONE_IN = 50
 
 
 class Batch(NamedTuple):
@@ -47,21 +48,29 @@ class Windows:
         """The speeds that followed, as [step, sensor, window], NaN where missing."""
         return self._speeds(origins + np.arange(1, self.horizon + 1)[:, None], sensors).transpose(0, 2, 1)
 
-    def inputs(self, origins: np.ndarray, sensors: np.ndarray, training_steps: int = 0) -> Batch:
+    def inputs(
+        self, origins: np.ndarray, sensors: np.ndarray, training_steps: int = 0, rng: np.random.Generator | None = None
+    ) -> Batch:
         """No reading after an origin is used.
 
         While training, the first `training_steps` readings are taken out of their own usual speed; otherwise the
-        network would learn to read its target from the average that holds it.
+        network would learn to read its target from the average that holds it. With `rng`, a few sensors fall silent
+        part way, so that a network trained on complete readings still learns what a missing one means.
         """
         history = self.model.history
         margin = _SMOOTHING_MINUTES // self.readings.step_minutes
         steps = origins + np.arange(1 - history - margin, self.horizon + margin + 1)[:, None]
         weekend, of_day = (
-            part.reshape(steps.shape) for part in calendar(self.readings.times(steps.ravel()), self.readings.step_minutes)
+            part.reshape(steps.shape)
+            for part in calendar(self.readings.times(steps.ravel()), self.readings.step_minutes)
         )
         usual = self._usual(steps, weekend, of_day, sensors, margin, training_steps)
         inner = slice(margin, len(steps) - margin)
         speeds = self._speeds(steps[inner][:history], sensors)
+        if rng is not None and self.model.context:
+            speeds[
+                np.arange(history)[:, None, None] >= rng.integers(_SILENT_ONE_IN * history, size=speeds.shape[1:])
+            ] = np.nan
         known = ~np.isnan(speeds)
         for step in range(history):
             speeds[step] = np.where(known[step], speeds[step], speeds[step - 1] if step else usual[0])

@@ -14,7 +14,9 @@ from lineshift.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_OFFSET = re.compile(r"(.*\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?|\d{8}T\d{4,6}) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)", re.I)
+_OFFSET = re.compile(
+    r"(.*\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?|\d{8}T\d{4,6}) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)", re.I
+)
 _SHORT_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _DATE = re.compile(r"\d{4}[-/.年]\d{1,2}[-/.月]\d|\d{8}T\d{4}|.*[A-Za-z]{3}.*\d\d.*\d:\d\d|.*\d.*[A-Za-z]{3}.*\d{4}")
 _DIGITS = re.compile(r"1\d{9}(\d{3})?|(19|20)\d{10}(\d\d)?")  # Unix time, or YYYYMMDDhhmm[ss]

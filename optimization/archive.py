@@ -48,7 +48,12 @@ class Archive:
         if len(kept) > most:
             ends = np.unique(points[kept].argmin(axis=0))
             rest = np.delete(kept, ends)
-            kept = np.sort(np.concatenate([kept[ends], rest[survivors(points[rest], self.size - len(ends), self._rng)]]))
+            kept = np.sort(
+                np.concatenate([kept[ends], rest[survivors(points[rest], self.size - len(ends), self._rng)]])
+            )
         old = len(self._genomes)
-        self._genomes, self._scores = [genomes[i] if i < old else genomes[i].copy() for i in kept.tolist()], scores[kept]
+        self._genomes, self._scores = (
+            [genomes[i] if i < old else genomes[i].copy() for i in kept.tolist()],
+            scores[kept],
+        )
         self._waiting, self._waiting_bytes = [], 0

@@ -8,14 +8,15 @@ from lineshift.errors import require, require_choice
 from optimization.genome import encode, make_roads
 from optimization.kernels import sweep
 from optimization.kernels.lanes import LANES
-from optimization.kernels.layout import ON_TIME, make_work
+from optimization.kernels.layout import ON_TIME, Roads, make_work
 from optimization.line_files import check_line
 from optimization.network import Network
 from optimization.network_files import Times, link_times
 from optimization.plan import Plan, ScoredPlan
 from optimization.settings import Service
 
-_NOTICED = 0.2  # a trip counts as faster or slower from this share of its time
+# A trip counts as faster or slower from a fifth of its time. Whole-minute trips fall on that, give or take rounding.
+NOTICED = 0.2 - 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,10 @@ class Evaluator:
         self._order = np.argsort(blocks, kind="stable")
         self._first = np.searchsorted(blocks[self._order], np.arange(blocks.max() + 2))
         self._cells = (network.pairs[:, 1].astype(np.int64) * LANES + lanes)[self._order]
-        self.usual = self._trip_times(network.original, make_roads(network, network.nominal, self.service))
+        self.usual = self._trip_times(network.original, self.roads._replace(time=network.nominal))
         self.unchanged = self._trip_times(network.original, self.roads)
 
-    def _trip_times(self, plan: Plan, roads: sweep.Roads) -> np.ndarray:
+    def _trip_times(self, plan: Plan, roads: Roads) -> np.ndarray:
         genome = encode(self.network, plan)
         found, minutes = np.empty(len(self._order), np.float32), np.empty(len(self._order))
         sweep.trip_times(roads, genome, self.origins, self._first, self._cells, make_work(roads, *genome.shape), found)
@@ -95,14 +96,13 @@ class Evaluator:
         after, served = self._served(plan)
         before, trips = self.unchanged[served], network.demand[served]
         change, saved = after / before - 1, float((trips * (before - after)).sum())
-        edge = _NOTICED - 1e-6  # whole-minute trips fall on the threshold itself, give or take rounding
         return Metrics(
-            is20=100 * float((change <= -edge).sum()) / len(served),
+            is20=100 * float((change <= -NOTICED).sum()) / len(served),
             ocr=100 * (1 - self.cost(plan) / self.cost(network.original)),
             lo=100 * plan.overlap(network.original),
             tti=100 * float(1 - after.sum() / before.sum()),
             tti_weighted=100 * saved / float((trips * before).sum()),
-            losers=100 * float(trips[change >= edge].sum() / network.demand.sum()),
+            losers=100 * float(trips[change >= NOTICED].sum() / network.demand.sum()),
             unreachable_pairs=100 * float((~served).mean()),
             unserved_demand=100 * float(network.demand[~served].sum() / network.demand.sum()),
             passenger_hours_saved=saved / 60,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT, Roads
+from optimization.kernels.sweep import fill_lookup
 from optimization.network import Network
 from optimization.plan import Line, Plan
 from optimization.settings import Service
@@ -30,14 +31,17 @@ def decode_line(network: Network, name: str, row: np.ndarray) -> Line:
     return Line(name, int(row[BUSES]), stops[:out], None if back == MIRROR else stops[out:])
 
 
-def make_roads(network: Network, times: np.ndarray, service: Service, closed: np.ndarray | None = None) -> Roads:
+def make_roads(network: Network, times: np.ndarray, service: Service) -> Roads:
+    lookup = np.full(8 << len(network.links).bit_length(), -1)
+    fill_lookup(lookup, network.links)
     return Roads(
         np.searchsorted(network.links[:, 0], np.arange(len(network.stops) + 1)),
         network.links[:, 1].astype(np.int32),
+        lookup,
         np.array(times, dtype=np.float64),
         network.reverse,
         network.undirected,
-        np.zeros(len(times), np.bool_) if closed is None else closed,
+        np.zeros(len(times), np.bool_),
         float(service.dwell),
         float(service.transfer_penalty),
         bool(service.waiting),

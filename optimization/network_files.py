@@ -52,7 +52,9 @@ def load_network(
     if isinstance(original, str) and not Path(original).exists() and (folder / original).exists():
         original = folder / original
     lines = _file(folder, "lines") if original is None else original
-    network = build_network(_file(folder, "stops", "nodes"), _file(folder, "links"), _file(folder, "demand"), lines, fleet, dwell)
+    network = build_network(
+        _file(folder, "stops", "nodes"), _file(folder, "links"), _file(folder, "demand"), lines, fleet, dwell
+    )
     about = folder / "network.json"
     with stored_fields(about):
         notes = tuple(map(str, read_json(about)["notes"])) if about.exists() else ()
@@ -83,7 +85,9 @@ def build_network(
     require(served.any(), f"{source}: it has no demand that the lines can carry")
     if not served.all():
         lost = trips[~served].sum()
-        log.warning("%d OD pairs (%g trips) cannot be served by the original plan and are left out", (~served).sum(), lost)
+        log.warning(
+            "%d OD pairs (%g trips) cannot be served by the original plan and are left out", (~served).sum(), lost
+        )
     return replace(network, pairs=pairs[served], demand=trips[served])
 
 
@@ -114,7 +118,9 @@ def stop_pairs(table: Table, index: dict[str, int]) -> np.ndarray:
 
 def _links_table(source: Source) -> Table:
     table = open_table(source, "links", ["from", "to", "travel_time"], ["oneway", "verified"], _ALIASES)
-    unit = column_key(table.headings["travel_time"].partition("(")[2] or table.headings["travel_time"].partition("[")[2])
+    unit = column_key(
+        table.headings["travel_time"].partition("(")[2] or table.headings["travel_time"].partition("[")[2]
+    )
     require(
         unit not in ("s", "sec", "secs", "seconds", "h", "hr", "hours"),
         f"{table.source}: the column is headed {table.headings['travel_time']!r}, but times must be in minutes",
@@ -169,7 +175,9 @@ def link_times(network: Network, times: Times = None) -> np.ndarray:
     result = network.nominal.copy()
     result[links[links >= 0]] = minutes[links >= 0]
     if len(links) >= 10 and (ratio := np.median(minutes[links >= 0] / network.nominal[links[links >= 0]])) > 20:
-        raise InputError(f"{table.source}: its times are about {ratio:.0f} times the nominal ones; give them in minutes")
+        raise InputError(
+            f"{table.source}: its times are about {ratio:.0f} times the nominal ones; give them in minutes"
+        )
     return result
 
 
@@ -196,7 +204,9 @@ def _read_matrix(path: str | Path, index: dict[str, int]) -> tuple[np.ndarray, n
 
     def labelled(header: list[str]) -> bool:
         names = [plain_id(cell) for cell in header[1:] if cell]
-        return len(names) >= 2 and len(set(names)) == len(names) and sum(name in index for name in names) > len(names) / 2
+        return (
+            len(names) >= 2 and len(set(names)) == len(names) and sum(name in index for name in names) > len(names) / 2
+        )
 
     def bare(header: list[str]) -> bool:
         return len(header) == len(index) and plain_id(header[0]) == "0"

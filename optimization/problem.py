@@ -53,7 +53,9 @@ class Problem:
 
     def spread(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Run the task on each item over the cores. The results keep the items' order."""
-        results: Iterable[Outcome] = self._pool.map(task, items) if min(self.threads, len(items)) > 1 else map(task, items)
+        results: Iterable[Outcome] = (
+            self._pool.map(task, items) if min(self.threads, len(items)) > 1 else map(task, items)
+        )
         return list(results)
 
     def score(self, genomes: np.ndarray, thorough: bool = False) -> np.ndarray:

@@ -81,7 +81,9 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
     for option, names, known in (("locked", rules.locked, lines), ("terminals", rules.terminals, network.index)):
         unknown = [name for name in names if name not in known]
         require(not unknown, f"rules.{option}: {some(unknown)} is not in the network")
-    require(rules.min_stops <= len(network.stops), f"rules.min_stops is more than the {len(network.stops)} stops there are")
+    require(
+        rules.min_stops <= len(network.stops), f"rules.min_stops is more than the {len(network.stops)} stops there are"
+    )
     for line in network.original:
         faults = stop_faults(evaluator, rules, line, closed)
         if line.name in rules.locked and (faults := faults + bus_faults(evaluator, rules, line)):
@@ -91,7 +93,10 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
     fleet = network.original.vehicles if settings.fleet is None else settings.fleet
     held = sum(lines[name].vehicles for name in set(rules.locked))
     free = len(lines) - len(set(rules.locked))
-    require(fleet >= 1 and (rules.suspend or fleet >= len(lines)), f"fleet={fleet} is smaller than the number of lines, {len(lines)}")
+    require(
+        fleet >= 1 and (rules.suspend or fleet >= len(lines)),
+        f"fleet={fleet} is smaller than the number of lines, {len(lines)}",
+    )
     require(
         fleet >= held + free * (not rules.suspend),
         f"fleet={fleet} is too small: the locked lines hold {held} buses, and there are {free} other lines",
@@ -105,4 +110,6 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
     if rules.max_stops and not rules.locked:
         served = len(set().union(*(line.served for line in network.original)))
         places = sum(2 if line.return_stops else 1 for line in network.original) * rules.max_stops
-        require(places >= served, f"{len(lines)} lines of rules.max_stops={rules.max_stops} cannot serve all {served} stops")
+        require(
+            places >= served, f"{len(lines)} lines of rules.max_stops={rules.max_stops} cannot serve all {served} stops"
+        )

@@ -24,7 +24,9 @@ class Run:
         self.problem, self.rng, self.progress = problem, np.random.default_rng(settings.seed), progress
         self.began = time.perf_counter()
         self.most_seconds = settings.budget.seconds or math.inf
-        self.most_evaluations = settings.budget.evaluations or (math.inf if settings.budget.seconds else default_evaluations)
+        self.most_evaluations = settings.budget.evaluations or (
+            math.inf if settings.budget.seconds else default_evaluations
+        )
         self.evaluations, self.interrupted = 0, False
         self.start = feasible_start(problem, self.rng)
         self.original_score, start_score = problem.score(np.array([problem.original, self.start]), thorough=True)

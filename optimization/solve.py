@@ -12,6 +12,7 @@ from optimization.network import Network
 from optimization.network_files import Times, load_network
 from optimization.plan import Plan, ScoredPlan
 from optimization.problem import Problem
+from optimization.repair import feasible_start
 from optimization.result import Result
 from optimization.rules import broken_rules
 from optimization.run import Progress, Run
@@ -37,6 +38,14 @@ def redesign_lines(
         if settings.budget.seconds:
             compile_search(settings.search.name)
         return _solve(problem, start, progress)
+
+
+def check_settings(network: Network, settings: Settings) -> None:
+    """Refuse settings that leave no plan even under nominal times."""
+    find_search(settings.search.name)
+    if settings.rules != Rules() or settings.fleet is not None:
+        with closing(Problem(network, None, settings)) as problem:
+            feasible_start(problem, np.random.default_rng(settings.seed))
 
 
 @cache
@@ -92,7 +101,10 @@ def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, str]:
     if gain <= 1e-7:
         return original, "the original stays: no plan within the guards is better"
     if gain < needed:
-        return original, f"the original stays: the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required"
+        return (
+            original,
+            f"the original stays: the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required",
+        )
     return best, _outcome(original, best)
 
 
@@ -100,7 +112,8 @@ def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
     if selected.plan == original.plan:
         return "the plan is the original"
     gain = 1 - selected.mean_trip_time / original.mean_trip_time
-    text = f"the new plan {'saves' if gain >= 0 else 'adds'} {abs(gain):.1%} of trip time at {selected.overlap:.0%} overlap"
+    verb = "saves" if gain >= 0 else "adds"
+    text = f"the new plan {verb} {abs(gain):.1%} of trip time at {selected.overlap:.0%} overlap"
     if selected.unreachable_pairs:
         text += f", but cuts off {selected.unreachable_pairs} OD pairs with {selected.unserved_demand:g} trips"
     return text

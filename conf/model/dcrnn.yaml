@@ -6,12 +6,12 @@ embedding: 8         # a learnt vector per sensor
 context: true        # inputs for the usual speed, the weekend and what is missing
 from_last: true      # predict the change from the last reading
 dropout: 0.0
-history: 12          # steps
+history: 6           # steps
 horizon_minutes: 60  # 120 covers the whole slot
-batch_size: 16
+batch_size: 8
 learning_rate: 0.01
 weight_decay: 0.01
 epsilon: 1.0e-8
 schedule: one_cycle  # or steps: a tenth at epochs 20, 30, 40 and 50
-sampling_decay: 30.0
-epochs: 20
+sampling_decay: 5.0
+epochs: 8

@@ -23,9 +23,7 @@ class Network(nn.Module):
         """The graph of a batch's sensors in the form that `forward` takes, on the network's device."""
         raise NotImplementedError
 
-    def forward(
-        self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
-    ) -> Tensor:
+    def forward(self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None) -> Tensor:
         """`taught` holds true scaled speeds for a decoder to be fed, and NaN where it must use its own."""
         raise NotImplementedError
 

@@ -16,7 +16,7 @@ def load_demo(settings: DatasetSettings) -> Dataset:
     times = pd.date_range("2024-01-01", periods=settings.days * 288, freq="5min")
     hour = np.asarray(times.hour + times.minute / 60)[:, None]
     peaks = sum(rng.uniform(0, 0.7, count) * np.exp(-(((hour - centre) / 1.4) ** 2)) for centre in (8, 17.5))
-    slowdown = peaks * np.where(times.dayofweek < 5, 1, 0.3)[:, None]
+    slowdown = peaks * np.where(times.day_of_week < 5, 1, 0.3)[:, None]
     jam = np.zeros(count)
     for row in slowdown:
         jam = 0.85 * jam + 0.12 * np.roll(jam, -1) + (rng.random(count) < 0.003) * rng.uniform(0.5, 1.5, count)

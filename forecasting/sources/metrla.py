@@ -57,7 +57,9 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
         graph = graphs.from_coordinates(locations, readings.sensors)
         notes.append("The graph joins nearby sensors; it is not the published road graph.")
     elif graph is None:
-        raise InputError(f"{speeds.parent}: the speeds are here but no graph. Add one, or set dataset.graph; {_GRAPH_HELP}")
+        raise InputError(
+            f"{speeds.parent}: the speeds are here but no graph. Add one, or set dataset.graph; {_GRAPH_HELP}"
+        )
     if readings.values.shape != SHAPE:
         notes.append("This is not the full METR-LA set, so its figures do not compare with the published ones.")
     if speeds.name.lower() == "los_speed.csv":
@@ -94,7 +96,9 @@ def _from_hdf(path: Path) -> Readings:
             [group] = (item for item in file.values() if isinstance(item, h5py.Group) and "block0_values" in item)
             limits.within(path, group["block0_values"].size, limits.READINGS, "readings")
             names, stamps = group.get("block0_items", group["axis0"])[:], group["axis1"][:]
-            unit = next(unit for unit, most in (("s", 1e11), ("ms", 1e14), ("us", 1e17), ("ns", 1e20)) if stamps[0] < most)
+            unit = next(
+                unit for unit, most in (("s", 1e11), ("ms", 1e14), ("us", 1e17), ("ns", 1e20)) if stamps[0] < most
+            )
             ids = [plain_id(name.decode() if isinstance(name, bytes) else str(name)) for name in names]
             frame = pd.DataFrame(group["block0_values"][:], index=pd.to_datetime(stamps, unit=unit), columns=ids)
     except InputError:

@@ -13,6 +13,7 @@ from optimization.kernels.one_line import Visit, begin_visit, end_visit, make_vi
 from optimization.kernels.plan_moves import copy_plan, hand_over, move_buses, shake, spare_buses, swap_tails
 from optimization.kernels.scoring import fill_score, measure_line, measure_plan, score_plan
 
+TURN = 5  # the most evaluations in a turn of `descend`, beside the moves of its visit
 _WALL = 1e3  # energy per unit beyond a ceiling, in each objective's own scale
 
 
@@ -47,7 +48,7 @@ class Walk(NamedTuple):
     margins: np.ndarray  # [line, 0]: the energy that one more bus would save; [line, 1]: that one fewer would cost
     found: np.ndarray
     found_scores: np.ndarray
-    counts: np.ndarray  # plans found, and evaluations
+    counts: np.ndarray  # plans found, evaluations, and the most evaluations allowed
 
 
 def make_bench(model: Model) -> Bench:
@@ -58,10 +59,10 @@ def make_bench(model: Model) -> Bench:
     return Bench(work, draft, make_visit(model, width), trial, rows, np.zeros((2, 5)), sole)
 
 
-def make_walk(genome: np.ndarray, score: np.ndarray, margins: np.ndarray, visits: int, kicks: int) -> Walk:
-    room = 3 * visits + kicks
+def make_walk(genome: np.ndarray, score: np.ndarray, margins: np.ndarray, turns: int, quota: int) -> Walk:
+    room = 3 * turns
     found = np.empty((room, *genome.shape), np.int16)
-    return Walk(genome.copy(), score.copy(), margins.copy(), found, np.empty((room, 5)), np.zeros(2, np.int64))
+    return Walk(genome.copy(), score.copy(), margins.copy(), found, np.empty((room, 5)), np.array([0, 0, quota]))
 
 
 @helper
@@ -142,7 +143,7 @@ def _visit(model: Model, bench: Bench, walk: Walk, aim: Aim, line: int) -> None:
     rest = (far[0], far[1], whole[0] - own[0], whole[1] - own[1], whole[2] - own[2], sole)
     start = now = _estimate(model, bench, aim, row, line, rest)
     moved = False
-    for _ in range(0 if limits.fixed[line] else aim.moves):
+    for _ in range(0 if limits.fixed[line] else min(aim.moves, walk.counts[2] - walk.counts[1] - TURN)):
         if change_line(model.roads, bench.draft, row, limits.original[line], limits.max_stops, candidate):
             then = _estimate(model, bench, aim, candidate, line, rest)
             walk.counts[1] += then < np.inf
@@ -183,13 +184,17 @@ def _rebalance(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarr
     if giver >= 0 and uniform(state) < 0.3:
         count += below(state, np.int64(walk.genome[giver, BUSES]))
     copy_plan(walk.genome, bench.trial)
-    moved = move_buses(limits, bench.trial, giver, taker, count) and _try(model, bench, walk, aim, _allowance(aim, state))
+    moved = move_buses(limits, bench.trial, giver, taker, count) and _try(
+        model, bench, walk, aim, _allowance(aim, state)
+    )
     if moved or count == 1:  # what was known of these two is now stale: the next visit renews it
         if taker >= 0:
             margins[taker, 0] -= abs(margins[taker, 0]) * (2 / (walk.genome[taker, BUSES] + 1) if moved else 0.5)
             margins[taker, 1] = max(margins[taker, 1], saving) if moved else margins[taker, 1]
         if giver >= 0:
-            margins[giver, 1] += abs(margins[giver, 1]) * (2 / max(walk.genome[giver, BUSES] - 1, 0.1) if moved else 0.5)
+            margins[giver, 1] += abs(margins[giver, 1]) * (
+                2 / max(walk.genome[giver, BUSES] - 1, 0.1) if moved else 0.5
+            )
             margins[giver, 0] = min(margins[giver, 0], loss) if moved else margins[giver, 0]
 
 
@@ -198,6 +203,8 @@ def descend(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarray,
     """Make `kicks` blind moves, then visit `lines` in turn. Between visits, try moves that touch two lines."""
     draft, spare_row = bench.draft, bench.rows[1]
     for turn in range(kicks + visits):
+        if walk.counts[1] + TURN > walk.counts[2]:
+            break
         blind = turn < kicks
         if not blind:
             line = lines[(turn - kicks) % len(lines)]

@@ -52,7 +52,9 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
     """Row `row` of a flat float32 array."""
-    return _lanes(array, types.intp), lambda c, builder, s, a: builder.load(_row(c, builder, s, a), align=4, typ=_VECTOR)
+    return _lanes(array, types.intp), lambda c, builder, s, a: builder.load(
+        _row(c, builder, s, a), align=4, typ=_VECTOR
+    )
 
 
 @intrinsic

@@ -25,6 +25,7 @@ class Roads(NamedTuple):
 
     first: np.ndarray
     head: np.ndarray
+    lookup: np.ndarray  # for `find_link`
     time: np.ndarray
     reverse: np.ndarray
     undirected: np.ndarray

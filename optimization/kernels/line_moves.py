@@ -108,7 +108,7 @@ def _wander(roads: Roads, draft: Draft, stop: int, count: int, goal: int, mirror
                 continue
             minutes = roads.time[link] + roads.dwell
             if goal >= 0 and step == count - 1:
-                onward = find_link(roads.first, roads.head, head, goal)
+                onward = find_link(roads.lookup, head, goal)
                 if not _usable(roads, onward, mirror):
                     continue
                 minutes += roads.time[onward]
@@ -144,7 +144,7 @@ def _detour(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
     path, slow, at, longest = draft.path, -1, 0, -1.0
     for _ in range(3):
         place = below(draft.state, size - 1)
-        link = find_link(roads.first, roads.head, path[place], path[place + 1])
+        link = find_link(roads.lookup, path[place], path[place + 1])
         if roads.time[link] + 1e9 * roads.closed[link] > longest:
             slow, at, longest = link, place, roads.time[link] + 1e9 * roads.closed[link]
     start, end = max(at - few(draft.state, 0.6), 0) + 1, min(at + 1 + few(draft.state, 0.6), size - 1)
@@ -239,9 +239,7 @@ def _restore(draft: Draft, size: int, before: np.ndarray, leg: int, backwards: b
 
 
 @helper
-def change_line(
-    roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray, room: int, target: np.ndarray
-) -> bool:
+def change_line(roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray, room: int, target: np.ndarray) -> bool:
     """Make `target` a random neighbour of the row. `before` is the original's row, and `room` the most stops.
 
     A line that does not return the way it came keeps its ends, and changes one direction at a time.

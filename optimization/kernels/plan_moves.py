@@ -63,7 +63,7 @@ def swap_tails(limits: Limits, draft: Draft, genome: np.ndarray, lines: np.ndarr
 
 @helper
 def _minutes(roads: Roads, tail: int, head: int) -> float:
-    link = find_link(roads.first, roads.head, tail, head)
+    link = find_link(roads.lookup, tail, head)
     return roads.time[link] if link >= 0 and not roads.closed[link] else np.inf
 
 
@@ -90,7 +90,9 @@ def hand_over(model: Model, draft: Draft, genome: np.ndarray, lines: np.ndarray,
         for gap in range(row[OUT] + 1 if _flexible(limits, genome, other) else 0):
             left, right = np.int64(row[HEAD + max(gap - 1, 0)]), np.int64(row[HEAD + min(gap, row[OUT] - 1)])
             if draft.seen[left] == draft.stamp[0] and draft.seen[right] == draft.stamp[0] and (other, gap) != (one, at):
-                extra = draft.distance[left] + (draft.distance[right] - _minutes(roads, left, right) if left != right else 0)
+                extra = draft.distance[left] + (
+                    draft.distance[right] - _minutes(roads, left, right) if left != right else 0
+                )
                 extra = (max(extra, 0) + roads.dwell + 0.1) * uniform(draft.state)
                 if extra < cheapest:
                     taker, place, cheapest = other, gap, extra

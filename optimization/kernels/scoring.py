@@ -56,7 +56,7 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> tuple[
             return 0.0, 0, 0, UNDRIVABLE
         work.stop_mark[stop] = stamp
         if at != 0 and at != out:
-            link = find_link(roads.first, roads.head, np.int64(row[HEAD + at - 1]), stop)
+            link = find_link(roads.lookup, np.int64(row[HEAD + at - 1]), stop)
             broken += 3 * roads.closed[link]
             if work.link_mark[roads.undirected[link]] != stamp:
                 work.link_mark[roads.undirected[link]] = stamp

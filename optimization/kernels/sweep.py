@@ -8,11 +8,27 @@ from optimization.kernels.layout import BACK, BUSES, FAR, HEAD, MIRROR, OUT, Roa
 
 
 @helper
-def find_link(first: np.ndarray, heads: np.ndarray, tail: int, head: int) -> int:
-    found = -1
-    for link in range(first[tail], first[tail + 1]):
-        found = link if heads[link] == head else found
-    return found
+def find_link(lookup: np.ndarray, tail: int, head: int) -> int:
+    """The link from one stop to another, or -1."""
+    key = tail << 15 | head
+    slot = _slot(lookup, key)
+    return lookup[slot] & 0xFFFFFFFF if lookup[slot] >= 0 else -1
+
+
+@helper
+def _slot(lookup: np.ndarray, key: int) -> int:
+    slot = (key * 2654435761 >> 20) & (len(lookup) - 1)
+    while lookup[np.uint64(slot)] >> 32 != key and lookup[np.uint64(slot)] >= 0:
+        slot = (slot + 1) & (len(lookup) - 1)
+    return slot
+
+
+@kernel
+def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
+    """Make a hash table of links in `lookup`, which is full of -1 and whose length is a power of two."""
+    for link in range(len(links)):
+        key = np.int64(links[link, 0]) << 15 | links[link, 1]
+        lookup[_slot(lookup, key)] = key << 32 | link
 
 
 @helper
@@ -28,7 +44,7 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
             stops[size - 1 - at] = stops[at]
         if at == 0 or at == out:
             continue
-        link = find_link(roads.first, roads.head, np.int64(stops[at - 1]), np.int64(stops[at]))
+        link = find_link(roads.lookup, np.int64(stops[at - 1]), np.int64(stops[at]))
         if link < 0 or (mirror and roads.reverse[link] < 0):
             return -1.0, 0.0
         hops[at] = roads.time[link]

@@ -14,6 +14,11 @@ from optimization.run import Run
 SEARCHES = {
     "memetic": "optimization.searches.memetic:memetic",
     "nsga3": "optimization.searches.genetic:nsga3",
+    "nsga2": "optimization.searches.genetic:nsga2",
+    "nsvnd2": "optimization.searches.vnd:nsvnd2",
+    "nsvnd3": "optimization.searches.vnd:nsvnd3",
+    "frequency_only": "optimization.searches.memetic:memetic",  # `Problem` fixes the lines under this name
+    "stop_skipping": "optimization.searches.skipping:stop_skipping",
 }
 
 

@@ -98,7 +98,9 @@ def evolve(run: Run, breeding: Breeding) -> None:
     size = run.problem.settings.search.population
     genomes = first_population(run, breeding.operators)
     parts = {"pop_size": size, "mating": breeding, "eliminate_duplicates": False}
-    algorithm = NSGA2(**parts) if breeding.crowded else NSGA3(reference_directions(size), survival=MinMaxSurvival(), **parts)
+    algorithm = (
+        NSGA2(**parts) if breeding.crowded else NSGA3(reference_directions(size), survival=MinMaxSurvival(), **parts)
+    )
     shape = PymooProblem(n_var=run.start.size, n_obj=CHANGE + 1, n_ieq_constr=1)
     algorithm.setup(shape, termination=NoTermination(), seed=int(run.rng.integers(2**31)))
     algorithm.initialization.sampling = offspring = as_population(genomes, run.score(genomes))

@@ -1,0 +1,6 @@
+defaults:
+  - scoring
+  - _self_
+
+lines: null  # default: the original
+times: null  # default: nominal

@@ -1,0 +1,4 @@
+name: memetic
+population: 120
+archive: 1000      # a larger front is thinned
+front_share: 0.2   # of the budget; the rest goes to the plan that will be chosen

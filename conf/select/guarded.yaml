@@ -1,0 +1,4 @@
+name: guarded
+min_overlap: 0.75
+min_gain: 0.01    # of mean trip time
+cost_guard: true  # Z2 may not exceed the original's

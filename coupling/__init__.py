@@ -1,0 +1,21 @@
+"""Forecast -> Rule 1 -> redesign -> announcement, and the studies."""
+
+from coupling.decision import Decision, load_decisions
+from coupling.measured import MeasuredTraffic
+from coupling.rolling import Planner, Trigger, decide_slots, deviation
+from coupling.simulated import SimulatedTraffic
+from coupling.traffic import NoForecastError, Traffic, TrafficSettings
+
+__all__ = [
+    "Decision",
+    "MeasuredTraffic",
+    "NoForecastError",
+    "Planner",
+    "SimulatedTraffic",
+    "Traffic",
+    "TrafficSettings",
+    "Trigger",
+    "decide_slots",
+    "deviation",
+    "load_decisions",
+]

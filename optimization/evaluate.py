@@ -1,0 +1,50 @@
+"""Score a plan, and print it as JSON.
+
+Examples:
+  python -m optimization.evaluate
+  python -m optimization.evaluate network=my-city lines=proposal.csv times=rush-hour.csv
+  python -m optimization.evaluate service.waiting=false service.dwell=0
+"""
+
+import json
+import logging
+from dataclasses import dataclass
+
+from lineshift.command import run_command
+from lineshift.errors import require
+from optimization.evaluation import evaluate_plan
+from optimization.line_files import read_lines
+from optimization.options import NetworkOptions
+from optimization.solve import unverified_notes
+
+log = logging.getLogger("optimization.evaluate")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(NetworkOptions):
+    lines: str | None
+    times: str | None
+
+
+def run(options: Options) -> None:
+    network = options.load()
+    plan = (
+        read_lines(network, options.lines, options.fleet, options.service.dwell) if options.lines else network.original
+    )
+    fleet = plan.vehicles if options.fleet is None else options.fleet
+    require(fleet >= len(plan), f"fleet={fleet} is smaller than the number of lines, {len(plan)}")
+    if fleet != plan.vehicles:
+        log.warning("fleet=%d is not used: the lines file gives the lines %d buses", fleet, plan.vehicles)
+    scored = evaluate_plan(network, plan, options.times, options.service, options.objective)
+    if scored.unreachable_pairs:
+        log.warning("the plan cuts off %d OD pairs, which z1 and the mean leave out", scored.unreachable_pairs)
+    notes = network.notes + unverified_notes(network, plan)
+    print(json.dumps(scored.to_json() | ({"notes": notes} if notes else {})))
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return run_command("evaluate", Options, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

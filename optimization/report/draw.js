@@ -1,0 +1,62 @@
+"use strict";
+const data = JSON.parse(document.getElementById("content").textContent);
+const byId = (id) => document.getElementById(id);
+
+// Children are nodes or strings, and strings become text: nothing here parses markup.
+function fill(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+const html = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+const svg = (tag, attributes = {}, ...children) =>
+  fill(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
+
+const number = (value, digits = 0) =>
+  (Math.abs(value) < 0.5 / 10 ** digits ? 0 : value).toLocaleString("en", {
+    minimumFractionDigits: digits,
+    maximumFractionDigits: digits,
+  });
+
+function fillTable(id, head, rows) {
+  const row = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
+  byId(id).replaceChildren(row("th", head), ...rows.map((cells) => row("td", cells)));
+}
+
+// Round values within [low, high], for an axis.
+function ticks(low, high) {
+  const rough = (high - low) / 4;
+  const power = 10 ** Math.floor(Math.log10(rough));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
+  const first = Math.ceil(low / step);
+  return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
+}
+
+function drawFront(view) {
+  const chart = byId("front");
+  const [width, height] = [chart.clientWidth, chart.clientHeight];
+  const points = [...view.front, view.before.point, view.after.point];
+  const axis = (part, from, to) => {
+    const values = points.map((point) => point[part]);
+    const [low, high] = [Math.min(...values), Math.max(...values)];
+    const margin = (high - low) * 0.05 || high * 0.05 || 1;
+    const at = (value) => from + ((value - low + margin) / (high - low + 2 * margin)) * (to - from);
+    return { at, ticks: ticks(low - margin, high + margin).filter((tick) => tick >= 0) };
+  };
+  const [x, y] = [axis(1, 44, width - 8), axis(0, height - 32, 18)];
+  const short = (value) => value.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 });
+  const mark = (point, shape, colour, name) =>
+    svg("path", { id: name, d: `M${x.at(point[1])},${y.at(point[0])}${shape}`, fill: colour, stroke: "#fff" });
+  const dot = ([first, cost, change]) =>
+    svg("circle", { cx: x.at(cost), cy: y.at(first), r: 2.2, fill: `hsl(215 12% ${45 + 42 * Math.min(change * 1.6, 1)}%)` });
+  chart.replaceChildren(
+    svg("path", { d: `M44,18V${height - 32}H${width - 8}`, fill: "none", stroke: "#b7bec9" }),
+    svg("text", { x: 0, y: 10 }, data.first),
+    svg("text", { x: width - 8, y: height - 3, "text-anchor": "end" }, "Z2: bus-minutes"),
+    ...x.ticks.map((tick) => svg("text", { x: x.at(tick), y: height - 18, "text-anchor": "middle" }, short(tick))),
+    ...y.ticks.map((tick) => svg("text", { x: 40, y: y.at(tick) + 4, "text-anchor": "end" }, short(tick))),
+    ...view.front.map(dot),
+    mark(view.before.point, "m-6,-6h12v12h-12z", "var(--ink)", "usual-plan"),
+    mark(view.after.point, "m0,-8l8,8l-8,8l-8,-8z", "var(--blue)", "chosen-plan"),
+  );
+}

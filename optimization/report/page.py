@@ -1,0 +1,158 @@
+"""The page's content. It travels as JSON, and the script sets all of it as text, never as markup."""
+
+import json
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lineshift.errors import some
+from optimization.changes import Change, line_changes
+from optimization.evaluation import NOTICED, Evaluator, Metrics
+from optimization.network import Network
+from optimization.plan import Line, Plan
+from optimization.report.positions import stop_positions
+from optimization.settings import Settings
+from optimization.solve import unverified_notes
+
+Z2_CAVEAT = "Z2 is a proxy, not money: it falls when buses move to short lines, though each bus still runs all hour."
+_FRONT_POINTS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One redesign or one slot. `times` are those that the plan was made on; None means that there were none."""
+
+    label: str
+    plan: Plan
+    reason: str
+    times: np.ndarray | None
+    front: Sequence[Sequence[float]] = field(default_factory=list)
+    deviation: float | None = None
+    state: str = ""
+    realized: Metrics | None = None
+    action: str = ""  # what the reader is asked to do
+
+
+def render_page(
+    network: Network,
+    settings: Settings,
+    views: Sequence[View],
+    summary: Sequence[str] = (),
+    tolerance: float | None = None,
+    opened: int = 0,
+) -> str:
+    """With a `tolerance` the page charts the views as slots. `opened` is the view that is shown first."""
+    points = stop_positions(network)
+    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * 1000
+    drawn = np.unique(network.undirected, return_index=True)[1]
+    content = {
+        "network": network.name,
+        "notes": network.notes,
+        "summary": summary,
+        "tolerance": tolerance,
+        "opened": opened,
+        "first": "Mean trip time, minutes" if settings.objective == "mean_time" else "Z1: delay, passenger-minutes",
+        "caveat": Z2_CAVEAT,
+        "stops": [
+            [network.label(stop.id), *xy] for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
+        ],
+        "links": np.column_stack([network.links[drawn], network.unverified[drawn]]).tolist(),
+        "original": [_line(network, line) for line in network.original],
+        "views": [_view(network, settings, view) for view in views],
+    }
+    folder = Path(__file__).parent
+    parts = {name: (folder / f"page.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
+    parts["js"] = "\n".join((folder / name).read_text(encoding="utf-8") for name in ("draw.js", "map.js")) + parts["js"]
+    parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
+    return re.sub(r"@(css|js|json)@", lambda slot: parts[slot[1]], (folder / "page.html").read_text(encoding="utf-8"))
+
+
+def _line(network: Network, line: Line) -> dict[str, Any]:
+    legs = [line.stops] if line.return_stops is None else line.legs
+    stops = [[network.index[stop] for stop in leg] for leg in legs]
+    return {"name": line.name, "buses": line.vehicles, "legs": stops, "mirror": line.return_stops is None}
+
+
+def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
+    evaluator = Evaluator(network, view.times, settings.service)
+    changes, expected = line_changes(evaluator, view.plan), evaluator.compare(view.plan)
+    congestion = np.zeros(network.undirected.max() + 1)
+    np.maximum.at(congestion, network.undirected, evaluator.times / network.nominal)
+    plans = {}
+    for name, plan in (("before", network.original), ("after", view.plan)):
+        scored = evaluator.score(plan, settings.objective)
+        figures = {"point": scored.objectives, "mean": scored.mean_trip_time, "buses": plan.vehicles}
+        plans[name] = figures | {"headway": evaluator.longest_headway(plan)}
+    return {
+        "label": view.label,
+        "state": view.state,
+        "deviation": view.deviation,
+        "action": view.action,
+        **_verdict(evaluator, view, changes, expected),
+        "notes": unverified_notes(network, view.plan),
+        "congestion": congestion.round(2).tolist(),
+        "lines": [_change(network, change) for change in changes],
+        "front": np.round(view.front[:: len(view.front) // _FRONT_POINTS + 1], 4).tolist(),
+        **plans,
+        "expected": None if view.times is None else expected.to_json(),
+        "realized": view.realized and view.realized.to_json(),
+    }
+
+
+def _change(network: Network, change: Change) -> dict[str, Any]:
+    content: dict[str, Any] = {"headways": [change.headway_before, change.headway_after], "changed": change.changed}
+    if change.changed:
+        content["after"] = change.after and _line(network, change.after)
+        for name, links in (("dropped", change.links_dropped), ("added", change.links_added)):
+            content[name] = sorted([network.index[a], network.index[b]] for a, b in links)
+    return content
+
+
+def _verdict(evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics) -> dict[str, Any]:
+    network, changed = evaluator.network, [change for change in changes if change.changed]
+    reason = f"{view.reason[:1].upper()}{view.reason[1:]}."
+    if not changed:
+        return {"headline": "Keep the usual lines", "verdict": [reason]}
+    hours, share = expected.passenger_hours_saved, expected.tti_weighted
+    effect = f"{'save' if hours >= 0 else 'lose'} {abs(hours):,.0f} passenger-hours ({abs(share):.1f}% of trip time)"
+    kinds = {
+        "Rerouted": [c for c in changed if c.rerouted],
+        "Only buses change": [c for c in changed if c.after and not c.rerouted],
+        "Suspended": [c for c in changed if not c.after],
+    }
+    what = " ".join(f"{kind}: {some((c.before.name for c in these), 8)}." for kind, these in kinds.items() if these)
+    verdict = [
+        f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
+        _losers(evaluator, view.plan, expected),
+    ]
+    if expected.unreachable_pairs:
+        verdict.append(
+            f"{expected.unserved_demand:.1f}% of passengers have no trip at all, and are left out of the rest."
+        )
+    if view.realized:
+        hours = view.realized.passenger_hours_saved
+        verdict.append(
+            f"Under the traffic that came, it {'saves' if hours >= 0 else 'loses'} {abs(hours):,.0f} passenger-hours."
+        )
+    if not view.reason.startswith("the new plan"):
+        verdict.append(reason)
+    return {"headline": f"Change {len(changed)} of {len(network.original)} lines to {effect}", "verdict": verdict}
+
+
+def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
+    network, after = evaluator.network, evaluator.trip_times(plan)
+    extra = np.where(
+        np.isfinite(after) & (after >= (1 + NOTICED) * evaluator.unchanged), after - evaluator.unchanged, 0
+    )
+    if not extra.any():
+        return "Who loses: nobody's trip gets 20% longer."
+    worst = int(np.argmax(extra * network.demand))
+    origin, destination = (network.label(network.stops[stop].id) for stop in network.pairs[worst])
+    return (
+        f"Who loses: {expected.losers:.1f}% of passengers take at least 20% longer. The largest loss is from stop "
+        f"{origin} to stop {destination}, {extra[worst]:.0f} more minutes for {network.demand[worst]:.3g} passengers."
+    )

@@ -1,0 +1,33 @@
+"""Where to draw each stop."""
+
+import numpy as np
+from scipy import sparse
+
+from optimization.network import Network
+
+_PIVOTS = 30
+
+
+def stop_positions(network: Network) -> np.ndarray:
+    """[stop, (east, north)] on one scale: the stops' own coordinates or, if any is missing, a layout from the links."""
+    points = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
+    if np.isnan(points).any():
+        return _layout(network)
+    if network.geographic:
+        points[:, 0] *= np.cos(np.radians(points[:, 1].mean()))
+    return points
+
+
+def _layout(network: Network) -> np.ndarray:
+    """Multidimensional scaling of the travel times to a few stops."""
+    from scipy.sparse import csgraph
+
+    count = len(network.stops)
+    graph = sparse.csr_array((network.nominal, tuple(network.links.T)), shape=(count, count))
+    minutes = csgraph.dijkstra(
+        graph, directed=False, indices=np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)
+    )
+    squares = np.square(np.minimum(minutes, 1.5 * minutes[np.isfinite(minutes)].max())).T
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
+    return vectors[:, :2] * np.sqrt(values[:2])

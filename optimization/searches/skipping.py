@@ -1,0 +1,43 @@
+"""The paper's stop-skipping baseline. Unlike every other search, it may leave stops unserved."""
+
+from dataclasses import replace
+
+from optimization.plan import Line, Plan
+from optimization.problem import Problem
+from optimization.rules import bus_faults, stop_faults
+from optimization.run import Run
+
+
+def stop_skipping(run: Run) -> Plan:
+    problem = run.problem
+    run.evaluations += 1
+    return Plan(tuple(_skipped(problem, line) for line in problem.decode(run.start)))
+
+
+def _skipped(problem: Problem, line: Line) -> Line:
+    """Walk each direction once, and drop a stop beside a degraded link if a direct link past it is quicker."""
+    network, evaluator, settings = problem.network, problem.evaluator, problem.settings
+    if line.name in settings.rules.locked:
+        return line
+    degraded = evaluator.times > (1 + settings.search.threshold) * network.nominal
+    for field in ("stops", "return_stops"):
+        at = 1
+        while at < len(stops := getattr(line, field) or ()) - 1:
+            passed = network.line_links(
+                Line(line.name, 1, stops[at - 1 : at + 2], None if line.return_stops is None else ())
+            )
+            shorter = replace(line, **{field: stops[:at] + stops[at + 1 :]})
+            if degraded[passed].any() and _improves(problem, line, shorter):
+                line = shorter
+            else:
+                at += 1
+    return line
+
+
+def _improves(problem: Problem, line: Line, shorter: Line) -> bool:
+    evaluator, rules = problem.evaluator, problem.settings.rules
+    if not all(hop in problem.network.link_index for hop in shorter.hops):
+        return False
+    before, after = evaluator.cycle_times(Plan((line, shorter)))
+    faults = stop_faults(evaluator, rules, shorter, problem.model.roads.closed) + bus_faults(evaluator, rules, shorter)
+    return after < before and not faults
