@@ -13,7 +13,7 @@ from optimization.evaluation import Evaluator
 from optimization.genome import decode_line, encode, encode_line, stop_count
 from optimization.kernels.lanes import LANES, aligned
 from optimization.kernels.layout import BUSES, CHANGE, COST, FIRST, HEAD, MEAN, Demand, Limits, Model, Work, make_work
-from optimization.kernels.scoring import score_plans
+from optimization.kernels.scoring import measure_lines, score_plans, screen_plan
 from optimization.network import Network
 from optimization.network_files import Times
 from optimization.plan import Line, Plan, ScoredPlan
@@ -65,10 +65,19 @@ class Problem:
         cuts = np.linspace(0, len(genomes), shares + 1).astype(int)
 
         def share(part: slice) -> None:
-            score_plans(self.model, genomes[part], self.scratch(scoring_work), scores[part], thorough)
+            score_plans(self.model, genomes[part], self.scratch(_scoring_work), scores[part], thorough)
 
         self.spread(share, [slice(*cut) for cut in zip(cuts, cuts[1:], strict=False)])
         return scores
+
+    def measure_lines(self, genome: np.ndarray) -> np.ndarray:
+        """Two rows: each line's part of Z2, and how far it breaks the rules."""
+        result = np.zeros((2, len(genome)))
+        measure_lines(self.model, genome, self.scratch(_scoring_work), result)
+        return result
+
+    def overlap(self, genome: np.ndarray) -> float:
+        return 1 - screen_plan(self.model, genome, self.scratch(_scoring_work))
 
     def decode(self, genome: np.ndarray) -> Plan:
         lines = []
@@ -106,7 +115,7 @@ class Problem:
         return drivable and shape(line) == shape(before) and HEAD + stop_count(line) <= self.original.shape[1]
 
 
-def scoring_work(model: Model) -> Work:
+def _scoring_work(model: Model) -> Work:
     return make_work(model.roads, *model.limits.original.shape)
 
 

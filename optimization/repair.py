@@ -9,8 +9,7 @@ from optimization.kernels.chance import new_state
 from optimization.kernels.layout import BROKEN, BUSES, CHANGE, Model
 from optimization.kernels.line_moves import Draft, make_draft
 from optimization.kernels.plan_moves import shake_plan
-from optimization.kernels.scoring import line_faults
-from optimization.problem import Problem, scoring_work
+from optimization.problem import Problem
 from optimization.rules import broken_rules
 
 _ATTEMPTS = 6
@@ -53,14 +52,13 @@ def _anneal(problem: Problem, rng: np.random.Generator, temperature: float) -> t
     model, draft, genome = problem.model, problem.scratch(drafting), problem.original.copy()
     draft.state[:] = new_state(rng)
     repair_fleet(problem, genome, rng)
-    lines, faults, spare_row = np.arange(len(genome)), np.zeros(len(genome)), genome[0].copy()
+    lines, spare_row = np.arange(len(genome)), genome[0].copy()
     score = problem.score(genome[None])[0]
     best = (float(score[BROKEN]), genome)
     for _ in range(int(_MOVES * (1 + min(score[BROKEN], 200) / 20))):
         if best[0] == 0:
             break
-        line_faults(model, genome, problem.scratch(scoring_work), faults)
-        suspects = np.flatnonzero(faults)
+        suspects = np.flatnonzero(problem.measure_lines(genome)[1])
         chosen = np.array([rng.choice(suspects), rng.choice(lines)]) if len(suspects) and rng.random() < 0.6 else lines
         trial = genome.copy()
         if shake_plan(model, draft, trial, chosen, spare_row):

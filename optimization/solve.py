@@ -59,7 +59,7 @@ def default_evaluations(problem: Problem) -> int:
     """200 generations for the paper's searches. Most of the memetic search's evaluations are far cheaper."""
     search = problem.settings.search
     if search.name == "memetic":
-        return min(15_000 * len(problem.original), 1_000_000)
+        return min(25_000 * len(problem.original), 500_000)
     return 200 * search.population
 
 

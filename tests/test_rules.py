@@ -75,10 +75,10 @@ def test_buses_are_parked_and_lines_suspended_only_when_allowed(search):
         front = redesign_lines(network, None, quick(search, 1500, rules=Rules(**rules))).front
         return min(scored.plan.vehicles for scored in front) < 40, min(len(scored.plan) for scored in front) < 12
 
-    assert [extremes(), extremes(park=True), extremes(park=True, suspend=True)] == [
+    assert [extremes(), extremes(park=True), extremes(suspend=True)] == [
         (False, False),
         (True, False),
-        (True, True),
+        (False, True),
     ]
 
 
@@ -139,8 +139,11 @@ def test_stop_skipping_acts_above_its_threshold_and_reports_who_is_cut_off(mandl
         return redesign_lines(network, times, Settings(search=Search("stop_skipping", threshold=threshold))).selected
 
     assert skip(1.0).plan == network.original
-    assert skip(0.5).plan.lines == (replace(network.original.lines[0], stops=("10", "11")), network.original.lines[1])
-    cut = np.isin(network.pairs, [network.index["13"], network.index["14"]]).any(axis=1)
+    assert skip(0.5).plan.lines == (
+        replace(network.original.lines[0], stops=("10", "13", "11")),
+        network.original.lines[1],
+    )
+    cut = np.isin(network.pairs, network.index["14"]).any(axis=1)
     assert (skip(0.5).unreachable_pairs, skip(0.5).unserved_demand) == (cut.sum(), network.demand[cut].sum())
 
 

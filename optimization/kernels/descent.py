@@ -14,14 +14,20 @@ from optimization.kernels.plan_moves import copy_plan, hand_over, move_buses, sh
 from optimization.kernels.scoring import fill_score, measure_line, measure_plan, score_plan
 
 TURN = 5  # the most evaluations in a turn of `descend`, beside the moves of its visit
+FLOOR = 0.5  # the share of a price that is paid even far below its ceiling
 _WALL = 1e3  # energy per unit beyond a ceiling, in each objective's own scale
 
 
 class Aim(NamedTuple):
-    """What a descent minimises: a weighted sum of a score, with steep walls at the ceilings."""
+    """What a descent minimises: a weighted sum of a score, with ceilings.
+
+    A ceiling with no `give` is a steep wall. Otherwise the part's weight is a price that rises round the ceiling,
+    doubling at `give` beyond it, so that one line can overdraw what another will give back.
+    """
 
     weights: np.ndarray
     ceilings: np.ndarray
+    give: np.ndarray
     scales: np.ndarray
     temperature: float
     slack: float  # minutes; see `begin_visit`
@@ -71,8 +77,12 @@ def _energy(aim: Aim, score: np.ndarray) -> float:
         return np.inf
     energy = 0.0
     for part in range(BROKEN):
-        excess = max(score[part] - aim.ceilings[part], 0.0)
-        energy += (aim.weights[part] * score[part] + _WALL * excess) / aim.scales[part]
+        excess, give = (score[part] - aim.ceilings[part]) / aim.scales[part], aim.give[part]
+        if give > 0:
+            near = max(excess + (1 - FLOOR) * give, 0.0)
+            energy += aim.weights[part] * (FLOOR * excess + near * near / (2 * give))
+        else:
+            energy += aim.weights[part] * score[part] / aim.scales[part] + _WALL * max(excess, 0.0)
     return energy
 
 

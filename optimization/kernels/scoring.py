@@ -142,10 +142,9 @@ def score_plans(model: Model, genomes: np.ndarray, work: Work, scores: np.ndarra
 
 
 @kernel
-def line_faults(model: Model, genome: np.ndarray, work: Work, faults: np.ndarray) -> None:
-    """How far each line breaks the rules."""
+def measure_lines(model: Model, genome: np.ndarray, work: Work, result: np.ndarray) -> None:
     for line in range(len(genome)):
-        faults[line] = measure_line(model, genome[line], line, work)[3]
+        result[0, line], _, _, result[1, line] = measure_line(model, genome[line], line, work)
 
 
 @kernel

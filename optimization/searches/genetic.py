@@ -12,8 +12,6 @@ from pymoo.core.survival import Survival
 from pymoo.core.termination import NoTermination
 
 from optimization.kernels.layout import BROKEN, CHANGE, MEAN
-from optimization.kernels.scoring import screen_plan
-from optimization.problem import scoring_work
 from optimization.repair import repair_fleet
 from optimization.run import Run
 from optimization.searches.operators import Operators
@@ -85,8 +83,7 @@ def first_population(run: Run, operators: Operators) -> np.ndarray:
         if len(members) >= search.population or run.spent >= 0.5:
             break
         genome = operators.sample(run.start, ceiling * run.rng.random())
-        change = screen_plan(problem.model, genome, problem.scratch(scoring_work))
-        if 1 - change >= search.initial_overlap and operators.connected(genome):
+        if problem.overlap(genome) >= search.initial_overlap and operators.connected(genome):
             members[genome.tobytes()] = genome
             ceiling = min(ceiling * 1.2, 1)
         else:

@@ -98,12 +98,13 @@ class Operators:
         _write(row, legs)
 
     def move_bus(self, genome: np.ndarray) -> None:
-        """Move one bus between two random lines or, where the rules allow, to or from the depot."""
+        """Move one bus between two random lines or, where the rules allow, to or from the depot, or all of a line's."""
         lines = np.flatnonzero(~self.limits.locked).tolist() + [-1] * self.limits.park
         giver, taker = (lines[self.below(len(lines))] for _ in range(2)) if lines else (-1, -1)
         if giver < 0 or genome[giver, BUSES] > (not self.limits.suspend):
-            genome[giver, BUSES] -= giver >= 0
-            genome[taker, BUSES] += taker >= 0
+            count = int(genome[giver, BUSES]) if self.limits.suspend and giver >= 0 and self.rng.random() < 0.3 else 1
+            genome[giver, BUSES] -= count * (giver >= 0)
+            genome[taker, BUSES] += count * (taker >= 0)
 
     def mutate(self, genome: np.ndarray) -> None:
         """Change one line. Where the fleet is a ceiling or lines may be suspended, a bus may move instead."""

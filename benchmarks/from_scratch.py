@@ -1,0 +1,105 @@
+"""Design from random lines under the benchmark rules, against the best published mean trip times.
+
+A plan that beats the one stored in benchmarks/records replaces it. Arguments choose cases, such as `mumford1_15`.
+"""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.measuring import SEEDS, header, real, row, spread
+from optimization import (
+    Budget,
+    Line,
+    Network,
+    Plan,
+    Rules,
+    Select,
+    Service,
+    Settings,
+    evaluate_plan,
+    load_network,
+    read_lines,
+    redesign_lines,
+    write_lines,
+)
+
+RECORDS = Path(__file__).parent / "records"
+SERVICE = Service(dwell=0, waiting=False)
+
+
+class Case(NamedTuple):
+    network: str
+    lines: int
+    min_stops: int
+    max_stops: int
+    seconds: float
+    published: float
+    preprint: float | None = None
+
+    @property
+    def name(self) -> str:
+        return f"{self.network}_{self.lines}"
+
+
+CASES = (
+    Case("mandl", 4, 2, 8, 2, 10.48),
+    Case("mandl", 6, 2, 8, 2, 10.18),
+    Case("mandl", 7, 2, 8, 2, 10.10),
+    Case("mandl", 8, 2, 8, 2, 10.08),
+    Case("mumford0", 12, 2, 15, 10, 14.09, 13.80),
+    Case("mumford1", 15, 10, 30, 30, 21.69, 21.21),
+    Case("mumford3", 60, 12, 25, 60, 27.60, 26.74),
+)
+
+
+def random_plan(network: Network, case: Case, rng: np.random.Generator) -> Plan:
+    """Random walks that prefer unserved stops, each starting on an earlier one, drawn until they serve every stop."""
+    while True:
+        served, lines = {int(rng.integers(len(network.stops)))}, []
+        while len(lines) < case.lines:
+            path = [int(rng.choice(sorted(served)))]
+            while len(path) < case.max_stops and (options := set(network.neighbours[path[-1]]) - set(path)):
+                path.append(int(rng.choice(sorted(options - served or options))))
+            if len(path) >= case.min_stops:
+                served |= set(path)
+                lines.append(Line(f"L{len(lines) + 1}", 1, tuple(network.stops[stop].id for stop in path)))
+        if len(served) == len(network.stops):
+            return Plan(tuple(lines))
+
+
+def design(network: Network, case: Case, seed: int) -> Plan:
+    settings = Settings(
+        objective="mean_time",
+        service=SERVICE,
+        rules=Rules(min_stops=case.min_stops, max_stops=case.max_stops),
+        select=Select(min_overlap=0, min_gain=0, cost_guard=False),
+        budget=Budget(case.seconds),
+        seed=seed,
+    )
+    start = replace(network, original=random_plan(network, case, np.random.default_rng(seed)))
+    return redesign_lines(start, None, settings).selected.plan
+
+
+def measure(case: Case) -> None:
+    network, record = load_network(real("networks", case.network)), RECORDS / f"{case.name}.csv"
+
+    def mean(plan: Plan) -> float:
+        return evaluate_plan(network, plan, None, SERVICE).mean_trip_time
+
+    plans = [design(network, case, seed) for seed in SEEDS]
+    best = min([read_lines(network, record), *plans] if record.exists() else plans, key=mean)
+    write_lines(record, best)
+    figures = (spread([mean(plan) for plan in plans], 3), f"{mean(best):.3f}", f"{case.published:.2f}")
+    row(case.network, case.lines, case.seconds, *figures, f"{case.preprint:.2f}" if case.preprint else "")
+
+
+if __name__ == "__main__":
+    RECORDS.mkdir(exist_ok=True)
+    header("Network", "Lines", "Budget, s", "Mean trip time", "Stored record", "Published", "Preprint")
+    for case in CASES:
+        if case.name in sys.argv[1:] or len(sys.argv) == 1:
+            measure(case)
