@@ -10,6 +10,7 @@ class ModelSettings:
     """The network's shape, and the recipe that trains it."""
 
     name: str = "dcrnn"
+    members: int = 3  # networks whose forecasts are averaged
     units: int = 32
     layers: int = 1
     hops: int = 2  # 0 ignores the graph
@@ -28,9 +29,8 @@ class ModelSettings:
     epochs: int = 8
 
     def __post_init__(self) -> None:
-        require_choice("model", self.name, ("dcrnn", "mtgnn", "pgt_dcrnn"))
         require_choice("model.schedule", self.schedule, ("one_cycle", "steps"))
-        for name in ("units", "layers", "history", "batch_size", "learning_rate", "epsilon", "epochs"):
+        for name in ("members", "units", "layers", "history", "batch_size", "learning_rate", "epsilon", "epochs"):
             require(getattr(self, name) > 0, f"model.{name} must be above 0")
         for name in ("hops", "embedding", "weight_decay", "sampling_decay"):
             require(getattr(self, name) >= 0, f"model.{name} cannot be negative")

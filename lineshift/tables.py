@@ -86,8 +86,11 @@ def plain_text(cell: str) -> str:
 
 def plain_id(cell: str) -> str:
     """Ids are text, so `007` stays; but a spreadsheet's `7.0` is `7`."""
-    cell = plain_text(cell)
-    return floated[1] if (floated := _FLOATED_ID.fullmatch(cell)) else cell
+    return unfloated(plain_text(cell))
+
+
+def unfloated(text: str) -> str:
+    return floated[1] if (floated := _FLOATED_ID.fullmatch(text)) else text
 
 
 def find_columns(header: Sequence[str], names: Sequence[str], aliases: Aliases) -> dict[str, list[int]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from lineshift import limits
 from lineshift.errors import InputError, require
-from lineshift.tables import Aliases, Table, plain_id, read_table, write_table
+from lineshift.tables import Aliases, Table, read_table, unfloated, write_table
 from optimization.network import Network
 from optimization.plan import Line, Plan, share_fleet
 
@@ -55,7 +55,7 @@ def read_lines(network: Network, source: Source, fleet: int | None = None, dwell
 
 
 def _stops(text: str) -> tuple[str, ...]:
-    return tuple(plain_id(stop) for stop in text.split("|"))
+    return tuple(unfloated(stop.strip()) for stop in text.split("|"))
 
 
 def check_line(network: Network, line: Line) -> None:

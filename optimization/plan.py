@@ -1,7 +1,7 @@
 """Lines and plans."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -42,6 +42,12 @@ class Line:
     @property
     def served(self) -> set[str]:
         return {*self.stops, *(self.return_stops or ())}
+
+    def facing(self, other: "Line") -> "Line":
+        """The same line, written in the direction that agrees more with the other."""
+        ahead, hops = set(pairwise(other.stops)), list(pairwise(self.stops))
+        backwards = sum(hop[::-1] in ahead for hop in hops) > sum(hop in ahead for hop in hops)
+        return replace(self, stops=self.stops[::-1]) if backwards and self.return_stops is None else self
 
     def to_json(self) -> dict[str, Any]:
         back = {} if self.return_stops is None else {"return_stops": list(self.return_stops)}

@@ -84,7 +84,8 @@ class Problem:
         for index in np.flatnonzero(genome[:, BUSES]).tolist():
             key = (index, genome[index].tobytes())
             if key not in self._lines:
-                self._lines[key] = decode_line(self.network, self.network.original.lines[index].name, genome[index])
+                before = self.network.original.lines[index]
+                self._lines[key] = decode_line(self.network, before.name, genome[index]).facing(before)
             lines.append(self._lines[key])
         return Plan(tuple(lines))
 

@@ -58,7 +58,7 @@ def trained(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("trained")
     dataset = load_dataset(DatasetSettings(days=5))
-    model = ModelSettings(units=8, hops=1, history=3, batch_size=32, epochs=3, learning_rate=0.02)
+    model = ModelSettings(members=2, units=8, hops=1, history=3, batch_size=32, epochs=3, learning_rate=0.02)
     result = train_model(dataset, model, TrainSettings(progress=False, precision="float32"), out=folder / "model")
     dataset.readings.to_frame().rename_axis("time").to_csv(folder / "readings.csv")
     links = [hop for hop in load_network().link_index if int(hop[0]) < int(hop[1])]

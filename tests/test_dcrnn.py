@@ -46,7 +46,7 @@ def test_the_cell_and_its_gradients_match_the_dense_formula(hops):
 
 def network_and_inputs():
     torch.manual_seed(0)
-    network = build_network(ModelSettings(units=4, layers=2), 5, 3).eval()
+    network = build_network(ModelSettings(members=1, units=4, layers=2), 5, 3).eval()
     return (
         network,
         torch.randn(4, 5, 2, 6),

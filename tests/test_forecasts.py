@@ -10,7 +10,7 @@ from forecasting.normals import Normals
 from forecasting.windows import Windows
 from lineshift import InputError
 
-TINY = ModelSettings(units=4, hops=1, history=2, batch_size=256, epochs=1)
+TINY = ModelSettings(members=1, units=4, hops=1, history=2, batch_size=256, epochs=1)
 
 
 def test_the_model_beats_both_baselines_and_says_that_its_data_is_simulated(trained):
@@ -103,7 +103,7 @@ def test_readings_that_do_not_fit_the_model_are_refused(trained, command, change
 
 def test_forecasts_are_floored(trained):
     forecaster = trained.result.forecaster
-    sunk = replace(forecaster, weights=forecaster.weights | {"output.bias": np.array([-1e3], np.float32)})
+    sunk = replace(forecaster, weights=forecaster.weights | {"members.0.output.bias": np.array([-1e3], np.float32)})
     np.testing.assert_allclose(sunk.predict(trained.dataset.readings).iloc[-1], 0.02 * forecaster.normals.nominal)
 
 

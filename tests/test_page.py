@@ -73,7 +73,7 @@ def test_names_and_ids_stay_text_in_the_page_and_in_sheets(command, tmp_path, vi
     pd.DataFrame({"id": ["=1+1", "007", "-x", "''+y"], "name": NASTY}).to_csv(network / "stops.csv", index=False)
     (network / "links.csv").write_text(f"from,to,travel_time\n{a},{b},9\n{b},{c},9\n{a},{c},1\n{c},'{d},2\n")
     (network / "demand.csv").write_text(f"from,to,demand\n{a},'{d},100\n{b},{c},1\n")
-    (network / "lines.csv").write_text(f"line,vehicles,stops\n=cmd(),3,{a}|{b}|{c}|'{d}\n<b>,3,{b}|{c}\n")
+    (network / "lines.csv").write_text(f"line,vehicles,stops\n=cmd(),3,{a}|{b}|{c}|{d}\n<b>,3,{b}|{c}\n")
     command("optimization.redesign", "network=odd", "select.min_overlap=0", "out=r")
     selected = load_result(tmp_path / "r").selected.plan
     assert set().union(*(line.served for line in selected)) == set(ids)

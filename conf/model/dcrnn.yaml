@@ -1,4 +1,5 @@
 name: dcrnn
+members: 3           # networks whose forecasts are averaged
 units: 32
 layers: 1
 hops: 2              # 0 ignores the graph

@@ -2,13 +2,18 @@
 
 from forecasting.networks.base import Network
 from forecasting.networks.dcrnn import DCRNN
+from forecasting.networks.ensemble import Ensemble
+from forecasting.networks.pgt import MTGNN, PgtDCRNN
+from lineshift.errors import require_choice
 from forecasting.settings import ModelSettings
 
-NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN}
+NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN, "mtgnn": MTGNN, "pgt_dcrnn": PgtDCRNN}
 
 
 def build_network(model: ModelSettings, sensors: int, horizon: int) -> Network:
-    return NETWORKS[model.name](model, sensors, horizon)
+    require_choice("model", model.name, NETWORKS)
+    members = [NETWORKS[model.name](model, sensors, horizon) for _ in range(model.members)]
+    return Ensemble(members) if len(members) > 1 else members[0]
 
 
 __all__ = ["NETWORKS", "Network", "build_network"]

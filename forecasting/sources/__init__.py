@@ -5,12 +5,16 @@ from collections.abc import Callable
 from forecasting.dataset import Dataset
 from forecasting.sources.demo import load_demo
 from forecasting.sources.metrla import load_metrla
+from forecasting.sources.qtraffic import load_qtraffic
 from forecasting.sources.settings import DatasetSettings
+from forecasting.sources.table import load_table
 from lineshift.errors import require_choice
 
 SOURCES: dict[str, Callable[[DatasetSettings], Dataset]] = {
     "demo": load_demo,
     "metrla": load_metrla,
+    "qtraffic": load_qtraffic,
+    "table": load_table,
 }
 
 

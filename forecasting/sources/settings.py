@@ -16,7 +16,7 @@ class DatasetSettings:
     download: bool = False
     url: str | None = None
     # qtraffic
-    links: str = "2000"  # a number of connected links, "all", or a file that lists them
+    links: str = "1000"  # a number of connected links, "all", or a file that lists them
     cache: str | None = None
     # table, and the graph of metrla
     graph: str | None = None

@@ -129,6 +129,12 @@ def _verdict(evaluator: Evaluator, view: View, changes: list[Change], expected: 
         f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
         _losers(evaluator, view.plan, expected),
     ]
+    thinnest = max(changes, key=lambda change: change.headway_after or 0)
+    if (thinnest.headway_after or 0) > 1.5 * max(change.headway_before for change in changes):
+        verdict.append(
+            f"Line {thinnest.before.name} would come only every {thinnest.headway_after:.0f} minutes; "
+            "rules.max_headway sets a limit."
+        )
     if expected.unreachable_pairs:
         verdict.append(
             f"{expected.unserved_demand:.1f}% of passengers have no trip at all, and are left out of the rest."
@@ -154,5 +160,5 @@ def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
     origin, destination = (network.label(network.stops[stop].id) for stop in network.pairs[worst])
     return (
         f"Who loses: {expected.losers:.1f}% of passengers take at least 20% longer. The largest loss is from stop "
-        f"{origin} to stop {destination}, {extra[worst]:.0f} more minutes for {network.demand[worst]:.3g} passengers."
+        f"{origin} to stop {destination}, {extra[worst]:.0f} more minutes (trips an hour: {network.demand[worst]:.3g})."
     )

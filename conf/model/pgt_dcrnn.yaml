@@ -1,0 +1,6 @@
+defaults:
+  - dcrnn
+  - _self_
+
+name: pgt_dcrnn
+members: 1

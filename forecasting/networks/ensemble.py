@@ -1,0 +1,27 @@
+"""Several networks trained side by side, whose forecasts are averaged."""
+
+from dataclasses import replace
+from typing import Any
+
+import torch
+from scipy import sparse
+from torch import Tensor, nn
+
+from forecasting.networks.base import Network
+
+
+class Ensemble(Network):
+    """While training it returns every member's forecast, so that each learns from its own error."""
+
+    def __init__(self, members: list[Network]) -> None:
+        first = members[0]
+        super().__init__(replace(first.model, embedding=0), len(first.embedding), first.horizon)
+        self.members = nn.ModuleList(members)
+        self._prepare = first.prepare
+
+    def prepare(self, graph: sparse.csr_array) -> Any:
+        return self._prepare(graph)
+
+    def forward(self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None) -> Tensor:
+        forecasts = torch.stack([member(past, ahead, graph, sensors, taught) for member in self.members])
+        return forecasts if self.training else forecasts.mean(dim=0)

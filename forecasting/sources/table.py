@@ -1,0 +1,26 @@
+"""The user's own readings, with a graph from edges, coordinates or a network folder."""
+
+from forecasting import graphs
+from forecasting.dataset import Dataset
+from forecasting.reading_files import Clock, read_readings
+from forecasting.sources.settings import DatasetSettings
+from lineshift.errors import InputError, require
+
+
+def load_table(settings: DatasetSettings) -> Dataset:
+    if settings.path is None:
+        raise InputError("dataset=table needs dataset.path=FILE, a table of speeds or travel times")
+    choices = {
+        graphs.from_edge_list: settings.graph,
+        graphs.from_coordinates: settings.coordinates,
+        graphs.from_network: settings.network,
+    }
+    given = [(reader, source) for reader, source in choices.items() if source]
+    require(
+        len(given) == 1, "dataset=table needs exactly one of dataset.graph, dataset.coordinates and dataset.network"
+    )
+    clock = Clock(settings.timezone, settings.dayfirst, settings.start, settings.step_minutes)
+    readings = read_readings(settings.path, clock, settings.quantity)
+    [(reader, source)] = given
+    note = "Errors are in links per hour, which is 60 / travel time." if settings.quantity == "travel_time" else ""
+    return Dataset(readings, reader(source, readings.sensors), "table", note, settings.quantity)
