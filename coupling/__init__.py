@@ -4,6 +4,7 @@ from coupling.decision import Decision, load_decisions
 from coupling.measured import MeasuredTraffic
 from coupling.rolling import Planner, Trigger, decide_slots, deviation
 from coupling.simulated import SimulatedTraffic
+from coupling.studies import Study, StudySettings, run_study
 from coupling.traffic import NoForecastError, Traffic, TrafficSettings
 
 __all__ = [
@@ -12,10 +13,13 @@ __all__ = [
     "NoForecastError",
     "Planner",
     "SimulatedTraffic",
+    "Study",
+    "StudySettings",
     "Traffic",
     "TrafficSettings",
     "Trigger",
     "decide_slots",
     "deviation",
     "load_decisions",
+    "run_study",
 ]

@@ -3,7 +3,7 @@
 Examples:
   python -m coupling.hourly
   python -m coupling.hourly trigger.tolerance=0.2 traffic.peak_cv=1
-  python -m coupling.hourly traffic=replay traffic.model=outputs/model traffic.readings=week.csv traffic.sensors=pairs.csv
+  python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv traffic.sensors=pairs.csv
 
 With no options it plays one simulated day on Mandl's network. Add traffic=replay to --help to see its options.
 """

@@ -35,7 +35,8 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
         losers = sum(outcome.losers for outcome in outcomes) / len(outcomes)
         sentences += [
             f"Under the traffic that came, the new plans {'saved' if hours >= 0 else 'lost'} {abs(hours):,.0f} "
-            f"passenger-hours; in the average such hour trips took {abs(share):.1f}% {'less' if share >= 0 else 'more'} time.",
+            "passenger-hours.",
+            f"In the average such hour, trips took {abs(share):.1f}% {'less' if share >= 0 else 'more'} time.",
             f"{sum(outcome.tti_weighted < 0 for outcome in outcomes)} of those hours turned out worse than the usual "
             f"plan, and on average {losers:.1f}% of passengers took at least 20% longer.",
         ]

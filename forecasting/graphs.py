@@ -87,7 +87,7 @@ def from_junctions(owners: np.ndarray, tails: Sequence[str], heads: Sequence[str
 
 
 def from_network(folder: str | Path, sensors: Sequence[str]) -> sparse.csr_array:
-    """Join sensors whose links meet at a stop. The folder's sensors.csv pairs them; else sensors are named `from-to`."""
+    """Join sensors whose links meet at a stop. Without the folder's sensors.csv, sensors are named `from-to`."""
     folder = Path(folder)
     paired = any((folder / f"sensors.{suffix}").exists() for suffix in ("csv", "xlsx"))
     table = read_table(folder / ("sensors.csv" if paired else "links.csv"), ["from", "to", *["sensor"] * paired])

@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -108,19 +109,20 @@ def _from_wide(sheet: Sheet, clock: Clock) -> Readings:
     require(keep, f"{sheet.source}: it has no column of readings")
     rows = itertools.chain(top, sheet.rows)
     numbers: list[int] = []
+
+    def place(first_row: int, index: int) -> str:
+        row, column = divmod(index, len(keep))
+        return f"{sheet.source}, row {numbers[first_row + row]}, sensor {sheet.header[keep[column]]}"
+
     stamps, blocks = [], []
     while block := list(itertools.islice(rows, max(_CELLS_AT_ONCE // len(keep), 1))):
-
-        def place(index: int, first: int = len(numbers)) -> str:
-            row, column = divmod(index, len(keep))
-            return f"{sheet.source}, row {numbers[first + row]}, sensor {sheet.header[keep[column]]}"
-
+        where = partial(place, len(numbers))
         numbers += [number for number, _ in block]
         stamps += [" ".join(cells[i].strip() for i in time_columns) for _, cells in block]
-        values = parse_numbers([cells[i] for _, cells in block for i in keep], sheet.delimiter, place)
+        values = parse_numbers([cells[i] for _, cells in block for i in keep], sheet.delimiter, where)
         if (wrong := (values < 0) | (values > 1e30)).any():
             index = int(np.argmax(wrong))
-            raise InputError(f"{place(index)}: {values[index]:g} is not a reading; leave a missing one blank")
+            raise InputError(f"{where(index)}: {values[index]:g} is not a reading; leave a missing one blank")
         blocks.append(values.astype(np.float32).reshape(-1, len(keep)))
     if time_columns:
         times = parse_times(stamps, lambda i: f"{sheet.source}, row {numbers[i]}", clock.timezone, clock.dayfirst)

@@ -3,10 +3,10 @@
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
-from lineshift.config import Settings, build, compose
+from lineshift.config import Settings, build, compose, flattened
 from lineshift.errors import InputError
 
 
@@ -20,20 +20,16 @@ def run_command(
     """Build a `kind` from conf/<name>.yaml and the arguments, call `action` with it, and return the exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
     overrides = [argument for argument in arguments if argument not in ("-h", "--help")]
-    handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Plain())
-    loggers = [logging.getLogger(package) for package in ("lineshift", "forecasting", "optimization", "coupling")]
-    for logger in loggers:
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a stop's name must not crash a legacy console
     try:
         config = compose(name, overrides)
         if len(overrides) < len(arguments):
-            print(usage, "Options, with their present values:", *_options(config), sep="\n")
+            options = (f"  {key.removesuffix('.name')}={_shown(value)}" for key, value in flattened(config).items())
+            print(usage, "Options, with their present values:", *options, sep="\n")
             return 0
-        return action(build(kind, config)) or 0
+        with messages_on_stderr():
+            return action(build(kind, config)) or 0
     except BrokenPipeError:
         return 141
     except (InputError, OSError) as error:
@@ -45,6 +41,19 @@ def run_command(
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return 130
+
+
+@contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    """Show what the four packages log."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Plain())
+    loggers = [logging.getLogger(package) for package in ("lineshift", "forecasting", "optimization", "coupling")]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
     finally:
         for logger in loggers:
             logger.removeHandler(handler)
@@ -55,10 +64,5 @@ class _Plain(logging.Formatter):
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
 
 
-def _options(node: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
-    for key, value in node.items():
-        if isinstance(value, dict):
-            yield from _options(value, f"{prefix}{key}.")
-        else:
-            shown = value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
-            yield f"  {prefix[:-1] if key == 'name' else prefix + key}={shown}"
+def _shown(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

@@ -10,7 +10,7 @@ import math
 import re
 import types
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 from lineshift.errors import InputError, require, require_choice
@@ -42,7 +42,7 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
             values[key] = value
     with hydra.initialize_config_dir(str(folder), version_base="1.3"):
         config: Any = OmegaConf.to_container(hydra.compose(command, choices), resolve=False)
-    known = list(_keys(config))
+    known = [key for key in flattened(config) if not key.endswith(".name")]
     for key, value in values.items():
         if key not in known:
             near = difflib.get_close_matches(key, [*known, *groups], n=1)
@@ -58,12 +58,12 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     return config
 
 
-def _keys(node: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
+def flattened(node: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested settings under their dotted keys."""
+    flat = {}
     for key, value in node.items():
-        if isinstance(value, dict):
-            yield from _keys(value, f"{prefix}{key}.")
-        elif key != "name":
-            yield prefix + key
+        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat
 
 
 def build(kind: type[Settings], values: Mapping[str, Any], prefix: str = "") -> Settings:

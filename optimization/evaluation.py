@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass
 
 import numpy as np
+import pandas as pd
 
 from lineshift.errors import require, require_choice
 from optimization.genome import encode, make_roads
@@ -65,6 +66,18 @@ class Evaluator:
         for line in plan:
             check_line(self.network, line)
         return self._trip_times(plan, self.roads)
+
+    def trips_frame(self, plan: Plan) -> pd.DataFrame:
+        """Each OD pair's minutes under the original and under the plan."""
+        ids, after = np.array([stop.id for stop in self.network.stops])[self.network.pairs], self.trip_times(plan)
+        columns = {
+            "from": ids[:, 0],
+            "to": ids[:, 1],
+            "demand": self.network.demand,
+            "before": self.unchanged,
+            "after": after,
+        }
+        return pd.DataFrame(columns | {"passenger_minutes_saved": self.network.demand * (self.unchanged - after)})
 
     def cycle_times(self, plan: Plan) -> np.ndarray:
         return np.array([self.network.cycle_time(line, self.times, self.service.dwell) for line in plan])

@@ -77,4 +77,5 @@ def _explain(problem: Problem, closest: np.ndarray) -> str:
     lost = set().union(*(line.served for line in network.original)).difference(*(line.served for line in plan))
     after += [f"stop {some(sorted(lost))} is not served"] * bool(lost)
     still = "; ".join(after[:3]) or "some OD pairs are cut off"
-    return f"no plan was found that keeps the rules. In the original, {'; '.join(before[:3])}. In the closest plan, {still}"
+    at_first = "; ".join(before[:3])
+    return f"no plan was found that keeps the rules. In the original, {at_first}. In the closest plan, {still}"

@@ -15,6 +15,7 @@ from tests.conftest import ROOT
 
 COMMANDS = [
     "coupling.hourly",
+    "coupling.study",
     "forecasting.train",
     "forecasting.predict",
     "optimization.evaluate",

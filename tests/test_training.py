@@ -22,7 +22,9 @@ def training(folder):
 @pytest.mark.parametrize("model", ["mtgnn", "pgt_dcrnn", "dcrnn_published"])
 def test_each_model_learns_and_is_saved_whole(command, tmp_path, trained, model):
     steps = ("train.max_epochs=4", "model.learning_rate=0.02", "model.batch_size=16", "train.batch_sensors=20")
-    command("forecasting.train", f"model={model}", *SMALL, *steps, "dataset.days=5", "train.max_steps_per_epoch=12", "out=m")
+    command(
+        "forecasting.train", f"model={model}", *SMALL, *steps, "dataset.days=5", "train.max_steps_per_epoch=12", "out=m"
+    )
     errors = training(tmp_path / "m")["validation_mae"]
     assert min(errors[1:]) < errors[0]
     forecast = load_model(tmp_path / "m").predict(trained.dataset.readings)

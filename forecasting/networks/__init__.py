@@ -4,8 +4,8 @@ from forecasting.networks.base import Network
 from forecasting.networks.dcrnn import DCRNN
 from forecasting.networks.ensemble import Ensemble
 from forecasting.networks.pgt import MTGNN, PgtDCRNN
-from lineshift.errors import require_choice
 from forecasting.settings import ModelSettings
+from lineshift.errors import require_choice
 
 NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN, "mtgnn": MTGNN, "pgt_dcrnn": PgtDCRNN}
 

@@ -1,0 +1,35 @@
+"""The paper's experiments, and a backtest on real readings."""
+
+from importlib import import_module
+from pathlib import Path
+
+from coupling.studies.findings import Findings
+from coupling.studies.runner import Runner
+from coupling.studies.settings import Study, StudySettings
+from lineshift.errors import InputError, require_choice
+from lineshift.storage import check_writable
+
+STUDIES = ("mandl", "frequency", "city", "algorithms", "forecast_value", "backtest")
+
+
+def run_study(settings: StudySettings) -> tuple[Findings, int]:
+    """Run what is not yet done, write results.csv, tables.md and the figures, and count the runs that failed."""
+    from filelock import FileLock, Timeout
+
+    require_choice("study", settings.study.name, STUDIES)
+    check_writable(settings.out)
+    try:
+        with FileLock(Path(settings.out) / ".lock", timeout=0):
+            runner = Runner(settings)
+            findings = import_module(f"coupling.studies.{settings.study.name}").study(settings, runner)
+    except Timeout as error:
+        raise InputError(f"another study is running in {settings.out}") from error
+    if runner.failures:
+        findings.say(
+            f"{runner.failures} runs failed and are left out; results.csv says why. Run it again to retry them."
+        )
+    findings.save(settings.out)
+    return findings, runner.failures
+
+
+__all__ = ["STUDIES", "Findings", "Study", "StudySettings", "run_study"]

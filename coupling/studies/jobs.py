@@ -1,0 +1,51 @@
+"""One run of a study. A job carries all its inputs, so that a worker needs no files."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from optimization import Evaluator, Network, Plan, Settings, redesign_lines
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """`key` names the run among its study's, and opens its row. `front` asks for the front in the outcome:
+    as `objectives` on the predicted times, or as `metrics` (IS20, OCR, LO) on the realized ones."""
+
+    key: dict[str, Any]
+    network: Network
+    predicted: np.ndarray
+    realized: np.ndarray
+    settings: Settings
+    front: str | None = None
+    start: tuple[Plan, ...] = field(default=())
+
+    def describe(self) -> dict[str, Any]:
+        settings = self.settings
+        return self.key | {
+            "network": self.network.name,
+            "search": settings.search.name,
+            "select": settings.select.name,
+            "objective": settings.objective,
+            "budget_evaluations": settings.budget.evaluations,
+            "budget_seconds": settings.budget.seconds,
+        }
+
+
+def perform(job: Job) -> dict[str, Any]:
+    """Plan on the predicted times, and score on the realized ones."""
+    result = redesign_lines(job.network, job.predicted, job.settings, job.start)
+    evaluator, plan = Evaluator(job.network, job.realized, job.settings.service), result.selected.plan
+    figures = evaluator.compare(plan).to_json() | {"evaluations": result.evaluations, "front_size": len(result.front)}
+    outcome: dict[str, Any] = {"figures": figures, "plan": result.selected.to_json(), "seconds": result.seconds}
+    if job.front == "objectives":
+        outcome["front"] = [scored.objectives for scored in result.front]
+    elif job.front == "metrics":
+        import moocore
+
+        metrics = [evaluator.compare(scored.plan) for scored in result.front]
+        outcome["front"] = moocore.filter_dominated(
+            np.array([(m.is20, m.ocr, m.lo) for m in metrics]), maximise=True
+        ).tolist()
+    return outcome

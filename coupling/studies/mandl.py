@@ -1,0 +1,104 @@
+"""The paper's main table and figures, on Mandl's network with 4 to 12 lines."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coupling.figures import AMBER, BLUE, GREY, panels
+from coupling.simulated import Draws
+from coupling.studies import published
+from coupling.studies.findings import Findings, metric_cells
+from coupling.studies.runner import Runner
+from coupling.studies.scenarios import seeded_draws, simulated_findings, simulated_jobs
+from coupling.studies.settings import DEFAULT, PAPER, StudySettings
+from lineshift.errors import require
+from lineshift.resources import bundled
+from optimization import Evaluator, load_network
+
+_TRIM = 0.1  # of the seeds, at either end
+_SHARES = np.linspace(0, 1, 101)
+
+
+def study(settings: StudySettings, runner: Runner) -> Findings:
+    require(
+        settings.network == "mandl" and not settings.original, "study=mandl has its own plans; study=city takes any"
+    )
+    files = {count: "lines.csv" if count == 4 else f"lines_{count}.csv" for count in settings.study.lines}
+    networks = {count: load_network("mandl", bundled("data") / "mandl" / name) for count, name in files.items()}
+    jobs = [
+        job for count, each in networks.items() for job in simulated_jobs(settings, each, settings.methods, lines=count)
+    ]
+    runs = runner.run(jobs)
+    first = networks[settings.study.lines[0]]
+    draws, findings = seeded_draws(settings, first), simulated_findings(settings, first)
+    for count, of_count in runs.groupby("lines"):
+        rows: list[dict[str, object]] = []
+        for cv, of_cv in of_count.groupby("cv"):
+            for method, these in of_cv.groupby("method", sort=False):
+                cells = metric_cells(these, "is20", "ocr", "lo", "tti_weighted", "losers")
+                rows.append({"cv": f"{cv:g}", "Method": method, **cells})
+            if cells := published.cells(published.MANDL[count], cv):
+                rows.append({"cv": f"{cv:g}", "Method": "printed in the paper", **cells})
+        findings.table(f"{count} lines", rows)
+    findings.table("Realized over nominal link time", _ratios(settings, draws))
+    evaluators = {
+        (count, cv, seed): Evaluator(networks[count], draws[seed].realized(cv), settings.service)
+        for count, cv, seed in runs[["lines", "cv", "seed"]].drop_duplicates().itertuples(index=False)
+    }
+    scorers = [evaluators[run.lines, run.cv, run.seed] for run in runs.itertuples()]
+    runs["before"] = [scorer.unchanged for scorer in scorers]
+    runs["after"] = [scorer.trip_times(plan) for scorer, plan in zip(scorers, runs["plan"], strict=True)]
+    shown = runs[runs["lines"] == runs["lines"].min()]
+    findings.show("trip_times", "Trip times, all seeds together", _distributions(shown, first.demand))
+    findings.show("exceedance", "Trimmed exceedance curves", _exceedance(runs))
+    return findings
+
+
+def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    for cv in settings.study.cvs:
+        ratios = np.concatenate([draw.realized(cv) / draw.nominal for draw in draws.values()])
+        mean, sigma = np.sqrt(1 + cv**2), np.sqrt(np.log1p(cv**2))
+        sources = {
+            "drawn": (ratios.mean(), ratios.std(), np.quantile(ratios, 0.95)),
+            "the distribution's own": (mean, mean * cv, np.exp(1.6449 * sigma)),
+            "printed in the paper": published.RATIOS[published.CVS.index(cv)] if cv in published.CVS else (),
+        }
+        cells = {f"Mean / SD / P95, {name}": " / ".join(f"{v:.2f}" for v in values) for name, values in sources.items()}
+        rows.append({"cv": f"{cv:g}", **cells})
+    return rows
+
+
+def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
+    figure, axes = panels(runs["cv"].nunique(), columns=5, size=(2.6, 3), share=True)
+    for each, (cv, of_cv) in zip(axes, runs.groupby("cv"), strict=True):
+        curves = [("original", of_cv.drop_duplicates("seed")["before"], GREY)]
+        curves += [(name, of_cv[of_cv["method"] == name]["after"], c) for name, c in ((PAPER, AMBER), (DEFAULT, BLUE))]
+        for name, minutes, colour in (curve for curve in curves if len(curve[1])):
+            each.ecdf(np.concatenate(list(minutes)), np.tile(demand, len(minutes)), label=name, color=colour)
+        each.set(title=f"cv {cv:g}", xlabel="trip time, minutes", xlim=(0, 70))
+    axes[0].set_ylabel("share of passengers")
+    axes[0].legend(loc="lower right")
+    return figure
+
+
+def trimmed_curve(improvements: np.ndarray) -> np.ndarray:
+    """From [seed, OD pair]: each seed's quantile curve, averaged without the seeds whose means are most extreme."""
+    order, cut = np.argsort(improvements.mean(axis=1)), int(_TRIM * len(improvements))
+    return np.quantile(improvements[order[cut : len(order) - cut]], _SHARES, axis=1).mean(axis=1)
+
+
+def _exceedance(runs: pd.DataFrame) -> Any:
+    groups = runs.groupby(["method", "lines"])
+    figure, axes = panels(len(groups), columns=runs["lines"].nunique(), size=(2.7, 2.7), share=True)
+    for each, ((method, count), these) in zip(axes, groups, strict=True):
+        for cv, of_cv in these.groupby("cv"):
+            improvements = 100 * (1 - np.stack(of_cv["after"]) / np.stack(of_cv["before"]))
+            each.plot(trimmed_curve(improvements), 1 - _SHARES, label=f"cv {cv:g}")
+        each.axvline(0, color="k", linewidth=0.5)
+        each.set(title=f"{count} lines: {method}", xlim=(-80, 60))
+    figure.supxlabel("improvement in trip time, %")
+    figure.supylabel("share of OD pairs that improve more")
+    axes[0].legend(loc="lower left")
+    return figure

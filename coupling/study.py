@@ -1,0 +1,29 @@
+"""Run one of the paper's experiments, or the backtest. Writes results.csv, tables.md and figures.
+
+Examples:
+  python -m coupling.study study=mandl
+  python -m coupling.study study=city network=my-city seeds=5
+  python -m coupling.study study=backtest traffic.model=model traffic.readings=week.csv traffic.sensors=pairs.csv
+  python -m coupling.study study=mandl cluster=tcp://127.0.0.1:8786
+
+study is mandl, frequency, city, algorithms, forecast_value or backtest.
+A study that was stopped goes on when it is given the same out. The exit status is 1 if some runs failed.
+"""
+
+from coupling.studies import StudySettings, run_study
+from lineshift.command import run_command
+
+
+def run(settings: StudySettings) -> int:
+    findings, failures = run_study(settings)
+    print(findings.markdown())
+    print(f"results.csv, tables.md and the figures are in {settings.out}")
+    return int(failures > 0)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return run_command("study", StudySettings, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
