@@ -21,11 +21,11 @@ def trip_graph(evaluator: Evaluator) -> sparse.csr_array:
     for line, cycle in zip(network.original, evaluator.cycle_times(network.original), strict=True):
         aboard = {stop: nodes + place for place, stop in enumerate(line.stops)}
         nodes += len(aboard)
-        board = cycle / line.vehicles / 2 + service.transfer_penalty - service.dwell
+        board = cycle / line.vehicles / 2 + service.transfer_penalty - evaluator.dwell
         for stop, node in aboard.items():
             edges += [(network.index[stop], node, board), (node, network.index[stop], 1e-12)]
         for a, b in (hop for leg in line.legs for hop in pairwise(leg)):
-            edges.append((aboard[a], aboard[b], evaluator.times[network.link_index[a, b]] + service.dwell))
+            edges.append((aboard[a], aboard[b], evaluator.times[network.link_index[a, b]] + evaluator.dwell))
     tails, heads, minutes = map(np.array, zip(*edges, strict=True))
     return sparse.csr_array((minutes, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))
 

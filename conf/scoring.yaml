@@ -3,6 +3,6 @@ original: null            # another lines file to be the original plan
 fleet: null               # default: the original's
 objective: delay          # Z1 is delay, or mean_time
 service:
-  dwell: 1.0
+  dwell: null             # default: 1, or what an imported network's timetable has room for
   transfer_penalty: 5.0
   waiting: true

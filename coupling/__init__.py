@@ -1,6 +1,7 @@
 """Forecast -> Rule 1 -> redesign -> announcement, and the studies."""
 
 from coupling.decision import Decision, load_decisions
+from coupling.live import Setup, approve_slot, decide_live
 from coupling.measured import MeasuredTraffic
 from coupling.rolling import Planner, Trigger, decide_slots, deviation
 from coupling.simulated import SimulatedTraffic
@@ -12,12 +13,15 @@ __all__ = [
     "MeasuredTraffic",
     "NoForecastError",
     "Planner",
+    "Setup",
     "SimulatedTraffic",
     "Study",
     "StudySettings",
     "Traffic",
     "TrafficSettings",
     "Trigger",
+    "approve_slot",
+    "decide_live",
     "decide_slots",
     "deviation",
     "load_decisions",

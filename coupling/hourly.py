@@ -4,32 +4,62 @@ Examples:
   python -m coupling.hourly
   python -m coupling.hourly trigger.tolerance=0.2 traffic.peak_cv=1
   python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv traffic.sensors=pairs.csv
+  python -m coupling.hourly traffic=live network=my-city traffic.model=outputs/model traffic.readings=latest.csv
+  python -m coupling.hourly traffic=live network=my-city times=forecast.csv approval=automatic
 
-With no options it plays one simulated day on Mandl's network. Add traffic=replay to --help to see its options.
+With no options it plays one simulated day on Mandl's network. Add traffic=replay or traffic=live to --help to see
+their options. A live run exits with status 3 when a failure leaves the original running.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from pathlib import Path
 
 from coupling.decision import write_decisions
+from coupling.live import Setup, decide_live
+from coupling.live.record import SETUP, slot_folder
 from coupling.measured import MeasuredTraffic
 from coupling.report import TABLE_HEAD, decisions_page, summary, table_row
-from coupling.rolling import Trigger, decide_slots
+from coupling.rolling import decide_slots
 from coupling.simulated import SimulatedTraffic
 from coupling.traffic import Traffic, TrafficSettings
 from lineshift.command import run_command
+from lineshift.errors import require
 from lineshift.storage import check_writable, publish
 from optimization.network_files import network_folder
-from optimization.options import NetworkOptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(NetworkOptions):
+class Options(Setup):
     traffic: TrafficSettings
-    trigger: Trigger
+    times: str | None
     out: str
 
 
+def run_live(options: Options) -> int:
+    setup = Setup(**{field.name: getattr(options, field.name) for field in fields(Setup)})
+    decision, fresh = decide_live(setup, options.traffic, options.out, options.times)
+    print(
+        TABLE_HEAD,
+        table_row(decision),
+        "",
+        f"{decision.slot.isoformat()}: {decision.reason}.",
+        *decision.notes,
+        sep="\n",
+    )
+    if not fresh:
+        print("This slot was decided before, and stays as it is.")
+    if decision.approval == "proposed":
+        print(f"Look at report.html in {options.out}; python -m coupling.approve accepts or rejects the proposal.")
+    elif decision.approval == "approved":
+        print(f"The announcement is in {slot_folder(options.out, decision.slot)}")
+    return 3 if decision.failed else 0
+
+
 def run(options: Options) -> int:
+    if options.traffic.name == "live":
+        return run_live(options)
+    require(options.times is None, "times= is for traffic=live; python -m optimization.redesign takes one set of times")
+    require(not (Path(options.out) / SETUP).exists(), f"{options.out} holds a live record; choose another out")
     network = options.load()
     check_writable(options.out)
     traffic: Traffic

@@ -55,8 +55,12 @@ class TrafficSettings:
     check_scale: bool = True
     max_age_minutes: float = 20.0
     max_missing: float = 0.5
+    # live
+    deadline_minutes: float = 10.0
+    now: str | None = None
 
     def __post_init__(self) -> None:
         for name, most in (("alpha", 4), ("calm_cv", 5), ("peak_cv", 5), ("max_missing", 1), ("max_age_minutes", 1440)):
             require(0 <= getattr(self, name) <= most, f"traffic.{name} must be from 0 to {most}")
+        require(self.deadline_minutes > 0, "traffic.deadline_minutes must be above 0")
         require(self.hours is None or 1 <= self.hours <= 10_000, "traffic.hours must be from 1 to 10000")

@@ -46,11 +46,13 @@ def plot_distribution(residuals: Residuals) -> "Figure":
     figure, left, right = _pair()
     pool = residuals.pool
     normal = stats.norm(pool.mean(), pool.std())
-    heights, edges, _ = left.hist(pool, 80, density=True, log=True, label="residuals")
+    heights, edges = np.histogram(pool, 80, density=True)
+    left.stairs(heights, edges, fill=True, label="residuals")
     left.plot(edges, normal.pdf(edges), "k--", label="normal")
     left.set(
         xlabel="eta = log(true speed / predicted speed)",
         ylabel="density",
+        yscale="log",
         ylim=(heights[heights > 0].min() / 2, 2 * heights.max()),
     )
     left.legend()
@@ -88,7 +90,7 @@ def plot_correlation(residuals: Residuals) -> "Figure":
     frame = _frame(residuals).iloc[:, :: residuals.eta.shape[1] // _MOST_SENSORS + 1]
     figure, left, right = _pair()
     between = frame.corr().to_numpy()[np.triu_indices(frame.shape[1], 1)]
-    left.hist(between[np.isfinite(between)], np.linspace(-1, 1, 81), log=True)
+    left.hist(between[np.isfinite(between)], 80, range=(-1, 1), log=True)
     left.set(xlabel="correlation between two sensors", ylabel="pairs of sensors")
     lags = np.arange(min(37, len(frame) - 2))
     minutes = np.median(np.diff(frame.index) / pd.Timedelta(minutes=1))

@@ -90,11 +90,11 @@ def fit(learner: Learner, validation: Batches, train: TrainSettings, checkpoint:
         num_sanity_val_steps=0,
     )
     resume = checkpoint if checkpoint and train.resume and _resumable(checkpoint, learner.run) else None
-    loaders = [DataLoader(batches, batch_size=None) for batches in (learner.batches, validation)]  # type: ignore[arg-type,var-annotated]
+    loaders: list[Any] = [DataLoader(batches, batch_size=None) for batches in (learner.batches, validation)]  # type: ignore[arg-type]
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")
-            trainer.fit(learner, *loaders, ckpt_path=resume, weights_only=True)
+            trainer.fit(learner, loaders[0], loaders[1], ckpt_path=resume, weights_only=True)
         stopped = "train.max_minutes" if learner.out_of_time else "patience" if trainer.should_stop else "epochs"
     except NotFiniteError as error:
         stopped = str(error)

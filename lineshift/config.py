@@ -27,7 +27,7 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     from omegaconf import OmegaConf
 
     folder = bundled("conf")
-    defaults = OmegaConf.load(folder / f"{command}.yaml").get("defaults", [])  # type: ignore[call-overload,arg-type]
+    defaults = OmegaConf.load(folder / f"{command}.yaml").get("defaults", [])  # type: ignore[arg-type]
     groups = {group for entry in defaults if not isinstance(entry, str) for group in entry}
     choices, values = [], {}
     for override in overrides:
@@ -60,7 +60,7 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
 
 def flattened(node: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under their dotted keys."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in node.items():
         flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat

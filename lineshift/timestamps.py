@@ -140,7 +140,7 @@ def _localized(clocks: pd.DatetimeIndex, tz: datetime.tzinfo, place: Callable[[i
     """When clocks go back an hour comes twice: its rows are summer time until the file steps back in time."""
     twice = clocks.tz_localize(tz, ambiguous="NaT", nonexistent="shift_forward").isna()
     summer = np.ones(len(clocks), dtype=bool)
-    for index in np.flatnonzero(twice):
+    for index in np.flatnonzero(twice).tolist():
         if index and twice[index - 1]:
             summer[index] = summer[index - 1] and clocks[index] >= clocks[index - 1]
     moments = clocks.tz_localize(tz, ambiguous=summer, nonexistent="NaT")

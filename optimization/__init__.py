@@ -1,6 +1,7 @@
 """Network + predicted link times -> Pareto front -> one plan."""
 
 from optimization.evaluation import Evaluator, Metrics, evaluate_plan
+from optimization.gtfs import ImportSettings, import_feed
 from optimization.line_files import read_lines, write_lines
 from optimization.network import Network, Stop
 from optimization.network_files import build_network, link_times, load_network
@@ -12,6 +13,7 @@ from optimization.solve import redesign_lines
 __all__ = [
     "Budget",
     "Evaluator",
+    "ImportSettings",
     "Line",
     "Metrics",
     "Network",
@@ -26,6 +28,7 @@ __all__ = [
     "Stop",
     "build_network",
     "evaluate_plan",
+    "import_feed",
     "link_times",
     "load_network",
     "load_result",

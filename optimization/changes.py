@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from lineshift.errors import some
 from optimization.evaluation import Evaluator
 from optimization.network import Network
@@ -17,6 +19,7 @@ class Change:
     after: Line | None
     headway_before: float
     headway_after: float | None
+    headway_usual: float  # under nominal times, as riders know it
 
     @property
     def changed(self) -> bool:
@@ -55,8 +58,8 @@ class Change:
         parts += [f"also stops at {names(self.stops_added, self.before)}"] if self.stops_added else []
         if self.rerouted and not parts:
             parts.append("serves the same stops in another order")
-        every, was = (max(round(headway), 1) for headway in (self.headway_after, self.headway_before))
-        parts.append(f"runs about every {every} min" + f" instead of every {was}" * (every != was))
+        every, was = (max(round(headway), 1) for headway in (self.headway_after, self.headway_usual))
+        parts.append(f"runs about every {every} min" + f" instead of the usual {was}" * (every != was))
         return f"Line {self.before.name} {'; '.join(parts)}."
 
 
@@ -73,8 +76,11 @@ def line_changes(evaluator: Evaluator, plan: Plan) -> list[Change]:
     """One entry for each of the original's lines, changed or not."""
     network, lines = evaluator.network, plan.by_name
 
-    def headway(line: Line) -> float:
-        return network.cycle_time(line, evaluator.times, evaluator.service.dwell) / line.vehicles
+    def headway(line: Line, times: np.ndarray = evaluator.times) -> float:
+        return network.cycle_time(line, times, evaluator.dwell) / line.vehicles
 
     pairs = ((line, lines.get(line.name)) for line in network.original)
-    return [Change(before, after, headway(before), headway(after) if after else None) for before, after in pairs]
+    return [
+        Change(old, new, headway(old), headway(new) if new else None, headway(old, network.nominal))
+        for old, new in pairs
+    ]

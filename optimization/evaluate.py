@@ -28,9 +28,7 @@ class Options(NetworkOptions):
 
 def run(options: Options) -> None:
     network = options.load()
-    plan = (
-        read_lines(network, options.lines, options.fleet, options.service.dwell) if options.lines else network.original
-    )
+    plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original
     fleet = plan.vehicles if options.fleet is None else options.fleet
     require(fleet >= len(plan), f"fleet={fleet} is smaller than the number of lines, {len(plan)}")
     if fleet != plan.vehicles:

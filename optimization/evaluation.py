@@ -43,7 +43,8 @@ class Evaluator:
 
     def __init__(self, network: Network, times: Times = None, service: Service | None = None) -> None:
         self.network, self.times, self.service = network, link_times(network, times), service or Service()
-        self.roads = make_roads(network, self.times, self.service)
+        self.dwell = network.dwell if self.service.dwell is None else self.service.dwell
+        self.roads = make_roads(network, self.times, self.service, self.dwell)
         self.origins = network.clustered_stops(LANES)
         self.lane_of = np.argsort(self.origins)
         blocks, lanes = np.divmod(self.lane_of[network.pairs[:, 0]], LANES)
@@ -80,7 +81,7 @@ class Evaluator:
         return pd.DataFrame(columns | {"passenger_minutes_saved": self.network.demand * (self.unchanged - after)})
 
     def cycle_times(self, plan: Plan) -> np.ndarray:
-        return np.array([self.network.cycle_time(line, self.times, self.service.dwell) for line in plan])
+        return np.array([self.network.cycle_time(line, self.times, self.dwell) for line in plan])
 
     def longest_headway(self, plan: Plan) -> float:
         return float((self.cycle_times(plan) / [line.vehicles for line in plan]).max())

@@ -31,7 +31,7 @@ def decode_line(network: Network, name: str, row: np.ndarray) -> Line:
     return Line(name, int(row[BUSES]), stops[:out], None if back == MIRROR else stops[out:])
 
 
-def make_roads(network: Network, times: np.ndarray, service: Service) -> Roads:
+def make_roads(network: Network, times: np.ndarray, service: Service, dwell: float) -> Roads:
     lookup = np.full(8 << len(network.links).bit_length(), -1)
     fill_lookup(lookup, network.links)
     return Roads(
@@ -42,7 +42,7 @@ def make_roads(network: Network, times: np.ndarray, service: Service) -> Roads:
         network.reverse,
         network.undirected,
         np.zeros(len(times), np.bool_),
-        float(service.dwell),
+        float(dwell),
         float(service.transfer_penalty),
         bool(service.waiting),
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,7 +12,7 @@ from lineshift.tables import Aliases, Table, read_table, unfloated, write_table
 from optimization.network import Network
 from optimization.plan import Line, Plan, share_fleet
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
 
 _ONE_WAY = "none"
 _ALIASES = {"line": ("line_id", "route", "route_id"), "vehicles": ("buses",)}
@@ -24,7 +25,7 @@ def open_table(source: Source, kind: str, required: list[str], optional: list[st
     return read_table(source, required, optional, aliases)
 
 
-def read_lines(network: Network, source: Source, fleet: int | None = None, dwell: float = 1.0) -> Plan:
+def read_lines(network: Network, source: Source, fleet: int | None = None) -> Plan:
     """The plan in a lines file. Without a `vehicles` column, `fleet` (default: the original's) is shared out."""
     table = open_table(source, "lines", ["line", "stops"], ["vehicles", "return_stops"], _ALIASES)
     require(len(table), f"{table.source}: it lists no lines")
@@ -50,7 +51,7 @@ def read_lines(network: Network, source: Source, fleet: int | None = None, dwell
     if fleet is None:
         raise InputError(f"{table.source}: it has no vehicles column; add one, or set fleet=")
     limits.within("fleet", fleet, limits.BUSES, "buses")
-    shares = share_fleet(fleet, [network.cycle_time(line, network.nominal, dwell) for line in lines.values()])
+    shares = share_fleet(fleet, [network.cycle_time(line, network.nominal, network.dwell) for line in lines.values()])
     return Plan(tuple(replace(line, vehicles=int(n)) for line, n in zip(lines.values(), shares, strict=True)))
 
 

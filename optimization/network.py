@@ -36,6 +36,7 @@ class Network:
     demand: np.ndarray
     original: Plan
     geographic: bool = False
+    dwell: float = 1.0  # what the link times leave out
     name: str = "network"
     notes: tuple[str, ...] = ()  # caveats that every result repeats
 

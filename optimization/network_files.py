@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from optimization.plan import Plan
 
 log = logging.getLogger(__name__)
 
-Times = Source | np.ndarray | None
+Times: TypeAlias = Source | np.ndarray | None
 
 _MOST_MINUTES = 1e6
 _MOST_TRIPS = 1e9
@@ -44,20 +45,17 @@ def network_folder(name: str | Path) -> Path:
     return Path(name)
 
 
-def load_network(
-    name: str | Path = "mandl", original: Source | None = None, fleet: int | None = None, dwell: float = 1.0
-) -> Network:
+def load_network(name: str | Path = "mandl", original: Source | None = None, fleet: int | None = None) -> Network:
     """Read a network folder. `original` names another lines file, in the working folder or in the network's."""
     folder = network_folder(name)
     if isinstance(original, str) and not Path(original).exists() and (folder / original).exists():
         original = folder / original
-    lines = _file(folder, "lines") if original is None else original
-    network = build_network(
-        _file(folder, "stops", "nodes"), _file(folder, "links"), _file(folder, "demand"), lines, fleet, dwell
-    )
-    about = folder / "network.json"
-    with stored_fields(about):
-        notes = tuple(map(str, read_json(about)["notes"])) if about.exists() else ()
+    with stored_fields(path := folder / "network.json"):
+        about = read_json(path) if path.exists() else {}
+        notes, dwell = tuple(map(str, about.get("notes", ()))), float(about.get("dwell", 1))
+    require(0 <= dwell <= 1e4, f"{path}: dwell must be from 0 to 10000 minutes")
+    tables = _file(folder, "stops", "nodes"), _file(folder, "links"), _file(folder, "demand")
+    network = build_network(*tables, _file(folder, "lines") if original is None else original, fleet, dwell)
     return replace(network, name=folder.resolve().name, notes=notes)
 
 
@@ -78,10 +76,11 @@ def build_network(
     places, geographic = _read_stops(stops)
     index = {stop.id: number for number, stop in enumerate(places)}
     ends, minutes, unverified, _ = _read_links(_links_table(links), index)
-    network = Network(places, ends, minutes, unverified, ends[:0], minutes[:0], Plan(()), geographic)
-    network = replace(network, original=read_lines(network, lines, fleet, dwell))
+    network = Network(places, ends, minutes, unverified, ends[:0], minutes[:0], Plan(()), geographic, dwell)
+    network = replace(network, original=read_lines(network, lines, fleet))
     source, pairs, trips = read_demand(demand, index)
-    served = _served(network, pairs)
+    driven = ends[[link for line in network.original for link in network.line_links(line)]]
+    served = connected_pairs(driven, len(places), pairs)
     require(served.any(), f"{source}: it has no demand that the lines can carry")
     if not served.all():
         lost = trips[~served].sum()
@@ -104,7 +103,7 @@ def _read_stops(source: Source) -> tuple[tuple[Stop, ...], bool]:
     geographic = geographic and not ((np.abs(y) > 90) | (np.abs(x) > 180)).any()
     points = [(None, None) if np.isnan(a + b) else (a, b) for a, b in zip(x.tolist(), y.tolist(), strict=True)]
     columns = zip(ids, table.text("name"), points, table.flags("terminal", True).tolist(), strict=True)
-    return tuple(Stop(stop, name, *point, terminal) for stop, name, point, terminal in columns), geographic
+    return tuple(Stop(stop, name, x, y, terminal) for stop, name, (x, y), terminal in columns), geographic
 
 
 def stop_pairs(table: Table, index: dict[str, int]) -> np.ndarray:
@@ -235,12 +234,11 @@ def _read_matrix(path: str | Path, index: dict[str, int]) -> tuple[np.ndarray, n
     return np.column_stack([end.ravel() for end in ends]).astype(np.int32), trips
 
 
-def _served(network: Network, pairs: np.ndarray) -> np.ndarray:
-    """Which OD pairs the original connects."""
+def connected_pairs(driven: np.ndarray, stops: int, pairs: np.ndarray) -> np.ndarray:
+    """Which OD pairs the driven links connect."""
     from scipy.sparse import csgraph
 
-    driven = network.links[[link for line in network.original for link in network.line_links(line)]]
-    graph = sparse.csr_array((np.ones(len(driven)), tuple(driven.T)), shape=(len(network.stops),) * 2)
+    graph = sparse.csr_array((np.ones(len(driven)), tuple(driven.T)), shape=(stops, stops))
     strong, weak = (csgraph.connected_components(graph, connection=kind)[1][pairs] for kind in ("strong", "weak"))
     served = strong[:, 0] == strong[:, 1]
     doubtful = np.flatnonzero(~served & (weak[:, 0] == weak[:, 1]))

@@ -13,7 +13,7 @@ class NetworkOptions(Settings):
     original: str | None = None
 
     def load(self) -> Network:
-        return load_network(self.network, self.original, self.fleet, self.service.dwell)
+        return load_network(self.network, self.original, self.fleet)
 
     @property
     def settings(self) -> Settings:

@@ -31,7 +31,7 @@ def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarr
     faults = [f"drives the closed link {a}|{b}" for a, b in line.hops if closed[network.link_index[a, b]]][:1]
     for leg in line.legs:
         minutes = sum(evaluator.times[network.link_index[hop]] for hop in pairwise(leg))
-        minutes += evaluator.service.dwell * (len(leg) - 2)
+        minutes += evaluator.dwell * (len(leg) - 2)
         if len(leg) < rules.min_stops:
             faults.append(f"has {len(leg)} stops (rules.min_stops={rules.min_stops})")
         if len(leg) > (rules.max_stops or math.inf):
@@ -46,7 +46,7 @@ def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarr
 
 
 def fewest_buses(evaluator: Evaluator, rules: Rules, line: Line) -> int:
-    cycle = evaluator.network.cycle_time(line, evaluator.times, evaluator.service.dwell)
+    cycle = evaluator.network.cycle_time(line, evaluator.times, evaluator.dwell)
     return max(math.ceil(cycle / (rules.max_headway or math.inf) - 1e-9), 1)
 
 

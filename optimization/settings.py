@@ -10,13 +10,13 @@ from lineshift.errors import require, require_choice
 class Service:
     """What a trip costs beside its link times, in minutes."""
 
-    dwell: float = 1.0
+    dwell: float | None = None  # default: the network's own, which is 1 unless it was imported
     transfer_penalty: float = 5.0
     waiting: bool = True
 
     def __post_init__(self) -> None:
         for name in ("dwell", "transfer_penalty"):
-            require(0 <= getattr(self, name) <= 1e4, f"service.{name} must be from 0 to 10000 minutes")
+            require(0 <= (getattr(self, name) or 0) <= 1e4, f"service.{name} must be from 0 to 10000 minutes")
 
 
 @dataclass(frozen=True)

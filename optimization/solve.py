@@ -55,18 +55,15 @@ def compile_search(name: str) -> None:
     redesign_lines(load_network(), None, settings)
 
 
-def default_evaluations(problem: Problem) -> int:
+def default_evaluations(network: Network, search: Search) -> int:
     """200 generations for the paper's searches. Most of the memetic search's evaluations are far cheaper."""
-    search = problem.settings.search
-    if search.name == "memetic":
-        return min(25_000 * len(problem.original), 500_000)
-    return 200 * search.population
+    return min(25_000 * len(network.original), 500_000) if search.name == "memetic" else 200 * search.population
 
 
 def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -> Result:
     settings, evaluator = problem.settings, problem.evaluator
     search = find_search(settings.search.name)
-    run = Run(problem, default_evaluations(problem), progress)
+    run = Run(problem, default_evaluations(problem.network, settings.search), progress)
     picks = np.unique(np.linspace(0, len(start) - 1, min(len(start), settings.search.population)).astype(int))
     run.seeds = [problem.encode(start[pick]) for pick in picks]
     with run.interruptible():

@@ -14,7 +14,9 @@ from optimization.redesign import Options
 from tests.conftest import ROOT
 
 COMMANDS = [
+    "coupling.approve",
     "coupling.hourly",
+    "optimization.import_gtfs",
     "coupling.study",
     "forecasting.train",
     "forecasting.predict",

@@ -18,7 +18,7 @@ def cycle_time(network, line, times, dwell):
 
 def trip_times(network, plan, times, service=None):
     """Dijkstra on the paper's graph: a virtual node for each line at each stop, and an arc for each transfer."""
-    service, graph, calls = service or Service(), nx.DiGraph(), {}
+    service, graph, calls = service or Service(dwell=1), nx.DiGraph(), {}
     for line in plan:
         wait = cycle_time(network, line, times, service.dwell) / line.vehicles / 2 * service.waiting
         for direction, leg in enumerate(line.legs):
@@ -45,7 +45,7 @@ def trip_times(network, plan, times, service=None):
 
 def objectives(network, plan, times, service=None):
     """Z1, Z2, Z3 and the mean trip time."""
-    service = service or Service()
+    service = service or Service(dwell=1)
     minutes, usual = (
         trip_times(network, plan, times, service),
         trip_times(network, network.original, network.nominal, service),

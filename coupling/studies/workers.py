@@ -66,7 +66,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Finished]:
     except (OSError, ValueError) as error:
         raise InputError(f"cluster={address}: cannot connect ({error})") from error
     with client:
-        waiting, running, finished = iter(jobs), {}, distributed.as_completed()
+        waiting, running, finished = iter(jobs), dict[Any, Job](), distributed.as_completed()
 
         def top_up() -> None:
             room = 2 * sum(client.nthreads().values()) + 2 - len(running)

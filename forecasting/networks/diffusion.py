@@ -62,5 +62,5 @@ class _Product(torch.autograd.Function):
         return diffusion.matrix.times(dense)
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, None]:
         return context.diffusion.transposed.times(gradient), None

@@ -74,6 +74,7 @@ class PgtDCRNN(_Encoded):
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
         signal = past.permute(2, 0, 1, 3)
+        cell: Any
         for cell in self.cells:
             cell._cached_edge_index = None  # its cache does not notice a change in the number of sensors
             signal = cell(signal, *graph)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimization.kernels.chance import below, uniform
-from optimization.kernels.compiled import helper, kernel
+from optimization.kernels.compiled import as_bool, as_int, helper, kernel
 from optimization.kernels.layout import BROKEN, BUSES, Model, Work, make_work
 from optimization.kernels.line_moves import Draft, change_line, copy_row, make_draft
 from optimization.kernels.one_line import Visit, begin_visit, end_visit, make_visit, near_sums
@@ -114,7 +114,7 @@ def _offer(walk: Walk, aim: Aim, trial: np.ndarray, score: np.ndarray, allowance
 
 @helper
 def _try(model: Model, bench: Bench, walk: Walk, aim: Aim, allowance: float) -> bool:
-    score_plan(model, bench.trial, bench.work, bench.scores[0], np.bool_(False))
+    score_plan(model, bench.trial, bench.work, bench.scores[0], as_bool(False))
     return _offer(walk, aim, bench.trial, bench.scores[0], allowance)
 
 
@@ -192,7 +192,7 @@ def _rebalance(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarr
         return
     count = 1
     if giver >= 0 and uniform(state) < 0.3:
-        count += below(state, np.int64(walk.genome[giver, BUSES]))
+        count += below(state, as_int(walk.genome[giver, BUSES]))
     copy_plan(walk.genome, bench.trial)
     moved = move_buses(limits, bench.trial, giver, taker, count) and _try(
         model, bench, walk, aim, _allowance(aim, state)

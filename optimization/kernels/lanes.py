@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+_instruction: Callable[[Any], Any] = intrinsic  # callers leave out the first argument, the typing context
+
 LANES = 32
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
@@ -49,7 +51,7 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
 
 
-@intrinsic
+@_instruction
 def load(typing: Any, array: Any, row: Any) -> Any:
     """Row `row` of a flat float32 array."""
     return _lanes(array, types.intp), lambda c, builder, s, a: builder.load(
@@ -57,7 +59,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     )
 
 
-@intrinsic
+@_instruction
 def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _row(context, builder, signature, arguments), align=4)
@@ -66,7 +68,7 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _lanes), code
 
 
-@intrinsic
+@_instruction
 def splat(typing: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffled(builder, builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0)), [0] * LANES)
@@ -74,7 +76,7 @@ def splat(typing: Any, value: Any) -> Any:
     return _lanes(types.float32), code
 
 
-@intrinsic
+@_instruction
 def total(typing: Any, lanes: Any) -> Any:
     """The sum of the lanes, in float64 and in a fixed order."""
 
@@ -92,7 +94,7 @@ def _binary(result: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typing: Any, left: Any, right: Any) -> Any:
         return result(_lanes, _lanes), lambda context, builder, signature, arguments: operation(builder, *arguments)
 
-    return intrinsic(typed)
+    return _instruction(typed)
 
 
 def _any_less(builder: Any, left: Any, right: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimization.kernels.chance import below, few, uniform
-from optimization.kernels.compiled import helper
+from optimization.kernels.compiled import as_bool, as_int, helper
 from optimization.kernels.layout import BACK, HEAD, MIRROR, OUT, Roads
 from optimization.kernels.scoring import new_stamp
 from optimization.kernels.sweep import find_link
@@ -29,7 +29,7 @@ class Draft(NamedTuple):
 
 def make_draft(stops: int, width: int) -> Draft:
     sizes = (2 * width + stops + 64, width + stops + 64, stops, stops, 1, stops, stops)
-    return Draft(np.zeros(1, np.uint64), *(np.zeros(size, np.int64) for size in sizes), np.zeros(stops))
+    return Draft._make([np.zeros(1, np.uint64), *(np.zeros(size, np.int64) for size in sizes), np.zeros(stops)])
 
 
 @helper
@@ -58,7 +58,7 @@ def splice(path: np.ndarray, size: int, start: int, end: int, piece: np.ndarray,
 
 @helper
 def read_leg(row: np.ndarray, leg: int, path: np.ndarray) -> int:
-    size = np.int64(row[OUT + leg])
+    size = as_int(row[OUT + leg])
     for at in range(size):
         path[at] = row[HEAD + leg * row[OUT] + at]
     return size
@@ -67,7 +67,7 @@ def read_leg(row: np.ndarray, leg: int, path: np.ndarray) -> int:
 @helper
 def write_leg(row: np.ndarray, leg: int, path: np.ndarray, size: int, target: np.ndarray) -> bool:
     """Make `target` the row with that leg replaced, if it fits. A there-and-back line keeps its direction."""
-    other = max(np.int64(row[BACK - leg]), 0)
+    other = max(as_int(row[BACK - leg]), 0)
     if size < 2 or HEAD + size + other > len(row):
         return False
     target[:] = 0
@@ -103,7 +103,7 @@ def _wander(roads: Roads, draft: Draft, stop: int, count: int, goal: int, mirror
     for step in range(count):
         chosen, weights = -1, 0.0
         for link in range(roads.first[stop], roads.first[stop + 1]):
-            head = np.int64(roads.head[link])
+            head = as_int(roads.head[link])
             if draft.taken[head] == stamp or not _usable(roads, link, mirror):
                 continue
             minutes = roads.time[link] + roads.dwell
@@ -127,7 +127,7 @@ def _exchange(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
     """Add, drop or replace a few stops in the middle."""
     dropped, added = few(draft.state, 0.5), few(draft.state, 0.5)
     if dropped + added == 0:
-        dropped = below(draft.state, np.int64(2))
+        dropped = below(draft.state, as_int(2))
         added = 1 - dropped
     if dropped > size - 2:
         return 0
@@ -167,7 +167,7 @@ def _detour(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
             while draft.parent[stop] != source:
                 draft.piece[count] = stop = draft.parent[stop]
                 count += 1
-            flip(draft.piece, np.int64(0), count)
+            flip(draft.piece, as_int(0), count)
             return splice(path, size, start, end, draft.piece, count)
         draft.taken[stop] = stamp
         for link in range(roads.first[stop], roads.first[stop + 1]):
@@ -190,10 +190,10 @@ def _regrow(roads: Roads, draft: Draft, size: int, room: int) -> int:
         added = 1
     size -= trimmed
     _reserve(draft, size, size, size)
-    if not _wander(roads, draft, draft.path[size - 1], added, np.int64(-1), np.bool_(True)):
+    if not _wander(roads, draft, draft.path[size - 1], added, as_int(-1), as_bool(True)):
         return 0
     size = splice(draft.path, size, size, size, draft.piece, added)
-    return splice(draft.path, size, np.int64(0), max(size - room, 0), draft.piece, np.int64(0))
+    return splice(draft.path, size, as_int(0), max(size - room, 0), draft.piece, as_int(0))
 
 
 @helper
@@ -216,7 +216,7 @@ def _restore(draft: Draft, size: int, before: np.ndarray, leg: int, backwards: b
     """From a stop that the original has too, follow the original until it meets the path again, or ends."""
     path, piece, length = draft.path, draft.piece, read_leg(before, leg, draft.piece)
     if backwards:
-        flip(piece, np.int64(0), length)
+        flip(piece, as_int(0), length)
     stamp = new_stamp(draft.stamp)
     for at in range(size):
         draft.seen[path[at]], draft.parent[path[at]] = stamp, at
@@ -245,11 +245,11 @@ def change_line(roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray,
     A line that does not return the way it came keeps its ends, and changes one direction at a time.
     """
     mirror = row[BACK] == MIRROR
-    leg = np.int64(row[BACK] > 0 and uniform(draft.state) < 0.5)
+    leg = as_int(row[BACK] > 0 and uniform(draft.state) < 0.5)
     path, size = draft.path, read_leg(row, leg, draft.path)
     backwards = mirror and uniform(draft.state) < 0.5
     if backwards:
-        flip(path, np.int64(0), size)
+        flip(path, as_int(0), size)
     first, last, kind = path[0], path[size - 1], uniform(draft.state)
     if kind < 0.45:
         size = _exchange(roads, draft, size, mirror)
@@ -266,7 +266,7 @@ def change_line(roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray,
     if size < 2 or not (mirror or (path[0] == first and path[size - 1] == last)):
         return False
     if backwards:
-        flip(path, np.int64(0), size)
+        flip(path, as_int(0), size)
     if not write_leg(row, leg, path, size, target):
         return False
     differs = False

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optimization.kernels.chance import below, uniform
-from optimization.kernels.compiled import helper, kernel
+from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT, Limits, Model, Roads
 from optimization.kernels.line_moves import Draft, change_line, copy_row, flip, read_leg, splice, write_leg
 from optimization.kernels.sweep import find_link
@@ -30,7 +30,7 @@ def _flexible(limits: Limits, genome: np.ndarray, line: int) -> bool:
 
 @helper
 def _rewrite(genome: np.ndarray, line: int, path: np.ndarray, size: int, spare_row: np.ndarray) -> bool:
-    fits = write_leg(genome[line], np.int64(0), path, size, spare_row)
+    fits = write_leg(genome[line], as_int(0), path, size, spare_row)
     if fits:
         copy_row(spare_row, genome[line])
     return fits
@@ -43,15 +43,15 @@ def swap_tails(limits: Limits, draft: Draft, genome: np.ndarray, lines: np.ndarr
     if not _flexible(limits, genome, one):
         return False
     path, piece = draft.path, draft.piece
-    size = read_leg(genome[one], np.int64(0), path)
+    size = read_leg(genome[one], as_int(0), path)
     cut = below(draft.state, size)
     for turn in range(len(lines)):
         other = lines[(offset + turn) % len(lines)]
         if other == one or not _flexible(limits, genome, other):
             continue
-        length = read_leg(genome[other], np.int64(0), piece)
+        length = read_leg(genome[other], as_int(0), piece)
         if uniform(draft.state) < 0.5:
-            flip(piece, np.int64(0), length)
+            flip(piece, as_int(0), length)
         for meet in range(length):
             if piece[meet] == path[cut]:
                 for step in range(max(size - cut, length - meet)):
@@ -74,12 +74,12 @@ def hand_over(model: Model, draft: Draft, genome: np.ndarray, lines: np.ndarray,
     one = lines[below(draft.state, len(lines))]
     if not _flexible(limits, genome, one):
         return False
-    size = read_leg(genome[one], np.int64(0), path)
+    size = read_leg(genome[one], as_int(0), path)
     at = below(draft.state, size)
     stop = path[at]
     if 0 < at < size - 1 and _minutes(roads, path[at - 1], path[at + 1]) == np.inf:
         return False
-    if not _rewrite(genome, one, path, splice(path, size, at, at + 1, draft.piece, np.int64(0)), spare_row):
+    if not _rewrite(genome, one, path, splice(path, size, at, at + 1, draft.piece, as_int(0)), spare_row):
         return False
     draft.stamp[0] += 1
     for link in range(roads.first[stop], roads.first[stop + 1]):
@@ -88,7 +88,7 @@ def hand_over(model: Model, draft: Draft, genome: np.ndarray, lines: np.ndarray,
     for other in lines:
         row = genome[other]
         for gap in range(row[OUT] + 1 if _flexible(limits, genome, other) else 0):
-            left, right = np.int64(row[HEAD + max(gap - 1, 0)]), np.int64(row[HEAD + min(gap, row[OUT] - 1)])
+            left, right = as_int(row[HEAD + max(gap - 1, 0)]), as_int(row[HEAD + min(gap, row[OUT] - 1)])
             if draft.seen[left] == draft.stamp[0] and draft.seen[right] == draft.stamp[0] and (other, gap) != (one, at):
                 extra = draft.distance[left] + (
                     draft.distance[right] - _minutes(roads, left, right) if left != right else 0
@@ -99,7 +99,7 @@ def hand_over(model: Model, draft: Draft, genome: np.ndarray, lines: np.ndarray,
     if taker < 0:
         return False
     draft.piece[0] = stop
-    size = splice(path, read_leg(genome[taker], np.int64(0), path), place, place, draft.piece, np.int64(1))
+    size = splice(path, read_leg(genome[taker], as_int(0), path), place, place, draft.piece, as_int(1))
     return _rewrite(genome, taker, path, size, spare_row)
 
 
@@ -129,7 +129,7 @@ def shake(model: Model, draft: Draft, genome: np.ndarray, lines: np.ndarray, spa
         if limits.park and uniform(draft.state) < 0.5:
             one, other = (one, -1) if uniform(draft.state) < 0.5 else (-1, other)
         many = one >= 0 and uniform(draft.state) < 0.3
-        count = 1 + below(draft.state, np.int64(genome[one, BUSES])) if many else 1
+        count = 1 + below(draft.state, as_int(genome[one, BUSES])) if many else 1
         return move_buses(limits, genome, one, other, count)
     if kind < 0.4:
         return swap_tails(limits, draft, genome, lines, spare_row)

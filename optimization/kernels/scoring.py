@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from optimization.kernels.compiled import helper, kernel
+from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.lanes import above, load, minus, plus, splat, times, total
 from optimization.kernels.layout import (
     BACK,
@@ -41,7 +41,7 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> tuple[
     Its stops are left marked.
     """
     roads, limits = model.roads, model.limits
-    stamp, buses, out = new_stamp(work.stamp), np.int64(row[BUSES]), np.int64(row[OUT])
+    stamp, buses, out = new_stamp(work.stamp), as_int(row[BUSES]), as_int(row[OUT])
     there, back = lay_route(roads, row, work.routes, line) if out >= 2 else (-1.0, 0.0)
     if there < 0:
         work.routes.size[line] = 0
@@ -51,18 +51,18 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> tuple[
     mirror = row[BACK] == MIRROR
     kept, added, broken = 0, 0, 0.0
     for at in range(out + max(row[BACK], 0)):
-        stop = np.int64(row[HEAD + at])
+        stop = as_int(row[HEAD + at])
         if mirror and work.stop_mark[stop] == stamp:
             return 0.0, 0, 0, UNDRIVABLE
         work.stop_mark[stop] = stamp
         if at != 0 and at != out:
-            link = find_link(roads.lookup, np.int64(row[HEAD + at - 1]), stop)
+            link = find_link(roads.lookup, as_int(row[HEAD + at - 1]), stop)
             broken += 3 * roads.closed[link]
             if work.link_mark[roads.undirected[link]] != stamp:
                 work.link_mark[roads.undirected[link]] = stamp
                 owned = limits.owned[line, roads.undirected[link]]
                 kept, added = kept + owned, added + (not owned)
-    for stops, minutes in ((out, there), (np.int64(row[BACK]), back)):
+    for stops, minutes in ((out, there), (as_int(row[BACK]), back)):
         if stops > 0:
             broken += max(limits.min_stops - stops, 0) + max(stops - limits.max_stops, 0)
         broken += max(minutes - limits.max_minutes - 1e-9, 0) / 3
@@ -129,8 +129,8 @@ def score_plan(model: Model, genome: np.ndarray, work: Work, score: np.ndarray, 
     if parts[3] == 0 or (thorough and parts[3] < UNDRIVABLE):
         for block in range(len(demand.first) - 1):
             if demand.first[block] < demand.first[block + 1]:
-                solve_block(work, demand.origins, block, np.int64(0))
-                own = block_sums(demand, work.table, block, np.int64(0), model.roads.penalty)
+                solve_block(work, demand.origins, block, as_int(0))
+                own = block_sums(demand, work.table, block, as_int(0), model.roads.penalty)
                 travel, delay = travel + own[0], delay + own[1]
     fill_score(model, travel, delay, parts, score)
 

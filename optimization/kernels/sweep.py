@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimization.kernels.compiled import helper, kernel
+from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.lanes import LANES, any_less, least, load, plus, splat, store
 from optimization.kernels.layout import BACK, BUSES, FAR, HEAD, MIRROR, OUT, Roads, Routes, Work
 
@@ -27,7 +27,7 @@ def _slot(lookup: np.ndarray, key: int) -> int:
 def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
     """Make a hash table of links in `lookup`, which is full of -1 and whose length is a power of two."""
     for link in range(len(links)):
-        key = np.int64(links[link, 0]) << 15 | links[link, 1]
+        key = as_int(links[link, 0]) << 15 | links[link, 1]
         lookup[_slot(lookup, key)] = key << 32 | link
 
 
@@ -35,7 +35,7 @@ def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
 def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple[float, float]:
     """Put a genome's row into `routes`. Returns each direction's running time; the first is -1 if a link is missing."""
     stops, hops = routes.stops[line], routes.hops[line]
-    out, mirror = np.int64(row[OUT]), row[BACK] == MIRROR
+    out, mirror = as_int(row[OUT]), row[BACK] == MIRROR
     size = 2 * out if mirror else out + row[BACK]
     there, back = (out - 2) * roads.dwell, max(size - out - 2, 0) * roads.dwell
     for at in range(out if mirror else size):
@@ -44,7 +44,7 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
             stops[size - 1 - at] = stops[at]
         if at == 0 or at == out:
             continue
-        link = find_link(roads.lookup, np.int64(stops[at - 1]), np.int64(stops[at]))
+        link = find_link(roads.lookup, as_int(stops[at - 1]), as_int(stops[at]))
         if link < 0 or (mirror and roads.reverse[link] < 0):
             return -1.0, 0.0
         hops[at] = roads.time[link]
@@ -129,7 +129,7 @@ def trip_times(
         lay_route(roads, genome[line], work.routes, line)
     for block in range(len(first) - 1):
         if first[block] < first[block + 1]:
-            solve_block(work, origins, block, np.int64(0))
+            solve_block(work, origins, block, as_int(0))
             for pair in range(first[block], first[block + 1]):
                 time = work.table[cells[pair]]
                 result[pair] = time - np.float32(roads.penalty) if time < FAR / 2 else np.inf

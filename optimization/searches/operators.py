@@ -140,7 +140,7 @@ class Operators:
     def _cycle(self, row: np.ndarray) -> float:
         legs = _legs(row)
         legs += [legs[0][::-1]] * int(row[BACK] == MIRROR)
-        dwell = self.problem.settings.service.dwell
+        dwell = self.problem.evaluator.dwell
         return sum(sum(self.nominal[hop] for hop in pairwise(leg)) + dwell * (len(leg) - 2) for leg in legs)
 
     def connected(self, genome: np.ndarray) -> bool:

@@ -26,7 +26,8 @@ def _skipped(problem: Problem, line: Line) -> Line:
             passed = network.line_links(
                 Line(line.name, 1, stops[at - 1 : at + 2], None if line.return_stops is None else ())
             )
-            shorter = replace(line, **{field: stops[:at] + stops[at + 1 :]})
+            rest = stops[:at] + stops[at + 1 :]
+            shorter = replace(line, stops=rest) if field == "stops" else replace(line, return_stops=rest)
             if degraded[passed].any() and _improves(problem, line, shorter):
                 line = shorter
             else:

@@ -1,0 +1,7 @@
+"""One decision an hour for a running network: decide, approve, announce."""
+
+from coupling.live.approval import approve_slot
+from coupling.live.deciding import decide_live
+from coupling.live.record import Setup
+
+__all__ = ["Setup", "approve_slot", "decide_live"]

@@ -1,0 +1,186 @@
+"""The folder of a live run.
+
+decisions.jsonl is the truth, and is only ever replaced whole, under a lock. The status, the page and the
+announcements follow from it, so that whatever a kill interrupts, the next command can make them again.
+"""
+
+import datetime
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from coupling.decision import RECORD, Decision, load_decisions, write_decisions
+from coupling.report import decisions_page
+from coupling.rolling import Trigger
+from lineshift.config import build
+from lineshift.errors import InputError, require
+from lineshift.storage import FORMAT, publish, read_json, stored_fields, write_json, write_text
+from lineshift.tables import write_table
+from lineshift.timestamps import in_zone, parse_time, time_zone
+from optimization import Network, Plan, link_times
+from optimization.options import NetworkOptions
+
+SETUP = "live.json"
+_PAGE_SLOTS = 24
+_WARM_START = 40  # plans kept for the next hour's search
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup(NetworkOptions):
+    """How a live folder is run. It is stored there, so that an approval needs only the folder."""
+
+    trigger: Trigger = field(default_factory=Trigger)
+    approval: str = "manual"
+    keep_timetables: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.approval in ("manual", "automatic"), "approval must be manual or automatic")
+
+
+def slot_folder(out: str | Path, slot: pd.Timestamp) -> Path:
+    """Named with the offset, since an hour comes twice when the clocks go back."""
+    return Path(out) / "slots" / f"{slot:%Y-%m-%dT%H%M%z}"
+
+
+def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
+    """The present time, or the one that stands in for it, in the zone or else in its own or the machine's."""
+    moment = pd.Timestamp(datetime.datetime.now().astimezone()) if now is None else parse_time("now", now)
+    return in_zone(moment, zone or moment.tz or moment.to_pydatetime().astimezone().tzinfo)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    folder: Path
+    setup: Setup
+    zone: datetime.tzinfo | None = None
+
+    @classmethod
+    def open(cls, folder: str | Path) -> "Record":
+        path = Path(folder) / SETUP
+        require(path.exists(), f"{folder}: no live run has written here; see python -m coupling.hourly traffic=live")
+        with stored_fields(path):
+            stored = read_json(path)
+            record = cls(Path(folder), build(Setup, stored["setup"]), time_zone(stored["timezone"]))
+        record.check_owner()
+        return record
+
+    @cached_property
+    def network(self) -> Network:
+        return self.setup.load()
+
+    @property
+    def _original(self) -> str:
+        return hashlib.sha256(json.dumps([line.to_json() for line in self.network.original]).encode()).hexdigest()[:16]
+
+    def check_owner(self) -> None:
+        """One folder holds the decisions of one original plan, and never a simulation's."""
+        if (self.folder / RECORD).exists():
+            require((self.folder / SETUP).exists(), f"{self.folder} holds a simulation or a replay; choose another out")
+            same = read_json(self.folder / SETUP).get("original") == self._original
+            require(same, f"{self.folder} holds decisions for another original plan; choose another out")
+
+    def save_setup(self) -> None:
+        """Paths are stored whole, since the approval may come from another working folder."""
+        setup = asdict(self.setup)
+        for key in ("network", "original"):
+            if setup[key] not in (None, "mandl") and Path(setup[key]).exists():
+                setup[key] = str(Path(setup[key]).resolve())
+        write_json(
+            self.folder / SETUP, {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original}
+        )
+
+    @contextmanager
+    def locked(self, name: str = "record", seconds: float = 120) -> Iterator[None]:
+        """The system frees the lock when its holder dies."""
+        from filelock import FileLock, Timeout
+
+        try:
+            with FileLock(self.folder / f".{name}.lock", timeout=max(seconds, 0)):
+                yield
+        except Timeout as error:
+            raise InputError(f"{self.folder}: another run is still holding the record") from error
+
+    def decisions(self) -> list[Decision]:
+        return load_decisions(self.folder) if (self.folder / RECORD).exists() else []
+
+    def slot_folder(self, slot: pd.Timestamp) -> Path:
+        return slot_folder(self.folder, slot)
+
+    def save_details(self, decision: Decision, front: list[Plan]) -> None:
+        """What the page, the announcement and the next search need beside the record."""
+        if decision.times is not None:
+            with publish(self.slot_folder(decision.slot)) as scratch:
+                times = self.network.times_frame(decision.times).assign(oneway=1)
+                write_table(scratch / "times.csv", list(times.columns), times.itertuples(index=False))
+                write_json(scratch / "front.json", {"objectives": decision.front}, indent=None)
+        if front:
+            plans = [
+                {"lines": [line.to_json() for line in plan]} for plan in front[:: -(len(front) // _WARM_START + 1)]
+            ]
+            write_json(self.folder / "start.json", {"plans": plans}, indent=None)
+
+    def with_details(self, decision: Decision) -> Decision:
+        if decision.deviation is None:
+            return decision
+        folder = self.slot_folder(decision.slot)
+        with stored_fields(folder / "front.json"):
+            front = tuple(map(tuple, read_json(folder / "front.json")["objectives"]))
+        return replace(decision, times=link_times(self.network, folder / "times.csv"), front=front)
+
+    def last_front(self) -> list[Plan]:
+        with suppress(InputError), stored_fields("start.json"):  # a warm start is only a help
+            return [Plan.from_json(plan) for plan in read_json(self.folder / "start.json")["plans"]]
+        return []
+
+    def commit(self, decisions: list[Decision]) -> None:
+        write_decisions(self.folder, sorted(decisions, key=lambda decision: decision.slot))
+
+    def show(self, decisions: list[Decision]) -> None:
+        """Bring status.json and report.html in line with the decisions. Files that already are stay untouched."""
+        recent = sorted(decisions, key=lambda decision: decision.slot)[-_PAGE_SLOTS:]
+        last = recent[-1]
+        self.set_status("failed" if last.failed else "ok", last.reason, last)
+        shown = []
+        for decision in recent:
+            with suppress(InputError):  # its files were tidied away, or its links have left the network
+                for line in decision.plan.plan:
+                    self.network.line_links(line)
+                shown.append(self.with_details(decision))
+        if shown:
+            page = decisions_page(self.network, self.setup.settings, self.setup.trigger, shown, len(shown) - 1, _action)
+            _refresh(self.folder / "report.html", page)
+
+    def set_status(self, status: str, reason: str, decision: Decision | None = None) -> None:
+        about = {"slot": decision.slot.isoformat(), "approval": decision.approval} if decision else {}
+        _refresh(
+            self.folder / "status.json",
+            json.dumps({"format": FORMAT, "status": status, "reason": reason, **about}) + "\n",
+        )
+
+
+def _refresh(path: Path, text: str) -> None:
+    if not path.exists() or path.read_bytes() != text.encode():
+        write_text(path, text)
+
+
+def _action(decision: Decision) -> str:
+    actions = {
+        "proposed": f"Waiting for approval. Before the slot begins, run: python -m coupling.approve out=THIS_FOLDER "
+        f"slot={decision.slot.isoformat()} (add reject=true to turn it down).",
+        "approved": f"Approved. The announcement is in {slot_folder('', decision.slot)}.",
+        "rejected": "Rejected: the usual plan runs. The figures are those of the proposal.",
+        "expired": "Expired without approval: the usual plan runs. The figures are those of the proposal.",
+    }
+    return actions.get(decision.approval or "", "")
+
+
+def expired(decisions: list[Decision], now: pd.Timestamp) -> list[Decision]:
+    """The decisions, with every proposal whose slot has begun marked as expired."""
+    return [replace(d, approval="expired") if d.approval == "proposed" and d.slot <= now else d for d in decisions]

@@ -1,0 +1,94 @@
+"""The part of a live run that could hang or crash. It runs in a child process, which the deadline ends."""
+
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from multiprocessing.connection import Connection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from coupling.decision import Decision
+from coupling.measured import MeasuredTraffic
+from coupling.processes import SPAWN, serve_parent
+from coupling.rolling import Planner
+from coupling.traffic import NoForecastError, TrafficSettings
+from lineshift.command import messages_on_stderr
+from lineshift.errors import InputError
+from optimization import Budget
+from optimization.network_files import network_folder
+from optimization.solve import compile_search, default_evaluations
+
+_SEARCH_SHARE = 0.7  # of the time that is left
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    planner: Planner
+    slot: pd.Timestamp
+    traffic: TrafficSettings
+    network: str
+    times: np.ndarray | None  # from another forecaster
+    unscored: list[Decision]
+    deadline: float  # on the clock of time.time()
+
+
+def work(request: Request) -> Iterator[tuple[str, Any]]:
+    """Yield each result as soon as it is known, so that a search that fails does not take the others with it."""
+    planner, times = request.planner, request.times
+    if times is None or request.traffic.readings:
+        traffic = MeasuredTraffic.load(planner.network, request.traffic, network_folder(request.network))
+        traffic.check_scale(request.slot)
+        for decision in request.unscored:
+            with suppress(InputError):  # its plan drives a link that has since left the network
+                if (scored := planner.scored(decision, traffic.outcome(decision.slot))).realized:
+                    yield "scored", scored
+        if times is None:
+            planner.notes, times = (traffic.note,), traffic.forecast(request.slot)
+    yield "times", times
+    settings = planner.settings
+    compile_search(settings.search.name)
+    seconds = min(max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01), settings.budget.seconds or np.inf)
+    evaluations = (
+        default_evaluations(planner.network, settings.search)
+        if settings.budget == Budget()
+        else settings.budget.evaluations
+    )
+    planner.settings = replace(settings, budget=Budget(seconds, evaluations))
+    decision = planner.decide(request.slot, times)
+    yield "decision", (decision, list(planner.last_front) if decision.front else [])
+
+
+def _serve(request: Request, pipe: Connection) -> None:
+    serve_parent()
+    with messages_on_stderr():
+        try:
+            for message in work(request):
+                pipe.send(message)
+        except NoForecastError as error:
+            pipe.send(("failure", str(error)))
+        except InputError as error:
+            pipe.send(("refusal", str(error)))
+        except Exception as error:  # it must reach the record, whatever it is
+            pipe.send(("failure", f"{type(error).__name__}: {error}"))
+
+
+def supervise(request: Request) -> Iterator[tuple[str, Any]]:
+    """`work`'s messages, ending with a "decision", a "failure" or a "refusal" by the deadline."""
+    ours, theirs = SPAWN.Pipe(duplex=False)
+    child = SPAWN.Process(target=_serve, args=(request, theirs), daemon=True)
+    child.start()
+    theirs.close()
+    try:
+        while ours.poll(max(request.deadline - time.time(), 0)):
+            yield (message := ours.recv())
+            if message[0] in ("decision", "failure", "refusal"):
+                return
+        yield "failure", "the deadline passed"
+    except (EOFError, OSError):
+        yield "failure", "its process died"
+    finally:
+        child.kill()
+        child.join()

@@ -1,0 +1,152 @@
+"""A feed's bus routes and trips, and which of the trips leave within some stretch of time."""
+
+import datetime
+import logging
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lineshift.errors import InputError, require
+from lineshift.tables import plain_id
+from lineshift.timestamps import time_zone
+from optimization.gtfs.feed import Feed, clock_column, exact
+from optimization.gtfs.service_days import Calendar, day_start
+
+log = logging.getLogger(__name__)
+
+
+def is_bus(route_type: float) -> bool:
+    """Buses and trolleybuses, and the extended types for coaches (200s), buses (700s) and trolleybuses (800)."""
+    return route_type in (3, 11, 800) or 200 <= route_type < 300 or 700 <= route_type < 800
+
+
+@dataclass(eq=False)
+class Trip:
+    """Times are seconds of the service day, NaN where blank. `runs` are its (start, end, headway) frequencies."""
+
+    id: str
+    route: str
+    service: str
+    direction: str
+    platforms: tuple[str, ...]
+    arrivals: np.ndarray
+    departures: np.ndarray
+    runs: list[tuple[float, float, float]] = field(default_factory=list)
+
+    def count(self, start: float = 0, end: float = np.inf) -> float:
+        """Its departures in [start, end). A frequency counts by its rate, so this may be a fraction."""
+        if self.runs:
+            return sum(max(min(last, end) - max(first, start), 0) / headway for first, last, headway in self.runs)
+        return float(start <= self.departures[0] < end)
+
+
+class Leaving(NamedTuple):
+    """A trip's departures within a stretch of time, which is [start, end) on the clock of its service day."""
+
+    trip: Trip
+    date: datetime.date
+    start: float
+    end: float
+    departures: float
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    routes: dict[str, str]  # the bus routes' names, by id
+    trips: list[Trip]
+    calendar: Calendar
+    zone: datetime.tzinfo
+    other_routes: int  # those that are not buses
+    unusable_trips: int  # those without two stops and a first time, such as on-demand trips
+
+    @classmethod
+    def read(cls, feed: Feed, timezone: str | None = None) -> "Timetable":
+        table = feed.table("routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"])
+        columns = (exact(table, name) for name in ("route_id", "route_short_name", "route_long_name"))
+        rows = zip(*columns, table.numbers("route_type"), strict=True)
+        routes = {route: short or long or route for route, short, long, kind in rows if is_bus(kind)}
+        require(routes, f"{table.source}: it has no bus routes (route_type 3, 11, 200 to 299 or 700 to 800)")
+        trips, unusable = _read_trips(feed, routes)
+        return cls(routes, trips, Calendar.read(feed), _zone(feed, timezone), len(table) - len(routes), unusable)
+
+    @property
+    def platforms(self) -> set[str]:
+        return {platform for trip in self.trips for platform in trip.platforms}
+
+    def busiest_day(self) -> datetime.date | None:
+        counts: dict[str, float] = defaultdict(float)
+        for trip in self.trips:
+            counts[trip.service] += trip.count()
+        return self.calendar.busiest(counts)
+
+    def leaving(self, start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Leaving]:
+        """Trips of the days before count too, since their times may run past 24:00."""
+        for shift in (-2, -1, 0, 1):
+            date = start.tz_convert(self.zone).date() + datetime.timedelta(shift)
+            first, last = ((moment - day_start(date, self.zone)).total_seconds() for moment in (start, end))
+            services = self.calendar.services(date)
+            for trip in self.trips:
+                if trip.service in services and (count := trip.count(first, last)):
+                    yield Leaving(trip, date, first, last, count)
+
+
+def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:
+    if chosen is None and feed.has("agency.txt"):
+        stated = next(iter(feed.table("agency.txt", ["agency_timezone"]).text("agency_timezone")), "")
+        try:
+            return time_zone(stated) or datetime.UTC
+        except InputError:
+            log.warning(
+                "%s: the time zone %r is not known, so UTC is used; the timezone option sets it", feed.source, stated
+            )
+    return time_zone(chosen) or datetime.UTC
+
+
+def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
+    table = feed.table("trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id"])
+    ids, route_ids, services = (exact(table, name) for name in ("trip_id", "route_id", "service_id"))
+    table.check(~pd.Index(ids).duplicated(), "trip_id", "that trip is listed before")
+    optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type"]
+    calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
+    owners, platforms = (
+        pd.Index(ids).get_indexer(exact(calls, "trip_id")),
+        np.array(exact(calls, "stop_id"), dtype=object),
+    )
+    arrivals, departures = clock_column(calls, "arrival_time"), clock_column(calls, "departure_time")
+    arrivals, departures = (
+        np.where(np.isnan(arrivals), departures, arrivals),
+        np.where(np.isnan(departures), arrivals, departures),
+    )
+    closed = (calls.numbers("pickup_type", blank=0) == 1) & (calls.numbers("drop_off_type", blank=0) == 1)
+    order = np.lexsort((calls.numbers("stop_sequence"), owners))
+    bounds = np.searchsorted(owners[order], np.arange(len(ids) + 1))
+    trips, unusable = {}, 0
+    for index, direction in enumerate(map(plain_id, exact(table, "direction_id"))):
+        if route_ids[index] not in routes:
+            continue
+        rows = order[bounds[index] : bounds[index + 1]]
+        rows = rows[~closed[rows] & (platforms[rows] != "")]  # nobody gets on or off at a mere timing point
+        if len(rows) < 2 or np.isnan(departures[rows[0]]):
+            unusable += 1
+            continue
+        times = arrivals[rows], departures[rows]
+        trips[ids[index]] = Trip(
+            ids[index], route_ids[index], services[index], direction, tuple(platforms[rows]), *times
+        )
+    if feed.has("frequencies.txt"):
+        table = feed.table("frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"])
+        starts, ends, headways = (
+            clock_column(table, "start_time"),
+            clock_column(table, "end_time"),
+            table.numbers("headway_secs"),
+        )
+        table.check(headways >= 1, "headway_secs", "it must be positive")
+        table.check(ends >= starts, "end_time", "it must be a time after start_time")
+        for trip, *run in zip(exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True):
+            if trip in trips:
+                trips[trip].runs.append((run[0], run[1], run[2]))
+    return list(trips.values()), unusable

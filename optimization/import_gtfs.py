@@ -1,0 +1,45 @@
+"""Turn a GTFS feed into a network folder that every other command takes.
+
+Examples:
+  python -m optimization.import_gtfs feed=gtfs.zip out=my-city
+  python -m optimization.import_gtfs feed=gtfs.zip date=2024-03-12 window=16:00-18:00 demand=od.csv out=my-city
+
+By default it takes the busiest day's morning peak, and estimates the demand.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from lineshift.command import run_command
+from lineshift.errors import InputError, require
+from lineshift.storage import check_writable
+from optimization.gtfs import ImportSettings, import_feed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(ImportSettings):
+    feed: str | None
+    out: str
+
+
+def run(options: Options) -> None:
+    if options.feed is None:
+        raise InputError("feed=ZIP_OR_FOLDER is needed")
+    out = Path(options.out).resolve()
+    inputs = {Path(path).resolve() for path in (options.feed, options.demand) if path}
+    require(
+        not inputs & {out, out / "demand.csv", out / "feed.zip"}, f"out={options.out} would overwrite its own input"
+    )
+    check_writable(out)
+    imported = import_feed(options.feed, options)
+    imported.save(out)
+    print(imported.summary())
+    print(f"The network is in {options.out}")
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return run_command("import_gtfs", Options, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
