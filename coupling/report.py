@@ -27,7 +27,7 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
     triggered, failed = sum(d.triggered for d in decisions), sum(d.failed for d in decisions)
     sentences = [
         f"In {triggered} of {len(decisions)} hours traffic was forecast far enough from normal to search, "
-        f"and {sum(d.redesigned for d in decisions)} hours got a new plan."
+        f"and {sum(d.redesigned for d in decisions)} got a new plan."
     ]
     if outcomes := [d.realized for d in decisions if d.realized and d.changes_service]:
         hours = sum(outcome.passenger_hours_saved for outcome in outcomes)
@@ -40,7 +40,9 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
             f"{sum(outcome.tti_weighted < 0 for outcome in outcomes)} of those hours turned out worse than the usual "
             f"plan, and on average {losers:.1f}% of passengers took at least 20% longer.",
         ]
-    return sentences + [f"In {failed} hours the forecast or the search failed, and the usual plan ran."] * bool(failed)
+    return sentences + [f"In {failed} of the hours the forecast or the search failed, and the usual plan ran."] * bool(
+        failed
+    )
 
 
 def decisions_page(

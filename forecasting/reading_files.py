@@ -66,7 +66,9 @@ def _is_long(header: Sequence[str]) -> bool:
 def _is_header(cells: list[str], below: list[str]) -> bool:
     """A title has one cell, or far fewer than the row below it."""
     filled = sum(map(bool, cells))
-    wide_enough = filled + 1 >= sum(bool(cell.strip()) for cell in below) and (filled >= 2 or cells[0] == "")
+    under = [cell.strip() for cell in below]
+    covers = not any(under[len(cells) :]) and filled + 1 >= sum(map(bool, under))
+    wide_enough = covers and (filled >= 2 or cells[0] == "")
     timed = any(map(looks_like_time, cells[:1])) and not cells[0].isdigit()
     numeric = any(character.isdigit() for cell in below for character in cell[:12])
     return _is_long(cells) or (len(cells) > 1 and filled > 0 and wide_enough and numeric and not timed)

@@ -3,11 +3,13 @@
 import csv
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
+from lineshift import limits
 from lineshift.errors import InputError, require
 from lineshift.numerals import parse_numbers
 from lineshift.sheets import Sheet, column_key, open_sheet
@@ -111,8 +113,12 @@ def read_table(
     optional: Sequence[str] = (),
     aliases: Aliases | None = None,
     raw: bytes | None = None,
+    most: tuple[int, str] = (limits.ROWS, "rows"),
 ) -> Table:
-    """Read the named columns of a CSV file or workbook. A missing `x.csv` is looked for as `x.xlsx` too."""
+    """Read the named columns of a CSV file or workbook. A missing `x.csv` is looked for as `x.xlsx` too.
+
+    `raw` stands in for the file's bytes. `most` limits the rows, and says what they are.
+    """
     if raw is None and not Path(path).exists() and Path(path).name and Path(path).with_suffix(".xlsx").exists():
         path = Path(path).with_suffix(".xlsx")
     sheet = open_sheet(
@@ -121,7 +127,10 @@ def read_table(
         f"a header with the columns {', '.join(required)}",
         raw,
     )
-    return table_from(sheet, find_columns(sheet.header, [*required, *optional], aliases or {}))
+    sheet = replace(sheet, rows=islice(sheet.rows, most[0] + 1))
+    table = table_from(sheet, find_columns(sheet.header, [*required, *optional], aliases or {}))
+    require(len(table) <= most[0], f"{table.source}: the number of {most[1]} is beyond the limit of {most[0]:,}")
+    return table
 
 
 def table_from(sheet: Sheet, places: Mapping[str, list[int]]) -> Table:

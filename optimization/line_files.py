@@ -14,22 +14,23 @@ from optimization.plan import Line, Plan, share_fleet
 
 Source: TypeAlias = str | Path | pd.DataFrame
 
+_MOST = {"stops": limits.STOPS, "lines": limits.LINES}
 _ONE_WAY = "none"
 _ALIASES = {"line": ("line_id", "route", "route_id"), "vehicles": ("buses",)}
 
 
 def open_table(source: Source, kind: str, required: list[str], optional: list[str], aliases: Aliases) -> Table:
     """A file, or a DataFrame with the same columns."""
+    most = (_MOST[kind], kind) if kind in _MOST else (limits.ROWS, "rows")
     if isinstance(source, pd.DataFrame):
-        return read_table(f"the {kind} table", required, optional, aliases, source.to_csv(index=False).encode())
-    return read_table(source, required, optional, aliases)
+        return read_table(f"the {kind} table", required, optional, aliases, source.to_csv(index=False).encode(), most)
+    return read_table(source, required, optional, aliases, most=most)
 
 
 def read_lines(network: Network, source: Source, fleet: int | None = None) -> Plan:
     """The plan in a lines file. Without a `vehicles` column, `fleet` (default: the original's) is shared out."""
     table = open_table(source, "lines", ["line", "stops"], ["vehicles", "return_stops"], _ALIASES)
     require(len(table), f"{table.source}: it lists no lines")
-    limits.within(table.source, len(table), limits.LINES, "lines")
     counted = any(table.text("vehicles"))
     buses = table.numbers("vehicles") if counted else table.numbers("", blank=1)
     table.check((buses >= 1) & (buses % 1 == 0), "vehicles", "a line needs a whole number of buses, at least 1")

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lineshift import limits
 from lineshift.errors import InputError, require
 from lineshift.numerals import parse_numbers
 from lineshift.resources import bundled
@@ -92,7 +91,6 @@ def build_network(
 
 def _read_stops(source: Source) -> tuple[tuple[Stop, ...], bool]:
     table = open_table(source, "stops", ["id"], ["name", "lat", "lon", "x", "y", "terminal"], _ALIASES)
-    limits.within(table.source, len(table), limits.STOPS, "stops")
     require(len(table), f"{table.source}: it lists no stops")
     ids = table.ids("id")
     table.check(~pd.Index(ids).duplicated(), "id", "that stop is listed before")

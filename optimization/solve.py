@@ -1,5 +1,7 @@
 """Network and link times in; a front and one plan out."""
 
+import logging
+import threading
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -20,6 +22,8 @@ from optimization.searches import find_search
 from optimization.selection import median_member
 from optimization.settings import Budget, Rules, Search, Settings
 
+log = logging.getLogger(__name__)
+
 
 def redesign_lines(
     network: Network,
@@ -35,8 +39,7 @@ def redesign_lines(
     """
     settings = settings or Settings()
     with closing(Problem(network, times, settings)) as problem:
-        if settings.budget.seconds:
-            compile_search(settings.search.name)
+        compile_search(settings.search.name)
         return _solve(problem, start, progress)
 
 
@@ -52,7 +55,13 @@ def check_settings(network: Network, settings: Settings) -> None:
 def compile_search(name: str) -> None:
     """Compile a search's kernels, or load them from the cache, by running it briefly on the bundled network."""
     settings = Settings(search=Search(name, population=8), budget=Budget(evaluations=300), rules=Rules(max_buses=11))
-    redesign_lines(load_network(), None, settings)
+    notice = threading.Timer(5, log.info, ["Compiling the search. This happens once, and takes about half a minute."])
+    notice.start()
+    try:
+        with closing(Problem(load_network(), None, settings)) as problem:
+            _solve(problem, (), None)
+    finally:
+        notice.cancel()
 
 
 def default_evaluations(network: Network, search: Search) -> int:
