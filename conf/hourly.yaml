@@ -1,10 +1,10 @@
 defaults:
-  - traffic: simulated
   - scoring
   - search: memetic
   - select: guarded
   - planning
   - _self_
+  - traffic: simulated
 
 trigger:
   tolerance: 0.1

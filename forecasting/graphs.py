@@ -64,6 +64,7 @@ def from_coordinates(path: str | Path, sensors: Sequence[str]) -> sparse.csr_arr
     require(len(table), f"{path}: it lists no sensors")
     if "lat" in table and "lon" in table:
         lat, lon = np.radians(table.numbers("lat")), np.radians(table.numbers("lon"))
+        table.check(np.abs(lat) <= np.pi / 2, "lat", "that is not a latitude")
         points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     else:
         require("x" in table and "y" in table, f"{path}: it needs the columns lat and lon, or x and y")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from forecasting.readings import Readings, regular_steps
 from lineshift import limits
-from lineshift.errors import InputError, require, require_choice
+from lineshift.errors import EmptyTableError, InputError, require, require_choice
 from lineshift.numerals import MISSING, parse_numbers
 from lineshift.sheets import Sheet, column_key, open_sheet
 from lineshift.storage import existing
@@ -59,6 +59,11 @@ def read_readings(path: str | Path, clock: Clock | None = None, quantity: str = 
     return readings
 
 
+def _refuse_empty(source: str, rows: int) -> None:
+    if not rows:
+        raise EmptyTableError(f"{source}: it holds no readings")
+
+
 def _is_long(header: Sequence[str]) -> bool:
     return len(find_columns(header, list(_ALIASES), _ALIASES)) == len(_ALIASES)
 
@@ -70,13 +75,13 @@ def _is_header(cells: list[str], below: list[str]) -> bool:
     covers = not any(under[len(cells) :]) and filled + 1 >= sum(map(bool, under))
     wide_enough = covers and (filled >= 2 or cells[0] == "")
     timed = any(map(looks_like_time, cells[:1])) and not cells[0].isdigit()
-    numeric = any(character.isdigit() for cell in below for character in cell[:12])
+    numeric = not below or any(character.isdigit() for cell in below for character in cell[:12])
     return _is_long(cells) or (len(cells) > 1 and filled > 0 and wide_enough and numeric and not timed)
 
 
 def _from_long(sheet: Sheet, clock: Clock) -> Readings:
     table = table_from(sheet, find_columns(sheet.header, [*_ALIASES, "date"], _ALIASES))
-    require(len(table), f"{sheet.source}: it holds no readings")
+    _refuse_empty(sheet.source, len(table))
     stamps = table.text("time")
     if "date" in table and table.headings["date"] != table.headings["time"] and not looks_like_time(stamps[0]):
         stamps = [f"{day} {time}" for day, time in zip(table.text("date"), stamps, strict=True)]
@@ -101,9 +106,14 @@ def _steps(times: pd.DatetimeIndex, source: str, clock: Clock) -> tuple[pd.Times
 
 def _from_wide(sheet: Sheet, clock: Clock) -> Readings:
     top = list(itertools.islice(sheet.rows, 20))
-    require(top, f"{sheet.source}: it holds no readings")
+    _refuse_empty(sheet.source, len(top))
     time_columns = _time_columns(sheet.header, top[0][1])
     keep = [i for i, name in enumerate(sheet.header) if name and i not in time_columns]
+    for i in set(range(1, len(sheet.header))) - {*keep, *time_columns}:
+        filled = [cells[i] for _, cells in top if cells[i].strip()]
+        require(
+            not filled or _is_text(filled), f"{sheet.source}: column {i + 1} has readings, but no sensor id above it"
+        )
     notes = [i for i in keep if _is_text([cells[i] for _, cells in top])]
     if notes:
         log.warning("%s: left out the text column %s", sheet.source, ", ".join(sheet.header[i] for i in notes))
@@ -187,7 +197,7 @@ def _from_parquet(source: str, clock: Clock) -> Readings:
         raise
     except (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{source}: damaged Parquet ({error})") from error
-    require(len(frame), f"{source}: it holds no readings")
+    _refuse_empty(source, len(frame))
     if not pd.api.types.is_integer_dtype(frame.index):
         frame = frame.reset_index()
     header = [str(name) for name in frame.columns]

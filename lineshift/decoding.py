@@ -32,6 +32,7 @@ def detect_encoding(source: object, raw: bytes) -> str:
         raise InputError(f"{source}: this is not a text table; save it as CSV or .xlsx")
     if _decodes(raw, "utf-8"):
         return "utf-8"
+    _refuse_mixture(source, raw)
     first = re.search(rb"[\x80-\xff]", raw)
     start = max(raw.rfind(b"\n", 0, first.start()) + 1, first.start() - 1000) if first else 0
     sample = raw[start : start + _CHUNK]
@@ -42,6 +43,15 @@ def detect_encoding(source: object, raw: bytes) -> str:
             log.warning("%s is not UTF-8 and is read as %s. If %r looks wrong, save it as UTF-8", source, name, shown)
             return name
     raise InputError(f"{source}: the text is not UTF-8, UTF-16, Windows-1252, GBK or Shift JIS; save it as UTF-8")
+
+
+def _refuse_mixture(source: object, raw: bytes) -> None:
+    """Read in a legacy code page, UTF-8 with a few stray bytes would have all its accents garbled."""
+    text = raw[: 16 * _CHUNK].decode(errors="replace")
+    stray = text.count("\ufffd")
+    if stray and len(re.findall("[^\x00-\x7f]", text)) >= 4 * stray:
+        row = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(f"{source}, row {row}: the file is UTF-8, but this row is not; retype its accented letters")
 
 
 def _decodes(raw: bytes, encoding: str) -> bool:

@@ -7,6 +7,10 @@ class InputError(ValueError):
     """A file or an option is wrong. Commands print the message and exit with status 2."""
 
 
+class EmptyTableError(InputError):
+    """A table has no rows. A live run takes that for a failure of whatever writes its readings."""
+
+
 def require(condition: object, message: str) -> None:
     """Raise `InputError(message)` unless the condition holds."""
     if not condition:

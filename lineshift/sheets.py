@@ -11,7 +11,7 @@ from pathlib import Path
 
 from lineshift import limits
 from lineshift.decoding import detect_encoding
-from lineshift.errors import InputError, require
+from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.storage import existing, open_zip
 
 Row = tuple[int, list[str]]
@@ -54,8 +54,9 @@ def open_sheet(path: str | Path, is_header: HeaderTest, expected: str, raw: byte
             if is_header(header, top[index + 1][1] if index + 1 < len(top) else []):
                 body = _squared(source, itertools.chain(top[index + 1 :], rows), len(header))
                 return Sheet(source, header, body, delimiter)
-    found = f"its first row is {', '.join(first)[:80]!r}" if first else "it is empty"
-    raise NoHeaderError(f"{source}: expected {expected}, but {found}")
+    if not first:
+        raise EmptyTableError(f"{source}: expected {expected}, but it is empty")
+    raise NoHeaderError(f"{source}: expected {expected}, but its first row is {', '.join(first)[:80]!r}")
 
 
 def _squared(source: str, rows: Iterator[Row], width: int) -> Iterator[Row]:

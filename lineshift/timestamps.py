@@ -19,6 +19,7 @@ _OFFSET = re.compile(
 )
 _SHORT_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
 _DATE = re.compile(r"\d{4}[-/.年]\d{1,2}[-/.月]\d|\d{8}T\d{4}|.*[A-Za-z]{3}.*\d\d.*\d:\d\d|.*\d.*[A-Za-z]{3}.*\d{4}")
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")  # a spreadsheet's days since 1899-12-30
 _DIGITS = re.compile(r"1\d{9}(\d{3})?|(19|20)\d{10}(\d\d)?")  # Unix time, or YYYYMMDDhhmm[ss]
 
 
@@ -86,6 +87,10 @@ def _offset_minutes(text: str) -> int:
 def _split_offset(text: str) -> tuple[str, int | None]:
     if _DIGITS.fullmatch(text) and len(text) in (10, 13):
         return pd.Timestamp(int(text[:10]), unit="s").isoformat(), 0
+    if _SERIAL.fullmatch(text):
+        return (pd.Timestamp("1899-12-30") + pd.Timedelta(days=float(text.replace(",", ".")))).round(
+            "min"
+        ).isoformat(), None
     match = _OFFSET.fullmatch(text)
     if match and abs(minutes := _offset_minutes(match[2])) < 24 * 60:
         return match[1], minutes

@@ -134,8 +134,9 @@ def test_q_traffic_is_read_as_released(release, tmp_path, command):
     subset = load("qtraffic", tmp_path)
     assert len(subset.readings.sensors) == 3 and csgraph.connected_components(subset.graph)[0] == 1
     assert "3 of 5 links" in subset.note
-    (tmp_path / "list.txt").write_text(f"link_id\n{base + 4}\n{base + 1}\n")
-    assert load("qtraffic", tmp_path, links=str(tmp_path / "list.txt")).readings.values[0].tolist() == [40, 10]
+    for header in ("link_id\n", ""):
+        (tmp_path / "list.txt").write_text(f"{header}{base + 4}\n{base + 1}\n")
+        assert load("qtraffic", tmp_path, links=str(tmp_path / "list.txt")).readings.values[0].tolist() == [40, 10]
     pieces = ("dataset.links=all", "train.batch_sensors=2", "train.max_epochs=1", "train.max_steps_per_epoch=3")
     assert "60 min" in command("forecasting.train", "dataset=qtraffic", f"dataset.path={tmp_path}", *pieces).out
 

@@ -75,7 +75,7 @@ def test_the_documented_commands_and_examples_run(page, command, users_files):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere_and_options_exist(page):
-    text = page.read_text()
+    text = re.sub(r"```python.*?```", "", page.read_text(), flags=re.DOTALL)
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     known = set()

@@ -116,6 +116,8 @@ def test_other_shapes_of_readings(tmp_path):
     pd.read_csv(io.StringIO(LONG), dtype={"sensor": str}, parse_dates=["time"]).to_parquet(tmp_path / "long.parquet")
     SPEEDS.to_excel(tmp_path / "dates.xlsx")
     saved(tmp_path / "split.csv", "date," + WIDE.replace(" ", ","))
+    serials = ((TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)).round(5)
+    saved(tmp_path / "serials.csv", SPEEDS.set_axis(serials.rename("time")).to_csv())
     saved(tmp_path / "shuffled.csv", SPEEDS.iloc[[2, 0, 3, 1, 1]].to_csv())
     for path in tmp_path.iterdir():
         assert_speeds(path)
@@ -163,6 +165,11 @@ def test_the_day_comes_first_when_the_user_says_so(tmp_path):
         (
             "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,5\n2024-01-01 08:10,5\n2024-01-01 08:17,5\n",
             "not a whole number of 5-minute",
+        ),
+        ("time,a,\n2024-01-01 08:00,5,6\n2024-01-01 08:05,5,6\n", "column 3 has readings, but no sensor id"),
+        (
+            "time,Zürich,Genève,Évry\n".encode() + b"2024-01-01 08:00,5,6,\xb5\n",
+            "row 2: the file is UTF-8, but this row is not",
         ),
         ("a,b\n1,2\n3,4\n", "no time column"),
     ],

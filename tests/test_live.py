@@ -110,6 +110,13 @@ def test_bad_readings_leave_the_original_running_and_a_monitor_can_tell(
     assert decision.plan.plan == mandl.original and cause in decision.reason and status(tmp_path)["status"] == "failed"
 
 
+@pytest.mark.parametrize("content", ["", "time,s1,s2\n"])
+def test_an_empty_file_of_readings_is_a_recorded_failure(command, tmp_path, trained, in_process, content):
+    (tmp_path / "now.csv").write_text(content)
+    command("coupling.hourly", *LIVE, *trained.options, "traffic.readings=now.csv", status=3)
+    assert "readings are missing" in load_decisions("live")[0].reason
+
+
 def test_a_forecaster_that_stopped_writing_is_noticed(command, tmp_path, jam, in_process):
     os.utime(tmp_path / "jam.csv", (time.time() - 7200,) * 2)
     command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:02")

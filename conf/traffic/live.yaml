@@ -1,12 +1,15 @@
-name: live
-model: null
-readings: null
-sensors: null           # default: sensors.csv in the network's folder
-start: null             # the first row's time, for a file without timestamps
-timezone: null          # default: the model's, else the feed's, else this machine's
-dayfirst: null
-check_scale: true
-max_age_minutes: 20.0   # how old the last reading may be, an hour before the slot
-max_missing: 0.5        # the share of the links' sensors that may be silent
-deadline_minutes: 10.0
-now: null               # another time than the clock's, to rehearse
+# @package _global_
+traffic:
+  name: live
+  model: null
+  readings: null
+  sensors: null           # default: sensors.csv in the network's folder
+  start: null             # the first row's time, for a file without timestamps
+  timezone: null          # default: the model's, else the feed's, else this machine's
+  dayfirst: null
+  check_scale: true
+  max_age_minutes: 20.0   # how old the last reading may be, an hour before the slot
+  max_missing: 0.5        # the share of the links' sensors that may be silent
+  deadline_minutes: 10.0
+  now: null               # another time than the clock's, to rehearse
+out: outputs/live

@@ -16,7 +16,7 @@ from coupling.processes import SPAWN, serve_parent
 from coupling.rolling import Planner
 from coupling.traffic import NoForecastError, TrafficSettings
 from lineshift.command import messages_on_stderr
-from lineshift.errors import InputError
+from lineshift.errors import EmptyTableError, InputError
 from optimization import Budget
 from optimization.network_files import network_folder
 from optimization.solve import compile_search, default_evaluations
@@ -39,7 +39,7 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
     """Yield each result as soon as it is known, so that a search that fails does not take the others with it."""
     planner, times = request.planner, request.times
     if times is None or request.traffic.readings:
-        traffic = MeasuredTraffic.load(planner.network, request.traffic, network_folder(request.network))
+        traffic = _traffic(request)
         traffic.check_scale(request.slot)
         for decision in request.unscored:
             with suppress(InputError):  # its plan drives a link that has since left the network
@@ -59,6 +59,15 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
     planner.settings = replace(settings, budget=Budget(seconds, evaluations))
     decision = planner.decide(request.slot, times)
     yield "decision", (decision, list(planner.last_front) if decision.front else [])
+
+
+def _traffic(request: Request) -> MeasuredTraffic:
+    try:
+        return MeasuredTraffic.load(request.planner.network, request.traffic, network_folder(request.network))
+    except EmptyTableError as error:
+        if str(error).startswith(f"{request.traffic.readings}:"):
+            raise NoForecastError(f"the readings are missing; {error}") from error
+        raise
 
 
 def _serve(request: Request, pipe: Connection) -> None:

@@ -17,9 +17,8 @@ from forecasting.readings import Readings
 from forecasting.sources.qtraffic_cache import cached_speeds
 from forecasting.sources.settings import DatasetSettings
 from lineshift import limits
-from lineshift.decoding import detect_encoding
 from lineshift.errors import InputError, require, some
-from lineshift.storage import existing
+from lineshift.sheets import NoHeaderError, open_sheet
 from lineshift.tables import plain_id, read_table
 
 log = logging.getLogger(__name__)
@@ -96,11 +95,13 @@ def _connected_subset(graph: sparse.csr_array, ids: list[str], size: int) -> np.
 
 
 def _listed(path: Path, ids: list[str]) -> np.ndarray:
-    """A file with a link id at the start of each row. A header is allowed."""
-    raw = existing(path).read_bytes()
-    rows = [re.split(r"[,;\t]", row)[0].strip('" ') for row in raw.decode(detect_encoding(path, raw)).splitlines()]
-    wanted = [plain_id(row) for row in rows if row]
-    wanted = list(dict.fromkeys(wanted[1:] if wanted and not wanted[0].isdigit() else wanted))
+    """A table with a `link_id` column, or just an id on each row."""
+    try:
+        wanted = read_table(path, ["link_id"], aliases={"link_id": ("link", "id", "sensor")}).ids("link_id")
+    except NoHeaderError:
+        sheet = open_sheet(path, lambda cells, _: plain_id(cells[0]).isdigit(), "a link id on each row")
+        wanted = [plain_id(cells[0]) for cells in (sheet.header, *(cells for _, cells in sheet.rows))]
+    wanted = list(dict.fromkeys(wanted))
     require(wanted, f"{path}: it lists no links")
     places = pd.Index(ids).get_indexer(wanted)
     require((places >= 0).all(), f"{path}: link {some(np.array(wanted)[places < 0])} has no speeds")
