@@ -4,3 +4,4 @@ defaults:
 
 lines: null  # default: the original
 times: null  # default: nominal
+out: null    # also write plan.json there

@@ -7,6 +7,7 @@ from coupling.decision import Decision
 from coupling.rolling import Trigger
 from optimization import Network, Settings
 from optimization.report import View, render_page
+from optimization.solve import unverified_notes
 
 TABLE_HEAD = f"{'slot':<18}{'deviation':>9}  {'decision':<12}{'overlap':>8}{'forecast gain':>15}{'outcome':>9}"
 
@@ -70,6 +71,7 @@ def decisions_page(
     ]
     savings = [decision.expected.passenger_hours_saved if decision.expected else 0 for decision in decisions]
     opened = savings.index(max(savings)) if opened is None else opened
-    own = [note for note in decisions[opened].notes if note not in network.notes and "unverified links" not in note]
-    network = replace(network, notes=(*own, *network.notes))
+    # The page adds these to each view itself, and repeats the rest above all of them.
+    own = unverified_notes(network, decisions[opened].plan.plan)
+    network = replace(network, notes=tuple(note for note in decisions[opened].notes if note not in own))
     return render_page(network, settings, views, summary(decisions), trigger.tolerance, opened)

@@ -9,9 +9,11 @@ Examples:
 import json
 import logging
 from dataclasses import dataclass
+from pathlib import Path
 
 from lineshift.command import run_command
 from lineshift.errors import require
+from lineshift.storage import write_json
 from optimization.evaluation import evaluate_plan
 from optimization.line_files import read_lines
 from optimization.options import NetworkOptions
@@ -24,6 +26,7 @@ log = logging.getLogger("optimization.evaluate")
 class Options(NetworkOptions):
     lines: str | None
     times: str | None
+    out: str | None
 
 
 def run(options: Options) -> None:
@@ -37,7 +40,10 @@ def run(options: Options) -> None:
     if scored.unreachable_pairs:
         log.warning("the plan cuts off %d OD pairs, which z1 and the mean leave out", scored.unreachable_pairs)
     notes = network.notes + unverified_notes(network, plan)
-    print(json.dumps(scored.to_json() | ({"notes": notes} if notes else {})))
+    content = scored.to_json() | ({"notes": notes} if notes else {})
+    if options.out:
+        write_json(Path(options.out) / "plan.json", content)
+    print(json.dumps(content))
 
 
 def main(arguments: list[str] | None = None) -> int:

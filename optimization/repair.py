@@ -12,8 +12,9 @@ from optimization.kernels.plan_moves import shake_plan
 from optimization.problem import Problem
 from optimization.rules import broken_rules
 
-_ATTEMPTS = 6
-_MOVES = 6000  # in each attempt, and as many again for every 20 faults
+# Each attempt's temperature, and its price on changing a link or moving a bus, in broken rules. Later ones stray further.
+_ATTEMPTS = ((0.02, 0.15), (0.08, 0.1), (0.2, 0.08), (0.2, 0.01), (0.35, 0.01))
+_PATIENCE = 3000  # moves without progress that end an attempt
 
 
 def drafting(model: Model) -> Draft:
@@ -40,33 +41,36 @@ def feasible_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
     if problem.score(problem.original[None])[0, BROKEN] == 0:
         return problem.original
     attempts = []
-    for attempt in range(_ATTEMPTS):
-        broken, genome = _anneal(problem, rng, 0.1 + 0.06 * attempt)
+    for temperature, price in _ATTEMPTS:
+        broken, genome = _anneal(problem, rng, temperature, price)
         if broken == 0:
             return genome
         attempts.append((broken, genome))
     raise InputError(_explain(problem, min(attempts, key=lambda attempt: attempt[0])[1]))
 
 
-def _anneal(problem: Problem, rng: np.random.Generator, temperature: float) -> tuple[float, np.ndarray]:
+def _anneal(problem: Problem, rng: np.random.Generator, temperature: float, price: float) -> tuple[float, np.ndarray]:
     model, draft, genome = problem.model, problem.scratch(drafting), problem.original.copy()
     draft.state[:] = new_state(rng)
     repair_fleet(problem, genome, rng)
     lines, spare_row = np.arange(len(genome)), genome[0].copy()
     score = problem.score(genome[None])[0]
     best = (float(score[BROKEN]), genome)
-    for _ in range(int(_MOVES * (1 + min(score[BROKEN], 200) / 20))):
-        if best[0] == 0:
-            break
+    stalled, usual = 0, genome[:, BUSES].copy()
+    while best[0] > 0 and stalled < _PATIENCE + 100 * len(lines):
+        stalled += 1
         suspects = np.flatnonzero(problem.measure_lines(genome)[1])
-        chosen = np.array([rng.choice(suspects), rng.choice(lines)]) if len(suspects) and rng.random() < 0.6 else lines
+        chosen = np.array([rng.choice(suspects), rng.choice(lines)]) if len(suspects) and rng.random() < 0.8 else lines
         trial = genome.copy()
         if shake_plan(model, draft, trial, chosen, spare_row):
             outcome = problem.score(trial[None])[0]
-            worse = outcome[BROKEN] - score[BROKEN] + 0.1 * len(lines) * (outcome[CHANGE] - score[CHANGE])
+            links = model.limits.owned_total * (outcome[CHANGE] - score[CHANGE])
+            buses = np.abs(trial[:, BUSES] - usual).sum() - np.abs(genome[:, BUSES] - usual).sum()
+            worse = outcome[BROKEN] - score[BROKEN] + price * (links + buses)
             if worse <= -temperature * math.log(1 - rng.random()) or outcome[BROKEN] == 0:
                 genome, score = trial, outcome
-                best = min(best, (float(score[BROKEN]), genome), key=lambda entry: entry[0])
+                if score[BROKEN] < best[0]:
+                    best, stalled = (float(score[BROKEN]), genome), stalled * (score[BROKEN] > 0.999 * best[0])
     return best
 
 

@@ -9,6 +9,7 @@ from lineshift.errors import InputError, require, some
 from lineshift.tables import plain_id
 from optimization.evaluation import Evaluator
 from optimization.network import Network
+from optimization.network_files import connected_pairs
 from optimization.plan import Line, Plan
 from optimization.settings import Rules, Settings
 
@@ -90,6 +91,15 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
             raise InputError(f"line {line.name} is locked, but it {faults[0]}")
         if faults and settings.search.name == "frequency_only" and not rules.suspend:
             raise InputError(f"search=frequency_only cannot reroute line {line.name}, which {faults[0]}")
+    if (
+        closed.any()
+        and not (linked := connected_pairs(network.links[~closed], len(network.stops), network.pairs)).all()
+    ):
+        origin, destination = (network.stops[stop].id for stop in network.pairs[np.argmin(linked)])
+        blocked = [fault for fault in broken_rules(evaluator, settings, network.original) if "closed link" in fault]
+        raise InputError(
+            f"{some(blocked, 3)}, and cannot be rerouted: no open links lead from {origin} to {destination}"
+        )
     fleet = network.original.vehicles if settings.fleet is None else settings.fleet
     held = sum(lines[name].vehicles for name in set(rules.locked))
     free = len(lines) - len(set(rules.locked))

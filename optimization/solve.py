@@ -59,7 +59,8 @@ def compile_search(name: str) -> None:
     notice.start()
     try:
         with closing(Problem(load_network(), None, settings)) as problem:
-            _solve(problem, (), None)
+            if _solve(problem, (), None).interrupted:
+                raise KeyboardInterrupt
     finally:
         notice.cancel()
 
@@ -130,6 +131,6 @@ def unverified_notes(network: Network, plan: Plan) -> tuple[str, ...]:
     notes = []
     for line in plan if network.unverified.any() else ():
         if guessed := {tuple(sorted(hop)) for hop in line.hops if network.unverified[network.link_index[hop]]}:
-            links = ", ".join(f"{network.label(a)} to {network.label(b)}" for a, b in sorted(guessed))
-            notes.append(f"Line {line.name} drives unverified links, guessed from distance: {links}.")
+            links = "; ".join(f"{network.label(a)} and {network.label(b)}" for a, b in sorted(guessed))
+            notes.append(f"Line {line.name} drives unverified links, guessed from distance, between {links}.")
     return tuple(notes)

@@ -30,7 +30,8 @@ def test_a_redesign_can_be_scored_again(command, tmp_path):
     command("optimization.redesign", "times=times.csv", "budget.evaluations=5000", "out=r")
     stored = json.loads((tmp_path / "r/result.json").read_text())
     assert {"format", "original", "selected", "front", "evaluations", "seconds"} <= set(stored)
-    again = json.loads(command("optimization.evaluate", "times=times.csv", "lines=r/lines.csv").out)
+    again = json.loads(command("optimization.evaluate", "times=times.csv", "lines=r/lines.csv", "out=e").out)
+    assert json.loads((tmp_path / "e/plan.json").read_text()) == {"format": 1} | again
     assert again.pop("lines") == stored["selected"].pop("lines")
     assert again == pytest.approx(stored["selected"], rel=1e-5) and load_result(tmp_path / "r").redesigned
 

@@ -69,7 +69,9 @@ def test_estimated_demand_and_guessed_links_are_named_in_every_result(feed, tmp_
     command("optimization.import_gtfs", f"feed={feed}", "guess_metres=2000", "out=city")
     (tmp_path / "lines.csv").write_text("line,vehicles,stops\n1,3,A|B1|E|F\n")
     notes = " ".join(json.loads(command("optimization.evaluate", "network=city", "lines=lines.csv").out)["notes"])
-    assert "estimated" in notes and "Line 1 drives unverified links, guessed from distance: =1+1 to Pond" in notes
+    assert (
+        "estimated" in notes and "Line 1 drives unverified links, guessed from distance, between =1+1 and Pond" in notes
+    )
     assert "estimated" in command("optimization.redesign", "network=city", "budget.evaluations=500", "out=r").out
     assert "estimated" in load_result("r").notes[0] and "estimated" in (tmp_path / "r/report.html").read_text()
     assert "estimated" in command("coupling.hourly", "network=city", "traffic.hours=1", "out=h").out

@@ -89,6 +89,14 @@ def test_a_line_over_a_closed_link_is_rerouted_even_at_a_loss(mandl):
     assert result.gain < 0 and "line L1 drives the closed link" in result.reason
 
 
+def test_the_first_plan_round_a_closed_link_changes_little_else():
+    network, times = twins.random_network(1, 120, 20)
+    closed = network.original.lines[0].stops[5:7]
+    plan = redesign_lines(network, times, quick(evaluations=0.1, rules=Rules(closed=("|".join(closed),)))).selected.plan
+    innocent = [line for line in network.original if tuple(sorted(closed)) not in line.links]
+    assert sum(line in plan.lines for line in innocent) >= len(innocent) - 1 and plan.overlap(network.original) > 0.85
+
+
 @pytest.mark.parametrize("fleet", [30, 55])
 def test_another_fleet_is_shared_out(mandl, fleet):
     twins.assert_feasible(mandl, redesign_lines(mandl, None, quick(fleet=fleet)).selected.plan, fleet)

@@ -5,13 +5,14 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from coupling.simulated import Draws
-from coupling.studies import workers
+from coupling.studies import jobs, workers
 from coupling.studies.backtest_findings import MODEL, recommended_tolerance
 from coupling.studies.findings import ratio_interval
 from coupling.studies.mandl import trimmed_curve
@@ -111,6 +112,13 @@ def test_a_failed_run_is_reported_and_alone_is_run_again(command, tmp_path, monk
     assert [error[:4] for error in results(tmp_path / "s")["error"] if error] == ["Zero"] and len(calls) == 16
     command("coupling.study", *SMALL, *TINY)
     assert len(calls) == 17 and not results(tmp_path / "s")["error"].any()
+
+
+def test_an_interrupted_run_is_not_kept(command, tmp_path, monkeypatch):
+    real = jobs.redesign_lines
+    monkeypatch.setattr(jobs, "redesign_lines", lambda *a: replace(real(*a), interrupted=a[2].seed == 1))
+    command("coupling.study", *SMALL, *TINY, status=130)
+    assert len(journal(tmp_path / "s")) == 2
 
 
 def test_runs_with_other_settings_or_other_files_are_not_mixed(command, folder):

@@ -88,7 +88,8 @@ def _figure(headroom: dict[float, Estimate], retained: dict[Any, Any], kinds: li
                 axes.plot(alphas, value, "o-", label=f"cv {cv:g}", color=f"C{index}")
                 axes.fill_between(alphas, low, high, alpha=0.15, color=f"C{index}")
         axes.axhline(0, color="k", linewidth=0.5)
-        axes.set(title=f"{kind} residuals", xlabel="alpha", ylabel="value retained, %", ylim=(-100, 120))
+        axes.set(title=f"{kind} residuals", xlabel="alpha", ylabel="value retained, %")
+        axes.set_ylim(np.clip(axes.get_ylim(), -100, 160))
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="lower left")
     return figure

@@ -54,5 +54,5 @@ def _fronts(runs: pd.DataFrame) -> Any:
         each.set(title=f"cv {cv:g}", xlabel="Z2, bus-minutes")
         each.set_yscale("symlog", linthresh=100)
     axes[0].set_ylabel("Z1, passenger-minutes")
-    axes[0].legend()
+    axes[0].legend(loc="lower left", fontsize="small")
     return figure

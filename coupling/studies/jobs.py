@@ -36,6 +36,8 @@ class Job:
 def perform(job: Job) -> dict[str, Any]:
     """Plan on the predicted times, and score on the realized ones."""
     result = redesign_lines(job.network, job.predicted, job.settings, job.start)
+    if result.interrupted:
+        raise KeyboardInterrupt  # half a run must not pass for a whole one
     evaluator, plan = Evaluator(job.network, job.realized, job.settings.service), result.selected.plan
     figures = evaluator.compare(plan).to_json() | {"evaluations": result.evaluations, "front_size": len(result.front)}
     outcome: dict[str, Any] = {"figures": figures, "plan": result.selected.to_json(), "seconds": result.seconds}

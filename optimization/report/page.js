@@ -89,7 +89,9 @@ function show(view) {
   byId("where").textContent = document.title = `lineshift · ${data.network} · ${view.label}`;
   byId("headline").textContent = view.headline;
   byId("verdict").replaceChildren(...paragraphs(view.verdict));
-  byId("notes").replaceChildren(...paragraphs([...data.notes, ...view.notes]));
+  const guessed = html("summary", {}, `Lines that drive unverified links: ${view.notes.length}`);
+  const doubts = view.notes.length ? html("details", {}, guessed, ...paragraphs(view.notes)) : "";
+  byId("notes").replaceChildren(...paragraphs(data.notes), doubts);
   Object.assign(byId("action"), { textContent: view.action, hidden: !view.action });
   const picked = Number(byId("pick").value || -1);
   const options = data.original.map((line, index) =>
