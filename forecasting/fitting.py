@@ -63,8 +63,10 @@ def fit(learner: Learner, validation: Batches, train: TrainSettings, checkpoint:
     """Train until something stops it, and say how it went. Only the first of several processes gets an answer."""
     gpu = train.accelerator != "cpu" and torch.cuda.is_available()
     require(gpu or train.accelerator != "gpu", "train.accelerator=gpu, but torch finds no CUDA device")
-    native = has_bfloat16(gpu)
-    require(native or train.precision != "bfloat16", "train.precision=bfloat16, but this hardware lacks it")
+    native = has_bfloat16(gpu) and learner.network.takes_bfloat16
+    require(
+        native or train.precision != "bfloat16", "train.precision=bfloat16, but this hardware or this model lacks it"
+    )
     half = native and train.precision != "float32"
     processes = train.devices * train.nodes
     if processes > 1 and train.nodes == 1:

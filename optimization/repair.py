@@ -12,7 +12,7 @@ from optimization.kernels.plan_moves import shake_plan
 from optimization.problem import Problem
 from optimization.rules import broken_rules
 
-# Each attempt's temperature, and its price on changing a link or moving a bus, in broken rules. Later ones stray further.
+# Each attempt's temperature, and its price on a changed link or a moved bus. Later ones stray further.
 _ATTEMPTS = ((0.02, 0.15), (0.08, 0.1), (0.2, 0.08), (0.2, 0.01), (0.35, 0.01))
 _PATIENCE = 3000  # moves without progress that end an attempt
 

@@ -23,7 +23,14 @@ def training(folder):
 def test_each_model_learns_and_is_saved_whole(command, tmp_path, trained, model):
     steps = ("train.max_epochs=4", "model.learning_rate=0.02", "model.batch_size=16", "train.batch_sensors=20")
     command(
-        "forecasting.train", f"model={model}", *SMALL, *steps, "dataset.days=5", "train.max_steps_per_epoch=12", "out=m"
+        "forecasting.train",
+        f"model={model}",
+        *SMALL,
+        *steps,
+        "dataset.days=5",
+        "train.precision=auto",
+        "train.max_steps_per_epoch=12",
+        "out=m",
     )
     errors = training(tmp_path / "m")["validation_mae"]
     assert min(errors[1:]) < errors[0]

@@ -13,6 +13,8 @@ from forecasting.windows import feature_counts
 class Network(nn.Module):
     """Maps a `Batch` to scaled speeds, indexed [step, sensor, window]."""
 
+    takes_bfloat16 = True
+
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__()
         self.model, self.horizon = model, horizon

@@ -17,7 +17,7 @@ class Ensemble(Network):
         first = members[0]
         super().__init__(replace(first.model, embedding=0), len(first.embedding), first.horizon)
         self.members = nn.ModuleList(members)
-        self._prepare = first.prepare
+        self._prepare, self.takes_bfloat16 = first.prepare, first.takes_bfloat16
 
     def prepare(self, graph: sparse.csr_array) -> Any:
         return self._prepare(graph)

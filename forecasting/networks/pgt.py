@@ -84,6 +84,8 @@ class PgtDCRNN(_Encoded):
 class MTGNN(_Encoded):
     """Wu et al. 2020. It learns its own graph, and does not use the dataset's."""
 
+    takes_bfloat16 = False  # the layer that learns the graph mixes types
+
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
         require(sensors <= _MTGNN_SENSORS, f"model=mtgnn takes up to {_MTGNN_SENSORS} sensors; model=dcrnn takes more")
