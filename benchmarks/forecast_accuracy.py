@@ -10,8 +10,8 @@ MODELS = {
     "dcrnn": ["model=dcrnn"],
     "dcrnn_single": ["model=dcrnn", "model.members=1"],
     "dcrnn_single_no_graph": ["model=dcrnn", "model.members=1", "model.hops=0"],
-    "mtgnn": ["model=mtgnn", "train.max_minutes=6"],
-    "pgt_dcrnn": ["model=pgt_dcrnn", "train.max_minutes=6"],
+    "mtgnn": ["model=mtgnn"],
+    "pgt_dcrnn": ["model=pgt_dcrnn"],
 }
 HORIZONS = ("15", "30", "60")
 

@@ -7,7 +7,6 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from lineshift.errors import InputError, require
 from lineshift.numerals import parse_numbers
@@ -234,9 +233,9 @@ def _read_matrix(path: str | Path, index: dict[str, int]) -> tuple[np.ndarray, n
 
 def connected_pairs(driven: np.ndarray, stops: int, pairs: np.ndarray) -> np.ndarray:
     """Which OD pairs the driven links connect."""
-    from scipy.sparse import csgraph
+    from scipy.sparse import csgraph, csr_array
 
-    graph = sparse.csr_array((np.ones(len(driven)), tuple(driven.T)), shape=(stops, stops))
+    graph = csr_array((np.ones(len(driven)), tuple(driven.T)), shape=(stops, stops))
     strong, weak = (csgraph.connected_components(graph, connection=kind)[1][pairs] for kind in ("strong", "weak"))
     served = strong[:, 0] == strong[:, 1]
     doubtful = np.flatnonzero(~served & (weak[:, 0] == weak[:, 1]))
