@@ -58,6 +58,8 @@ def memetic(run: Run) -> None:
         search.polish(Member(genomes[chosen], scores[chosen]), 1 - _MEAN_ONLY, np.append(scores[chosen, :MEAN], np.inf))
         return
     front, last = settings.search.front_share, _POLISH * (1 - settings.search.front_share)
+    if run.most_seconds > 60 and run.most_evaluations > 2_000_000:
+        search.anneal(until=0.01)  # a long search should have a good plan early, in case it is interrupted
     search.explore(until=front / 2)
     while search.spent() < 1 - last - front / 2:
         search.anneal(until=1 - last - front / 2)
