@@ -52,10 +52,8 @@ def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pa
     table.check((weights > 0) & (weights < 1e12), "weight", "it must be positive")
     table.check(~pd.MultiIndex.from_arrays([links, sensors]).duplicated(), "sensor", "this link has it already")
     shared = np.flatnonzero((network.reverse[links] >= 0) & ~np.isin(network.reverse[links], links))
-    rows, links = (
-        np.concatenate([np.arange(len(table)), shared]),
-        np.concatenate([links, network.reverse[links[shared]]]),
-    )
+    rows = np.concatenate([np.arange(len(table)), shared])
+    links = np.concatenate([links, network.reverse[links[shared]]])
     columns, places = np.unique(sensors[rows], return_inverse=True)
     matrix = sparse.csr_array((weights[rows], (links, places)), shape=(len(network.links), len(columns)))
     total = network.undirected.max() + 1

@@ -58,10 +58,8 @@ class Batches:
         turn, place = divmod(index, self.per_pass)
         order = np.random.default_rng([self.seed, self.epoch, turn]).permutation(self.origins)
         origins = order[place :: self.per_pass]
-        sensors, rng = (
-            np.arange(self.neighbours.shape[0]),
-            np.random.default_rng([self.seed, self.epoch, turn, place, 1]),
-        )
+        sensors = np.arange(self.neighbours.shape[0])
+        rng = np.random.default_rng([self.seed, self.epoch, turn, place, 1])
         if len(sensors) > self.piece_size:
             sensors = connected_piece(self.neighbours, self.piece_size, rng.permutation(sensors))
         truth = self.windows.scale(self.windows.truth(origins, sensors)).astype(np.float32)

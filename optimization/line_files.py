@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from lineshift import limits
@@ -32,7 +33,7 @@ def read_lines(network: Network, source: Source, fleet: int | None = None) -> Pl
     table = open_table(source, "lines", ["line", "stops"], ["vehicles", "return_stops"], _ALIASES)
     require(len(table), f"{table.source}: it lists no lines")
     counted = any(table.text("vehicles"))
-    buses = table.numbers("vehicles") if counted else table.numbers("", blank=1)
+    buses = table.numbers("vehicles") if counted else np.ones(len(table))
     table.check((buses >= 1) & (buses % 1 == 0), "vehicles", "a line needs a whole number of buses, at least 1")
     limits.within(table.source, int(buses.sum()), limits.BUSES, "buses")
     lines: dict[str, Line] = {}

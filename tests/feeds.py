@@ -42,10 +42,8 @@ def write_feed(path, encoding="utf-8", inner="", dates_only=False):
     def clock(minutes):
         return "" if minutes is None else f"{minutes // 60}:{minutes % 60:02}:00"
 
-    trips, calls = (
-        ["route_id,service_id,trip_id,direction_id"],
-        ["trip_id,arrival_time,departure_time,stop_id,stop_sequence"],
-    )
+    trips = ["route_id,service_id,trip_id,direction_id"]
+    calls = ["trip_id,arrival_time,departure_time,stop_id,stop_sequence"]
     for route, direction, starts, stops in PATTERNS:
         for start in starts:
             trips.append(f"{route},daily,{route}-{direction}-{start},{direction}")

@@ -11,16 +11,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from coupling import load_decisions
 from coupling.sensors import read_pairing
-from forecasting import DatasetSettings, graphs, load_dataset, load_model, load_residuals, read_readings
+from forecasting import DatasetSettings, graphs, load_dataset, read_readings
 from lineshift import InputError
-from optimization import evaluate_plan, import_feed, link_times, load_network, load_result
+from optimization import evaluate_plan, import_feed, link_times, load_network
 from optimization.gtfs import Feed
 from tests.feeds import write_feed
 from tests.forms import workbook
 from tests.test_file_forms import LONG, SPEEDS, WIDE, rows_of
-from tests.test_stored import STORED
+from tests.test_stored import READERS, STORED
 
 JUNK = [
     b"",
@@ -110,15 +109,7 @@ def test_q_traffic(changes):
     assert dataset is None or not (dataset.readings.values <= 0).any()
 
 
-@pytest.mark.parametrize(
-    ("read", "name"),
-    [
-        (load_model, "model/model.npz"),
-        (load_residuals, "model/residuals.npz"),
-        (load_result, "result.json"),
-        (load_decisions, "decisions.jsonl"),
-    ],
-)
+@pytest.mark.parametrize(("read", "name"), READERS)
 @given(changes=edits)
 def test_stored_files(read, name, changes):
     feed_damaged(read, (STORED / name).read_bytes(), changes)

@@ -22,11 +22,9 @@ def test_the_model_beats_both_baselines_and_says_that_its_data_is_simulated(trai
 
 
 def test_baselines_and_residuals_match_plain_pandas(trained):
-    frame, metrics, residuals = (
-        trained.dataset.readings.to_frame(),
-        trained.result.metrics,
-        load_residuals(trained.model),
-    )
+    frame = trained.dataset.readings.to_frame()
+    metrics = trained.result.metrics
+    residuals = load_residuals(trained.model)
     truth = frame.loc[pd.to_datetime(list(residuals.times))]
     assert truth.index[0] == frame.index[1152 + 2 + 12] and truth.index[-1] == frame.index[-1]
     training = frame.iloc[:1008]

@@ -66,6 +66,19 @@ def test_a_planner_can_pick_an_hour_and_a_line(command, tmp_path, visit, mandl, 
     assert page.evaluate(extent) == pytest.approx(1.6 * before, rel=0.01)
 
 
+def test_only_a_line_that_drives_a_guessed_link_is_marked(command, tmp_path, folder, visit):
+    links = pd.read_csv(folder / "links.csv")
+    links.assign(verified=((links["from"] != 9) | (links["to"] != 15)).astype(int)).to_csv(
+        folder / "links.csv", index=False
+    )
+    command("optimization.redesign", f"network={folder}", "search=frequency_only", "budget.evaluations=50", "out=r")
+    page, marked = visit(tmp_path / "r/report.html"), []
+    for index in range(4):
+        page.select_option("#pick", str(index))
+        marked.append(page.is_visible("#unverified"))
+    assert marked == [False, True, False, False] and "Line L2 drives unverified" in page.text_content("#notes")
+
+
 def test_names_and_ids_stay_text_in_the_page_and_in_sheets(command, tmp_path, visit):
     network = tmp_path / "odd"
     network.mkdir()

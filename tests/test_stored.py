@@ -14,6 +14,12 @@ from lineshift import InputError
 from optimization import evaluate_plan, load_network, load_result
 
 STORED = Path(__file__).parent / "stored" / "format-1"
+READERS = [
+    (load_model, "model/model.npz"),
+    (load_residuals, "model/residuals.npz"),
+    (load_result, "result.json"),
+    (load_decisions, "decisions.jsonl"),
+]
 
 
 def test_a_stored_model_forecasts_as_it_did():
@@ -52,16 +58,7 @@ def test_a_stored_proposal_can_be_approved(tmp_path, monkeypatch):
     assert Path("live/slots/2024-10-25T0800+0300/gtfs.zip").exists()
 
 
-@pytest.mark.parametrize(
-    ("read", "name"),
-    [
-        (load_model, "model/model.npz"),
-        (load_residuals, "model/residuals.npz"),
-        (load_result, "result.json"),
-        (load_decisions, "decisions.jsonl"),
-        (lambda path: load_network(path.parent), "network/network.json"),
-    ],
-)
+@pytest.mark.parametrize(("read", "name"), [*READERS, (lambda path: load_network(path.parent), "network/network.json")])
 def test_a_newer_format_gets_a_clear_message(tmp_path, read, name):
     path = shutil.copytree(STORED, tmp_path / "copy") / name
     if path.suffix == ".npz":

@@ -46,10 +46,8 @@ def trip_times(network, plan, times, service=None):
 def objectives(network, plan, times, service=None):
     """Z1, Z2, Z3 and the mean trip time."""
     service = service or Service(dwell=1)
-    minutes, usual = (
-        trip_times(network, plan, times, service),
-        trip_times(network, network.original, network.nominal, service),
-    )
+    minutes = trip_times(network, plan, times, service)
+    usual = trip_times(network, network.original, network.nominal, service)
     new, old = (
         {(line.name, frozenset(hop)) for line in each for leg in line.legs for hop in pairwise(leg)}
         for each in (plan, network.original)

@@ -98,10 +98,8 @@ def _groups(platforms: pd.DataFrame, reach: float) -> list[list[int]]:
     from scipy.cluster.hierarchy import DisjointSet
 
     groups, points = DisjointSet(range(len(platforms))), platforms[["x", "y"]].to_numpy()
-    names, parents = (
-        [" ".join(name.lower().split()) for name in platforms["stop_name"]],
-        list(platforms["parent_station"]),
-    )
+    names = [" ".join(name.lower().split()) for name in platforms["stop_name"]]
+    parents = list(platforms["parent_station"])
     children, firsts, namesakes = Counter(parents), dict[str, int](), defaultdict[str, list[int]](list)
     for index, parent in enumerate(parents):
         if parent and children[parent] > 1:

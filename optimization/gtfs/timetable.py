@@ -112,10 +112,8 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
     table.check(~pd.Index(ids).duplicated(), "trip_id", "that trip is listed before")
     optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type"]
     calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
-    owners, platforms = (
-        pd.Index(ids).get_indexer(exact(calls, "trip_id")),
-        np.array(exact(calls, "stop_id"), dtype=object),
-    )
+    owners = pd.Index(ids).get_indexer(exact(calls, "trip_id"))
+    platforms = np.array(exact(calls, "stop_id"), dtype=object)
     arrivals, departures = clock_column(calls, "arrival_time"), clock_column(calls, "departure_time")
     arrivals, departures = (
         np.where(np.isnan(arrivals), departures, arrivals),
@@ -139,11 +137,9 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
         )
     if feed.has("frequencies.txt"):
         table = feed.table("frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"])
-        starts, ends, headways = (
-            clock_column(table, "start_time"),
-            clock_column(table, "end_time"),
-            table.numbers("headway_secs"),
-        )
+        starts = clock_column(table, "start_time")
+        ends = clock_column(table, "end_time")
+        headways = table.numbers("headway_secs")
         table.check(headways >= 1, "headway_secs", "it must be positive")
         table.check(ends >= starts, "end_time", "it must be a time after start_time")
         for trip, *run in zip(exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True):

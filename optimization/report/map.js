@@ -7,11 +7,13 @@ function setMap(view, only) {
   const layers = { road: data.links, slow: [], jam: [], same: [], added: [], dropped: [] };
   const driven = new Set();
   const stops = new Set();
+  const guessed = [];
   view.lines.forEach((change, index) => {
     if (only >= 0 && index !== only) return;
     const dropped = new Set((change.dropped ?? []).map((hop) => linkKey(...hop)));
     const hops = hopsOf(data.original[index]);
     layers.same.push(...hops.filter((hop) => !dropped.has(linkKey(...hop))));
+    guessed.push(...(change.guessed ?? []));
     layers.added.push(...(change.added ?? []));
     layers.dropped.push(...(change.dropped ?? []));
     for (const hop of [...hops, ...(change.added ?? [])]) {
@@ -24,7 +26,6 @@ function setMap(view, only) {
     if (view.congestion[index] >= 1.25 && (data.links.length < 200 || driven.has(linkKey(...link))))
       layers[view.congestion[index] >= 1.75 ? "jam" : "slow"].push(link);
   });
-  const guessed = data.links.filter((link) => link[2] && driven.has(linkKey(...link)));
   byId("unverified").hidden = !guessed.length;
   Object.assign(map, { layers, guessed, stops: [...stops] });
 }

@@ -34,7 +34,7 @@ function drawTables(view) {
   ];
   const cell = (source, key, unit) => (source ? number(source[key], 1) + unit : "–");
   const rows = metrics.map(([name, key, unit]) => [name, cell(view.expected, key, unit), cell(view.realized, key, unit)]);
-  fillTable("outcome", ["Against the usual plan", "Forecast", view.realized ? "Outcome" : "Outcome unknown"], rows);
+  fillTable("outcome", ["Against the usual plan", "Forecast", "Outcome"], rows);
   const figures = [
     ["Mean trip, minutes", (plan) => number(plan.mean, 2)],
     ["Z2, bus-minutes", (plan) => number(plan.point[1])],

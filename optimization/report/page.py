@@ -60,7 +60,7 @@ def render_page(
         "stops": [
             [network.label(stop.id), *xy] for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
         ],
-        "links": np.column_stack([network.links[drawn], network.unverified[drawn]]).tolist(),
+        "links": network.links[drawn].tolist(),
         "original": [_line(network, line) for line in network.original],
         "views": [_view(network, settings, view) for view in views],
     }
@@ -105,6 +105,9 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
 
 def _change(network: Network, change: Change) -> dict[str, Any]:
     content: dict[str, Any] = {"headways": [change.headway_before, change.headway_after], "changed": change.changed}
+    driven = network.line_links(change.after) if change.after else []
+    if guessed := [network.links[link].tolist() for link in driven if network.unverified[link]]:
+        content["guessed"] = guessed
     if change.changed:
         content["after"] = change.after and _line(network, change.after)
         for name, links in (("dropped", change.links_dropped), ("added", change.links_added)):

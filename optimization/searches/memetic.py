@@ -137,10 +137,8 @@ class Memetic:
                 start = Member(genomes[parent], scores[parent])
                 if rng.random() < 0.2:
                     start = self.crossed(start, genomes[rng.choice(population)])
-                aim, kicks = (
-                    self.aim(weights, 0.02)._replace(scales=scales, moves=_FRONT_MOVES),
-                    int(rng.integers(4)) * blind,
-                )
+                aim = self.aim(weights, 0.02)._replace(scales=scales, moves=_FRONT_MOVES)
+                kicks = int(rng.integers(4)) * blind
                 tasks.append(Task(start, aim, rng.permutation(self.lines), visits, self.no_margins, kicks))
             self.perform(tasks)
 
