@@ -56,6 +56,6 @@ def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pa
     links = np.concatenate([links, network.reverse[links[shared]]])
     columns, places = np.unique(sensors[rows], return_inverse=True)
     matrix = sparse.csr_array((weights[rows], (links, places)), shape=(len(network.links), len(columns)))
-    total = network.undirected.max() + 1
+    total = len(network.distinct_links)
     log.info("%d of %d links have no sensor and stay nominal", total - len(set(network.undirected[links])), total)
     return Pairing(network.nominal, matrix, columns, forecaster.normals.nominal[columns])

@@ -24,7 +24,7 @@ class Draws:
 
     @classmethod
     def make(cls, network: Network, residuals: Residuals, seed: list[int], correlated: bool = False) -> "Draws":
-        count = network.undirected.max() + 1
+        count = len(network.distinct_links)
         normal = np.random.default_rng([*seed, 1]).standard_normal(count)
         eta = residuals.draw(count, np.random.default_rng([*seed, 2]), correlated).astype(np.float64)
         return cls(network.nominal, normal[network.undirected], eta[network.undirected])

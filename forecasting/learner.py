@@ -11,6 +11,7 @@ from torch import Tensor
 
 from forecasting.batches import Batches
 from forecasting.networks import Network
+from lineshift.storage import FORMAT
 
 _DROPS = (20, 30, 40, 50)  # epochs at which the published recipe cuts the rate tenfold
 
@@ -102,7 +103,7 @@ class Learner(lightning.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         kept = {"run": self.run, "best": self.best, "history": self.history, "elapsed": self.elapsed}
-        checkpoint["lineshift"] = {"format": 1, **kept}
+        checkpoint["lineshift"] = {"format": FORMAT, **kept}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         kept = checkpoint["lineshift"]

@@ -32,7 +32,7 @@ class Options(NetworkOptions):
 def run(options: Options) -> None:
     network = options.load()
     plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original
-    fleet = plan.vehicles if options.fleet is None else options.fleet
+    fleet = options.fleet_for(plan)
     require(fleet >= len(plan), f"fleet={fleet} is smaller than the number of lines, {len(plan)}")
     if fleet != plan.vehicles:
         log.warning("fleet=%d is not used: the lines file gives the lines %d buses", fleet, plan.vehicles)

@@ -1,6 +1,7 @@
 """Trip times, objectives and metrics of any plan."""
 
 from dataclasses import asdict, dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -51,8 +52,16 @@ class Evaluator:
         self._order = np.argsort(blocks, kind="stable")
         self._first = np.searchsorted(blocks[self._order], np.arange(blocks.max() + 2))
         self._cells = (network.pairs[:, 1].astype(np.int64) * LANES + lanes)[self._order]
-        self.usual = self._trip_times(network.original, self.roads._replace(time=network.nominal))
-        self.unchanged = self._trip_times(network.original, self.roads)
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The original's trip times under nominal link times."""
+        return self._trip_times(self.network.original, self.roads._replace(time=self.network.nominal))
+
+    @cached_property
+    def unchanged(self) -> np.ndarray:
+        """The original's trip times under this evaluator's link times."""
+        return self._trip_times(self.network.original, self.roads)
 
     def _trip_times(self, plan: Plan, roads: Roads) -> np.ndarray:
         genome = encode(self.network, plan)

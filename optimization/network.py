@@ -60,6 +60,11 @@ class Network:
         return np.unique(np.where(self.reverse < 0, own, np.minimum(own, self.reverse)), return_inverse=True)[1]
 
     @cached_property
+    def distinct_links(self) -> np.ndarray:
+        """One direction of each link, in the order of `undirected`'s numbers."""
+        return np.unique(self.undirected, return_index=True)[1]
+
+    @cached_property
     def neighbours(self) -> list[list[int]]:
         """For each stop, the stops that a link leads to."""
         heads: list[list[int]] = [[] for _ in self.stops]
@@ -96,6 +101,9 @@ class Network:
             unknown = [stop for stop in (tail, head) if stop not in self.index]
             cause = f"stop {unknown[0]!r} is unknown" if unknown else f"there is no link from {tail} to {head}"
             raise InputError(f"line {line.name}: {cause}") from None
+
+    def unverified_hops(self, line: Line) -> list[Hop]:
+        return [hop for hop in line.hops if self.unverified[self.link_index[hop]]]
 
     def cycle_time(self, line: Line, times: np.ndarray, dwell: float) -> float:
         return float(times[self.line_links(line)].sum()) + dwell * sum(len(leg) - 2 for leg in line.legs)

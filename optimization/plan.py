@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -71,7 +72,7 @@ class Plan:
     def __len__(self) -> int:
         return len(self.lines)
 
-    @property
+    @cached_property
     def by_name(self) -> dict[str, Line]:
         return {line.name: line for line in self}
 
@@ -79,10 +80,17 @@ class Plan:
     def vehicles(self) -> int:
         return sum(line.vehicles for line in self)
 
+    @property
+    def served(self) -> set[str]:
+        return set().union(*(line.served for line in self))
+
     def overlap(self, other: "Plan") -> float:
         """The Jaccard index over (line, undirected link) pairs."""
         ours, theirs = ({(line.name, link) for line in plan for link in line.links} for plan in (self, other))
         return len(ours & theirs) / len(ours | theirs)
+
+    def to_json(self) -> dict[str, Any]:
+        return {"lines": [line.to_json() for line in self]}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Plan":
@@ -113,7 +121,7 @@ class ScoredPlan:
         figures = {name: value for name, value in vars(self).items() if name != "plan"}
         if not self.unreachable_pairs:
             del figures["unreachable_pairs"], figures["unserved_demand"]
-        return {"lines": [line.to_json() for line in self.plan], **figures}
+        return self.plan.to_json() | figures
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "ScoredPlan":

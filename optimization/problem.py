@@ -143,10 +143,10 @@ def _limits(network: Network, settings: Settings) -> Limits:
     room = min(rules.max_stops or max(2 * longest, rules.min_stops + 10, 20), max(len(network.stops), longest))
     room = min(room, limits.STOPS_PER_LINE)
     legs = 2 if any(line.return_stops for line in original) else 1
-    owned = np.zeros((len(original), network.undirected.max() + 1), np.bool_)
+    owned = np.zeros((len(original), len(network.distinct_links)), np.bool_)
     for index, line in enumerate(original):
         owned[index, network.undirected[network.line_links(line)]] = True
-    served, allowed = set().union(*(line.served for line in original)), set(rules.terminals)
+    served, allowed = original.served, set(rules.terminals)
     locked = np.array([line.name in rules.locked for line in original])
     return Limits(
         encode(network, original, HEAD + legs * max(room, longest)),
@@ -156,7 +156,7 @@ def _limits(network: Network, settings: Settings) -> Limits:
         locked,
         np.array([stop.id in served for stop in network.stops]),
         np.array([stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]),
-        original.vehicles if settings.fleet is None else int(settings.fleet),
+        settings.fleet_for(original),
         bool(rules.park),
         bool(rules.suspend),
         int(rules.min_stops),

@@ -78,7 +78,7 @@ def _explain(problem: Problem, closest: np.ndarray) -> str:
     """Name the lines at fault in the original, and what was still wrong in the closest plan."""
     evaluator, network, plan = problem.evaluator, problem.network, problem.decode(closest)
     before, after = (broken_rules(evaluator, problem.settings, each) for each in (network.original, plan))
-    lost = set().union(*(line.served for line in network.original)).difference(*(line.served for line in plan))
+    lost = network.original.served - plan.served
     after += [f"stop {some(sorted(lost))} is not served"] * bool(lost)
     still = "; ".join(after[:3]) or "some OD pairs are cut off"
     at_first = "; ".join(before[:3])

@@ -69,7 +69,7 @@ def broken_rules(evaluator: Evaluator, settings: Settings, plan: Plan) -> list[s
         for line in plan
         for fault in stop_faults(evaluator, rules, line, closed) + bus_faults(evaluator, rules, line)
     ]
-    fleet = settings.fleet or evaluator.network.original.vehicles
+    fleet = settings.fleet_for(evaluator.network.original)
     if plan.vehicles > fleet or (plan.vehicles < fleet and not rules.park):
         faults.append(f"the lines have {plan.vehicles} buses (fleet={fleet})")
     return faults
@@ -100,7 +100,7 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
         raise InputError(
             f"{some(blocked, 3)}, and cannot be rerouted: no open links lead from {origin} to {destination}"
         )
-    fleet = network.original.vehicles if settings.fleet is None else settings.fleet
+    fleet = settings.fleet_for(network.original)
     held = sum(lines[name].vehicles for name in set(rules.locked))
     free = len(lines) - len(set(rules.locked))
     require(
@@ -118,7 +118,7 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
         "rules.park=true lets the rest stand",
     )
     if rules.max_stops and not rules.locked:
-        served = len(set().union(*(line.served for line in network.original)))
+        served = len(network.original.served)
         places = sum(2 if line.return_stops else 1 for line in network.original) * rules.max_stops
         require(
             places >= served, f"{len(lines)} lines of rules.max_stops={rules.max_stops} cannot serve all {served} stops"

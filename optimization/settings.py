@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from lineshift import limits
 from lineshift.errors import require, require_choice
+from optimization.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -110,3 +111,7 @@ class Settings:
         require(self.seed >= 0, "seed cannot be negative")
         require(self.threads is None or 1 <= self.threads <= 1024, "threads must be from 1 to 1024")
         limits.within("fleet", self.fleet or 0, limits.BUSES, "buses")
+
+    def fleet_for(self, plan: Plan) -> int:
+        """The fleet that was set, or else the plan's own."""
+        return plan.vehicles if self.fleet is None else int(self.fleet)

@@ -130,7 +130,7 @@ def unverified_notes(network: Network, plan: Plan) -> tuple[str, ...]:
     """A warning for each line that drives a link guessed from distance."""
     notes = []
     for line in plan if network.unverified.any() else ():
-        if guessed := {tuple(sorted(hop)) for hop in line.hops if network.unverified[network.link_index[hop]]}:
+        if guessed := {tuple(sorted(hop)) for hop in network.unverified_hops(line)}:
             links = "; ".join(f"{network.label(a)} and {network.label(b)}" for a, b in sorted(guessed))
             notes.append(f"Line {line.name} drives unverified links, guessed from distance, between {links}.")
     return tuple(notes)

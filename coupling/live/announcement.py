@@ -31,13 +31,14 @@ def announce(record: Record, decisions: list[Decision], decision: Decision) -> N
     recent = [d for d in decisions if d.approval == "approved" and decision.slot - 3 * SLOT <= d.slot <= decision.slot]
     evaluators = (Evaluator(record.network, record.with_details(d).times, record.setup.service) for d in recent)
     slots = [SlotPlan(d.slot, d.slot + SLOT, d.plan.plan, each) for d, each in zip(recent, evaluators, strict=True)]
-    changes = [[change for change in line_changes(slot.evaluator, slot.plan) if change.changed] for slot in slots]
     with publish(folder) as scratch:
         write_lines(scratch / "lines.csv", decision.plan.plan)
         (scratch / "lines.geojson").write_text(json.dumps(geojson(slots[-1], decision.notes)), encoding="utf-8")
         if origin:
-            changes = _export(scratch, source, origin, slots, record.setup.keep_timetables)
-        sentences = [change.sentence(record.network) for change in changes[-1]]
+            changes = _export(scratch, source, origin, slots, record.setup.keep_timetables)[-1]
+        else:
+            changes = [change for change in line_changes(slots[-1].evaluator, slots[-1].plan) if change.changed]
+        sentences = [change.sentence(record.network) for change in changes]
         heading = f"For the hour from {decision.slot:%Y-%m-%d %H:%M %z}:"
         (scratch / TEXT).write_text(
             "\n".join([heading, *sentences, "", *decision.notes]).strip() + "\n", encoding="utf-8"
@@ -66,7 +67,7 @@ def geojson(slot: SlotPlan, notes: Sequence[str]) -> dict[str, Any]:
     for change in line_changes(slot.evaluator, slot.plan):
         if line := change.after:
             legs = [[points[stop] for stop in leg] for leg in line.legs] if line.served <= points.keys() else None
-            guessed = [hop for hop in line.hops if network.unverified[network.link_index[hop]]]
+            guessed = network.unverified_hops(line)
             about = {"headway": change.headway_after, "changed": change.changed, "unverified_links": guessed}
             geometry = legs and {"type": "MultiLineString", "coordinates": legs}
             features.append({"type": "Feature", "geometry": geometry, "properties": line.to_json() | about})

@@ -121,9 +121,7 @@ class Record:
                 write_table(scratch / "times.csv", list(times.columns), times.itertuples(index=False))
                 write_json(scratch / "front.json", {"objectives": decision.front}, indent=None)
         if front:
-            plans = [
-                {"lines": [line.to_json() for line in plan]} for plan in front[:: -(len(front) // _WARM_START + 1)]
-            ]
+            plans = [plan.to_json() for plan in front[:: -(len(front) // _WARM_START + 1)]]
             write_json(self.folder / "start.json", {"plans": plans}, indent=None)
 
     def with_details(self, decision: Decision) -> Decision:

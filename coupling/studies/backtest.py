@@ -78,7 +78,7 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
     if options.sensors or (folder / "sensors.csv").exists():
         return MeasuredTraffic.load(network, options, folder), ""
     forecaster = load_model(options.model)
-    links = network.times_frame(network.nominal).iloc[np.unique(network.undirected, return_index=True)[1]]
+    links = network.times_frame(network.nominal).iloc[network.distinct_links]
     reporting = np.array(forecaster.sensors)[np.isfinite(forecaster.normals.nominal)]
     pairing = read_pairing(
         links.assign(sensor=np.random.default_rng(settings.seed).choice(reporting, len(links))), network, forecaster

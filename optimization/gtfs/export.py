@@ -69,8 +69,8 @@ def _apply(feed: Feed, origin: Origin, slot: SlotPlan, keep_timetables: bool) ->
         as_timetabled = planned == {each.line for each in timetabled if each.route == route}
         if not (as_timetabled or (keep_timetables and planned == of_route(network.original, route))):
             routes.add(route)
-    lost = {stop for each in timetabled if each.route in routes for stop in each.line.served}
-    if lost := lost.difference(*(line.served for line in slot.plan)):
+    withdrawn = {stop for each in timetabled if each.route in routes for stop in each.line.served}
+    if lost := withdrawn - slot.plan.served:
         names = some(sorted(stations.stops[stop].name or stop for stop in lost))
         log.warning("%d stops lose the service that the timetable gives them in this slot (%s)", len(lost), names)
     _withdraw(feed, [each for each in leaving if each.trip.route in routes], slot.stamp)

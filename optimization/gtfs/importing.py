@@ -210,7 +210,8 @@ def _account(timetable: Timetable, stations: Stations, found: list[FoundLine], u
             f"{len(rare)} lines need well under one bus and get one, "
             f"so they seem more frequent than they are ({some(rare)})."
         )
-    idle = [name for route, name in timetable.routes.items() if route not in {f.route for f in found}]
+    running = {f.route for f in found}
+    idle = [name for route, name in timetable.routes.items() if route not in running]
     left_out = {
         "routes that are not buses": timetable.other_routes,
         f"bus routes with no departure in the window ({some(idle)})": len(idle),

@@ -48,7 +48,6 @@ def render_page(
     """With a `tolerance` the page charts the views as slots. `opened` is the view that is shown first."""
     points = stop_positions(network)
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * 1000
-    drawn = np.unique(network.undirected, return_index=True)[1]
     content = {
         "network": network.name,
         "notes": network.notes,
@@ -60,7 +59,7 @@ def render_page(
         "stops": [
             [network.label(stop.id), *xy] for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
         ],
-        "links": network.links[drawn].tolist(),
+        "links": network.links[network.distinct_links].tolist(),
         "original": [_line(network, line) for line in network.original],
         "views": [_view(network, settings, view) for view in views],
     }
@@ -80,7 +79,7 @@ def _line(network: Network, line: Line) -> dict[str, Any]:
 def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
     evaluator = Evaluator(network, view.times, settings.service)
     changes, expected = line_changes(evaluator, view.plan), evaluator.compare(view.plan)
-    congestion = np.zeros(network.undirected.max() + 1)
+    congestion = np.zeros(len(network.distinct_links))
     np.maximum.at(congestion, network.undirected, evaluator.times / network.nominal)
     plans = {}
     for name, plan in (("before", network.original), ("after", view.plan)):
@@ -105,9 +104,8 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
 
 def _change(network: Network, change: Change) -> dict[str, Any]:
     content: dict[str, Any] = {"headways": [change.headway_before, change.headway_after], "changed": change.changed}
-    driven = network.line_links(change.after) if change.after else []
-    if guessed := [network.links[link].tolist() for link in driven if network.unverified[link]]:
-        content["guessed"] = guessed
+    if change.after and (guessed := network.unverified_hops(change.after)):
+        content["guessed"] = [[network.index[a], network.index[b]] for a, b in guessed]
     if change.changed:
         content["after"] = change.after and _line(network, change.after)
         for name, links in (("dropped", change.links_dropped), ("added", change.links_added)):
