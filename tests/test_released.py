@@ -1,0 +1,68 @@
+"""What a release promised. The pins in tests/released are never written again."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from tests.released import interface
+
+PINS = {
+    path.stem: json.loads(path.read_text())
+    for path in sorted(Path(interface.__file__).parent.glob("*.json"))
+}
+
+
+@pytest.fixture(params=PINS)
+def pinned(request):
+    return PINS[request.param]
+
+
+def test_every_released_name_can_be_used_as_it_was(pinned):
+    assert len(pinned["names"]) > 60
+    broken = {
+        path: causes
+        for path, old in pinned["names"].items()
+        if (causes := interface.breaks(old, interface.describe(interface.find(path))))
+    }
+    assert broken == {}
+
+
+def test_every_released_command_keeps_its_options_and_their_defaults(pinned):
+    for line, old in pinned["commands"].items():
+        new = interface.options(*line.split(" "))
+        assert {key: new.get(key, "gone") for key in old} == old, line
+
+
+def test_the_files_that_a_release_stored_are_untouched(pinned):
+    assert {name: interface.checksum(name) for name in pinned["stored"]} == pinned["stored"]
+
+
+@pytest.mark.parametrize(
+    ("later", "cause"),
+    [
+        (lambda a, b=1, c=2: 0, None),
+        (lambda a=0, b=1: 0, None),
+        (lambda a: 0, "b is gone"),
+        (lambda a, c=2, b=1: 0, "b has moved"),
+        (lambda a, *, b=1: 0, "b is passed in another way"),
+        (lambda a, b=2: 0, "b has another default"),
+        (lambda a, b=1, *, c: 0, "c is new and has no default"),
+    ],
+)
+def test_the_pin_tells_a_break_from_an_addition(later, cause):
+    old = interface.describe(lambda a, b=1: 0)
+    assert interface.breaks(old, interface.describe(later)) == ([cause] if cause else [])
+
+
+def test_the_pin_notices_a_lost_attribute():
+    @dataclass
+    class Before:
+        def summary(self): ...
+
+    @dataclass
+    class After: ...
+
+    Before.__module__ = After.__module__ = "lineshift"
+    assert interface.breaks(*map(interface.describe, (Before, After))) == ["summary is gone"]
