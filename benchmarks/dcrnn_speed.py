@@ -7,16 +7,18 @@ import torch
 
 from benchmarks.measuring import header, real, row, side_by_side, spread
 from forecasting import DatasetSettings, load_dataset
-from forecasting.fitting import has_bfloat16
 from forecasting.networks.dcrnn import DiffusionGRU
 from forecasting.networks.diffusion import Diffusion
 from forecasting.networks.pgt import layers
+from forecasting.training.fitting import has_bfloat16
 
 if __name__ == "__main__":
     graph = load_dataset(DatasetSettings("metrla", str(real("metr-la-week")))).graph
     edges, signal = graph.tocoo(), torch.randn(16, 12, 207, 2)
     index, weights = torch.as_tensor(np.array(edges.coords)).long(), torch.as_tensor(edges.data)
-    reference = layers("recurrent/dcrnn.py").BatchedDCRNN(2, 64, K=3)  # its K counts the hop of length 0
+    reference = layers("recurrent/dcrnn.py").BatchedDCRNN(
+        2, 64, K=3
+    )  # its K counts the hop of length 0
     cell, diffusion = DiffusionGRU(2, 64, hops=2), Diffusion(graph, hops=2)
 
     def theirs(half: bool) -> None:
@@ -34,9 +36,15 @@ if __name__ == "__main__":
     precisions = {"float32": False} | ({"bfloat16": True} if has_bfloat16(gpu=False) else {})
     sides = {"BatchedDCRNN": theirs, "lineshift": ours}
     tasks = {
-        f"{side}, {name}": partial(task, half) for side, task in sides.items() for name, half in precisions.items()
+        f"{side}, {name}": partial(task, half)
+        for side, task in sides.items()
+        for name, half in precisions.items()
     }
     seconds = side_by_side(tasks, rounds=5)
     header("Implementation", "Seconds", "Times as fast as the first")
     for name, values in seconds.items():
-        row(name, f"{np.median(values):.3f}", spread(np.divide(seconds["BatchedDCRNN, float32"], values)))
+        row(
+            name,
+            f"{np.median(values):.3f}",
+            spread(np.divide(seconds["BatchedDCRNN, float32"], values)),
+        )

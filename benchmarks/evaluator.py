@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from benchmarks.measuring import header, row, scenario, side_by_side, spread
 from optimization import Evaluator, Settings
 from optimization.kernels.layout import MEAN
-from optimization.problem import Problem
+from optimization.searches.problem import Problem
 
 BATCH = 100
 
@@ -25,9 +25,13 @@ def trip_graph(evaluator: Evaluator) -> sparse.csr_array:
         for stop, node in aboard.items():
             edges += [(network.index[stop], node, board), (node, network.index[stop], 1e-12)]
         for a, b in (hop for leg in line.legs for hop in pairwise(leg)):
-            edges.append((aboard[a], aboard[b], evaluator.times[network.link_index[a, b]] + evaluator.dwell))
+            edges.append(
+                (aboard[a], aboard[b], evaluator.times[network.link_index[a, b]] + evaluator.dwell)
+            )
     tails, heads, minutes = map(np.array, zip(*edges, strict=True))
-    return sparse.csr_array((minutes, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes))
+    return sparse.csr_array(
+        (minutes, (tails.astype(np.int32), heads.astype(np.int32))), shape=(nodes, nodes)
+    )
 
 
 def compare(name: str) -> None:
@@ -38,12 +42,19 @@ def compare(name: str) -> None:
 
     def dijkstra() -> float:
         minutes = csgraph.dijkstra(graph, indices=origins)[rows, network.pairs[:, 1]]
-        return np.average(minutes, weights=network.demand) - problem.settings.service.transfer_penalty
+        return (
+            np.average(minutes, weights=network.demand) - problem.settings.service.transfer_penalty
+        )
 
     np.testing.assert_allclose(problem.score(genomes[:1])[0, MEAN], dijkstra(), rtol=1e-5)
     seconds = side_by_side({"scipy": dijkstra, "ours": lambda: problem.score(genomes)}, rounds=15)
     scipy, ours = np.array(seconds["scipy"]), np.array(seconds["ours"]) / BATCH
-    row(name, f"{np.median(scipy) * 1e3:.1f}", f"{np.median(ours) * 1e3:.3f}", spread(scipy / ours, 0))
+    row(
+        name,
+        f"{np.median(scipy) * 1e3:.1f}",
+        f"{np.median(ours) * 1e3:.3f}",
+        spread(scipy / ours, 0),
+    )
 
 
 if __name__ == "__main__":

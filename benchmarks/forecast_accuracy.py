@@ -25,11 +25,18 @@ if __name__ == "__main__":
     for name, overrides in MODELS.items():
         out = Path("outputs/accuracy") / name
         if not (out / "metrics.json").exists():
-            train.main(["dataset=metrla", f"dataset.path={real('metr-la-week')}", f"out={out}", *overrides])
+            train.main(
+                ["dataset=metrla", f"dataset.path={real('metr-la-week')}", f"out={out}", *overrides]
+            )
         results[name] = read_json(out / "metrics.json")
     header("Model", *(f"{minutes} min" for minutes in HORIZONS), "Validation MAE", "Training, min")
     for name, metrics in results.items():
         training = metrics["training"]
-        row(name, *cells(metrics["test"]), f"{min(training['validation_mae']):.3f}", f"{training['minutes']:.1f}")
+        row(
+            name,
+            *cells(metrics["test"]),
+            f"{min(training['validation_mae']):.3f}",
+            f"{training['minutes']:.1f}",
+        )
     for name, errors in results["dcrnn"]["baselines"].items():
         row(name, *cells(errors), "", "")

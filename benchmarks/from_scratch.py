@@ -62,11 +62,15 @@ def random_plan(network: Network, case: Case, rng: np.random.Generator) -> Plan:
         served, lines = {int(rng.integers(len(network.stops)))}, []
         while len(lines) < case.lines:
             path = [int(rng.choice(sorted(served)))]
-            while len(path) < case.max_stops and (options := set(network.neighbours[path[-1]]) - set(path)):
+            while len(path) < case.max_stops and (
+                options := set(network.neighbours[path[-1]]) - set(path)
+            ):
                 path.append(int(rng.choice(sorted(options - served or options))))
             if len(path) >= case.min_stops:
                 served |= set(path)
-                lines.append(Line(f"L{len(lines) + 1}", 1, tuple(network.stops[stop].id for stop in path)))
+                lines.append(
+                    Line(f"L{len(lines) + 1}", 1, tuple(network.stops[stop].id for stop in path))
+                )
         if len(served) == len(network.stops):
             return Plan(tuple(lines))
 
@@ -93,13 +97,25 @@ def measure(case: Case) -> None:
     plans = [design(network, case, seed) for seed in SEEDS]
     best = min([read_lines(network, record), *plans] if record.exists() else plans, key=mean)
     write_lines(record, best)
-    figures = (spread([mean(plan) for plan in plans], 3), f"{mean(best):.3f}", f"{case.published:.2f}")
-    row(case.network, case.lines, case.seconds, *figures, f"{case.preprint:.2f}" if case.preprint else "")
+    figures = (
+        spread([mean(plan) for plan in plans], 3),
+        f"{mean(best):.3f}",
+        f"{case.published:.2f}",
+    )
+    row(
+        case.network,
+        case.lines,
+        case.seconds,
+        *figures,
+        f"{case.preprint:.2f}" if case.preprint else "",
+    )
 
 
 if __name__ == "__main__":
     RECORDS.mkdir(exist_ok=True)
-    header("Network", "Lines", "Budget, s", "Mean trip time", "Stored record", "Published", "Preprint")
+    header(
+        "Network", "Lines", "Budget, s", "Mean trip time", "Stored record", "Published", "Preprint"
+    )
     for case in CASES:
         if case.name in sys.argv[1:] or len(sys.argv) == 1:
             measure(case)

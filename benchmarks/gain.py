@@ -8,6 +8,14 @@ if __name__ == "__main__":
     for name in ("mumford3", "binzhou"):
         network, times = scenario(name)
         for seconds in (1, 5, 40):
-            runs = [Settings(select=Select(min_overlap=0.8), budget=Budget(seconds), seed=seed) for seed in SEEDS]
+            runs = [
+                Settings(select=Select(min_overlap=0.8), budget=Budget(seconds), seed=seed)
+                for seed in SEEDS
+            ]
             results = [redesign_lines(network, times, settings) for settings in runs]
-            row(name, seconds, spread([100 * r.gain for r in results]), spread([r.seconds for r in results]))
+            row(
+                name,
+                seconds,
+                spread([100 * r.gain for r in results]),
+                spread([r.seconds for r in results]),
+            )

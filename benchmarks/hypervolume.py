@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.measuring import SEEDS, header, row, scenario, spread
 from optimization import Budget, Search, Settings, redesign_lines
-from optimization.indicators import front_quality
+from optimization.front.indicators import front_quality
 
 RUNS = (("nsga3", 30), ("memetic", 3), ("memetic", 0.3))
 
@@ -16,7 +16,15 @@ if __name__ == "__main__":
         for search, seconds in RUNS:
             for seed in SEEDS:
                 result = redesign_lines(
-                    network, times, Settings(search=Search(search), budget=Budget(seconds), seed=seed)
+                    network,
+                    times,
+                    Settings(search=Search(search), budget=Budget(seconds), seed=seed),
                 )
                 fronts.append(np.array([scored.objectives for scored in result.front]))
-        row(name, *(spread(values, 3) for values in front_quality(fronts)["hv"].to_numpy().reshape(len(RUNS), -1)))
+        row(
+            name,
+            *(
+                spread(values, 3)
+                for values in front_quality(fronts)["hv"].to_numpy().reshape(len(RUNS), -1)
+            ),
+        )

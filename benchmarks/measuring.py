@@ -57,7 +57,9 @@ def spread(values: Sequence[float] | np.ndarray, digits: int = 1) -> str:
 
 def peak_gigabytes() -> float:
     """This process's largest resident size so far."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
 
 
 def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:

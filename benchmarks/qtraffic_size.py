@@ -17,14 +17,20 @@ def write_release(folder: Path) -> None:
     rng, steps = np.random.default_rng(0), np.arange(STEPS)
     series = []
     for _ in range(50):
-        speeds = rng.uniform(25, 50) * np.exp(0.3 * np.sin(steps * np.pi / 24) + rng.normal(0, 0.05, STEPS))
-        series.append("".join(f"@, {step}, {speed:.7f}\n" for step, speed in enumerate(speeds)).encode())
+        speeds = rng.uniform(25, 50) * np.exp(
+            0.3 * np.sin(steps * np.pi / 24) + rng.normal(0, 0.05, STEPS)
+        )
+        series.append(
+            "".join(f"@, {step}, {speed:.7f}\n" for step, speed in enumerate(speeds)).encode()
+        )
     roads = ["link_id\twidth\tdirection\tsnodeid\tenodeid\tlength\tspeedclass\tlanenum"]
     with (folder / "traffic_speed_sub-dataset.v2").open("wb") as stream:
         for link in range(LINKS):
             stream.write(series[link % 50].replace(b"@", b"%d" % (10**9 + link)))
             start = link // 2
-            roads.append(f"{10**9 + link}\t30\t{link % 3 + 1}\t{start}\t{start + (1, SIDE)[link % 2]}\t0.1\t6\t1\n")
+            roads.append(
+                f"{10**9 + link}\t30\t{link % 3 + 1}\t{start}\t{start + (1, SIDE)[link % 2]}\t0.1\t6\t1\n"
+            )
     (folder / "road_network_sub-dataset.v2").write_text("".join(roads))
 
 
@@ -33,7 +39,10 @@ def measure(folder: Path, train: bool) -> tuple[float, float]:
     dataset = load_dataset(DatasetSettings("qtraffic", str(folder), links="all"))
     if train:
         train_model(
-            dataset, train=TrainSettings(max_epochs=1, max_steps_per_epoch=40, validation_windows=32, test_windows=4)
+            dataset,
+            train=TrainSettings(
+                max_epochs=1, max_steps_per_epoch=40, validation_windows=32, test_windows=4
+            ),
         )
     return time.perf_counter() - began, peak_gigabytes()
 

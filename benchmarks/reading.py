@@ -29,7 +29,10 @@ def megabytes_used(task: Callable[[], object]) -> float:
 
 def compare(name: str, read: Callable[[Path], object], paths: list[Path]) -> None:
     tasks = {str(path): partial(read, path) for path in paths}
-    sizes = [sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])) / 1e6 for path in paths]
+    sizes = [
+        sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])) / 1e6
+        for path in paths
+    ]
     seconds = [np.median(values) for values in side_by_side(tasks, rounds=3).values()]
     figures = (sizes, seconds, [megabytes_used(task) for task in tasks.values()])
     row(name, *(f"{small:.3g} to {large:.3g} ({large / small:.1f}x)" for small, large in figures))
@@ -38,11 +41,15 @@ def compare(name: str, read: Callable[[Path], object], paths: list[Path]) -> Non
 if __name__ == "__main__":
     header("Input", "Size, MB", "Seconds", "Peak allocation, MB")
     with tempfile.TemporaryDirectory() as name:
-        folders, files = ([Path(name) / f"{scale}{end}" for scale in (1, 10)] for end in ("", ".csv"))
+        folders, files = (
+            [Path(name) / f"{scale}{end}" for scale in (1, 10)] for end in ("", ".csv")
+        )
         for scale, folder, file in zip((1, 10), folders, files, strict=True):
             write_city(folder, scale * STOPS, pairs_per_stop=11)
             speeds = np.random.default_rng(0).uniform(5, 70, (scale * 576, STOPS)).round(2)
-            pd.DataFrame(speeds, pd.date_range("2024-01-01", periods=len(speeds), freq="5min")).to_csv(file)
+            pd.DataFrame(
+                speeds, pd.date_range("2024-01-01", periods=len(speeds), freq="5min")
+            ).to_csv(file)
         compare("A network of 356, then 3,560 stops", load_network, folders)
         compare("356 sensors for 2, then 20 days", read_readings, files)
     starts = {"import optimization": ["-c", "import optimization"], "python alone": ["-c", "pass"]}

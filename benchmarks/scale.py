@@ -6,9 +6,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.city import write_city
-from benchmarks.measuring import SEEDS, header, in_new_process, peak_gigabytes, rough_times, row, side_by_side, spread
+from benchmarks.measuring import (
+    SEEDS,
+    header,
+    in_new_process,
+    peak_gigabytes,
+    rough_times,
+    row,
+    side_by_side,
+    spread,
+)
 from optimization import Budget, Settings, load_network, redesign_lines
-from optimization.problem import Problem
+from optimization.searches.problem import Problem
 
 
 def search(folder: Path, seconds: float, seed: int) -> tuple[float, ...]:
@@ -16,12 +25,22 @@ def search(folder: Path, seconds: float, seed: int) -> tuple[float, ...]:
     times = rough_times(network)
     result = redesign_lines(network, times, Settings(budget=Budget(seconds), seed=seed))
     problem = Problem(network, times, Settings(threads=1))
-    milliseconds = 1e3 * np.median(side_by_side({"": lambda: problem.score(problem.original[None])})[""])
+    milliseconds = 1e3 * np.median(
+        side_by_side({"": lambda: problem.score(problem.original[None])})[""]
+    )
     return len(network.pairs), milliseconds, 100 * result.gain, result.seconds, peak_gigabytes()
 
 
 if __name__ == "__main__":
-    header("Stops", "Lines", "OD pairs", "One evaluation, ms", "Search, s", "Trip time saved, %", "Peak memory, GB")
+    header(
+        "Stops",
+        "Lines",
+        "OD pairs",
+        "One evaluation, ms",
+        "Search, s",
+        "Trip time saved, %",
+        "Peak memory, GB",
+    )
     for stops in (300, 1000, 3000):
         with tempfile.TemporaryDirectory() as folder:
             write_city(Path(folder), stops)

@@ -1,12 +1,12 @@
 """Forecast -> Rule 1 -> redesign -> announcement, and the studies."""
 
-from coupling.decision import Decision, load_decisions
+from coupling.decisions.decision import Decision, load_decisions
+from coupling.decisions.planner import Planner, Trigger, decide_slots, deviation
 from coupling.live import Setup, approve_slot, decide_live
-from coupling.measured import MeasuredTraffic
-from coupling.rolling import Planner, Trigger, decide_slots, deviation
-from coupling.simulated import SimulatedTraffic
 from coupling.studies import Study, StudySettings, run_study
-from coupling.traffic import NoForecastError, Traffic, TrafficSettings
+from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.simulated import SimulatedTraffic
+from coupling.traffic.source import NoForecastError, Traffic, TrafficSettings
 
 __all__ = [
     "Decision",

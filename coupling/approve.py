@@ -29,7 +29,10 @@ def run(options: Options) -> None:
         print(f"Rejected the proposal for {decision.slot.isoformat()}; the original runs.")
     else:
         folder = slot_folder(options.out, decision.slot)
-        print((folder / TEXT).read_text(encoding="utf-8") + f"Approved. The announcement is in {folder}")
+        print(
+            (folder / TEXT).read_text(encoding="utf-8")
+            + f"Approved. The announcement is in {folder}"
+        )
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -14,18 +14,18 @@ their options. A live run exits with status 3 when a failure leaves the original
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from coupling.decision import write_decisions
+from coupling.decisions.decision import write_decisions
+from coupling.decisions.planner import decide_slots
+from coupling.decisions.report import TABLE_HEAD, decisions_page, summary, table_row
 from coupling.live import Setup, decide_live
 from coupling.live.record import SETUP, slot_folder
-from coupling.measured import MeasuredTraffic
-from coupling.report import TABLE_HEAD, decisions_page, summary, table_row
-from coupling.rolling import decide_slots
-from coupling.simulated import SimulatedTraffic
-from coupling.traffic import Traffic, TrafficSettings
+from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.simulated import SimulatedTraffic
+from coupling.traffic.source import Traffic, TrafficSettings
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.storage import check_writable, publish
-from optimization.network_files import network_folder
+from optimization import network_folder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,9 @@ def run_live(options: Options) -> int:
     if not fresh:
         print("This slot was decided before, and stays as it is.")
     if decision.approval == "proposed":
-        print(f"Look at report.html in {options.out}; python -m coupling.approve accepts or rejects the proposal.")
+        print(
+            f"Look at report.html in {options.out}; python -m coupling.approve accepts or rejects the proposal."
+        )
     elif decision.approval == "approved":
         print(f"The announcement is in {slot_folder(options.out, decision.slot)}")
     return 3 if decision.failed else 0
@@ -58,8 +60,14 @@ def run_live(options: Options) -> int:
 def run(options: Options) -> int:
     if options.traffic.name == "live":
         return run_live(options)
-    require(options.times is None, "times= is for traffic=live; python -m optimization.redesign takes one set of times")
-    require(not (Path(options.out) / SETUP).exists(), f"{options.out} holds a live record; choose another out")
+    require(
+        options.times is None,
+        "times= is for traffic=live; python -m optimization.redesign takes one set of times",
+    )
+    require(
+        not (Path(options.out) / SETUP).exists(),
+        f"{options.out} holds a live record; choose another out",
+    )
     network = options.load()
     check_writable(options.out)
     traffic: Traffic

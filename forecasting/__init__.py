@@ -1,13 +1,13 @@
 """Readings -> a trained model -> speed forecasts and residuals. Torch loads only when a model is trained or run."""
 
-from forecasting.dataset import Dataset
-from forecasting.forecaster import Forecaster, load_model
-from forecasting.reading_files import Clock, read_readings
-from forecasting.readings import Readings
-from forecasting.residuals import Residuals, load_residuals
-from forecasting.settings import ModelSettings, TrainSettings
+from forecasting.forecasts.forecaster import Forecaster, load_model
+from forecasting.forecasts.residuals import Residuals, load_residuals
+from forecasting.model.settings import ModelSettings, TrainSettings
+from forecasting.readings.dataset import Dataset
+from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.series import Readings
 from forecasting.sources import DatasetSettings, load_dataset
-from forecasting.training import Trained, train_model
+from forecasting.training.pipeline import Trained, train_model
 
 __all__ = [
     "Clock",

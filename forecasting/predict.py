@@ -8,12 +8,12 @@ Examples:
 from dataclasses import dataclass
 from pathlib import Path
 
-from forecasting.forecaster import load_model
+from forecasting.forecasts.forecaster import load_model
 from lineshift.command import run_command
 from lineshift.errors import InputError, require
 from lineshift.storage import publish
 from lineshift.tables import write_table
-from lineshift.timestamps import in_zone, parse_time
+from lineshift.tables.timestamps import in_zone, parse_time
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,17 @@ def run(options: Options) -> None:
         forecaster.check_scale(readings)
     origin = in_zone(parse_time("at", options.at), readings.start.tz) if options.at else None
     last = readings.time(len(readings) - 1)
-    require(origin is None or origin <= last, f"at={options.at} is after the last reading, at {last}")
+    require(
+        origin is None or origin <= last, f"at={options.at} is after the last reading, at {last}"
+    )
     forecast = forecaster.predict(readings, origin)
     quantity = forecaster.provenance.quantity
     values = (60 / forecast if quantity == "travel_time" else forecast).astype(float).round(4)
     with publish(options.out) as scratch:
-        rows = ([time.isoformat(), *row] for time, row in zip(values.index, values.to_numpy().tolist(), strict=True))
+        rows = (
+            [time.isoformat(), *row]
+            for time, row in zip(values.index, values.to_numpy().tolist(), strict=True)
+        )
         write_table(scratch / "forecast.csv", ["time", *values.columns], rows)
     print(
         f"Forecast the {quantity.replace('_', ' ')} at {values.shape[1]} sensors from {values.index[0]} "

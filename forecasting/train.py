@@ -12,9 +12,9 @@ Add a choice to --help to see its options. A killed run resumes when it is given
 
 from dataclasses import dataclass
 
-from forecasting.settings import ModelSettings, TrainSettings
+from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.sources import DatasetSettings, load_dataset
-from forecasting.training import train_model
+from forecasting.training.pipeline import train_model
 from lineshift.command import run_command
 
 
@@ -28,7 +28,9 @@ class Options:
 
 
 def run(options: Options) -> None:
-    trained = train_model(load_dataset(options.dataset), options.model, options.train, options.seed, options.out)
+    trained = train_model(
+        load_dataset(options.dataset), options.model, options.train, options.seed, options.out
+    )
     print(trained.summary())
     print(f"The model, metrics.json and residuals.npz are in {options.out}")
 

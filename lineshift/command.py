@@ -21,11 +21,16 @@ def run_command(
     arguments = sys.argv[1:] if arguments is None else arguments
     overrides = [argument for argument in arguments if argument not in ("-h", "--help")]
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(errors="backslashreplace")  # a stop's name must not crash a legacy console
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a stop's name must not crash a legacy console
     try:
         config = compose(name, overrides)
         if len(overrides) < len(arguments):
-            options = (f"  {key.removesuffix('.name')}={_shown(value)}" for key, value in flattened(config).items())
+            options = (
+                f"  {key.removesuffix('.name')}={_shown(value)}"
+                for key, value in flattened(config).items()
+            )
             print(usage, "Options, with their present values:", *options, sep="\n")
             return 0
         with messages_on_stderr():
@@ -48,7 +53,10 @@ def messages_on_stderr() -> Iterator[None]:
     """Show what the four packages log."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Plain())
-    loggers = [logging.getLogger(package) for package in ("lineshift", "forecasting", "optimization", "coupling")]
+    loggers = [
+        logging.getLogger(package)
+        for package in ("lineshift", "forecasting", "optimization", "coupling")
+    ]
     for logger in loggers:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)

@@ -33,10 +33,14 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     for override in overrides:
         match = _OVERRIDE.fullmatch(override)
         if not match:
-            raise InputError(f"cannot read {override!r}: options are written as key=value (see --help)")
+            raise InputError(
+                f"cannot read {override!r}: options are written as key=value (see --help)"
+            )
         _, key, value = match.groups()
         if key in groups:
-            require_choice(key, _unquoted(value), sorted(path.stem for path in (folder / key).glob("*.yaml")))
+            require_choice(
+                key, _unquoted(value), sorted(path.stem for path in (folder / key).glob("*.yaml"))
+            )
             choices.append(f"{key}={_unquoted(value)}")
         else:
             values[key] = value
@@ -62,7 +66,11 @@ def flattened(node: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested settings under their dotted keys."""
     flat: dict[str, Any] = {}
     for key, value in node.items():
-        flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= (
+            flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else {prefix + key: value}
+        )
     return flat
 
 
@@ -78,13 +86,19 @@ def _unquoted(text: str) -> str:
 
 def _convert(kind: Any, value: Any, key: str) -> Any:
     if typing.get_origin(kind) is types.UnionType:
-        return None if value in (None, "null", "") else _convert(typing.get_args(kind)[0], value, key)
+        return (
+            None if value in (None, "null", "") else _convert(typing.get_args(kind)[0], value, key)
+        )
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return build(kind, value, key + ".")
     if typing.get_origin(kind) is tuple:
         if isinstance(value, str):
             inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
-            value = [item.strip() for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner) if item.strip()]
+            value = [
+                item.strip()
+                for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner)
+                if item.strip()
+            ]
         return tuple(_convert(typing.get_args(kind)[0], item, key) for item in value)
     text = _unquoted(str(value))
     if kind is str:

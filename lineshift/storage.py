@@ -48,7 +48,9 @@ def publish(folder: str | Path) -> Iterator[Path]:
 
 def check_writable(folder: str | Path) -> None:
     """Fail now, rather than after a long run, if results cannot go to the folder. Leaves nothing behind."""
-    nearest = next(path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists())
+    nearest = next(
+        path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists()
+    )
     require(nearest.is_dir(), f"cannot write in {folder}: {nearest} is a file")
     with publish(nearest):
         pass
@@ -61,7 +63,9 @@ def write_text(path: str | Path, text: str) -> None:
 
 
 def write_json(path: str | Path, content: Mapping[str, Any], indent: int | None = 1) -> None:
-    write_text(path, json.dumps({"format": FORMAT, **content}, indent=indent, ensure_ascii=False) + "\n")
+    write_text(
+        path, json.dumps({"format": FORMAT, **content}, indent=indent, ensure_ascii=False) + "\n"
+    )
 
 
 def check_format(source: object, number: object) -> None:
@@ -111,7 +115,12 @@ def open_zip(path: str | Path) -> zipfile.ZipFile:
         archive = zipfile.ZipFile(existing(path))
     except (*ZIP_ERRORS, UnicodeDecodeError, OSError) as error:
         raise InputError(f"{path}: damaged, or not a zip archive ({error})") from error
-    limits.within(path, sum(item.file_size for item in archive.infolist()), limits.FILE_BYTES, "bytes unzipped")
+    limits.within(
+        path,
+        sum(item.file_size for item in archive.infolist()),
+        limits.FILE_BYTES,
+        "bytes unzipped",
+    )
     return archive
 
 
@@ -128,7 +137,9 @@ def read_arrays(path: str | Path, *, marked: bool = True) -> dict[str, np.ndarra
         with np.load(path, allow_pickle=False) as stored:
             arrays = {name: np.asarray(stored[name]) for name in stored.files}
     except Exception as error:  # numpy's header parser lets many kinds of error through
-        raise InputError(f"{path}: damaged, or not an .npz file of plain arrays ({error})") from error
+        raise InputError(
+            f"{path}: damaged, or not an .npz file of plain arrays ({error})"
+        ) from error
     if marked or "format" in arrays:
         check_format(path, arrays["format"].tolist() if "format" in arrays else None)
     return arrays

@@ -1,14 +1,45 @@
-"""Network + predicted link times -> Pareto front -> one plan."""
+"""Network + predicted link times -> Pareto front -> one plan.
 
-from optimization.evaluation import Evaluator, Metrics, evaluate_plan
-from optimization.gtfs import ImportSettings, import_feed
-from optimization.line_files import read_lines, write_lines
-from optimization.network import Network, Stop
-from optimization.network_files import build_network, link_times, load_network
-from optimization.plan import Line, Plan, ScoredPlan
-from optimization.result import Result, load_result
-from optimization.settings import Budget, Rules, Search, Select, Service, Settings
-from optimization.solve import redesign_lines
+The names in `__all__` are promised to users. Those imported as `name as name` are the rest of what
+`coupling` builds on; it imports nothing from below this file.
+"""
+
+from optimization.files.lines import read_lines, write_lines
+from optimization.files.networks import (
+    build_network,
+    link_times,
+    load_network,
+    network_folder as network_folder,
+    stop_pairs as stop_pairs,
+)
+from optimization.front.indicators import front_quality as front_quality
+from optimization.gtfs import (
+    FeedProvenance as FeedProvenance,
+    ImportSettings,
+    SlotPlan as SlotPlan,
+    export_feed as export_feed,
+    import_feed,
+)
+from optimization.model.network import Network, Stop
+from optimization.model.plan import Line, Plan, ScoredPlan
+from optimization.model.result import Result, load_result
+from optimization.model.settings import Budget, Rules, Search, Select, Service, Settings
+from optimization.planning.lines import (
+    check_settings as check_settings,
+    compile_search as compile_search,
+    default_evaluations as default_evaluations,
+    redesign_lines,
+    unverified_notes as unverified_notes,
+)
+from optimization.planning.options import NetworkOptions as NetworkOptions
+from optimization.report import (
+    View as View,
+    render_page as render_page,
+    stop_positions as stop_positions,
+)
+from optimization.scoring.changes import Change as Change, line_changes as line_changes
+from optimization.scoring.evaluator import Evaluator, Metrics, evaluate_plan
+from optimization.scoring.rules import broken_rules as broken_rules
 
 __all__ = [
     "Budget",

@@ -14,10 +14,10 @@ from pathlib import Path
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.storage import write_json
-from optimization.evaluation import evaluate_plan
-from optimization.line_files import read_lines
-from optimization.options import NetworkOptions
-from optimization.solve import unverified_notes
+from optimization.files.lines import read_lines
+from optimization.planning.lines import unverified_notes
+from optimization.planning.options import NetworkOptions
+from optimization.scoring.evaluator import evaluate_plan
 
 log = logging.getLogger("optimization.evaluate")
 
@@ -35,10 +35,15 @@ def run(options: Options) -> None:
     fleet = options.fleet_for(plan)
     require(fleet >= len(plan), f"fleet={fleet} is smaller than the number of lines, {len(plan)}")
     if fleet != plan.vehicles:
-        log.warning("fleet=%d is not used: the lines file gives the lines %d buses", fleet, plan.vehicles)
+        log.warning(
+            "fleet=%d is not used: the lines file gives the lines %d buses", fleet, plan.vehicles
+        )
     scored = evaluate_plan(network, plan, options.times, options.service, options.objective)
     if scored.unreachable_pairs:
-        log.warning("the plan cuts off %d OD pairs, which z1 and the mean leave out", scored.unreachable_pairs)
+        log.warning(
+            "the plan cuts off %d OD pairs, which z1 and the mean leave out",
+            scored.unreachable_pairs,
+        )
     notes = network.notes + unverified_notes(network, plan)
     content = scored.to_json() | ({"notes": notes} if notes else {})
     if options.out:

@@ -28,7 +28,8 @@ def run(options: Options) -> None:
     out = Path(options.out).resolve()
     inputs = {Path(path).resolve() for path in (options.feed, options.demand) if path}
     require(
-        not inputs & {out, out / "demand.csv", out / "feed.zip"}, f"out={options.out} would overwrite its own input"
+        not inputs & {out, out / "demand.csv", out / "feed.zip"},
+        f"out={options.out} would overwrite its own input",
     )
     check_writable(out)
     imported = import_feed(options.feed, options)

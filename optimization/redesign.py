@@ -19,13 +19,13 @@ from tqdm import tqdm
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.storage import check_writable, publish, write_json
-from optimization.evaluation import Evaluator
-from optimization.line_files import write_lines
-from optimization.network_files import network_folder
-from optimization.options import NetworkOptions
+from optimization.files.lines import write_lines
+from optimization.files.networks import network_folder
+from optimization.model.result import load_result
+from optimization.planning.lines import redesign_lines
+from optimization.planning.options import NetworkOptions
 from optimization.report import Z2_CAVEAT, View, render_page
-from optimization.result import load_result
-from optimization.solve import redesign_lines
+from optimization.scoring.evaluator import Evaluator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,24 +39,42 @@ def run(options: Options) -> None:
     evaluator = Evaluator(options.load(), options.times, options.service)
     out = Path(options.out)
     require(
-        out.resolve() != network_folder(options.network).resolve(), f"out={out} would overwrite the network's lines"
+        out.resolve() != network_folder(options.network).resolve(),
+        f"out={out} would overwrite the network's lines",
     )
     check_writable(out)
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
-    pace, shape = 0.2 if sys.stderr.isatty() else 10, "Searching {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(total=1.0, bar_format=shape, mininterval=pace, miniters=0, delay=2, leave=False) as bar:
+    pace, shape = (
+        0.2 if sys.stderr.isatty() else 10,
+        "Searching {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
+    )
+    with tqdm(
+        total=1.0, bar_format=shape, mininterval=pace, miniters=0, delay=2, leave=False
+    ) as bar:
 
         def progress(spent: float, saved: float) -> None:
             bar.set_postfix_str(f"trip time {-saved:+.1%}", refresh=False)
             bar.update(spent - bar.n)
 
-        result = redesign_lines(evaluator.network, evaluator.times, options.settings, earlier, progress)
-    view = View("Redesign", result.selected.plan, result.reason, evaluator.times, [p.objectives for p in result.front])
+        result = redesign_lines(
+            evaluator.network, evaluator.times, options.settings, earlier, progress
+        )
+    view = View(
+        "Redesign",
+        result.selected.plan,
+        result.reason,
+        evaluator.times,
+        [p.objectives for p in result.front],
+    )
     with publish(out) as scratch:
         write_json(scratch / "result.json", result.to_json(), indent=None)
         write_lines(scratch / "lines.csv", result.selected.plan)
-        (scratch / "report.html").write_text(render_page(evaluator.network, options.settings, [view]), encoding="utf-8")
-    before, after = (evaluator.longest_headway(scored.plan) for scored in (result.original, result.selected))
+        (scratch / "report.html").write_text(
+            render_page(evaluator.network, options.settings, [view]), encoding="utf-8"
+        )
+    before, after = (
+        evaluator.longest_headway(scored.plan) for scored in (result.original, result.selected)
+    )
     print(result.summary())
     print(f"The longest headway goes from {before:.1f} to {after:.1f} minutes. {Z2_CAVEAT}")
     print(f"result.json, lines.csv and report.html are in {out}")

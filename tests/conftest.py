@@ -58,12 +58,23 @@ def trained(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("trained")
     dataset = load_dataset(DatasetSettings(days=5))
-    model = ModelSettings(members=2, units=8, hops=1, history=3, batch_size=32, epochs=3, learning_rate=0.02)
-    result = train_model(dataset, model, TrainSettings(progress=False, precision="float32"), out=folder / "model")
+    model = ModelSettings(
+        members=2, units=8, hops=1, history=3, batch_size=32, epochs=3, learning_rate=0.02
+    )
+    result = train_model(
+        dataset, model, TrainSettings(progress=False, precision="float32"), out=folder / "model"
+    )
     dataset.readings.to_frame().rename_axis("time").to_csv(folder / "readings.csv")
     links = [hop for hop in load_network().link_index if int(hop[0]) < int(hop[1])]
-    rows = (f"{a},{b},{sensor}\n" for (a, b), sensor in zip(links, dataset.readings.sensors, strict=True))
+    rows = (
+        f"{a},{b},{sensor}\n"
+        for (a, b), sensor in zip(links, dataset.readings.sensors, strict=True)
+    )
     (folder / "sensors.csv").write_text("from,to,sensor\n" + "".join(rows))
-    files = {"model": folder / "model", "readings": folder / "readings.csv", "sensors": folder / "sensors.csv"}
+    files = {
+        "model": folder / "model",
+        "readings": folder / "readings.csv",
+        "sensors": folder / "sensors.csv",
+    }
     options = [f"traffic.{name}={path}" for name, path in files.items()]
     return SimpleNamespace(result=result, dataset=dataset, options=options, **files)

@@ -62,7 +62,9 @@ def write_feed(path, encoding="utf-8", inner="", dates_only=False):
     }
     if not dates_only:
         days = "monday,tuesday,wednesday,thursday,friday,saturday,sunday"
-        files["calendar"] = f"service_id,{days},start_date,end_date\ndaily,1,1,1,1,1,1,1,20241024,20241031\n"
+        files["calendar"] = (
+            f"service_id,{days},start_date,end_date\ndaily,1,1,1,1,1,1,1,20241024,20241031\n"
+        )
     with zipfile.ZipFile(path, "w") as archive:
         for name, text in files.items():
             archive.writestr(f"{inner}{name}.txt", text.encode(encoding))
@@ -78,7 +80,9 @@ def departures(path, date):
         }
 
     def seconds(text):
-        return sum(int(part) * unit for part, unit in zip(text.split(":"), (3600, 60, 1), strict=True))
+        return sum(
+            int(part) * unit for part, unit in zip(text.split(":"), (3600, 60, 1), strict=True)
+        )
 
     weekday = datetime.date.fromisoformat(date).strftime("%A").lower()
     services = {
@@ -92,12 +96,18 @@ def departures(path, date):
     calls, result = {}, set()
     for row in sorted(tables["stop_times"], key=lambda row: int(row["stop_sequence"])):
         calls.setdefault(row["trip_id"], []).append(row)
-    for trip in (trip for trip in tables["trips"] if trip["service_id"] in services and trip["trip_id"] in calls):
+    for trip in (
+        trip
+        for trip in tables["trips"]
+        if trip["service_id"] in services and trip["trip_id"] in calls
+    ):
         runs = [run for run in tables.get("frequencies", []) if run["trip_id"] == trip["trip_id"]]
         starts = [
             s
             for run in runs
-            for s in range(seconds(run["start_time"]), seconds(run["end_time"]), int(run["headway_secs"]))
+            for s in range(
+                seconds(run["start_time"]), seconds(run["end_time"]), int(run["headway_secs"])
+            )
         ]
         own = calls[trip["trip_id"]]
         result |= {

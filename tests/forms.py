@@ -21,7 +21,9 @@ def workbook(rows):
     book, stream = openpyxl.Workbook(), io.BytesIO()
     book.active.append(["Notes on the cover sheet"])
     sheet = book.create_sheet()
-    for row in cells(rows, lambda cell: float(cell) if re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?", cell) else cell):
+    for row in cells(
+        rows, lambda cell: float(cell) if re.fullmatch(r"(0|[1-9]\d*)(\.\d+)?", cell) else cell
+    ):
         sheet.append(row)
     book.save(stream)
     return stream.getvalue()
@@ -43,7 +45,13 @@ FORMS = {
     "quoted": lambda rows: text(rows, quoting=csv.QUOTE_ALL).encode(),
     "xlsx": workbook,
     "header case": lambda rows: text(
-        [[re.sub(r"^[a-z_]+$", lambda m: f" {m[0].replace('_', ' ').title()} ", c) for c in rows[0]], *rows[1:]]
+        [
+            [
+                re.sub(r"^[a-z_]+$", lambda m: f" {m[0].replace('_', ' ').title()} ", c)
+                for c in rows[0]
+            ],
+            *rows[1:],
+        ]
     ).encode(),
     "column order": lambda rows: text([row[::-1] for row in rows]).encode(),
     "extra columns": lambda rows: text(
@@ -51,7 +59,11 @@ FORMS = {
     ).encode(),
     "title": lambda rows: ("Export of 3 May, by the planning office\n\n" + text(rows)).encode(),
     "excel's separator line": lambda rows: ("sep=;\n" + text(rows, ";")).encode(),
-    "empty rows": lambda rows: text([rows[0], [], rows[1], [""] * len(rows[0]), *rows[2:], []]).encode(),
+    "empty rows": lambda rows: text(
+        [rows[0], [], rows[1], [""] * len(rows[0]), *rows[2:], []]
+    ).encode(),
     "spaces": lambda rows: text(cells(rows, lambda cell: f" {cell}  ")).encode(),
-    "floated ids": lambda rows: text(cells(rows, lambda cell: re.sub(r"^[1-9]\d*$", r"\g<0>.0", cell))).encode(),
+    "floated ids": lambda rows: text(
+        cells(rows, lambda cell: re.sub(r"^[1-9]\d*$", r"\g<0>.0", cell))
+    ).encode(),
 }

@@ -30,24 +30,45 @@ def test_a_redesign_can_be_scored_again(command, tmp_path):
     command("optimization.redesign", "times=times.csv", "budget.evaluations=5000", "out=r")
     stored = json.loads((tmp_path / "r/result.json").read_text())
     assert {"format", "original", "selected", "front", "evaluations", "seconds"} <= set(stored)
-    again = json.loads(command("optimization.evaluate", "times=times.csv", "lines=r/lines.csv", "out=e").out)
+    again = json.loads(
+        command("optimization.evaluate", "times=times.csv", "lines=r/lines.csv", "out=e").out
+    )
     assert json.loads((tmp_path / "e/plan.json").read_text()) == {"format": 1} | again
     assert again.pop("lines") == stored["selected"].pop("lines")
-    assert again == pytest.approx(stored["selected"], rel=1e-5) and load_result(tmp_path / "r").redesigned
+    assert (
+        again == pytest.approx(stored["selected"], rel=1e-5)
+        and load_result(tmp_path / "r").redesigned
+    )
 
 
 @pytest.mark.parametrize(
     ("file", "text", "cause"),
     [
-        ("lines.csv", "line,stops,vehicles\nA,1|2,3\nB,1|99,3\n", "lines.csv, row 3: line B: stop '99' is unknown"),
-        ("lines.csv", "line,stops,vehicles\nA,1|3,3\n", "row 2: line A: there is no link from 1 to 3"),
+        (
+            "lines.csv",
+            "line,stops,vehicles\nA,1|2,3\nB,1|99,3\n",
+            "lines.csv, row 3: line B: stop '99' is unknown",
+        ),
+        (
+            "lines.csv",
+            "line,stops,vehicles\nA,1|3,3\n",
+            "row 2: line A: there is no link from 1 to 3",
+        ),
         ("lines.csv", "line,stops,vehicles\nA,1|2|1,3\n", "visits stop 1 twice"),
         ("lines.csv", "line,stops,vehicles\nA,1|2,0\n", "row 2: vehicles is '0'"),
         ("lines.csv", "line,stops,vehicles\nA,1|2,1\nA,2|3,1\n", "row 3: line A is listed twice"),
         ("lines.csv", "line,stops\nA,1|2\n", "set fleet="),
-        ("links.csv", "from,to,travel_time\n1,2,0\n", "row 2: travel_time is '0', but it must be positive"),
+        (
+            "links.csv",
+            "from,to,travel_time\n1,2,0\n",
+            "row 2: travel_time is '0', but it must be positive",
+        ),
         ("links.csv", "from,to,travel_time\n1,2,inf\n", "not a number"),
-        ("links.csv", "from,to,travel_time\n1,2,3\n1,2,4\n", "row 3: 1 to 2 has two different times"),
+        (
+            "links.csv",
+            "from,to,travel_time\n1,2,3\n1,2,4\n",
+            "row 3: 1 to 2 has two different times",
+        ),
         ("links.csv", "from,to,travel_time (s)\n1,2,300\n", "must be in minutes"),
         ("links.csv", "from,to\n1,2\n", "travel_time"),
         ("demand.csv", "from,to,demand\n1,007,3\n", "row 2: to is '007', but that stop is unknown"),
@@ -82,7 +103,9 @@ def test_a_bad_override_is_named(command, override, cause):
     assert cause in err and len(err.splitlines()) == 1
 
 
-@pytest.mark.parametrize("name", ["my city (v2), née 滨州", "${oc.env:HOME}", "a=b ${", "007", "[x]", "???", "it's"])
+@pytest.mark.parametrize(
+    "name", ["my city (v2), née 滨州", "${oc.env:HOME}", "a=b ${", "007", "[x]", "???", "it's"]
+)
 def test_a_path_stays_text(command, folder, name):
     folder.rename(name)
     for spelling in (name, f'"{name}"'):
@@ -103,10 +126,17 @@ def test_the_config_files_and_the_dataclasses_have_the_same_defaults():
         TrainSettings(),
     )
     assert build(Trigger, compose("hourly", [])["trigger"]) == Trigger()
-    groups = {"search": Search, "select": Select, "traffic": TrafficSettings, "dataset": DatasetSettings}
+    groups = {
+        "search": Search,
+        "select": Select,
+        "traffic": TrafficSettings,
+        "dataset": DatasetSettings,
+    }
     for group, kind in groups.items():
         for path in (bundled("conf") / group).glob("*.yaml"):
-            values = compose("train" if group == "dataset" else "hourly", [f"{group}={path.stem}"])[group]
+            values = compose("train" if group == "dataset" else "hourly", [f"{group}={path.stem}"])[
+                group
+            ]
             assert dataclasses.replace(kind(), name=path.stem) == build(kind, values)
 
 
@@ -115,12 +145,25 @@ def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path):
 
     def python(*arguments, cwd):
         return subprocess.run(
-            [sys.executable, *map(str, arguments)], cwd=cwd, check=True, capture_output=True, text=True
+            [sys.executable, *map(str, arguments)],
+            cwd=cwd,
+            check=True,
+            capture_output=True,
+            text=True,
         )
 
     python("-m", "hatchling", "build", "-t", "sdist", "-d", tmp_path, cwd=ROOT)
     offline = ("--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir", "--no-compile")
-    python("-m", "pip", "install", *offline, "--target", "site", *tmp_path.glob("*.tar.gz"), cwd=tmp_path)
+    python(
+        "-m",
+        "pip",
+        "install",
+        *offline,
+        "--target",
+        "site",
+        *tmp_path.glob("*.tar.gz"),
+        cwd=tmp_path,
+    )
     (tmp_path / "conf").mkdir()
     (tmp_path / "conf/hourly.yaml").write_text("broken: [")
     (tmp_path / "data.py").write_text("raise SystemExit('shadowed')")

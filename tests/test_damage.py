@@ -8,11 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from coupling.sensors import read_pairing
-from forecasting import DatasetSettings, graphs, load_dataset, read_readings
+from coupling.traffic.sensors import read_pairing
+from forecasting import DatasetSettings, load_dataset, read_readings
+from forecasting.readings import graphs
 from lineshift import InputError
 from optimization import evaluate_plan, import_feed, link_times, load_network
 from optimization.gtfs import Feed
@@ -41,7 +41,9 @@ JUNK = [
 ]
 edits = st.lists(
     st.tuples(
-        st.integers(0, 10**6), st.integers(0, 12) | st.just(10**6), st.sampled_from(JUNK) | st.binary(max_size=3)
+        st.integers(0, 10**6),
+        st.integers(0, 12) | st.just(10**6),
+        st.sampled_from(JUNK) | st.binary(max_size=3),
     ),
     min_size=1,
     max_size=3,
@@ -61,7 +63,9 @@ def feed_damaged(read, content, changes, name="file"):
         return read(Path(folder) / name)
 
 
-@pytest.mark.parametrize("name", ["stops.csv", "links.csv", "demand.csv", "lines.csv", "network.json"])
+@pytest.mark.parametrize(
+    "name", ["stops.csv", "links.csv", "demand.csv", "lines.csv", "network.json"]
+)
 @given(changes=edits)
 def test_network_files(name, changes):
     def read(path):
@@ -73,7 +77,9 @@ def test_network_files(name, changes):
 
 
 @pytest.mark.parametrize(
-    "content", [WIDE.encode(), LONG.encode(), workbook(rows_of(WIDE)), SPEEDS.to_parquet()], ids=range(4)
+    "content",
+    [WIDE.encode(), LONG.encode(), workbook(rows_of(WIDE)), SPEEDS.to_parquet()],
+    ids=range(4),
 )
 @settings(max_examples=100)
 @given(changes=edits)
@@ -85,14 +91,26 @@ def test_readings(content, changes):
 @given(changes=edits)
 def test_times_sensors_and_graphs(mandl, trained, changes):
     times = feed_damaged(
-        lambda path: link_times(mandl, path), b"from,to,travel_time\n1,2,9.5\n3,2,4\n6,8,12\n", changes
+        lambda path: link_times(mandl, path),
+        b"from,to,travel_time\n1,2,9.5\n3,2,4\n6,8,12\n",
+        changes,
     )
     assert times is None or (times > 0).all()
     feed_damaged(
-        lambda path: read_pairing(path, mandl, trained.result.forecaster), trained.sensors.read_bytes(), changes
+        lambda path: read_pairing(path, mandl, trained.result.forecaster),
+        trained.sensors.read_bytes(),
+        changes,
     )
-    feed_damaged(lambda path: graphs.from_edge_list(path, ["a", "b"]), b"from,to,cost\na,b,10\nb,a,20.5\n", changes)
-    feed_damaged(lambda path: graphs.from_coordinates(path, ["a", "b"]), b"sensor,x,y\na,1,10\nb,2,20.5\n", changes)
+    feed_damaged(
+        lambda path: graphs.from_edge_list(path, ["a", "b"]),
+        b"from,to,cost\na,b,10\nb,a,20.5\n",
+        changes,
+    )
+    feed_damaged(
+        lambda path: graphs.from_coordinates(path, ["a", "b"]),
+        b"sensor,x,y\na,1,10\nb,2,20.5\n",
+        changes,
+    )
 
 
 @given(changes=edits)
@@ -104,7 +122,10 @@ def test_q_traffic(changes):
         return load_dataset(DatasetSettings("qtraffic", str(path.parent)))
 
     dataset = feed_damaged(
-        read, b"1, 0, 30.5\n1, 1, 31.5\n2, 0, 20.0\n2, 1, 21.0\n", changes, "traffic_speed_sub-dataset"
+        read,
+        b"1, 0, 30.5\n1, 1, 31.5\n2, 0, 20.0\n2, 1, 21.0\n",
+        changes,
+        "traffic_speed_sub-dataset",
     )
     assert dataset is None or not (dataset.readings.values <= 0).any()
 

@@ -18,7 +18,9 @@ from lineshift import InputError
 IDS = ["773869", "767541", "767542"]
 MATRIX = np.array([[1, 0.5, 0], [0, 1, 0.25], [0.125, 0, 1]], np.float32)
 FRAME = pd.DataFrame(
-    np.random.default_rng(0).integers(0, 9, (40, 3)) * 8.125, pd.date_range("2012-03-01", periods=40, freq="5min"), IDS
+    np.random.default_rng(0).integers(0, 9, (40, 3)) * 8.125,
+    pd.date_range("2012-03-01", periods=40, freq="5min"),
+    IDS,
 )
 
 
@@ -41,7 +43,10 @@ def write_hdf(folder):
 def write_zip(folder):
     write_pickle(folder, (0, 1, 2))
     with zipfile.ZipFile(folder / "METR-LA.zip", "w") as archive:
-        for name, array in (("node_values.npy", np.dstack([FRAME, FRAME * 0])), ("adj_mat.npy", MATRIX)):
+        for name, array in (
+            ("node_values.npy", np.dstack([FRAME, FRAME * 0])),
+            ("adj_mat.npy", MATRIX),
+        ):
             with archive.open(name, "w") as stream:
                 np.save(stream, array)
 
@@ -60,7 +65,9 @@ def test_every_metr_la_layout_gives_the_same_arrays(tmp_path, write):
     write(tmp_path)
     dataset = load("metrla", tmp_path)
     expected = FRAME.replace(0, np.nan).astype(np.float32)
-    pd.testing.assert_frame_equal(dataset.readings.to_frame(), expected, check_freq=False, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        dataset.readings.to_frame(), expected, check_freq=False, check_index_type=False
+    )
     np.testing.assert_array_equal(dataset.graph.toarray(), MATRIX)
     assert "not the full METR-LA" in dataset.note
 
@@ -68,7 +75,9 @@ def test_every_metr_la_layout_gives_the_same_arrays(tmp_path, write):
 def test_distances_become_gaussian_weights_without_the_other_sensors(tmp_path):
     write_hdf(tmp_path)
     a, b, c = IDS
-    (tmp_path / "distances_la_2012.csv").write_text(f"from,to,cost\n{a},{a},0\n{a},{b},100\n{b},{c},900\n{a},5,70000\n")
+    (tmp_path / "distances_la_2012.csv").write_text(
+        f"from,to,cost\n{a},{a},0\n{a},{b},100\n{b},{c},900\n{a},5,70000\n"
+    )
     expected = np.zeros((3, 3))
     expected[0, :2] = 1, np.exp(-((100 / np.std([0, 100, 900])) ** 2))
     np.testing.assert_allclose(load("metrla", tmp_path).graph.toarray(), expected, rtol=1e-6)
@@ -106,7 +115,10 @@ def test_a_download_is_kept_only_with_the_right_shape(tmp_path, monkeypatch):
             with pytest.raises(InputError, match=cause):
                 load("metrla", target, download=True, url=f"{address}/{name}")
             assert [path.name for path in target.iterdir()] == ["adj_mx.pkl"]
-        assert load("metrla", target, download=True, url=f"{address}/full.csv").readings.values.shape == FRAME.shape
+        assert (
+            load("metrla", target, download=True, url=f"{address}/full.csv").readings.values.shape
+            == FRAME.shape
+        )
         server.shutdown()
 
 
@@ -115,12 +127,26 @@ def release(request, tmp_path, monkeypatch):
     """Made-up files. 1 -> 2 -> 3 is a road and 3 runs both ways; 4 is alone, 5 has no speeds, and 6 no road."""
     monkeypatch.setattr(qtraffic_cache, "_BLOCK", 1000)
     base = 10**9 if request.param else 10**12
-    roads = [(1, 2, "a", "b"), (2, 3, "c", "b"), (3, 1, "c", "d"), (4, 0, "x", "y"), (5, 2, "d", "e")]
-    text = "".join(f"{base + k}\t30\t{way}\t{start}\t{end}\t0.1\t6\t1\n" for k, way, start, end in roads)
-    header = "link_id\twidth\tdirection\tsnodeid\tenodeid\tlength\tspeedclass\tlanenum" + "\n" * (not request.param)
+    roads = [
+        (1, 2, "a", "b"),
+        (2, 3, "c", "b"),
+        (3, 1, "c", "d"),
+        (4, 0, "x", "y"),
+        (5, 2, "d", "e"),
+    ]
+    text = "".join(
+        f"{base + k}\t30\t{way}\t{start}\t{end}\t0.1\t6\t1\n" for k, way, start, end in roads
+    )
+    header = "link_id\twidth\tdirection\tsnodeid\tenodeid\tlength\tspeedclass\tlanenum" + "\n" * (
+        not request.param
+    )
     (tmp_path / f"road_network_sub-dataset{request.param}").write_text(header + text)
     speeds = tmp_path / f"traffic_speed_sub-dataset{request.param}"
-    speeds.write_text("".join(f"{base + k}, {t}, {10 * k + t % 8 / 8}\n" for k in (1, 2, 3, 4, 6) for t in range(300)))
+    speeds.write_text(
+        "".join(
+            f"{base + k}, {t}, {10 * k + t % 8 / 8}\n" for k in (1, 2, 3, 4, 6) for t in range(300)
+        )
+    )
     return speeds, base
 
 
@@ -129,16 +155,28 @@ def test_q_traffic_is_read_as_released(release, tmp_path, command):
     dataset = load("qtraffic", tmp_path, links="all")
     assert dataset.readings.sensors == tuple(str(base + k) for k in (1, 2, 3, 4, 6))
     assert dataset.readings.time(4) == pd.Timestamp("2017-04-01 01:00")
-    np.testing.assert_array_equal(dataset.readings.values, np.add.outer(np.arange(300) % 8 / 8, [10, 20, 30, 40, 60]))
+    np.testing.assert_array_equal(
+        dataset.readings.values, np.add.outer(np.arange(300) % 8 / 8, [10, 20, 30, 40, 60])
+    )
     assert np.argwhere(dataset.graph.toarray() - np.eye(5)).tolist() == [[0, 1], [1, 2]]
     subset = load("qtraffic", tmp_path)
     assert len(subset.readings.sensors) == 3 and csgraph.connected_components(subset.graph)[0] == 1
     assert "3 of 5 links" in subset.note
     for header in ("link_id\n", ""):
         (tmp_path / "list.txt").write_text(f"{header}{base + 4}\n{base + 1}\n")
-        assert load("qtraffic", tmp_path, links=str(tmp_path / "list.txt")).readings.values[0].tolist() == [40, 10]
-    pieces = ("dataset.links=all", "train.batch_sensors=2", "train.max_epochs=1", "train.max_steps_per_epoch=3")
-    assert "60 min" in command("forecasting.train", "dataset=qtraffic", f"dataset.path={tmp_path}", *pieces).out
+        assert load("qtraffic", tmp_path, links=str(tmp_path / "list.txt")).readings.values[
+            0
+        ].tolist() == [40, 10]
+    pieces = (
+        "dataset.links=all",
+        "train.batch_sensors=2",
+        "train.max_epochs=1",
+        "train.max_steps_per_epoch=3",
+    )
+    assert (
+        "60 min"
+        in command("forecasting.train", "dataset=qtraffic", f"dataset.path={tmp_path}", *pieces).out
+    )
 
 
 def test_the_cache_is_used_until_the_source_changes(release, tmp_path, monkeypatch, caplog):
@@ -152,7 +190,10 @@ def test_the_cache_is_used_until_the_source_changes(release, tmp_path, monkeypat
     os.utime(speeds, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert load("qtraffic", tmp_path, links="all").readings.values[0, 0] == 99
     speeds.write_text(text + f"{base + 1}, 0, 55.0\n")
-    assert load("qtraffic", tmp_path, links="all").readings.values[0, 0] == 99 and "more than one link" in caplog.text
+    assert (
+        load("qtraffic", tmp_path, links="all").readings.values[0, 0] == 99
+        and "more than one link" in caplog.text
+    )
     cut = text.index(f"{base + 6}, 200,")
     speeds.write_text(text[:cut])
     load("qtraffic", tmp_path)
@@ -166,7 +207,13 @@ def test_the_cache_is_used_until_the_source_changes(release, tmp_path, monkeypat
 def test_without_the_files_it_says_what_to_do(command):
     err = command("forecasting.train", "dataset=qtraffic", status=2).err
     assert all(
-        part in err for part in ("BaiduTraffic", "datasets/q-traffic", "traffic_speed_sub-dataset", "dataset=demo")
+        part in err
+        for part in (
+            "BaiduTraffic",
+            "datasets/q-traffic",
+            "traffic_speed_sub-dataset",
+            "dataset=demo",
+        )
     )
 
 
@@ -177,7 +224,9 @@ def test_a_table_gets_its_graph_from_edges_coordinates_or_a_network(tmp_path, fo
     (tmp_path / "places.csv").write_text("sensor,lat,lon\n9-15,50.5,8\n2-3,50.01,8\n1-2,50,8\n")
 
     def graph(**source):
-        return load("table", path, **{key: str(value) for key, value in source.items()}).graph.toarray()
+        return load(
+            "table", path, **{key: str(value) for key, value in source.items()}
+        ).graph.toarray()
 
     assert graph(graph=tmp_path / "edges.csv").tolist() == [[0, 0, 0], [0, 0, 0], [0.5, 0, 0]]
     near = graph(coordinates=tmp_path / "places.csv")

@@ -17,7 +17,12 @@ from tests.feeds import write_feed
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FEW = ["budget.evaluations=300", "budget.seconds=null"]
 BRIEFLY = {
-    "forecasting.train": ["train.max_epochs=1", "train.max_steps_per_epoch=2", "model.units=4", "model.members=1"],
+    "forecasting.train": [
+        "train.max_epochs=1",
+        "train.max_steps_per_epoch=2",
+        "model.units=4",
+        "model.members=1",
+    ],
     "optimization.redesign": FEW,
     "coupling.hourly": FEW,
     "coupling.study": [*FEW, "seeds=1", "threads=1", "traffic.residuals=null"],
@@ -32,23 +37,31 @@ def blocks(page, language):
 @pytest.fixture
 def users_files(command, tmp_path, trained):
     frame = (
-        trained.dataset.readings.to_frame().iloc[:576].set_axis(pd.date_range("2024-10-24", periods=576, freq="5min"))
+        trained.dataset.readings.to_frame()
+        .iloc[:576]
+        .set_axis(pd.date_range("2024-10-24", periods=576, freq="5min"))
     )
     sensors, graph = list(frame.columns), trained.dataset.graph.toarray()
     for folder in ("metr-la", "metr-la-week"):
         (tmp_path / "datasets" / folder).mkdir(parents=True)
         frame.to_csv(tmp_path / "datasets" / folder / "los_speed.csv", index=False)
-        (tmp_path / "datasets" / folder / "adj_mx.pkl").write_bytes(pickle.dumps([sensors, {}, graph], protocol=2))
+        (tmp_path / "datasets" / folder / "adj_mx.pkl").write_bytes(
+            pickle.dumps([sensors, {}, graph], protocol=2)
+        )
     shutil.copy(trained.sensors, tmp_path / "datasets/metr-la-week/mandl_sensors.csv")
     shutil.copytree(bundled("data") / "mandl", tmp_path / "datasets/networks/binzhou")
     (beijing := tmp_path / "datasets/q-traffic").mkdir()
-    (beijing / "road_network_sub-dataset").write_text("link_id\tdirection\tsnodeid\tenodeid\n1\t1\t5\t6\n2\t2\t6\t7\n")
+    (beijing / "road_network_sub-dataset").write_text(
+        "link_id\tdirection\tsnodeid\tenodeid\n1\t1\t5\t6\n2\t2\t6\t7\n"
+    )
     (beijing / "traffic_speed_sub-dataset").write_text(
         "".join(f"{k}, {t}, {30 + t % 7}\n" for k in (1, 2) for t in range(200))
     )
     frame.to_csv("speeds.csv")
     frame.to_csv("latest.csv")
-    pd.DataFrame({"sensor": sensors, "x": np.arange(21), "y": 0}).to_csv("positions.csv", index=False)
+    pd.DataFrame({"sensor": sensors, "x": np.arange(21), "y": 0}).to_csv(
+        "positions.csv", index=False
+    )
     (tmp_path / "sensors.csv").write_text("from,to,sensor\nB1,C1,s1\nA,B1,s2\n")
     (tmp_path / "od.csv").write_text("from,to,demand\nA1,D,90\nE,G,1\nB1,C1,40\n")
     (tmp_path / "forecast-times.csv").write_text("from,to,travel_time\nB1,C1,40\n")
@@ -56,7 +69,9 @@ def users_files(command, tmp_path, trained):
     write_feed(tmp_path / "gtfs.zip")
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name
+)
 def test_the_documented_commands_and_examples_run(page, command, users_files):
     lines = [
         shlex.split(line, comments=True)
@@ -79,9 +94,17 @@ def test_links_lead_somewhere_and_options_exist(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     known = set()
-    for name, groups in (("hourly", ("traffic", "search")), ("train", ("dataset",)), ("study", ("study",))):
+    for name, groups in (
+        ("hourly", ("traffic", "search")),
+        ("train", ("dataset",)),
+        ("study", ("study",)),
+    ):
         for path in (path for group in groups for path in (bundled("conf") / group).glob("*.yaml")):
             known |= set(flattened(compose(name, [f"{path.parent.name}={path.stem}"])))
     groups = "|".join({key.partition(".")[0] for key in known if "." in key})
     named = set(re.findall(rf"(?<![\w./])((?:{groups})\.[a-z_]+)(?![\w.(])", text))
-    assert {name for name in named if name.split(".")[1] not in ("npz", "md", "json", "py", "yaml", "csv")} <= known
+    assert {
+        name
+        for name in named
+        if name.split(".")[1] not in ("npz", "md", "json", "py", "yaml", "csv")
+    } <= known

@@ -5,14 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coupling.sensors import read_pairing
+from coupling.traffic.sensors import read_pairing
 from forecasting import Clock, read_readings
 from lineshift import InputError, read_table
 from optimization import link_times, load_network
 from tests.forms import FORMS, text
 
 TIMES = pd.date_range("2024-03-13 11:50", periods=4, freq="5min")
-SPEEDS = pd.DataFrame({"7": [50.5, 48, np.nan, 61.25], "007": [30, 31.5, 32, 1033]}, TIMES, dtype=np.float32)
+SPEEDS = pd.DataFrame(
+    {"7": [50.5, 48, np.nan, 61.25], "007": [30, 31.5, 32, 1033]}, TIMES, dtype=np.float32
+)
 WIDE = SPEEDS.rename_axis("time").to_csv()
 LONG = SPEEDS.rename_axis(index="time", columns="sensor").stack().rename("speed").to_csv()
 
@@ -35,12 +37,16 @@ def same_network(one, other):
 
 def assert_speeds(path, **clock):
     frame = read_readings(path, Clock(**clock)).to_frame().tz_localize(None)
-    pd.testing.assert_frame_equal(frame[["7", "007"]], SPEEDS, check_freq=False, check_index_type=False)
+    pd.testing.assert_frame_equal(
+        frame[["7", "007"]], SPEEDS, check_freq=False, check_index_type=False
+    )
 
 
 def demand_list(network):
     ids = np.array([stop.id for stop in network.stops])[network.pairs]
-    return pd.DataFrame({"from": ids[:, 0], "to": ids[:, 1], "demand": network.demand.astype(int)}).to_csv(index=False)
+    return pd.DataFrame(
+        {"from": ids[:, 0], "to": ids[:, 1], "demand": network.demand.astype(int)}
+    ).to_csv(index=False)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -55,7 +61,9 @@ def test_every_table_reads_the_same_in_every_form(form, folder, tmp_path, mandl,
             path.unlink()
     assert same_network(load_network(folder), mandl)
     times = "from,to,travel_time\n1,2,9.125\n3,2,4.5\n6,8,12\n"
-    assert np.array_equal(*(link_times(mandl, saved(tmp_path / "t", each)) for each in (times, resaved(times))))
+    assert np.array_equal(
+        *(link_times(mandl, saved(tmp_path / "t", each)) for each in (times, resaved(times)))
+    )
     sensors = "from,to,sensor,weight\n1,2,s1,0.5\n1,2,s2,2\n"
     clean, other = (
         read_pairing(saved(tmp_path / "s", each), mandl, trained.result.forecaster)
@@ -113,7 +121,9 @@ def test_ways_to_write_a_missing_reading(tmp_path, missing):
 
 def test_other_shapes_of_readings(tmp_path):
     SPEEDS.to_parquet(tmp_path / "wide.parquet")
-    pd.read_csv(io.StringIO(LONG), dtype={"sensor": str}, parse_dates=["time"]).to_parquet(tmp_path / "long.parquet")
+    pd.read_csv(io.StringIO(LONG), dtype={"sensor": str}, parse_dates=["time"]).to_parquet(
+        tmp_path / "long.parquet"
+    )
     SPEEDS.to_excel(tmp_path / "dates.xlsx")
     saved(tmp_path / "split.csv", "date," + WIDE.replace(" ", ","))
     serials = ((TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)).round(5)
@@ -121,26 +131,41 @@ def test_other_shapes_of_readings(tmp_path):
     saved(tmp_path / "shuffled.csv", SPEEDS.iloc[[2, 0, 3, 1, 1]].to_csv())
     for path in tmp_path.iterdir():
         assert_speeds(path)
-    assert_speeds(saved(tmp_path / "untimed.csv", SPEEDS.to_csv(index=False)), start="2024-03-13 11:50", step_minutes=5)
+    assert_speeds(
+        saved(tmp_path / "untimed.csv", SPEEDS.to_csv(index=False)),
+        start="2024-03-13 11:50",
+        step_minutes=5,
+    )
 
 
 def test_gaps_stay_missing_and_are_counted(tmp_path, caplog):
     readings = read_readings(saved(tmp_path / "r.csv", SPEEDS.drop(TIMES[1]).to_csv()))
-    assert np.isnan(readings.values[1]).all() and readings.values[2, 1] == 32 and "1 steps of 5 minutes" in caplog.text
+    assert (
+        np.isnan(readings.values[1]).all()
+        and readings.values[2, 1] == 32
+        and "1 steps of 5 minutes" in caplog.text
+    )
 
 
 @pytest.mark.parametrize("night", ["2024-03-31", "2024-10-27"])
 @pytest.mark.parametrize("offsets", [False, True])
 def test_clock_changes(tmp_path, night, offsets):
     times = pd.date_range(night, periods=24, freq="15min", tz="Europe/Helsinki")
-    frame = pd.DataFrame({"a": np.arange(1, 25), "b": 5}, times if offsets else times.tz_localize(None))
+    frame = pd.DataFrame(
+        {"a": np.arange(1, 25), "b": 5}, times if offsets else times.tz_localize(None)
+    )
     readings = read_readings(saved(tmp_path / "r.csv", frame.to_csv()), Clock("Europe/Helsinki"))
-    assert readings.to_frame().index.equals(times) and readings.values[:, 0].tolist() == list(range(1, 25))
+    assert readings.to_frame().index.equals(times) and readings.values[:, 0].tolist() == list(
+        range(1, 25)
+    )
 
 
 def test_the_day_comes_first_when_the_user_says_so(tmp_path):
     path = saved(tmp_path / "r.csv", "time,a\n01/02/2024 08:00,5\n01/02/2024 08:05,6\n")
-    assert [read_readings(path, Clock(dayfirst=first)).start.month for first in (True, False)] == [2, 1]
+    assert [read_readings(path, Clock(dayfirst=first)).start.month for first in (True, False)] == [
+        2,
+        1,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -154,19 +179,46 @@ def test_the_day_comes_first_when_the_user_says_so(tmp_path):
             "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,6\n2024-01-01 08:05,7\n",
             "sensor a at 2024-01-01 08:05:00 has two different",
         ),
-        ("time,a\n2024-01-01 08:00,5\n2024-01-01 08:05Z,6\n", "row 2: '2024-01-01 08:00' has no UTC offset"),
-        ("time,a\n2024-01-01 08:00,5\n2024-13-01 08:05,6\n", "row 3: '2024-13-01 08:05' is not a date"),
-        ("time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,-1\n", "row 3, sensor a: -1 is not a reading"),
-        ("time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,fast\n", "row 3, sensor a: 'fast' is not a number"),
-        ("time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,6,5\n", "row 3: 3 cells under a header of 2"),
-        ("time\ta\n2024-01-01 08:00\t500\n2024-01-01 08:05\t1,200\n", "'1,200' could be 1200 or 1.200"),
-        ("time;a\n2024-01-01 08:00;5,5\n2024-01-01 08:05;6.5\n", "row 3, sensor a: '6.5' is not a number"),
-        ("time,a,a\n2024-01-01 08:00,5,5\n2024-01-01 08:05,6,6\n", "more than one column for sensor a"),
+        (
+            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05Z,6\n",
+            "row 2: '2024-01-01 08:00' has no UTC offset",
+        ),
+        (
+            "time,a\n2024-01-01 08:00,5\n2024-13-01 08:05,6\n",
+            "row 3: '2024-13-01 08:05' is not a date",
+        ),
+        (
+            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,-1\n",
+            "row 3, sensor a: -1 is not a reading",
+        ),
+        (
+            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,fast\n",
+            "row 3, sensor a: 'fast' is not a number",
+        ),
+        (
+            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,6,5\n",
+            "row 3: 3 cells under a header of 2",
+        ),
+        (
+            "time\ta\n2024-01-01 08:00\t500\n2024-01-01 08:05\t1,200\n",
+            "'1,200' could be 1200 or 1.200",
+        ),
+        (
+            "time;a\n2024-01-01 08:00;5,5\n2024-01-01 08:05;6.5\n",
+            "row 3, sensor a: '6.5' is not a number",
+        ),
+        (
+            "time,a,a\n2024-01-01 08:00,5,5\n2024-01-01 08:05,6,6\n",
+            "more than one column for sensor a",
+        ),
         (
             "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,5\n2024-01-01 08:10,5\n2024-01-01 08:17,5\n",
             "not a whole number of 5-minute",
         ),
-        ("time,a,\n2024-01-01 08:00,5,6\n2024-01-01 08:05,5,6\n", "column 3 has readings, but no sensor id"),
+        (
+            "time,a,\n2024-01-01 08:00,5,6\n2024-01-01 08:05,5,6\n",
+            "column 3 has readings, but no sensor id",
+        ),
         (
             "time,Zürich,Genève,Évry\n".encode() + b"2024-01-01 08:00,5,6,\xb5\n",
             "row 2: the file is UTF-8, but this row is not",
@@ -182,7 +234,11 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, cause):
 
 def test_demand_as_a_list_or_a_matrix_with_or_without_labels(folder, mandl):
     matrix = pd.read_csv(folder / "demand.csv", index_col=0)
-    forms = (matrix.iloc[::-1].rename_axis(None).to_csv(), matrix.to_csv(header=False, index=False), demand_list(mandl))
+    forms = (
+        matrix.iloc[::-1].rename_axis(None).to_csv(),
+        matrix.to_csv(header=False, index=False),
+        demand_list(mandl),
+    )
     for content in (*forms, "Trips an hour\n" + matrix.replace(0, "-").to_csv(sep=";")):
         saved(folder / "demand.csv", content)
         assert same_network(load_network(folder), mandl)

@@ -5,9 +5,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting import ModelSettings, Residuals, TrainSettings, load_model, load_residuals, train_model
-from forecasting.normals import Normals
-from forecasting.windows import Windows
+from forecasting import (
+    ModelSettings,
+    Residuals,
+    TrainSettings,
+    load_model,
+    load_residuals,
+    train_model,
+)
+from forecasting.model.normals import Normals
+from forecasting.model.windows import Windows
 from lineshift import InputError
 
 TINY = ModelSettings(members=1, units=4, hops=1, history=2, batch_size=256, epochs=1)
@@ -29,13 +36,24 @@ def test_baselines_and_residuals_match_plain_pandas(trained):
     assert truth.index[0] == frame.index[1152 + 2 + 12] and truth.index[-1] == frame.index[-1]
     training = frame.iloc[:1008]
     average = training.groupby(training.index.time).mean().loc[truth.index.time].to_numpy()
-    for name, predicted in (("historical_average", average), ("persistence", frame.ffill().shift(12).loc[truth.index])):
+    for name, predicted in (
+        ("historical_average", average),
+        ("persistence", frame.ffill().shift(12).loc[truth.index]),
+    ):
         errors = (truth - predicted).to_numpy()
-        expected = (np.nanmean(np.abs(errors)), np.nanmean(errors**2) ** 0.5, 100 * np.nanmean(np.abs(errors) / truth))
+        expected = (
+            np.nanmean(np.abs(errors)),
+            np.nanmean(errors**2) ** 0.5,
+            100 * np.nanmean(np.abs(errors) / truth),
+        )
         assert tuple(metrics["baselines"][name]["60"].values()) == pytest.approx(expected, rel=1e-3)
     assert np.array_equal(np.isnan(residuals.eta), truth.isna()) and truth.isna().any(axis=None)
-    forecast = load_model(trained.model).predict(trained.dataset.readings, truth.index[7] - pd.Timedelta(hours=1))
-    np.testing.assert_allclose(residuals.eta[7], np.log(truth.iloc[7] / forecast.iloc[-1]), atol=1e-5)
+    forecast = load_model(trained.model).predict(
+        trained.dataset.readings, truth.index[7] - pd.Timedelta(hours=1)
+    )
+    np.testing.assert_allclose(
+        residuals.eta[7], np.log(truth.iloc[7] / forecast.iloc[-1]), atol=1e-5
+    )
     assert metrics["test"]["60"]["mae"] == pytest.approx(
         np.nanmean(np.abs(truth - truth / np.exp(residuals.eta))), rel=1e-4
     )
@@ -51,7 +69,9 @@ def test_nothing_is_fitted_on_the_test_part(trained):
     )
     np.testing.assert_equal(one.forecaster.weights, other.forecaster.weights)
     np.testing.assert_equal(vars(one.forecaster.normals), vars(other.forecaster.normals))
-    np.testing.assert_allclose(one.forecaster.normals.nominal, np.nanmedian(readings.values[:1008], axis=0))
+    np.testing.assert_allclose(
+        one.forecaster.normals.nominal, np.nanmedian(readings.values[:1008], axis=0)
+    )
     assert one.metrics["test"] != other.metrics["test"]
 
 
@@ -66,7 +86,9 @@ def test_no_window_crosses_a_split_or_sees_its_own_target(trained):
     jammed = replace(readings, values=values)
     refitted = Windows(
         jammed,
-        replace(Normals.fit(jammed, 1008), mean=windows.normals.mean, spread=windows.normals.spread),
+        replace(
+            Normals.fit(jammed, 1008), mean=windows.normals.mean, spread=windows.normals.spread
+        ),
         ModelSettings(),
     )
     for ours, theirs in zip(
@@ -96,13 +118,23 @@ def test_predict_matches_sensors_by_id(trained, command, tmp_path):
 )
 def test_readings_that_do_not_fit_the_model_are_refused(trained, command, change, cause):
     change(pd.read_csv(trained.readings, index_col=0)).to_csv("odd.csv")
-    assert cause in command("forecasting.predict", f"model={trained.model}", "readings=odd.csv", status=2).err
+    assert (
+        cause
+        in command(
+            "forecasting.predict", f"model={trained.model}", "readings=odd.csv", status=2
+        ).err
+    )
 
 
 def test_forecasts_are_floored(trained):
     forecaster = trained.result.forecaster
-    sunk = replace(forecaster, weights=forecaster.weights | {"members.0.output.bias": np.array([-1e3], np.float32)})
-    np.testing.assert_allclose(sunk.predict(trained.dataset.readings).iloc[-1], 0.02 * forecaster.normals.nominal)
+    sunk = replace(
+        forecaster,
+        weights=forecaster.weights | {"members.0.output.bias": np.array([-1e3], np.float32)},
+    )
+    np.testing.assert_allclose(
+        sunk.predict(trained.dataset.readings).iloc[-1], 0.02 * forecaster.normals.nominal
+    )
 
 
 def test_a_moments_draws_keep_errors_together_and_independent_draws_do_not():

@@ -2,7 +2,16 @@ import json
 
 import pytest
 
-from optimization import Evaluator, ImportSettings, Line, Select, import_feed, load_network, load_result, redesign_lines
+from optimization import (
+    Evaluator,
+    ImportSettings,
+    Line,
+    Select,
+    import_feed,
+    load_network,
+    load_result,
+    redesign_lines,
+)
 from tests import twins
 from tests.feeds import write_feed
 from tests.test_searches import quick
@@ -23,10 +32,20 @@ def test_lines_are_imported_as_they_are_driven(feed, command):
         Line("4", 1, ("C1", "G", "D"), ("D", "C1")),
         Line("5", 1, ("Far", "Far2"), ()),
     )
-    assert [network.label(stop) for stop in ("A", "B1", "C1", "E")] == ["Gare", "Église", "Market", "=1+1"]
+    assert [network.label(stop) for stop in ("A", "B1", "C1", "E")] == [
+        "Gare",
+        "Église",
+        "Market",
+        "=1+1",
+    ]
     # With the dwell added back, each cycle is the timetable's; routes 1 and 4 share a link at 8 and 7 minutes.
-    assert Evaluator(network).cycle_times(network.original) == pytest.approx([40, 16, 20, 25, 30], abs=0.4)
-    assert [network.nominal[network.link_index[hop]] for hop in (("B1", "C1"), ("C1", "B1"))] == [5, 8]
+    assert Evaluator(network).cycle_times(network.original) == pytest.approx(
+        [40, 16, 20, 25, 30], abs=0.4
+    )
+    assert [network.nominal[network.link_index[hop]] for hop in (("B1", "C1"), ("C1", "B1"))] == [
+        5,
+        8,
+    ]
     assert ("F", "E") not in network.link_index and ("A", "F") in network.link_index
     for phrase in (
         "2024-10-25",
@@ -41,11 +60,21 @@ def test_lines_are_imported_as_they_are_driven(feed, command):
 
 
 @pytest.mark.parametrize(
-    "form", [{"encoding": "cp1252"}, {"encoding": "utf-16"}, {"inner": "export/gtfs/"}, {"dates_only": True}]
+    "form",
+    [
+        {"encoding": "cp1252"},
+        {"encoding": "utf-16"},
+        {"inner": "export/gtfs/"},
+        {"dates_only": True},
+    ],
 )
 def test_other_forms_of_a_feed_give_the_same_network(feed, tmp_path, form):
     plain, other = import_feed(feed), import_feed(write_feed(tmp_path / "other.zip", **form))
-    assert plain.plan == other.plan and plain.stops.equals(other.stops) and plain.links.equals(other.links)
+    assert (
+        plain.plan == other.plan
+        and plain.stops.equals(other.stops)
+        and plain.links.equals(other.links)
+    )
 
 
 def test_a_window_after_midnight_takes_the_day_befores_trips(feed):
@@ -55,12 +84,17 @@ def test_a_window_after_midnight_takes_the_day_befores_trips(feed):
     )
     assert late.plan == early.plan and [line.name for line in late.plan] == ["3", "N"]
     minutes = late.links.set_index(["from", "to"])["travel_time"]
-    assert minutes["A", "F"] + late.dwell + minutes["F", "G"] > 10 > minutes["A", "F"]  # equal times were spread out
+    assert (
+        minutes["A", "F"] + late.dwell + minutes["F", "G"] > 10 > minutes["A", "F"]
+    )  # equal times were spread out
 
 
 def test_an_od_table_is_keyed_by_the_feeds_ids(feed, tmp_path, command):
     (tmp_path / "od.csv").write_text("from,to,demand\nA1,B2,5\nA2,B1,7\nA,D,1\nA1,Far,4\n")
-    assert "Left out 4 trips" in command("optimization.import_gtfs", f"feed={feed}", "demand=od.csv", "out=city").out
+    assert (
+        "Left out 4 trips"
+        in command("optimization.import_gtfs", f"feed={feed}", "demand=od.csv", "out=city").out
+    )
     assert (tmp_path / "city/demand.csv").read_text() == "from,to,demand\nA,B1,12.0\nA,D,1.0\n"
     assert "estimated" not in command("optimization.evaluate", "network=city").out
 
@@ -68,12 +102,21 @@ def test_an_od_table_is_keyed_by_the_feeds_ids(feed, tmp_path, command):
 def test_estimated_demand_and_guessed_links_are_named_in_every_result(feed, tmp_path, command):
     command("optimization.import_gtfs", f"feed={feed}", "guess_metres=2000", "out=city")
     (tmp_path / "lines.csv").write_text("line,vehicles,stops\n1,3,A|B1|E|F\n")
-    notes = " ".join(json.loads(command("optimization.evaluate", "network=city", "lines=lines.csv").out)["notes"])
-    assert (
-        "estimated" in notes and "Line 1 drives unverified links, guessed from distance, between =1+1 and Pond" in notes
+    notes = " ".join(
+        json.loads(command("optimization.evaluate", "network=city", "lines=lines.csv").out)["notes"]
     )
-    assert "estimated" in command("optimization.redesign", "network=city", "budget.evaluations=500", "out=r").out
-    assert "estimated" in load_result("r").notes[0] and "estimated" in (tmp_path / "r/report.html").read_text()
+    assert (
+        "estimated" in notes
+        and "Line 1 drives unverified links, guessed from distance, between =1+1 and Pond" in notes
+    )
+    assert (
+        "estimated"
+        in command("optimization.redesign", "network=city", "budget.evaluations=500", "out=r").out
+    )
+    assert (
+        "estimated" in load_result("r").notes[0]
+        and "estimated" in (tmp_path / "r/report.html").read_text()
+    )
     assert "estimated" in command("coupling.hourly", "network=city", "traffic.hours=1", "out=h").out
     assert "estimated" in (tmp_path / "h/decisions.jsonl").read_text()
 
@@ -83,8 +126,14 @@ def test_a_line_whose_directions_differ_can_still_take_a_detour(feed, tmp_path):
     network = load_network(tmp_path / "city")
     times = network.nominal.copy()
     times[network.link_index["C1", "G"]] = 90
-    line = redesign_lines(network, times, quick(select=Select(min_overlap=0.5))).selected.plan.by_name["4"]
-    assert ("C1", "G") not in line.hops and (line.stops[0], line.stops[-1], line.return_stops[0]) == ("C1", "D", "D")
+    line = redesign_lines(
+        network, times, quick(select=Select(min_overlap=0.5))
+    ).selected.plan.by_name["4"]
+    assert ("C1", "G") not in line.hops and (
+        line.stops[0],
+        line.stops[-1],
+        line.return_stops[0],
+    ) == ("C1", "D", "D")
 
 
 @pytest.mark.parametrize(
@@ -102,11 +151,26 @@ def test_what_cannot_be_imported_is_refused(feed, command, override, cause):
 
 
 @pytest.mark.parametrize(
-    "name", ["kuopio.zip", "cairns.zip", "uozu.zip", "berlin.zip", "riogrande", "spec-sample.zip", "nested.zip"]
+    "name",
+    [
+        "kuopio.zip",
+        "cairns.zip",
+        "uozu.zip",
+        "berlin.zip",
+        "riogrande",
+        "spec-sample.zip",
+        "nested.zip",
+    ],
 )
 def test_real_feeds_import_and_redesign(data, command, name):
     command("optimization.import_gtfs", f"feed={data / 'gtfs' / name}", "out=city")
-    command("optimization.redesign", "network=city", "budget.evaluations=1500", "select.min_gain=0", "out=r")
+    command(
+        "optimization.redesign",
+        "network=city",
+        "budget.evaluations=1500",
+        "select.min_gain=0",
+        "out=r",
+    )
     network, result = load_network("city"), load_result("r")
     for scored in (result.selected, result.front[0], result.front[-1]):
         twins.assert_feasible(network, scored.plan)

@@ -21,7 +21,12 @@ def run_limited(kind, most, *arguments, cwd):
         "ARROW_DEFAULT_MEMORY_POOL": "system",
     }
     return subprocess.run(
-        [sys.executable, "-m", *arguments], cwd=cwd, env=environment, preexec_fn=limit, capture_output=True, text=True
+        [sys.executable, "-m", *arguments],
+        cwd=cwd,
+        env=environment,
+        preexec_fn=limit,
+        capture_output=True,
+        text=True,
     )
 
 
@@ -46,14 +51,19 @@ def replacing(name, header, row, count):
         (huge_file, "bytes"),
         (zip_bomb, "bytes unzipped"),
         (replacing("demand.csv", "from,to,demand\n", "1\n", limits.ROWS + 1), "rows"),
-        (replacing("links.csv", "from,to,travel_time\n", "1,", 30_000_000), "characters in one row"),
+        (
+            replacing("links.csv", "from,to,travel_time\n", "1,", 30_000_000),
+            "characters in one row",
+        ),
         (replacing("stops.csv", "id\n", "1\n", 19_000_000), "stops"),
         (replacing("lines.csv", "line,stops\n", "A,1|2\n", 5_000_000), "lines"),
     ],
 )
 def test_beyond_a_limit_input_is_refused_within_a_memory_cap(folder, make, what):
     make(folder)
-    run = run_limited(resource.RLIMIT_AS, 1_200_000_000, "optimization.evaluate", "network=.", cwd=folder)
+    run = run_limited(
+        resource.RLIMIT_AS, 1_200_000_000, "optimization.evaluate", "network=.", cwd=folder
+    )
     assert run.returncode == 2 and f"{what} is beyond the limit" in run.stderr, run.stderr
 
 
@@ -63,11 +73,15 @@ def test_a_full_disk_keeps_the_earlier_result_whole(command, tmp_path):
     before = {path.name: path.read_bytes() for path in (tmp_path / "r").iterdir()}
     again = ("optimization.redesign", "budget.evaluations=2000", "original=lines_6.csv", "out=r")
     run = run_limited(resource.RLIMIT_FSIZE, 4000, *again, cwd=tmp_path)
-    assert run.returncode == 2 and "cannot write in r" in run.stderr and "Traceback" not in run.stderr
+    assert (
+        run.returncode == 2 and "cannot write in r" in run.stderr and "Traceback" not in run.stderr
+    )
     assert {path.name: path.read_bytes() for path in (tmp_path / "r").iterdir()} == before
 
 
-@pytest.mark.parametrize("module", ["optimization.redesign", "coupling.hourly", "coupling.study", "forecasting.train"])
+@pytest.mark.parametrize(
+    "module", ["optimization.redesign", "coupling.hourly", "coupling.study", "forecasting.train"]
+)
 def test_an_unwritable_folder_is_refused_before_the_work(command, tmp_path, module):
     write_text(tmp_path / "file", "kept")
     assert "file is a file" in command(module, "out=file/results", status=2).err
@@ -75,4 +89,7 @@ def test_an_unwritable_folder_is_refused_before_the_work(command, tmp_path, modu
 
 
 def test_a_redesign_never_overwrites_its_own_network(command, folder):
-    assert "overwrite" in command("optimization.redesign", f"network={folder}", f"out={folder}", status=2).err
+    assert (
+        "overwrite"
+        in command("optimization.redesign", f"network={folder}", f"out={folder}", status=2).err
+    )

@@ -9,8 +9,8 @@ import pytest
 
 from coupling import load_decisions
 from coupling.live import deciding, worker
-from coupling.measured import next_hour
-from coupling.traffic import NoForecastError
+from coupling.traffic.measured import next_hour
+from coupling.traffic.source import NoForecastError
 
 LIVE = ["traffic=live", "budget.evaluations=3000", "out=live"]
 
@@ -35,7 +35,11 @@ def in_process(monkeypatch):
 
 
 def snapshot(folder):
-    return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("[!.]*") if path.is_file()}
+    return {
+        path: (path.read_bytes(), path.stat().st_mtime_ns)
+        for path in folder.rglob("[!.]*")
+        if path.is_file()
+    }
 
 
 def status(tmp_path):
@@ -44,19 +48,36 @@ def status(tmp_path):
 
 def start(tmp_path, *arguments):
     return subprocess.Popen(
-        [sys.executable, "-m", "coupling.hourly", *arguments], cwd=tmp_path, stdout=subprocess.PIPE, text=True
+        [sys.executable, "-m", "coupling.hourly", *arguments],
+        cwd=tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
     )
 
 
 def test_a_redesign_is_a_proposal_until_it_is_approved(command, tmp_path, jam, in_process):
     command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:02")
     [decision], folder = load_decisions("live"), tmp_path / "live/slots/2024-06-03T0800+0300"
-    assert (decision.slot.isoformat(), decision.approval) == ("2024-06-03T08:00:00+03:00", "proposed")
-    assert not (folder / "lines.csv").exists() and "Waiting for approval" in (tmp_path / "live/report.html").read_text()
+    assert (decision.slot.isoformat(), decision.approval) == (
+        "2024-06-03T08:00:00+03:00",
+        "proposed",
+    )
+    assert (
+        not (folder / "lines.csv").exists()
+        and "Waiting for approval" in (tmp_path / "live/report.html").read_text()
+    )
     before = snapshot(tmp_path / "live")
-    assert "decided before" in command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:40", "seed=5").out
+    assert (
+        "decided before"
+        in command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:40", "seed=5").out
+    )
     assert snapshot(tmp_path / "live") == before
-    approve = ["coupling.approve", "out=live", "slot=2024-06-03T08:00+03:00", "now=2024-06-03 07:59"]
+    approve = [
+        "coupling.approve",
+        "out=live",
+        "slot=2024-06-03T08:00+03:00",
+        "now=2024-06-03 07:59",
+    ]
     assert "Line L" in command(*approve).out and status(tmp_path)["approval"] == "approved"
     assert {"lines.csv", "lines.geojson"} <= {path.name for path in folder.iterdir()}
     before = snapshot(tmp_path / "live")
@@ -65,13 +86,21 @@ def test_a_redesign_is_a_proposal_until_it_is_approved(command, tmp_path, jam, i
     assert snapshot(tmp_path / "live") == before
 
 
-def test_proposals_can_be_rejected_and_expire_when_their_slot_begins(command, tmp_path, jam, in_process):
+def test_proposals_can_be_rejected_and_expire_when_their_slot_begins(
+    command, tmp_path, jam, in_process
+):
     for hour in ("07", "08", "09"):
         command("coupling.hourly", *jam, f"traffic.now=2024-06-03 {hour}:02")
         if hour == "07":
             command("coupling.approve", "out=live", "reject=true", "now=2024-06-03 07:10")
-    assert "expired" in command("coupling.approve", "out=live", "now=2024-06-03 10:00", status=2).err
-    assert [decision.approval for decision in load_decisions("live")] == ["rejected", "expired", "expired"]
+    assert (
+        "expired" in command("coupling.approve", "out=live", "now=2024-06-03 10:00", status=2).err
+    )
+    assert [decision.approval for decision in load_decisions("live")] == [
+        "rejected",
+        "expired",
+        "expired",
+    ]
     assert not list(tmp_path.glob("live/slots/*/lines.csv"))
 
 
@@ -79,25 +108,55 @@ def test_slots_survive_clock_changes(command, jam, in_process):
     for utc in ("2024-03-31T00:02Z", "2024-10-26T23:02Z", "2024-10-27T00:02Z", "2024-10-27T01:02Z"):
         command("coupling.hourly", *jam, f"traffic.now={utc}")
     slots = [decision.slot.isoformat()[5:] for decision in load_decisions("live")]
-    assert slots == ["03-31T04:00:00+03:00", "10-27T03:00:00+03:00", "10-27T03:00:00+02:00", "10-27T04:00:00+02:00"]
-    assert "with its offset" in command("coupling.approve", "out=live", "slot=2024-10-27 03:00", status=2).err
-    assert next_hour(pd.Timestamp("2024-06-03 07:40", tz="Asia/Kolkata")).isoformat() == "2024-06-03T08:00:00+05:30"
+    assert slots == [
+        "03-31T04:00:00+03:00",
+        "10-27T03:00:00+03:00",
+        "10-27T03:00:00+02:00",
+        "10-27T04:00:00+02:00",
+    ]
+    assert (
+        "with its offset"
+        in command("coupling.approve", "out=live", "slot=2024-10-27 03:00", status=2).err
+    )
+    assert (
+        next_hour(pd.Timestamp("2024-06-03 07:40", tz="Asia/Kolkata")).isoformat()
+        == "2024-06-03T08:00:00+05:30"
+    )
 
 
-def test_earlier_decisions_get_their_outcome_once_the_readings_arrive(command, tmp_path, trained, in_process):
+def test_earlier_decisions_get_their_outcome_once_the_readings_arrive(
+    command, tmp_path, trained, in_process
+):
     frame = pd.read_csv(trained.readings, index_col=0, parse_dates=True)
-    options = [*LIVE, *trained.options, "traffic.readings=now.csv", "traffic.timezone=UTC", "approval=automatic"]
+    options = [
+        *LIVE,
+        *trained.options,
+        "traffic.readings=now.csv",
+        "traffic.timezone=UTC",
+        "approval=automatic",
+    ]
     for hour in (7, 8, 9):
         frame[: f"2024-01-05 {hour}:00:00"].to_csv(tmp_path / "now.csv")
         command("coupling.hourly", *options, f"traffic.now=2024-01-05 0{hour}:01")
     first, *later = load_decisions("live")
     assert first.approval == "approved" and not any(decision.realized for decision in later)
-    command("coupling.hourly", "traffic=replay", *trained.options, "budget.evaluations=1", "traffic.hours=8", "out=r")
-    assert first.deviation == pytest.approx(load_decisions("r")[-1].deviation) and first.realized.tti_weighted > 0
+    command(
+        "coupling.hourly",
+        "traffic=replay",
+        *trained.options,
+        "budget.evaluations=1",
+        "traffic.hours=8",
+        "out=r",
+    )
+    assert (
+        first.deviation == pytest.approx(load_decisions("r")[-1].deviation)
+        and first.realized.tti_weighted > 0
+    )
 
 
 @pytest.mark.parametrize(
-    ("now", "silent", "cause"), [("2024-01-06 03:05", 0, "stale"), ("2024-01-05 08:05", 15, "mostly missing")]
+    ("now", "silent", "cause"),
+    [("2024-01-06 03:05", 0, "stale"), ("2024-01-05 08:05", 15, "mostly missing")],
 )
 def test_bad_readings_leave_the_original_running_and_a_monitor_can_tell(
     command, tmp_path, trained, mandl, now, silent, cause
@@ -105,13 +164,26 @@ def test_bad_readings_leave_the_original_running_and_a_monitor_can_tell(
     frame = pd.read_csv(trained.readings, index_col=0)
     frame.iloc[1200:, :silent] = 0
     frame.to_csv(tmp_path / "now.csv")
-    command("coupling.hourly", *LIVE, *trained.options, "traffic.readings=now.csv", f"traffic.now={now}", status=3)
+    command(
+        "coupling.hourly",
+        *LIVE,
+        *trained.options,
+        "traffic.readings=now.csv",
+        f"traffic.now={now}",
+        status=3,
+    )
     [decision] = load_decisions("live")
-    assert decision.plan.plan == mandl.original and cause in decision.reason and status(tmp_path)["status"] == "failed"
+    assert (
+        decision.plan.plan == mandl.original
+        and cause in decision.reason
+        and status(tmp_path)["status"] == "failed"
+    )
 
 
 @pytest.mark.parametrize("content", ["", "time,s1,s2\n"])
-def test_an_empty_file_of_readings_is_a_recorded_failure(command, tmp_path, trained, in_process, content):
+def test_an_empty_file_of_readings_is_a_recorded_failure(
+    command, tmp_path, trained, in_process, content
+):
     (tmp_path / "now.csv").write_text(content)
     command("coupling.hourly", *LIVE, *trained.options, "traffic.readings=now.csv", status=3)
     assert "readings are missing" in load_decisions("live")[0].reason
@@ -128,24 +200,37 @@ def test_a_forecaster_that_stopped_writing_is_noticed(command, tmp_path, jam, in
 
 def test_the_deadline_ends_a_run_that_hangs(command, tmp_path, trained, jam):
     os.mkfifo(tmp_path / "never.csv")
-    hanging = [*jam, *trained.options, "traffic.readings=never.csv", "traffic.deadline_minutes=0.03"]
+    hanging = [
+        *jam,
+        *trained.options,
+        "traffic.readings=never.csv",
+        "traffic.deadline_minutes=0.03",
+    ]
     command("coupling.hourly", *hanging, "traffic.now=2024-06-03 07:02", status=3)
     [decision] = load_decisions("live")
-    assert decision.triggered and not decision.redesigned and "the deadline passed" in decision.reason
+    assert (
+        decision.triggered and not decision.redesigned and "the deadline passed" in decision.reason
+    )
 
 
 def test_a_live_record_and_a_simulation_never_share_a_folder(command, jam, in_process):
     command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:02")
     assert "live record" in command("coupling.hourly", "out=live", status=2).err
-    assert "another original" in command("coupling.hourly", *jam, "original=lines_6.csv", status=2).err
+    assert (
+        "another original" in command("coupling.hourly", *jam, "original=lines_6.csv", status=2).err
+    )
     command("coupling.hourly", "traffic.hours=1", "out=simulated")
     assert "simulation" in command("coupling.hourly", *jam, "out=simulated", status=2).err
 
 
 def test_two_runs_at_once_make_one_decision(tmp_path, jam):
-    runs = [start(tmp_path, *jam, "traffic.now=2024-06-03 07:02", f"seed={seed}") for seed in (1, 2)]
+    runs = [
+        start(tmp_path, *jam, "traffic.now=2024-06-03 07:02", f"seed={seed}") for seed in (1, 2)
+    ]
     outs = [run.communicate()[0] for run in runs]
-    assert [run.returncode for run in runs] == [0, 0] and sum("decided before" in out for out in outs) == 1
+    assert [run.returncode for run in runs] == [0, 0] and sum(
+        "decided before" in out for out in outs
+    ) == 1
     assert len(load_decisions(tmp_path / "live")) == 1
 
 
@@ -163,7 +248,9 @@ raise SystemExit(hourly.main(sys.argv[2:]))
 """
 
 
-def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(command, tmp_path, jam, in_process):
+def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(
+    command, tmp_path, jam, in_process
+):
     jam = [*jam, "approval=automatic"]
     command("coupling.hourly", *jam, "traffic.now=2024-06-03 00:02")
     for hour, rename in enumerate(range(0, 60, 2), start=1):
@@ -173,7 +260,11 @@ def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(c
         ).returncode
         assert code in (0, -9) and load_decisions("live")[: len(earlier)] == earlier
         command("coupling.hourly", *jam, now)
-        assert len(load_decisions("live")) == len(earlier) + 1 == len(list(tmp_path.glob("live/slots/*/lines.geojson")))
+        assert (
+            len(load_decisions("live"))
+            == len(earlier) + 1
+            == len(list(tmp_path.glob("live/slots/*/lines.geojson")))
+        )
         assert status(tmp_path)["slot"] == load_decisions("live")[-1].slot.isoformat()
         if code == 0:
             break

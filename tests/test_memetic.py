@@ -7,31 +7,49 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from pymoo.indicators.gd import GD
 from pymoo.indicators.igd import IGD
 
 from benchmarks.from_scratch import CASES, RECORDS
-from optimization import Budget, Line, Plan, Search, Settings, build_network, load_network, read_lines, redesign_lines
-from optimization.indicators import front_quality
+from optimization import (
+    Budget,
+    Line,
+    Plan,
+    Search,
+    Settings,
+    build_network,
+    load_network,
+    read_lines,
+    redesign_lines,
+)
+from optimization.front.indicators import front_quality
 from optimization.kernels.layout import BROKEN
-from optimization.problem import Problem
-from optimization.run import Run
 from optimization.searches.memetic import memetic
+from optimization.searches.problem import Problem
+from optimization.searches.state import Run
 from tests import twins
 
 
 def test_a_network_small_enough_to_enumerate_gets_its_exact_front():
-    rng, links = np.random.default_rng(0), [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("b", "d"), ("a", "c")]
+    rng, links = (
+        np.random.default_rng(0),
+        [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e"), ("b", "d"), ("a", "c")],
+    )
     network = build_network(
         pd.DataFrame({"id": list("abcde")}),
         pd.DataFrame(links, columns=["from", "to"]).assign(travel_time=rng.uniform(2, 9, 6)),
-        pd.DataFrame(combinations("abcde", 2), columns=["from", "to"]).assign(demand=rng.integers(5, 90, 10)),
+        pd.DataFrame(combinations("abcde", 2), columns=["from", "to"]).assign(
+            demand=rng.integers(5, 90, 10)
+        ),
         pd.DataFrame({"line": ["X", "Y"], "stops": ["a|b|c", "c|d|e"], "vehicles": [3, 3]}),
     )
     times = network.nominal * rng.lognormal(0.2, 0.6, 12)
-    paths = [tuple(path) for ends in combinations("abcde", 2) for path in nx.all_simple_paths(nx.Graph(links), *ends)]
+    paths = [
+        tuple(path)
+        for ends in combinations("abcde", 2)
+        for path in nx.all_simple_paths(nx.Graph(links), *ends)
+    ]
     plans = [
         Plan((Line("X", n, x), Line("Y", 6 - n, y)))
         for x, y, n in product(paths, paths, range(1, 6))
@@ -39,20 +57,33 @@ def test_a_network_small_enough_to_enumerate_gets_its_exact_front():
     ]
     points = np.array([twins.objectives(network, plan, times)[:3] for plan in plans])
     points = np.unique(points[np.isfinite(points[:, 0])].round(8), axis=0)
-    exact = points[[not ((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points]]
+    exact = points[
+        [
+            not ((points <= point).all(axis=1) & (points < point).any(axis=1)).any()
+            for point in points
+        ]
+    ]
     assert len(plans) > 1000 and len(exact) >= 12
     for seed in range(3):
-        front = redesign_lines(network, times, Settings(budget=Budget(evaluations=100_000), seed=seed)).front
+        front = redesign_lines(
+            network, times, Settings(budget=Budget(evaluations=100_000), seed=seed)
+        ).front
         found = np.array([scored.objectives for scored in front])
         np.testing.assert_allclose(
-            found[np.lexsort(found.round(4).T[1:])], exact[np.lexsort(exact.round(4).T[1:])], rtol=1e-4, atol=1e-3
+            found[np.lexsort(found.round(4).T[1:])],
+            exact[np.lexsort(exact.round(4).T[1:])],
+            rtol=1e-4,
+            atol=1e-3,
         )
 
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.integers(8, 90), st.booleans())
 def test_scores_found_by_updating_one_line_equal_scores_from_scratch(seed, stops, irregular):
-    problem = Problem(*twins.random_network(seed, stops, 3 + stops // 7, irregular, irregular), Settings(seed=seed))
+    problem = Problem(
+        *twins.random_network(seed, stops, 3 + stops // 7, irregular, irregular),
+        Settings(seed=seed),
+    )
     run, seen = Run(problem, 4000), []
     add = run.archive.add
     run.archive.add = lambda *found: (seen.append(found), add(*found))
@@ -72,7 +103,9 @@ def test_ctrl_c_returns_the_best_so_far(search):
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         long = Settings(search=Search(search), budget=Budget(evaluations=10**7))
-        result = redesign_lines(*twins.random_network(11), long, progress=press_once_there_is_a_gain)
+        result = redesign_lines(
+            *twins.random_network(11), long, progress=press_once_there_is_a_gain
+        )
         assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     finally:
         signal.signal(signal.SIGINT, usual)
@@ -80,14 +113,26 @@ def test_ctrl_c_returns_the_best_so_far(search):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
-def test_the_stored_records_keep_the_benchmark_rules_and_match_the_published_times(case, command, request):
-    network = "mandl" if case.network == "mandl" else request.getfixturevalue("data") / "networks" / case.network
+def test_the_stored_records_keep_the_benchmark_rules_and_match_the_published_times(
+    case, command, request
+):
+    network = (
+        "mandl"
+        if case.network == "mandl"
+        else request.getfixturevalue("data") / "networks" / case.network
+    )
     lines = RECORDS / f"{case.name}.csv"
     plan = read_lines(load_network(network), lines)
     twins.assert_feasible(load_network(network), plan, case.lines)
-    assert len(plan) == case.lines and all(case.min_stops <= len(line.stops) <= case.max_stops for line in plan)
+    assert len(plan) == case.lines and all(
+        case.min_stops <= len(line.stops) <= case.max_stops for line in plan
+    )
     run = command(
-        "optimization.evaluate", f"network={network}", f"lines={lines}", "service.waiting=false", "service.dwell=0"
+        "optimization.evaluate",
+        f"network={network}",
+        f"lines={lines}",
+        "service.waiting=false",
+        "service.dwell=0",
     )
     assert round(json.loads(run.out)["mean_trip_time"], 2) <= case.published
 

@@ -9,16 +9,25 @@ from playwright.sync_api import sync_playwright
 from coupling import load_decisions
 from optimization import load_network, load_result, read_lines
 
-NASTY = ["</script><script>window.hacked=1</script>", "<img src=x onerror='window.hacked=1'>", "=1+1", "@js@ <!--"]
+NASTY = [
+    "</script><script>window.hacked=1</script>",
+    "<img src=x onerror='window.hacked=1'>",
+    "=1+1",
+    "@js@ <!--",
+]
 
 
 @pytest.fixture(scope="module")
 def browser():
-    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    path = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+        yield playwright.chromium.launch(
+            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+        )
 
 
 @pytest.fixture
@@ -30,7 +39,9 @@ def visit(browser):
         page = browser.new_page(viewport={"width": width, "height": 900})
         page.on("pageerror", problems.append)
         page.on("console", lambda message: problems.append(message.text))
-        page.on("request", lambda request: request.url == path.as_uri() or problems.append(request.url))
+        page.on(
+            "request", lambda request: request.url == path.as_uri() or problems.append(request.url)
+        )
         page.goto(path.as_uri())
         return page
 
@@ -44,11 +55,19 @@ def test_a_planner_can_pick_an_hour_and_a_line(command, tmp_path, visit, mandl, 
     decisions, page = load_decisions(tmp_path / "day"), visit(tmp_path / "day/report.html", width)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert "simulated" in page.inner_text("#notes")
-    page.locator("#chart button").nth([decision.triggered for decision in decisions].index(False)).click()
-    assert page.inner_text("h1") == "Keep the usual lines" and page.get_attribute("#map .added", "d") == ""
+    page.locator("#chart button").nth(
+        [decision.triggered for decision in decisions].index(False)
+    ).click()
+    assert (
+        page.inner_text("h1") == "Keep the usual lines"
+        and page.get_attribute("#map .added", "d") == ""
+    )
     page.locator("#chart button").nth(8).click()
     decision = decisions[8]
-    assert f"save {decision.expected.passenger_hours_saved:,.0f} passenger-hours" in page.inner_text("h1")
+    assert (
+        f"save {decision.expected.passenger_hours_saved:,.0f} passenger-hours"
+        in page.inner_text("h1")
+    )
     assert f"{decision.realized.tti_weighted:.1f}%" in page.inner_text("#outcome")
     assert (
         page.locator("#front circle").count() > 10
@@ -57,9 +76,14 @@ def test_a_planner_can_pick_an_hour_and_a_line(command, tmp_path, visit, mandl, 
     )
     for index, (before, after) in enumerate(zip(mandl.original, decision.plan.plan, strict=True)):
         page.select_option("#pick", str(index))
-        drawn = [page.get_attribute(f"#map .{kind}", "d").count("M") for kind in ("dropped", "added")]
+        drawn = [
+            page.get_attribute(f"#map .{kind}", "d").count("M") for kind in ("dropped", "added")
+        ]
         assert drawn == [len(before.links - after.links), len(after.links - before.links)]
-    assert page.evaluate("getComputedStyle(document.querySelector('#map .dropped')).strokeDasharray") != "none"
+    assert (
+        page.evaluate("getComputedStyle(document.querySelector('#map .dropped')).strokeDasharray")
+        != "none"
+    )
     extent = "document.querySelector('#map .road').getBBox().width"
     before = page.evaluate(extent)
     page.click("#zoom-in")
@@ -71,28 +95,49 @@ def test_only_a_line_that_drives_a_guessed_link_is_marked(command, tmp_path, fol
     links.assign(verified=((links["from"] != 9) | (links["to"] != 15)).astype(int)).to_csv(
         folder / "links.csv", index=False
     )
-    command("optimization.redesign", f"network={folder}", "search=frequency_only", "budget.evaluations=50", "out=r")
+    command(
+        "optimization.redesign",
+        f"network={folder}",
+        "search=frequency_only",
+        "budget.evaluations=50",
+        "out=r",
+    )
     page, marked = visit(tmp_path / "r/report.html"), []
     for index in range(4):
         page.select_option("#pick", str(index))
         marked.append(page.is_visible("#unverified"))
-    assert marked == [False, True, False, False] and "Line L2 drives unverified" in page.text_content("#notes")
+    assert marked == [
+        False,
+        True,
+        False,
+        False,
+    ] and "Line L2 drives unverified" in page.text_content("#notes")
 
 
 def test_names_and_ids_stay_text_in_the_page_and_in_sheets(command, tmp_path, visit):
     network = tmp_path / "odd"
     network.mkdir()
     a, b, c, d = ids = ["=1+1", "007", "-x", "'+y"]
-    pd.DataFrame({"id": ["=1+1", "007", "-x", "''+y"], "name": NASTY}).to_csv(network / "stops.csv", index=False)
-    (network / "links.csv").write_text(f"from,to,travel_time\n{a},{b},9\n{b},{c},9\n{a},{c},1\n{c},'{d},2\n")
+    pd.DataFrame({"id": ["=1+1", "007", "-x", "''+y"], "name": NASTY}).to_csv(
+        network / "stops.csv", index=False
+    )
+    (network / "links.csv").write_text(
+        f"from,to,travel_time\n{a},{b},9\n{b},{c},9\n{a},{c},1\n{c},'{d},2\n"
+    )
     (network / "demand.csv").write_text(f"from,to,demand\n{a},'{d},100\n{b},{c},1\n")
-    (network / "lines.csv").write_text(f"line,vehicles,stops\n=cmd(),3,{a}|{b}|{c}|{d}\n<b>,3,{b}|{c}\n")
+    (network / "lines.csv").write_text(
+        f"line,vehicles,stops\n=cmd(),3,{a}|{b}|{c}|{d}\n<b>,3,{b}|{c}\n"
+    )
     command("optimization.redesign", "network=odd", "select.min_overlap=0", "out=r")
     selected = load_result(tmp_path / "r").selected.plan
     assert set().union(*(line.served for line in selected)) == set(ids)
     assert read_lines(load_network(network), tmp_path / "r/lines.csv") == selected
     with open(tmp_path / "r/lines.csv") as stream:
-        assert not [cell for row in csv.reader(stream) for cell in row if cell.startswith(tuple("=+-@"))]
+        assert not [
+            cell for row in csv.reader(stream) for cell in row if cell.startswith(tuple("=+-@"))
+        ]
     page = visit(tmp_path / "r/report.html")
-    assert page.evaluate("window.hacked") is None and page.locator("main img, #lines b").count() == 0
+    assert (
+        page.evaluate("window.hacked") is None and page.locator("main img, #lines b").count() == 0
+    )
     assert all(name in page.text_content("#lines") for name in (*NASTY, "Line <b>"))

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from coupling import MeasuredTraffic, Planner, TrafficSettings, Trigger, deviation, load_decisions
-from coupling.sensors import read_pairing
-from coupling.simulated import Draws
+from coupling.traffic.sensors import read_pairing
+from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
 from optimization import Budget, Rules, Select, Settings
 from tests import twins
@@ -38,7 +38,10 @@ def test_rule_1_fires_only_above_the_tolerance(mandl):
 @pytest.mark.parametrize("on_calm", ["original", "keep"])
 def test_a_redesign_holds_for_its_slot_unless_it_is_kept(mandl, rough, on_calm):
     planner = Planner(mandl, QUICK, Trigger(on_calm=on_calm))
-    first, second = planner.decide(SLOT, rough), planner.decide(SLOT + pd.Timedelta(hours=1), mandl.nominal)
+    first, second = (
+        planner.decide(SLOT, rough),
+        planner.decide(SLOT + pd.Timedelta(hours=1), mandl.nominal),
+    )
     assert first.redesigned and not second.redesigned
     assert second.plan.plan == (first.plan.plan if on_calm == "keep" else mandl.original)
 
@@ -52,13 +55,19 @@ def test_the_original_runs_when_the_search_fails_or_finds_too_little(mandl, roug
         (Planner(mandl, replace(QUICK, select=Select(min_gain=0.9))), "is required"),
     ):
         decision = planner.decide(SLOT, rough)
-        assert decision.triggered and not decision.redesigned and decision.plan.plan == mandl.original
+        assert (
+            decision.triggered and not decision.redesigned and decision.plan.plan == mandl.original
+        )
         assert cause in decision.reason
 
 
 def test_a_closed_link_is_avoided_in_a_calm_slot_too(mandl):
-    decision = Planner(mandl, replace(QUICK, rules=Rules(closed=("6|8",)))).decide(SLOT, mandl.nominal)
-    assert not decision.triggered and all(("6", "8") not in line.links for line in decision.plan.plan)
+    decision = Planner(mandl, replace(QUICK, rules=Rules(closed=("6|8",)))).decide(
+        SLOT, mandl.nominal
+    )
+    assert not decision.triggered and all(
+        ("6", "8") not in line.links for line in decision.plan.plan
+    )
 
 
 def test_simulated_times_have_the_stated_distribution_and_share_their_draws(mandl):
@@ -67,7 +76,10 @@ def test_simulated_times_have_the_stated_distribution_and_share_their_draws(mand
     ratios = np.array([draw.realized(0.5) / mandl.nominal for draw in draws])
     assert (np.median(ratios), ratios.std() / ratios.mean()) == pytest.approx((1, 0.5), abs=0.02)
     assert np.array_equal(ratios, ratios[:, mandl.reverse])
-    errors = [np.log(draws[0].predicted(cv, alpha) / draws[0].realized(cv)) / alpha for cv, alpha in ((0.2, 1), (1, 3))]
+    errors = [
+        np.log(draws[0].predicted(cv, alpha) / draws[0].realized(cv)) / alpha
+        for cv, alpha in ((0.2, 1), (1, 3))
+    ]
     np.testing.assert_allclose(*errors, atol=1e-12)
     assert np.isin(draws[0].eta, pool.pool).all()
 
@@ -75,7 +87,9 @@ def test_simulated_times_have_the_stated_distribution_and_share_their_draws(mand
 def test_link_times_are_the_weighted_mean_slowdown(trained, mandl):
     rows = [(1, 2, "s1", 3), (1, 2, "s2", 1), (2, 3, "s3", 1), (3, 2, "s4", 1)]
     forecaster = trained.result.forecaster
-    pairing = read_pairing(pd.DataFrame(rows, columns=["from", "to", "sensor", "weight"]), mandl, forecaster)
+    pairing = read_pairing(
+        pd.DataFrame(rows, columns=["from", "to", "sensor", "weight"]), mandl, forecaster
+    )
     slowdown = np.ones((2, 21))
     slowdown[:, :4] = [[2, 4, 5, np.nan], [np.nan, 1.5, 3, np.nan]]
     ratios = pairing.link_times(forecaster.normals.nominal / slowdown) / mandl.nominal
@@ -95,23 +109,47 @@ def test_no_reading_later_than_an_hour_before_can_change_the_decision(traffic, m
     assert decide(SLOT - pd.Timedelta(minutes=60)).deviation != untouched.deviation
 
 
-def test_a_replay_starts_after_validation_and_scores_on_what_happened(trained, mandl, command, tmp_path):
-    run = command("coupling.hourly", "traffic=replay", *trained.options, "budget.evaluations=3000", "out=r")
+def test_a_replay_starts_after_validation_and_scores_on_what_happened(
+    trained, mandl, command, tmp_path
+):
+    run = command(
+        "coupling.hourly", "traffic=replay", *trained.options, "budget.evaluations=3000", "out=r"
+    )
     assert "0 of 21 links have no sensor" in run.err
     decisions = load_decisions(tmp_path / "r")
-    assert [d.slot for d in decisions] == list(pd.date_range("2024-01-05 01:00", "2024-01-05 23:00", freq="h"))
+    assert [d.slot for d in decisions] == list(
+        pd.date_range("2024-01-05 01:00", "2024-01-05 23:00", freq="h")
+    )
     decision = next(d for d in decisions if d.redesigned)
     frame = trained.dataset.readings.to_frame()
     slowdown = (frame.iloc[:1008].median() / frame.loc[decision.slot :].iloc[:12]).mean()
     times = mandl.nominal * slowdown.to_numpy()[mandl.undirected]
-    old, new = (twins.objectives(mandl, plan, times) for plan in (mandl.original, decision.plan.plan))
+    old, new = (
+        twins.objectives(mandl, plan, times) for plan in (mandl.original, decision.plan.plan)
+    )
     assert decision.realized.tti_weighted == pytest.approx(100 * (1 - new[3] / old[3]), abs=1e-3)
 
 
 def test_the_demo_day_redesigns_some_hours_and_not_others(command, tmp_path):
     out = command("coupling.hourly", "budget.evaluations=3000").out
-    rows = [json.loads(line) for line in (tmp_path / "outputs/hourly/decisions.jsonl").read_text().splitlines()]
+    rows = [
+        json.loads(line)
+        for line in (tmp_path / "outputs/hourly/decisions.jsonl").read_text().splitlines()
+    ]
     assert len(rows) == 24 and "simulated" in out and out.count("2024-01-01") == 24
-    assert rows[8]["redesigned"] and rows[17]["redesigned"] and sum(row["triggered"] for row in rows[:5]) <= 2
-    assert {"format", "slot", "deviation", "triggered", "redesigned", "reason", "plan", "realized"} <= set(rows[0])
+    assert (
+        rows[8]["redesigned"]
+        and rows[17]["redesigned"]
+        and sum(row["triggered"] for row in rows[:5]) <= 2
+    )
+    assert {
+        "format",
+        "slot",
+        "deviation",
+        "triggered",
+        "redesigned",
+        "reason",
+        "plan",
+        "realized",
+    } <= set(rows[0])
     assert [decision.to_json() for decision in load_decisions(tmp_path / "outputs/hourly")] == rows

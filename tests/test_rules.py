@@ -4,8 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from lineshift import InputError
 from optimization import Rules, Search, Settings, link_times, load_network, redesign_lines
@@ -26,16 +25,22 @@ def assert_keeps(network, times, rules, plan, fleet):
             minutes = sum(times[network.link_index[hop]] for hop in pairwise(leg)) + len(leg) - 2
             assert minutes <= (rules.max_minutes or np.inf) + 1e-6
         old_ends = {before[line.name].stops[0], before[line.name].stops[-1]}
-        assert not rules.terminals or {line.stops[0], line.stops[-1]} <= old_ends | set(rules.terminals)
+        assert not rules.terminals or {line.stops[0], line.stops[-1]} <= old_ends | set(
+            rules.terminals
+        )
         assert line.vehicles <= (rules.max_buses or np.inf)
-        assert twins.cycle_time(network, line, times, 1) / line.vehicles <= (rules.max_headway or np.inf) + 1e-6
+        assert (
+            twins.cycle_time(network, line, times, 1) / line.vehicles
+            <= (rules.max_headway or np.inf) + 1e-6
+        )
 
 
 def rules_kept_by(network, times, plan, rng):
     """Random rules that the plan keeps only just, so that a solution exists; the original often breaks them."""
     legs = [leg for line in plan for leg in line.legs]
     unused = sorted(
-        {link for line in network.original for link in line.links} - {k for line in plan for k in line.links}
+        {link for line in network.original for link in line.links}
+        - {k for line in plan for k in line.links}
     )
     options = {
         "locked": tuple(line.name for line in plan if line in network.original.lines)[:1],
@@ -44,9 +49,12 @@ def rules_kept_by(network, times, plan, rng):
         "min_stops": min(map(len, legs)),
         "max_stops": max(map(len, legs)),
         "max_minutes": 1.1
-        * max(sum(times[network.link_index[h]] for h in pairwise(leg)) + len(leg) - 2 for leg in legs),
+        * max(
+            sum(times[network.link_index[h]] for h in pairwise(leg)) + len(leg) - 2 for leg in legs
+        ),
         "max_buses": max(line.vehicles for line in plan),
-        "max_headway": 1.1 * max(twins.cycle_time(network, line, times, 1) / line.vehicles for line in plan),
+        "max_headway": 1.1
+        * max(twins.cycle_time(network, line, times, 1) / line.vehicles for line in plan),
         "park": True,
         "suspend": True,
     }
@@ -58,7 +66,9 @@ def rules_kept_by(network, times, plan, rng):
 @given(seed=st.integers(0, 10**6), irregular=st.booleans())
 def test_every_search_keeps_every_rule(search, seed, irregular):
     network, times = twins.random_network(seed, 14, 4, irregular, irregular)
-    witness = redesign_lines(network, times, quick("frequency_only" if search == "frequency_only" else "memetic", 200))
+    witness = redesign_lines(
+        network, times, quick("frequency_only" if search == "frequency_only" else "memetic", 200)
+    )
     rules = rules_kept_by(network, times, witness.selected.plan, np.random.default_rng(seed))
     result = redesign_lines(network, times, quick(search, 300, rules=rules))
     for scored in (*result.front, result.selected):
@@ -73,7 +83,9 @@ def test_buses_are_parked_and_lines_suspended_only_when_allowed(search):
 
     def extremes(**rules):
         front = redesign_lines(network, None, quick(search, 1500, rules=Rules(**rules))).front
-        return min(scored.plan.vehicles for scored in front) < 40, min(len(scored.plan) for scored in front) < 12
+        return min(scored.plan.vehicles for scored in front) < 40, min(
+            len(scored.plan) for scored in front
+        ) < 12
 
     assert [extremes(), extremes(park=True), extremes(suspend=True)] == [
         (False, False),
@@ -92,14 +104,21 @@ def test_a_line_over_a_closed_link_is_rerouted_even_at_a_loss(mandl):
 def test_the_first_plan_round_a_closed_link_changes_little_else():
     network, times = twins.random_network(1, 120, 20)
     closed = network.original.lines[0].stops[5:7]
-    plan = redesign_lines(network, times, quick(evaluations=0.1, rules=Rules(closed=("|".join(closed),)))).selected.plan
+    plan = redesign_lines(
+        network, times, quick(evaluations=0.1, rules=Rules(closed=("|".join(closed),)))
+    ).selected.plan
     innocent = [line for line in network.original if tuple(sorted(closed)) not in line.links]
-    assert sum(line in plan.lines for line in innocent) >= len(innocent) - 1 and plan.overlap(network.original) > 0.85
+    assert (
+        sum(line in plan.lines for line in innocent) >= len(innocent) - 1
+        and plan.overlap(network.original) > 0.85
+    )
 
 
 @pytest.mark.parametrize("fleet", [30, 55])
 def test_another_fleet_is_shared_out(mandl, fleet):
-    twins.assert_feasible(mandl, redesign_lines(mandl, None, quick(fleet=fleet)).selected.plan, fleet)
+    twins.assert_feasible(
+        mandl, redesign_lines(mandl, None, quick(fleet=fleet)).selected.plan, fleet
+    )
 
 
 def test_a_stop_marked_as_no_terminal_gets_no_new_end(folder):
@@ -114,7 +133,10 @@ def test_a_stop_marked_as_no_terminal_gets_no_new_end(folder):
     ("overrides", "cause"),
     [
         (["rules.closed=[9|15]"], "line L2 drives the closed link 9|15"),
-        (["rules.closed=[6|8]", "rules.locked=[L1]"], "line L1 is locked, but it drives the closed link"),
+        (
+            ["rules.closed=[6|8]", "rules.locked=[L1]"],
+            "line L1 is locked, but it drives the closed link",
+        ),
         (["rules.closed=[6|8]", "search=frequency_only"], "cannot reroute line L1"),
         (["rules.closed=[1|9]"], "is not a link"),
         (["rules.locked=[L9]"], "L9 is not in the network"),
@@ -140,11 +162,15 @@ def test_frequency_only_moves_buses_and_nothing_else():
 
 def test_stop_skipping_acts_above_its_threshold_and_reports_who_is_cut_off(mandl):
     times = link_times(mandl, pd.DataFrame({"from": [13], "to": [14], "travel_time": [3.2]}))
-    lines = pd.DataFrame({"line": ["A", "B"], "stops": ["10|14|13|11", "8|10|11"], "vehicles": [2, 2]})
+    lines = pd.DataFrame(
+        {"line": ["A", "B"], "stops": ["10|14|13|11", "8|10|11"], "vehicles": [2, 2]}
+    )
     network = load_network(original=lines)
 
     def skip(threshold):
-        return redesign_lines(network, times, Settings(search=Search("stop_skipping", threshold=threshold))).selected
+        return redesign_lines(
+            network, times, Settings(search=Search("stop_skipping", threshold=threshold))
+        ).selected
 
     assert skip(1.0).plan == network.original
     assert skip(0.5).plan.lines == (
@@ -152,7 +178,10 @@ def test_stop_skipping_acts_above_its_threshold_and_reports_who_is_cut_off(mandl
         network.original.lines[1],
     )
     cut = np.isin(network.pairs, network.index["14"]).any(axis=1)
-    assert (skip(0.5).unreachable_pairs, skip(0.5).unserved_demand) == (cut.sum(), network.demand[cut].sum())
+    assert (skip(0.5).unreachable_pairs, skip(0.5).unserved_demand) == (
+        cut.sum(),
+        network.demand[cut].sum(),
+    )
 
 
 def test_an_unknown_search_is_an_input_error(mandl):

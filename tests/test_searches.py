@@ -12,21 +12,29 @@ FRONTS = [name for name in SEARCHES if name != "stop_skipping"]
 
 def quick(search="memetic", evaluations=1200, **settings):
     evaluations *= 10 if search == "memetic" else 1
-    return Settings(search=Search(search, population=24), budget=Budget(evaluations=evaluations), **settings)
+    return Settings(
+        search=Search(search, population=24), budget=Budget(evaluations=evaluations), **settings
+    )
 
 
 @pytest.mark.parametrize("search", FRONTS)
 @pytest.mark.parametrize("irregular", [False, True])
 def test_the_front_is_feasible_non_dominated_and_rightly_scored(search, irregular):
-    network, times = twins.random_network(3, 40 if irregular else 14, 5, directed=irregular, irregular=irregular)
+    network, times = twins.random_network(
+        3, 40 if irregular else 14, 5, directed=irregular, irregular=irregular
+    )
     result = redesign_lines(network, times, quick(search))
     points = np.array([scored.objectives for scored in result.front])
     assert len(points) > 5 and result.gain > 0.01
-    assert not any(((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points)
+    assert not any(
+        ((points <= point).all(axis=1) & (points < point).any(axis=1)).any() for point in points
+    )
     for scored in (*result.front[:: len(points) // 5], result.selected):
         twins.assert_feasible(network, scored.plan)
         expected = twins.objectives(network, scored.plan, times)
-        assert (*scored.objectives, scored.mean_trip_time) == pytest.approx(expected, rel=1e-4, abs=1e-6)
+        assert (*scored.objectives, scored.mean_trip_time) == pytest.approx(
+            expected, rel=1e-4, abs=1e-6
+        )
 
 
 @pytest.mark.parametrize("search", FRONTS)
@@ -36,7 +44,11 @@ def test_a_seed_gives_the_same_result_on_any_number_of_threads(search):
         redesign_lines(network, times, quick(search, 600, threads=threads, seed=seed))
         for threads, seed in ((1, 7), (3, 7), (1, 8))
     )
-    assert (one.front, one.selected, one.evaluations) == (three.front, three.selected, three.evaluations)
+    assert (one.front, one.selected, one.evaluations) == (
+        three.front,
+        three.selected,
+        three.evaluations,
+    )
     assert one.front != other.front
     assert one.evaluations <= quick(search, 600).budget.evaluations
 
@@ -45,13 +57,23 @@ def test_a_seed_gives_the_same_result_on_any_number_of_threads(search):
 @pytest.mark.parametrize("objective", ["delay", "mean_time"])
 def test_the_guarded_choice_keeps_its_guards_and_is_the_best_within_them(search, objective):
     network, times = twins.random_network(11)
-    result = redesign_lines(network, times, quick(search, objective=objective, select=Select(min_overlap=0.85)))
+    result = redesign_lines(
+        network, times, quick(search, objective=objective, select=Select(min_overlap=0.85))
+    )
 
     def guarded(scored):
-        return scored.overlap >= 0.85 - 1e-9 and scored.z1 <= result.original.z1 and scored.z2 <= result.original.z2
+        return (
+            scored.overlap >= 0.85 - 1e-9
+            and scored.z1 <= result.original.z1
+            and scored.z2 <= result.original.z2
+        )
 
     assert result.redesigned and guarded(result.selected)
-    assert all(scored.mean_trip_time >= result.selected.mean_trip_time for scored in result.front if guarded(scored))
+    assert all(
+        scored.mean_trip_time >= result.selected.mean_trip_time
+        for scored in result.front
+        if guarded(scored)
+    )
     assert (result.selected.z1 == result.selected.mean_trip_time) == (objective == "mean_time")
 
 

@@ -25,7 +25,9 @@ READERS = [
 def test_a_stored_model_forecasts_as_it_did():
     forecaster = load_model(STORED / "model")
     forecast = forecaster.predict(forecaster.read(STORED / "readings.csv"))
-    np.testing.assert_allclose(forecast, pd.read_csv(STORED / "forecast.csv", index_col=0), atol=2e-3)
+    np.testing.assert_allclose(
+        forecast, pd.read_csv(STORED / "forecast.csv", index_col=0), atol=2e-3
+    )
 
 
 def test_stored_residuals_keep_their_times_and_links():
@@ -37,7 +39,9 @@ def test_stored_residuals_keep_their_times_and_links():
 
 def test_a_stored_result_opens_whole_and_scores_the_same_on_its_stored_network():
     result, network = load_result(STORED / "result.json"), load_network(STORED / "network")
-    assert {"format": 1} | json.loads(json.dumps(result.to_json())) == json.loads((STORED / "result.json").read_text())
+    assert {"format": 1} | json.loads(json.dumps(result.to_json())) == json.loads(
+        (STORED / "result.json").read_text()
+    )
     for scored in (result.original, result.selected, *result.front):
         again = evaluate_plan(network, scored.plan, STORED / "times.csv")
         assert (*again.objectives, again.mean_trip_time) == pytest.approx(
@@ -58,7 +62,9 @@ def test_a_stored_proposal_can_be_approved(tmp_path, monkeypatch):
     assert Path("live/slots/2024-10-25T0800+0300/gtfs.zip").exists()
 
 
-@pytest.mark.parametrize(("read", "name"), [*READERS, (lambda path: load_network(path.parent), "network/network.json")])
+@pytest.mark.parametrize(
+    ("read", "name"), [*READERS, (lambda path: load_network(path.parent), "network/network.json")]
+)
 def test_a_newer_format_gets_a_clear_message(tmp_path, read, name):
     path = shutil.copytree(STORED, tmp_path / "copy") / name
     if path.suffix == ".npz":

@@ -11,17 +11,23 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coupling.simulated import Draws
 from coupling.studies import jobs, workers
 from coupling.studies.backtest_findings import MODEL, recommended_tolerance
 from coupling.studies.findings import ratio_interval
 from coupling.studies.mandl import trimmed_curve
+from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
 from optimization import Plan
 from tests import twins
 
 TINY = ["budget.evaluations=300", "threads=1", "out=s"]
-SMALL = ["study=mandl", "study.lines=[4]", "study.cvs=[0.5,1]", "seeds=4", "budget.evaluations=1200"]
+SMALL = [
+    "study=mandl",
+    "study.lines=[4]",
+    "study.cvs=[0.5,1]",
+    "seeds=4",
+    "budget.evaluations=1200",
+]
 
 
 def results(folder):
@@ -40,10 +46,17 @@ def journal(folder):
         (["study=frequency", "study.cvs=[0.5]"], 8, 1, "paper: frequency only"),
         (["study=city", "study.cvs=[1]"], 10, 1, "skipping at 100%"),
         (["study=algorithms"], 10, 1, "nsvnd3"),
-        (["study=forecast_value", "study.cvs=[1]", "study.alphas=[1,2]"], 8, 1, "Correlated residuals were left out"),
+        (
+            ["study=forecast_value", "study.cvs=[1]", "study.alphas=[1,2]"],
+            8,
+            1,
+            "Correlated residuals were left out",
+        ),
     ],
 )
-def test_each_study_writes_rows_tables_and_figures(command, tmp_path, arguments, rows, figures, phrase):
+def test_each_study_writes_rows_tables_and_figures(
+    command, tmp_path, arguments, rows, figures, phrase
+):
     out = command("coupling.study", *arguments, "seeds=2", *TINY).out
     assert len(results(tmp_path / "s")) == rows and set(results(tmp_path / "s")["seed"]) == {0, 1}
     assert phrase in out and phrase in (tmp_path / "s/tables.md").read_text() and "imulated" in out
@@ -59,34 +72,68 @@ def test_correlated_residuals_come_from_a_full_file(command, tmp_path, trained):
         f"traffic.residuals={trained.model}",
         *TINY,
     )
-    assert set(results(tmp_path / "s")["forecast"]) == {"none", "perfect", "independent", "correlated"}
+    assert set(results(tmp_path / "s")["forecast"]) == {
+        "none",
+        "perfect",
+        "independent",
+        "correlated",
+    }
 
 
 def test_plans_are_made_on_predicted_times_and_scored_on_realized_ones(command, tmp_path, mandl):
     command("coupling.study", *SMALL, *TINY)
     entry = json.loads(journal(tmp_path / "s")[-1])
     draws, plan = Draws.make(mandl, load_residuals(), [3]), Plan.from_json(entry["plan"])
-    assert entry["plan"]["z1"] == pytest.approx(twins.objectives(mandl, plan, draws.predicted(1))[0], rel=1e-5)
-    old, new = (twins.objectives(mandl, each, draws.realized(1))[3] for each in (mandl.original, plan))
-    assert results(tmp_path / "s")["tti_weighted"].iloc[-1] == pytest.approx(100 * (1 - new / old), abs=1e-3)
+    assert entry["plan"]["z1"] == pytest.approx(
+        twins.objectives(mandl, plan, draws.predicted(1))[0], rel=1e-5
+    )
+    old, new = (
+        twins.objectives(mandl, each, draws.realized(1))[3] for each in (mandl.original, plan)
+    )
+    assert results(tmp_path / "s")["tti_weighted"].iloc[-1] == pytest.approx(
+        100 * (1 - new / old), abs=1e-3
+    )
 
 
 def test_the_backtest_splits_the_gain_and_keeps_the_overlap_bound(command, tmp_path, trained):
-    out = command("coupling.study", "study=backtest", *trained.options[:2], "traffic.hours=9", "seeds=1", *TINY).out
+    out = command(
+        "coupling.study",
+        "study=backtest",
+        *trained.options[:2],
+        "traffic.hours=9",
+        "seeds=1",
+        *TINY,
+    ).out
     assert "paired with a sensor at random" in out and out.count("(recommended)") == 1
     runs = pd.read_csv(tmp_path / "s/results.csv")
-    assert runs[runs["part"] == "validation"]["slot"].max() < "2024-01-05" < runs[runs["part"] == "test"]["slot"].min()
+    assert (
+        runs[runs["part"] == "validation"]["slot"].max()
+        < "2024-01-05"
+        < runs[runs["part"] == "test"]["slot"].min()
+    )
     fired = runs[(runs["part"] == "test") & (runs["source"] == MODEL) & (runs["deviation"] > 0.1)]
-    total, static = 100 * fired[["passenger_hours_saved", "static_hours_saved"]].sum() / fired["original_hours"].sum()
+    total, static = (
+        100
+        * fired[["passenger_hours_saved", "static_hours_saved"]].sum()
+        / fired["original_hours"].sum()
+    )
     cells = next(line for line in out.splitlines() if line.startswith(f"| {MODEL}")).split("|")[2:5]
-    assert [float(cell.split()[0]) for cell in cells] == pytest.approx([total, static, total - static], abs=0.051)
-    margins = [float(line.split("|")[-2]) for line in out.splitlines() if line.startswith("| hourly, on")]
+    assert [float(cell.split()[0]) for cell in cells] == pytest.approx(
+        [total, static, total - static], abs=0.051
+    )
+    margins = [
+        float(line.split("|")[-2]) for line in out.splitlines() if line.startswith("| hourly, on")
+    ]
     assert len(margins) == 4 and min(margins) >= 0
 
 
 def test_the_recommended_tolerance_is_the_largest_that_keeps_most_of_the_saving():
     runs = pd.DataFrame(
-        {"slot": list("abcd"), "deviation": [0.01, 0.07, 0.15, 0.4], "passenger_hours_saved": [-5, 9, 40, 60]}
+        {
+            "slot": list("abcd"),
+            "deviation": [0.01, 0.07, 0.15, 0.4],
+            "passenger_hours_saved": [-5, 9, 40, 60],
+        }
     )
     runs = runs.assign(source=MODEL, original_hours=1000, static_hours_saved=0)
     assert recommended_tolerance(runs, (0, 0.05, 0.1, 0.2)) == 0.1
@@ -95,7 +142,11 @@ def test_the_recommended_tolerance_is_the_largest_that_keeps_most_of_the_saving(
 def test_intervals_cover_the_true_mean_about_95_times_in_100():
     samples = np.random.default_rng(0).normal(2, 1, (200, 30))
     assert (
-        0.89 <= np.mean([low < 2 < high for _, low, high in (ratio_interval(s, np.ones(30)) for s in samples)]) <= 0.98
+        0.89
+        <= np.mean(
+            [low < 2 < high for _, low, high in (ratio_interval(s, np.ones(30)) for s in samples)]
+        )
+        <= 0.98
     )
 
 
@@ -107,16 +158,22 @@ def test_the_exceedance_curve_ignores_extreme_seeds():
 
 def test_a_failed_run_is_reported_and_alone_is_run_again(command, tmp_path, monkeypatch):
     real, calls = workers.perform, []
-    monkeypatch.setattr(workers, "perform", lambda job: 1 / (len(calls.append(job) or calls) != 3) and real(job))
+    monkeypatch.setattr(
+        workers, "perform", lambda job: 1 / (len(calls.append(job) or calls) != 3) and real(job)
+    )
     assert "1 runs failed" in command("coupling.study", *SMALL, *TINY, status=1).out
-    assert [error[:4] for error in results(tmp_path / "s")["error"] if error] == ["Zero"] and len(calls) == 16
+    assert [error[:4] for error in results(tmp_path / "s")["error"] if error] == ["Zero"] and len(
+        calls
+    ) == 16
     command("coupling.study", *SMALL, *TINY)
     assert len(calls) == 17 and not results(tmp_path / "s")["error"].any()
 
 
 def test_an_interrupted_run_is_not_kept(command, tmp_path, monkeypatch):
     real = jobs.redesign_lines
-    monkeypatch.setattr(jobs, "redesign_lines", lambda *a: replace(real(*a), interrupted=a[2].seed == 1))
+    monkeypatch.setattr(
+        jobs, "redesign_lines", lambda *a: replace(real(*a), interrupted=a[2].seed == 1)
+    )
     command("coupling.study", *SMALL, *TINY, status=130)
     assert len(journal(tmp_path / "s")) == 2
 
@@ -125,7 +182,10 @@ def test_runs_with_other_settings_or_other_files_are_not_mixed(command, folder):
     arguments = ["study=city", f"network={folder}", "study.cvs=[1]", "seeds=1", *TINY]
     command("coupling.study", *arguments)
     assert "5 of 10 runs are already done" in command("coupling.study", *arguments, "seeds=2").err
-    assert "select.min_overlap=0.75" in command("coupling.study", *arguments, "select.min_overlap=0.9", status=2).err
+    assert (
+        "select.min_overlap=0.75"
+        in command("coupling.study", *arguments, "select.min_overlap=0.9", status=2).err
+    )
     (folder / "links.csv").write_text((folder / "links.csv").read_text().replace("1,2,8", "1,2,9"))
     assert "input files differ" in command("coupling.study", *arguments, status=2).err
 
@@ -138,23 +198,39 @@ def once_some_are_done(folder, action):
     return len(journal(folder))
 
 
-def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same_rows(command, tmp_path):
+def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same_rows(
+    command, tmp_path
+):
     from distributed import LocalCluster
 
-    with subprocess.Popen([sys.executable, "-m", "coupling.study", *SMALL, "threads=2", "out=local"]) as process:
+    with subprocess.Popen(
+        [sys.executable, "-m", "coupling.study", *SMALL, "threads=2", "out=local"]
+    ) as process:
         assert once_some_are_done(tmp_path / "local", process.kill) < 16
     kept = journal(tmp_path / "local")
     with open(tmp_path / "local/runs.jsonl", "a") as stream:
         stream.write('{"format": 1, "key": {"li')
     command("coupling.study", *SMALL, "threads=1", "out=local")
-    assert journal(tmp_path / "local")[: len(kept)] == kept and len(journal(tmp_path / "local")) == 16
-    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    assert (
+        journal(tmp_path / "local")[: len(kept)] == kept and len(journal(tmp_path / "local")) == 16
+    )
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         victim, done = cluster.workers[0].pid, []
         killer = threading.Thread(
-            target=lambda: done.append(once_some_are_done(tmp_path / "far", lambda: os.kill(victim, signal.SIGKILL)))
+            target=lambda: done.append(
+                once_some_are_done(tmp_path / "far", lambda: os.kill(victim, signal.SIGKILL))
+            )
         )
         killer.start()
         command("coupling.study", *SMALL, f"cluster={cluster.scheduler_address}", "out=far")
         killer.join()
-    assert done[0] < 16 and (tmp_path / "far/results.csv").read_text() == (tmp_path / "local/results.csv").read_text()
+    assert (
+        done[0] < 16
+        and (tmp_path / "far/results.csv").read_text()
+        == (tmp_path / "local/results.csv").read_text()
+    )

@@ -8,11 +8,18 @@ import pandas as pd
 import pytest
 import torch
 
-from forecasting import learner, load_model
-from forecasting.batches import connected_piece
+from forecasting import load_model
 from forecasting.networks import pgt
+from forecasting.readings.graphs import connected_piece
+from forecasting.training import learner
 
-SMALL = ["dataset.days=2", "model.members=1", "model.units=4", "train.max_steps_per_epoch=4", "train.precision=float32"]
+SMALL = [
+    "dataset.days=2",
+    "model.members=1",
+    "model.units=4",
+    "train.max_steps_per_epoch=4",
+    "train.precision=float32",
+]
 
 
 def training(folder):
@@ -21,7 +28,12 @@ def training(folder):
 
 @pytest.mark.parametrize("model", ["mtgnn", "pgt_dcrnn", "dcrnn_published"])
 def test_each_model_learns_and_is_saved_whole(command, tmp_path, trained, model):
-    steps = ("train.max_epochs=4", "model.learning_rate=0.02", "model.batch_size=16", "train.batch_sensors=20")
+    steps = (
+        "train.max_epochs=4",
+        "model.learning_rate=0.02",
+        "model.batch_size=16",
+        "train.batch_sensors=20",
+    )
     command(
         "forecasting.train",
         f"model={model}",
@@ -41,32 +53,55 @@ def test_each_model_learns_and_is_saved_whole(command, tmp_path, trained, model)
 def test_without_the_library_the_message_gives_the_commands(command, monkeypatch):
     pgt.layers.cache_clear()
     monkeypatch.setitem(sys.modules, "torch_geometric_temporal", None)
-    assert "pip install --no-deps torch-geometric-temporal" in command("forecasting.train", "model=mtgnn", status=2).err
+    assert (
+        "pip install --no-deps torch-geometric-temporal"
+        in command("forecasting.train", "model=mtgnn", status=2).err
+    )
 
 
 def test_a_horizon_of_120_minutes_covers_the_whole_slot(command, tmp_path, trained, mandl):
     from coupling import MeasuredTraffic, TrafficSettings
 
-    command("forecasting.train", *SMALL, "dataset.days=4", "model.horizon_minutes=120", "train.max_epochs=1", "out=m")
+    command(
+        "forecasting.train",
+        *SMALL,
+        "dataset.days=4",
+        "model.horizon_minutes=120",
+        "train.max_epochs=1",
+        "out=m",
+    )
     assert "120" in json.loads((tmp_path / "m/metrics.json").read_text())["test"]
-    settings = TrafficSettings("replay", model="m", readings=str(trained.readings), sensors=str(trained.sensors))
+    settings = TrafficSettings(
+        "replay", model="m", readings=str(trained.readings), sensors=str(trained.sensors)
+    )
     traffic, slot = MeasuredTraffic.load(mandl, settings), pd.Timestamp("2024-01-05 08:00")
-    speeds = traffic.forecaster.predict(traffic.readings, slot - pd.Timedelta(hours=1)).loc["2024-01-05 08"]
+    speeds = traffic.forecaster.predict(traffic.readings, slot - pd.Timedelta(hours=1)).loc[
+        "2024-01-05 08"
+    ]
     slowdown = (traffic.forecaster.normals.nominal / speeds).mean().to_numpy()
     assert len(speeds) == 12
-    np.testing.assert_allclose(traffic.forecast(slot), mandl.nominal * slowdown[mandl.undirected], rtol=1e-5)
+    np.testing.assert_allclose(
+        traffic.forecast(slot), mandl.nominal * slowdown[mandl.undirected], rtol=1e-5
+    )
 
 
 def test_a_model_of_travel_times_forecasts_travel_times(command, tmp_path, trained):
     minutes = 120 / trained.dataset.readings.to_frame().iloc[:600, :2]
-    minutes.rename_axis(index="time", columns="link").stack().rename("travel_time").reset_index().to_parquet(
-        "t.parquet"
-    )
+    minutes.rename_axis(index="time", columns="link").stack().rename(
+        "travel_time"
+    ).reset_index().to_parquet("t.parquet")
     (tmp_path / "edges.csv").write_text("from,to\ns1,s2\n")
-    table = ("dataset=table", "dataset.path=t.parquet", "dataset.graph=edges.csv", "dataset.quantity=travel_time")
+    table = (
+        "dataset=table",
+        "dataset.path=t.parquet",
+        "dataset.graph=edges.csv",
+        "dataset.quantity=travel_time",
+    )
     command("forecasting.train", *table, *SMALL[1:], "train.max_epochs=2", "out=m")
     command("forecasting.predict", "model=m", "readings=t.parquet", "out=f")
-    np.testing.assert_allclose(pd.read_csv("f/forecast.csv", index_col=0).iloc[0], minutes.iloc[-1], rtol=0.2)
+    np.testing.assert_allclose(
+        pd.read_csv("f/forecast.csv", index_col=0).iloc[0], minutes.iloc[-1], rtol=0.2
+    )
 
 
 def test_a_killed_run_resumes_but_not_with_other_settings(command, tmp_path):
@@ -78,10 +113,17 @@ def test_a_killed_run_resumes_but_not_with_other_settings(command, tmp_path):
             time.sleep(0.01)
         process.kill()
     done = torch.load(tmp_path / "m/last.ckpt", weights_only=True)["lineshift"]["history"]
-    assert "train.resume=false" in command("forecasting.train", *arguments, "model.units=8", status=2).err
+    assert (
+        "train.resume=false"
+        in command("forecasting.train", *arguments, "model.units=8", status=2).err
+    )
     err = command("forecasting.train", *arguments).err
     report = training(tmp_path / "m")
-    assert report["resumed"] and report["epochs"] == 25 and report["validation_mae"][: len(done)] == done
+    assert (
+        report["resumed"]
+        and report["epochs"] == 25
+        and report["validation_mae"][: len(done)] == done
+    )
     assert err.count("validation MAE") == 25 - len(done) and not (tmp_path / "m/last.ckpt").exists()
 
 
@@ -91,7 +133,9 @@ def test_a_loss_that_is_not_finite_stops_the_run_and_keeps_the_best(
 ):
     calls, real = iter(range(1000)), learner.masked_errors
     monkeypatch.setattr(
-        learner, "masked_errors", lambda a, b: real(a * (1 if next(calls) < good_calls else torch.nan), b)
+        learner,
+        "masked_errors",
+        lambda a, b: real(a * (1 if next(calls) < good_calls else torch.nan), b),
     )
     assert "not finite" in command("forecasting.train", *SMALL, "out=m", status=status).err
     if status == 0:
@@ -108,7 +152,9 @@ def test_a_loss_that_is_not_finite_stops_the_run_and_keeps_the_best(
 )
 def test_time_or_patience_ends_a_run_early(command, tmp_path, overrides, stopped):
     command("forecasting.train", *SMALL, "train.max_epochs=50", *overrides, "out=m")
-    assert training(tmp_path / "m")["stopped"] == stopped and training(tmp_path / "m")["epochs"] <= 2
+    assert (
+        training(tmp_path / "m")["stopped"] == stopped and training(tmp_path / "m")["epochs"] <= 2
+    )
 
 
 def test_two_processes_train_together_on_loopback(tmp_path):

@@ -12,7 +12,8 @@ from optimization import Service, build_network
 
 def cycle_time(network, line, times, dwell):
     return sum(
-        sum(times[network.link_index[hop]] for hop in pairwise(leg)) + dwell * (len(leg) - 2) for leg in line.legs
+        sum(times[network.link_index[hop]] for hop in pairwise(leg)) + dwell * (len(leg) - 2)
+        for leg in line.legs
     )
 
 
@@ -30,13 +31,21 @@ def trip_times(network, plan, times, service=None):
                 graph.add_edge(("arrive", call), ("leave", call), weight=service.dwell)
                 if place:
                     minutes = times[network.link_index[leg[place - 1], stop]]
-                    graph.add_edge(("leave", (line.name, direction, place - 1)), ("arrive", call), weight=minutes)
+                    graph.add_edge(
+                        ("leave", (line.name, direction, place - 1)),
+                        ("arrive", call),
+                        weight=minutes,
+                    )
     for here in calls.values():
         for arriving, _ in here:
             for leaving, wait in here:
-                old = graph.get_edge_data(("arrive", arriving), ("leave", leaving), {"weight": math.inf})["weight"]
+                old = graph.get_edge_data(
+                    ("arrive", arriving), ("leave", leaving), {"weight": math.inf}
+                )["weight"]
                 graph.add_edge(
-                    ("arrive", arriving), ("leave", leaving), weight=min(old, wait + service.transfer_penalty)
+                    ("arrive", arriving),
+                    ("leave", leaving),
+                    weight=min(old, wait + service.transfer_penalty),
                 )
     ids = [stop.id for stop in network.stops]
     reach = {stop: nx.single_source_dijkstra_path_length(graph, ("from", stop)) for stop in calls}
@@ -72,8 +81,14 @@ def random_network(seed, stops=12, lines=4, directed=False, irregular=False):
 
     paths = [walk([0], 3 + stops // 3)]
     while len(paths) < lines:
-        paths.append(walk([int(rng.choice(paths[rng.integers(len(paths))]))], rng.integers(3, 4 + stops // 3)))
-    rows = [(f"L{k}", rng.integers(1, 6), "|".join(map(str, path)), "") for k, path in enumerate(paths)]
+        paths.append(
+            walk(
+                [int(rng.choice(paths[rng.integers(len(paths))]))], rng.integers(3, 4 + stops // 3)
+            )
+        )
+    rows = [
+        (f"L{k}", rng.integers(1, 6), "|".join(map(str, path)), "") for k, path in enumerate(paths)
+    ]
     if irregular:
         loop = max(nx.cycle_basis(graph), key=len)
         out = walk([loop[0]], 5)
@@ -81,9 +96,17 @@ def random_network(seed, stops=12, lines=4, directed=False, irregular=False):
         rows += [("loop", 2, "|".join(map(str, [*loop, loop[0]])), "none"), ("split", 3, *legs)]
     network = build_network(
         pd.DataFrame({"id": range(stops)}),
-        pd.DataFrame([(a, b, rng.uniform(1, 9)) for a, b in graph.edges], columns=["from", "to", "travel_time"]),
         pd.DataFrame(
-            [(a, b, rng.integers(1, 50)) for a in graph for b in graph if rng.random() < 0.5 or a == 0],
+            [(a, b, rng.uniform(1, 9)) for a, b in graph.edges],
+            columns=["from", "to", "travel_time"],
+        ),
+        pd.DataFrame(
+            [
+                (a, b, rng.integers(1, 50))
+                for a in graph
+                for b in graph
+                if rng.random() < 0.5 or a == 0
+            ],
             columns=["from", "to", "demand"],
         ),
         pd.DataFrame(rows, columns=["line", "vehicles", "stops", "return_stops"]),

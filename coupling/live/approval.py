@@ -3,14 +3,16 @@
 from dataclasses import replace
 from pathlib import Path
 
-from coupling.decision import Decision
+from coupling.decisions.decision import Decision
 from coupling.live.announcement import announce
 from coupling.live.record import Record, clock, expired
 from lineshift.errors import require, some
-from lineshift.timestamps import parse_time
+from lineshift.tables.timestamps import parse_time
 
 
-def approve_slot(out: str | Path, slot: str | None = None, reject: bool = False, now: str | None = None) -> Decision:
+def approve_slot(
+    out: str | Path, slot: str | None = None, reject: bool = False, now: str | None = None
+) -> Decision:
     """Accept or reject a proposal, by default the one that is waiting. Giving the same answer again changes nothing."""
     record, answer = Record.open(out), "rejected" if reject else "approved"
     with record.locked():
@@ -23,8 +25,14 @@ def approve_slot(out: str | Path, slot: str | None = None, reject: bool = False,
         decision = _find(decisions, slot)
         name = decision.slot.isoformat()
         require(decision.approval, f"the slot {name} has no proposal: {decision.reason}")
-        require(decision.approval != "expired", f"the proposal for {name} has expired: its slot has begun")
-        require(decision.approval in ("proposed", answer), f"the proposal for {name} is already {decision.approval}")
+        require(
+            decision.approval != "expired",
+            f"the proposal for {name} has expired: its slot has begun",
+        )
+        require(
+            decision.approval in ("proposed", answer),
+            f"the proposal for {name} is already {decision.approval}",
+        )
         decisions[decisions.index(decision)] = decision = replace(decision, approval=answer)
         if reject:
             record.commit(decisions)
@@ -36,10 +44,20 @@ def approve_slot(out: str | Path, slot: str | None = None, reject: bool = False,
 
 def _find(decisions: list[Decision], slot: str | None) -> Decision:
     if slot is None:
-        found = [decision for decision in decisions if decision.approval == "proposed"] or decisions[-1:]
+        found = [
+            decision for decision in decisions if decision.approval == "proposed"
+        ] or decisions[-1:]
     else:
         moment = parse_time("slot", slot)
-        found = [d for d in decisions if (d.slot if moment.tz else d.slot.tz_localize(None)) == moment]
-        require(found, f"slot={slot}: there is no such decision; the last is for {decisions[-1].slot.isoformat()}")
-    require(len(found) == 1, f"name the slot with its offset: one of {some(d.slot.isoformat() for d in found)}")
+        found = [
+            d for d in decisions if (d.slot if moment.tz else d.slot.tz_localize(None)) == moment
+        ]
+        require(
+            found,
+            f"slot={slot}: there is no such decision; the last is for {decisions[-1].slot.isoformat()}",
+        )
+    require(
+        len(found) == 1,
+        f"name the slot with its offset: one of {some(d.slot.isoformat() for d in found)}",
+    )
     return found[0]

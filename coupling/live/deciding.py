@@ -9,21 +9,18 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from coupling.decision import Decision
+from coupling.decisions.decision import Decision
+from coupling.decisions.planner import Planner
 from coupling.live.announcement import announce
 from coupling.live.record import Record, Setup, clock, expired
 from coupling.live.worker import Request, supervise
-from coupling.measured import next_hour
-from coupling.rolling import Planner
-from coupling.traffic import SLOT, TrafficSettings
+from coupling.traffic.measured import next_hour
+from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import load_model
 from lineshift.errors import InputError, require
 from lineshift.storage import check_writable, existing
-from lineshift.timestamps import time_zone
-from optimization import Plan, link_times
-from optimization.gtfs import Origin
-from optimization.network_files import network_folder
-from optimization.solve import check_settings
+from lineshift.tables.timestamps import time_zone
+from optimization import FeedProvenance, Plan, check_settings, link_times, network_folder
 
 _WRITING_SECONDS = 5  # of the deadline, kept for the record and the page
 
@@ -69,12 +66,16 @@ def decide_live(
 def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
     """The one that was named, else the model's, else the feed's."""
     name = traffic.timezone or (traffic.model and load_model(traffic.model).provenance.timezone)
-    origin = None if name else Origin.load(network_folder(setup.network))
+    origin = None if name else FeedProvenance.load(network_folder(setup.network))
     return time_zone(origin.timezone if origin else name or None)
 
 
 def _decide(
-    record: Record, traffic: TrafficSettings, times_file: str | None, slot: pd.Timestamp, deadline: float
+    record: Record,
+    traffic: TrafficSettings,
+    times_file: str | None,
+    slot: pd.Timestamp,
+    deadline: float,
 ) -> None:
     setup, earlier = record.setup, record.decisions()
     require(
@@ -99,9 +100,15 @@ def _decide(
         }
         messages = []
     else:
-        unscored = [decision for decision in earlier if decision.realized is None and decision.slot < slot]
-        traffic = replace(traffic, timezone=traffic.timezone or (str(record.zone) if record.zone else None))
-        messages = list(supervise(Request(planner, slot, traffic, setup.network, times, unscored, deadline)))
+        unscored = [
+            decision for decision in earlier if decision.realized is None and decision.slot < slot
+        ]
+        traffic = replace(
+            traffic, timezone=traffic.timezone or (str(record.zone) if record.zone else None)
+        )
+        messages = list(
+            supervise(Request(planner, slot, traffic, setup.network, times, unscored, deadline))
+        )
         results = dict(messages)
     if "refusal" in results:
         raise InputError(results["refusal"])
@@ -109,17 +116,33 @@ def _decide(
         planner, slot, results.get("times", times if messages else None), results["failure"]
     )
     if decision.plan.plan != record.network.original:
-        decision = replace(decision, approval="approved" if setup.approval == "automatic" else "proposed")
+        decision = replace(
+            decision, approval="approved" if setup.approval == "automatic" else "proposed"
+        )
     record.save_setup()
     record.save_details(decision, front)
     outcomes = {scored.slot: scored.realized for kind, scored in messages if kind == "scored"}
     with record.locked():  # read again, since an approval may have come in meanwhile
-        record.commit([*(replace(d, realized=outcomes.get(d.slot, d.realized)) for d in record.decisions()), decision])
+        record.commit(
+            [
+                *(
+                    replace(d, realized=outcomes.get(d.slot, d.realized))
+                    for d in record.decisions()
+                ),
+                decision,
+            ]
+        )
 
 
-def _is_stale(record: Record, path: Path, traffic: TrafficSettings, earlier: list[Decision]) -> bool:
+def _is_stale(
+    record: Record, path: Path, traffic: TrafficSettings, earlier: list[Decision]
+) -> bool:
     """A file of times has no timestamps. It is stale if it is old and an earlier slot has already used it."""
-    used = [record.slot_folder(decision.slot) / "times.csv" for decision in earlier if decision.deviation is not None]
+    used = [
+        record.slot_folder(decision.slot) / "times.csv"
+        for decision in earlier
+        if decision.deviation is not None
+    ]
     changed = path.stat().st_mtime
     old = time.time() - changed > 60 * traffic.max_age_minutes
     return old and bool(used) and used[-1].exists() and used[-1].stat().st_mtime > changed

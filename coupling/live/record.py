@@ -15,16 +15,15 @@ from pathlib import Path
 
 import pandas as pd
 
-from coupling.decision import RECORD, Decision, load_decisions, write_decisions
-from coupling.report import decisions_page
-from coupling.rolling import Trigger
+from coupling.decisions.decision import RECORD, Decision, load_decisions, write_decisions
+from coupling.decisions.planner import Trigger
+from coupling.decisions.report import decisions_page
 from lineshift.config import build
 from lineshift.errors import InputError, require
 from lineshift.storage import FORMAT, publish, read_json, stored_fields, write_json, write_text
 from lineshift.tables import write_table
-from lineshift.timestamps import in_zone, parse_time, time_zone
-from optimization import Network, Plan, link_times
-from optimization.options import NetworkOptions
+from lineshift.tables.timestamps import in_zone, parse_time, time_zone
+from optimization import Network, NetworkOptions, Plan, link_times
 
 SETUP = "live.json"
 _PAGE_SLOTS = 24
@@ -51,7 +50,11 @@ def slot_folder(out: str | Path, slot: pd.Timestamp) -> Path:
 
 def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
     """The present time, or the one that stands in for it, in the zone or else in its own or the machine's."""
-    moment = pd.Timestamp(datetime.datetime.now().astimezone()) if now is None else parse_time("now", now)
+    moment = (
+        pd.Timestamp(datetime.datetime.now().astimezone())
+        if now is None
+        else parse_time("now", now)
+    )
     return in_zone(moment, zone or moment.tz or moment.to_pydatetime().astimezone().tzinfo)
 
 
@@ -64,7 +67,10 @@ class Record:
     @classmethod
     def open(cls, folder: str | Path) -> "Record":
         path = Path(folder) / SETUP
-        require(path.exists(), f"{folder}: no live run has written here; see python -m coupling.hourly traffic=live")
+        require(
+            path.exists(),
+            f"{folder}: no live run has written here; see python -m coupling.hourly traffic=live",
+        )
         with stored_fields(path):
             stored = read_json(path)
             record = cls(Path(folder), build(Setup, stored["setup"]), time_zone(stored["timezone"]))
@@ -77,14 +83,21 @@ class Record:
 
     @property
     def _original(self) -> str:
-        return hashlib.sha256(json.dumps([line.to_json() for line in self.network.original]).encode()).hexdigest()[:16]
+        return hashlib.sha256(
+            json.dumps([line.to_json() for line in self.network.original]).encode()
+        ).hexdigest()[:16]
 
     def check_owner(self) -> None:
         """One folder holds the decisions of one original plan, and never a simulation's."""
         if (self.folder / RECORD).exists():
-            require((self.folder / SETUP).exists(), f"{self.folder} holds a simulation or a replay; choose another out")
+            require(
+                (self.folder / SETUP).exists(),
+                f"{self.folder} holds a simulation or a replay; choose another out",
+            )
             same = read_json(self.folder / SETUP).get("original") == self._original
-            require(same, f"{self.folder} holds decisions for another original plan; choose another out")
+            require(
+                same, f"{self.folder} holds decisions for another original plan; choose another out"
+            )
 
     def save_setup(self) -> None:
         """Paths are stored whole, since the approval may come from another working folder."""
@@ -93,7 +106,8 @@ class Record:
             if setup[key] not in (None, "mandl") and Path(setup[key]).exists():
                 setup[key] = str(Path(setup[key]).resolve())
         write_json(
-            self.folder / SETUP, {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original}
+            self.folder / SETUP,
+            {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original},
         )
 
     @contextmanager
@@ -118,7 +132,9 @@ class Record:
         if decision.times is not None:
             with publish(self.slot_folder(decision.slot)) as scratch:
                 times = self.network.times_frame(decision.times).assign(oneway=1)
-                write_table(scratch / "times.csv", list(times.columns), times.itertuples(index=False))
+                write_table(
+                    scratch / "times.csv", list(times.columns), times.itertuples(index=False)
+                )
                 write_json(scratch / "front.json", {"objectives": decision.front}, indent=None)
         if front:
             plans = [plan.to_json() for plan in front[:: -(len(front) // _WARM_START + 1)]]
@@ -147,16 +163,27 @@ class Record:
         self.set_status("failed" if last.failed else "ok", last.reason, last)
         shown = []
         for decision in recent:
-            with suppress(InputError):  # its files were tidied away, or its links have left the network
+            with suppress(
+                InputError
+            ):  # its files were tidied away, or its links have left the network
                 for line in decision.plan.plan:
                     self.network.line_links(line)
                 shown.append(self.with_details(decision))
         if shown:
-            page = decisions_page(self.network, self.setup.settings, self.setup.trigger, shown, len(shown) - 1, _action)
+            page = decisions_page(
+                self.network,
+                self.setup.settings,
+                self.setup.trigger,
+                shown,
+                len(shown) - 1,
+                _action,
+            )
             _refresh(self.folder / "report.html", page)
 
     def set_status(self, status: str, reason: str, decision: Decision | None = None) -> None:
-        about = {"slot": decision.slot.isoformat(), "approval": decision.approval} if decision else {}
+        about = (
+            {"slot": decision.slot.isoformat(), "approval": decision.approval} if decision else {}
+        )
         _refresh(
             self.folder / "status.json",
             json.dumps({"format": FORMAT, "status": status, "reason": reason, **about}) + "\n",
@@ -181,4 +208,7 @@ def _action(decision: Decision) -> str:
 
 def expired(decisions: list[Decision], now: pd.Timestamp) -> list[Decision]:
     """The decisions, with every proposal whose slot has begun marked as expired."""
-    return [replace(d, approval="expired") if d.approval == "proposed" and d.slot <= now else d for d in decisions]
+    return [
+        replace(d, approval="expired") if d.approval == "proposed" and d.slot <= now else d
+        for d in decisions
+    ]

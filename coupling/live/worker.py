@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.decision import Decision
-from coupling.measured import MeasuredTraffic
-from coupling.processes import SPAWN, serve_parent
-from coupling.rolling import Planner
-from coupling.traffic import NoForecastError, TrafficSettings
+from coupling.decisions.decision import Decision
+from coupling.decisions.planner import Planner
+from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.source import NoForecastError, TrafficSettings
 from lineshift.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
-from optimization import Budget
-from optimization.network_files import network_folder
-from optimization.solve import compile_search, default_evaluations
+from lineshift.processes import SPAWN, serve_parent
+from optimization import Budget, compile_search, default_evaluations, network_folder
 
 _SEARCH_SHARE = 0.7  # of the time that is left
 
@@ -50,7 +48,10 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
     yield "times", times
     settings = planner.settings
     compile_search(settings.search.name)
-    seconds = min(max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01), settings.budget.seconds or np.inf)
+    seconds = min(
+        max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01),
+        settings.budget.seconds or np.inf,
+    )
     evaluations = (
         default_evaluations(planner.network, settings.search)
         if settings.budget == Budget()
@@ -63,7 +64,9 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
 
 def _traffic(request: Request) -> MeasuredTraffic:
     try:
-        return MeasuredTraffic.load(request.planner.network, request.traffic, network_folder(request.network))
+        return MeasuredTraffic.load(
+            request.planner.network, request.traffic, network_folder(request.network)
+        )
     except EmptyTableError as error:
         if str(error).startswith(f"{request.traffic.readings}:"):
             raise NoForecastError(f"the readings are missing; {error}") from error

@@ -21,7 +21,9 @@ def run_study(settings: StudySettings) -> tuple[Findings, int]:
     try:
         with FileLock(Path(settings.out) / ".lock", timeout=0):
             runner = Runner(settings)
-            findings = import_module(f"coupling.studies.{settings.study.name}").study(settings, runner)
+            findings = import_module(f"coupling.studies.{settings.study.name}").study(
+                settings, runner
+            )
     except Timeout as error:
         raise InputError(f"another study is running in {settings.out}") from error
     if runner.failures:

@@ -4,27 +4,37 @@ from itertools import product
 
 import numpy as np
 
-from coupling.figures import panels
 from coupling.studies import published
+from coupling.studies.figures import panels
 from coupling.studies.findings import Findings, mean_sd
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws
 from coupling.studies.settings import StudySettings
-from optimization import Search, Select
-from optimization.indicators import front_quality
+from optimization import Search, Select, front_quality
 
 SEARCHES = ("memetic", "nsga3", "nsga2", "nsvnd2", "nsvnd3")
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
     network = settings.load()
-    scenario = seeded_draws(settings, network)[settings.seed]  # one for all seeds, so that their fronts can be pooled
+    scenario = seeded_draws(settings, network)[
+        settings.seed
+    ]  # one for all seeds, so that their fronts can be pooled
     times = {cv: scenario.realized(cv) for cv in settings.study.cvs}
     jobs = []
     for cv, seed, name in product(times, settings.seed_list, SEARCHES):
         method = settings.other(seed, Search(name), Select("median"))
-        jobs.append(Job({"cv": cv, "seed": seed, "method": name}, network, times[cv], times[cv], method, "objectives"))
+        jobs.append(
+            Job(
+                {"cv": cv, "seed": seed, "method": name},
+                network,
+                times[cv],
+                times[cv],
+                method,
+                "objectives",
+            )
+        )
     runs = runner.run(jobs)
     for _, of_cv in runs.groupby("cv"):
         quality = front_quality([np.array(front) for front in of_cv["front"]])
@@ -34,7 +44,9 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     findings, rows = Findings(), []
     findings.say(
         f"{network.name}, {settings.seeds} seeds, each search given",
-        f"{budget.seconds:g} s on one thread." if budget.seconds else f"{budget.evaluations:,} evaluations.",
+        f"{budget.seconds:g} s on one thread."
+        if budget.seconds
+        else f"{budget.evaluations:,} evaluations.",
         "Any traffic is simulated. Objectives are scaled to the pooled range, whose worst corner is the reference.",
         "The paper's figures are unscaled and for another starting plan, so only their order compares.",
         *network.notes,
@@ -43,7 +55,9 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
         row: dict[str, object] = {"cv": f"{cv:g}", "Search": method}
         row |= {name.upper(): mean_sd(these[name], 4) for name in ("hv", "igd", "gd")}
         if cv == 0 and method in published.ALGORITHMS:
-            row["Printed: HV / IGD / GD"] = "{2:.4g} / {0} / {1}".format(*published.ALGORITHMS[method])
+            row["Printed: HV / IGD / GD"] = "{2:.4g} / {0} / {1}".format(
+                *published.ALGORITHMS[method]
+            )
         rows.append(row)
     findings.table("Quality of the fronts", rows)
     figure, axes = panels(3, size=(4, 3))

@@ -6,24 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from coupling.measured import MeasuredTraffic
-from coupling.rolling import deviation
-from coupling.sensors import read_pairing
+from coupling.decisions.planner import deviation
 from coupling.studies.backtest_findings import SOURCES, STATIC, backtest_findings
 from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
-from coupling.traffic import SLOT, NoForecastError
+from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.sensors import read_pairing
+from coupling.traffic.source import SLOT, NoForecastError
 from forecasting import load_model
 from lineshift.errors import InputError, require
-from lineshift.timestamps import in_zone
-from optimization import Evaluator, Network
-from optimization.network_files import network_folder
+from lineshift.tables.timestamps import in_zone
+from optimization import Evaluator, Network, network_folder
 
 log = logging.getLogger(__name__)
 
-_STATIC_EFFORT = 10  # times an hour's budget, so that an hour's search has little static gain left to find
+_STATIC_EFFORT = (
+    10  # times an hour's budget, so that an hour's search has little static gain left to find
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,26 +48,45 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
             evaluations=evaluations and _STATIC_EFFORT * evaluations,
             seconds=seconds and _STATIC_EFFORT * seconds,
         )
-        jobs.append(Job({"seed": seed, "source": STATIC}, network, usual, usual, replace(method, budget=longer)))
+        jobs.append(
+            Job(
+                {"seed": seed, "source": STATIC},
+                network,
+                usual,
+                usual,
+                replace(method, budget=longer),
+            )
+        )
     statics = runner.run(jobs).set_index("seed")["plan"]
     # Every hour is redesigned, and Rule 1 is applied afterwards, so that one set of runs serves every tolerance.
     jobs = []
     for hour in hours:
         for seed, plan in statics.items():
             for source, times in hour.forecasts.items():
-                key = {"seed": int(seed), "source": source, "slot": hour.slot.isoformat(), "part": hour.part}
+                key = {
+                    "seed": int(seed),
+                    "source": source,
+                    "slot": hour.slot.isoformat(),
+                    "part": hour.part,
+                }
                 jobs.append(Job(key, network, times, hour.realized, methods[seed], start=(plan,)))
     runs = runner.run(jobs)
     by_slot = {hour.slot.isoformat(): hour for hour in hours}
-    evaluators = {slot: Evaluator(network, hour.realized, settings.service) for slot, hour in by_slot.items()}
+    evaluators = {
+        slot: Evaluator(network, hour.realized, settings.service) for slot, hour in by_slot.items()
+    }
     static_saving = {
         (slot, seed): evaluator.compare(plan).passenger_hours_saved
         for slot, evaluator in evaluators.items()
         for seed, plan in statics.items()
     }
-    runs["deviation"] = [deviation(network, by_slot[run.slot].forecasts[run.source]) for run in runs.itertuples()]
+    runs["deviation"] = [
+        deviation(network, by_slot[run.slot].forecasts[run.source]) for run in runs.itertuples()
+    ]
     runs["static_hours_saved"] = [static_saving[run.slot, run.seed] for run in runs.itertuples()]
-    runs["original_hours"] = [(evaluators[slot].unchanged * network.demand).sum() / 60 for slot in runs["slot"]]
+    runs["original_hours"] = [
+        (evaluators[slot].unchanged * network.demand).sum() / 60 for slot in runs["slot"]
+    ]
     runner.add_columns(runs, "deviation", "static_hours_saved", "original_hours")
     return backtest_findings(runs, network, settings.study, f"{traffic.note} {note}")
 
@@ -81,7 +101,9 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
     links = network.times_frame(network.nominal).iloc[network.distinct_links]
     reporting = np.array(forecaster.sensors)[np.isfinite(forecaster.normals.nominal)]
     pairing = read_pairing(
-        links.assign(sensor=np.random.default_rng(settings.seed).choice(reporting, len(links))), network, forecaster
+        links.assign(sensor=np.random.default_rng(settings.seed).choice(reporting, len(links))),
+        network,
+        forecaster,
     )
     readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst)
     note = "Each link is paired with a sensor at random, so this is traffic on a network that it was not measured on."
@@ -91,21 +113,40 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
 def _hours(traffic: MeasuredTraffic) -> list[Hour]:
     forecaster, readings = traffic.forecaster, traffic.readings
     end = in_zone(pd.Timestamp(forecaster.provenance.validation_end), readings.start.tz)
-    validation = [slot for slot in traffic.slots_after(forecaster.provenance.training_end) if slot + SLOT <= end]
+    validation = [
+        slot
+        for slot in traffic.slots_after(forecaster.provenance.training_end)
+        if slot + SLOT <= end
+    ]
     hours = []
-    for part, slots in (("validation", validation[: traffic.settings.hours]), ("test", traffic.slots())):
+    for part, slots in (
+        ("validation", validation[: traffic.settings.hours]),
+        ("test", traffic.slots()),
+    ):
         for slot in slots:
             try:
-                last, model, realized = traffic.latest(slot).values[-1:], traffic.forecast(slot), traffic.outcome(slot)
+                last, model, realized = (
+                    traffic.latest(slot).values[-1:],
+                    traffic.forecast(slot),
+                    traffic.outcome(slot),
+                )
             except NoForecastError as error:
                 log.warning("%s is left out: %s", slot, error)
                 continue
             if realized is not None:
-                average = forecaster.normals.time_of_day_average(readings.times(traffic.steps(slot)))
-                times = (traffic.pairing.link_times(last), traffic.pairing.link_times(average), model, realized)
+                average = forecaster.normals.time_of_day_average(
+                    readings.times(traffic.steps(slot))
+                )
+                times = (
+                    traffic.pairing.link_times(last),
+                    traffic.pairing.link_times(average),
+                    model,
+                    realized,
+                )
                 hours.append(Hour(slot, part, dict(zip(SOURCES, times, strict=True)), realized))
         require(
-            hours and hours[-1].part == part, f"{readings.source}: it has no usable hour in the model's {part} part"
+            hours and hours[-1].part == part,
+            f"{readings.source}: it has no usable hour in the model's {part} part",
         )
     return hours
 
@@ -115,5 +156,8 @@ def _training_times(traffic: MeasuredTraffic) -> np.ndarray:
     readings = traffic.readings
     end = in_zone(pd.Timestamp(traffic.forecaster.provenance.training_end), readings.start.tz)
     training = readings.until(end - pd.Timedelta(seconds=1))
-    require(len(training), f"{readings.source}: the static plan needs readings from the training part, before {end}")
+    require(
+        len(training),
+        f"{readings.source}: the static plan needs readings from the training part, before {end}",
+    )
     return traffic.pairing.link_times(training.values)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.figures import AMBER, BLUE, GREY, panels
-from coupling.rolling import Trigger
+from coupling.decisions.planner import Trigger
+from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, percent_interval, ratio_interval
 from coupling.studies.settings import Study
 from optimization import Network
@@ -20,7 +20,11 @@ _KEPT = 0.9  # of the best validation saving
 
 def by_hour(runs: pd.DataFrame, source: str, tolerance: float) -> pd.DataFrame:
     """Passenger-hours in each slot, as the mean over seeds: the original's, and those that each policy saves."""
-    columns = {"original_hours": "original", "static_hours_saved": "static", "passenger_hours_saved": "redesign"}
+    columns = {
+        "original_hours": "original",
+        "static_hours_saved": "static",
+        "passenger_hours_saved": "redesign",
+    }
     hours = (
         runs[runs["source"] == source]
         .groupby("slot", sort=False)[[*columns, "deviation"]]
@@ -35,27 +39,42 @@ def by_hour(runs: pd.DataFrame, source: str, tolerance: float) -> pd.DataFrame:
 
 def recommended_tolerance(validation: pd.DataFrame, tolerances: tuple[float, ...]) -> float:
     """The largest tolerance, and so the fewest changes, that keeps nine tenths of the best saving."""
-    savings = {tolerance: by_hour(validation, MODEL, tolerance)["hourly"].sum() for tolerance in tolerances}
+    savings = {
+        tolerance: by_hour(validation, MODEL, tolerance)["hourly"].sum() for tolerance in tolerances
+    }
     best = max(savings.values())
-    return max(tolerance for tolerance, saving in savings.items() if saving >= min(_KEPT * best, best))
+    return max(
+        tolerance for tolerance, saving in savings.items() if saving >= min(_KEPT * best, best)
+    )
 
 
 def _share(hours: pd.DataFrame, column: str, digits: int = 1) -> str:
-    return percent_interval(ratio_interval(hours[column].to_numpy(), hours["original"].to_numpy(), _BLOCK), digits)
+    return percent_interval(
+        ratio_interval(hours[column].to_numpy(), hours["original"].to_numpy(), _BLOCK), digits
+    )
 
 
 def _stability(runs: pd.DataFrame, network: Network, tolerance: float) -> dict[str, object]:
     """Overlap between consecutive plans, against the bound J(a, original) + J(b, original) - 1."""
     original, overlaps, margins = network.original, [], []
     for _, these in runs.groupby("seed"):
-        plans = [run.plan if Trigger(tolerance).fires(run.deviation) else original for run in these.itertuples()]
+        plans = [
+            run.plan if Trigger(tolerance).fires(run.deviation) else original
+            for run in these.itertuples()
+        ]
         for one, other in pairwise(plans):
             overlaps.append(100 * one.overlap(other))
-            margins.append(overlaps[-1] - 100 * (one.overlap(original) + other.overlap(original) - 1))
+            margins.append(
+                overlaps[-1] - 100 * (one.overlap(original) + other.overlap(original) - 1)
+            )
     if not overlaps:
         return {}
     cells = f"{np.mean(overlaps):.0f} / {min(overlaps):.0f}", f"{round(min(margins), 1) + 0:.1f}"
-    return dict(zip(("Consecutive overlap, mean / least", "Least margin over the bound"), cells, strict=True))
+    return dict(
+        zip(
+            ("Consecutive overlap, mean / least", "Least margin over the bound"), cells, strict=True
+        )
+    )
 
 
 def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: str) -> Findings:
@@ -69,21 +88,40 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
         *network.notes,
     )
     rows: list[dict[str, object]] = [
-        {"Policy": "the original", "Saved, all hours": "0", "Hours triggered": 0, "Hours worse than the original": 0},
-        {"Policy": "one static plan", "Saved, all hours": _share(model, "static"), "Hours triggered": 0},
+        {
+            "Policy": "the original",
+            "Saved, all hours": "0",
+            "Hours triggered": 0,
+            "Hours worse than the original": 0,
+        },
+        {
+            "Policy": "one static plan",
+            "Saved, all hours": _share(model, "static"),
+            "Hours triggered": 0,
+        },
     ]
     rows[1]["Hours worse than the original"] = (model["static"] < 0).sum()
     for source, these in hours.items():
         row = {"Policy": f"hourly, on {source}", "Saved, all hours": _share(these, "hourly")}
-        counts = {"Hours triggered": these["fired"].sum(), "Hours worse than the original": (these["hourly"] < 0).sum()}
-        rows.append(row | counts | _stability(test[test["source"] == source], network, study.tolerance))
+        counts = {
+            "Hours triggered": these["fired"].sum(),
+            "Hours worse than the original": (these["hourly"] < 0).sum(),
+        }
+        rows.append(
+            row | counts | _stability(test[test["source"] == source], network, study.tolerance)
+        )
     findings.table("Policies over all test hours", rows)
     rows = []
     for source, these in hours.items():
         fired = these[these["fired"]]
         parts = {"Saved": "hourly", "A one-off redesign gives": "static", "Adapting adds": "added"}
-        row = {"Hourly redesign on": source, **{name: _share(fired, column) for name, column in parts.items()}}
-        rows.append(row | {"Hours worse than static": f"{(fired['added'] < 0).sum()} of {len(fired)}"})
+        row = {
+            "Hourly redesign on": source,
+            **{name: _share(fired, column) for name, column in parts.items()},
+        }
+        rows.append(
+            row | {"Hours worse than static": f"{(fired['added'] < 0).sum()} of {len(fired)}"}
+        )
     findings.table("The gain in the triggered hours, split", rows)
     chosen, rows = recommended_tolerance(validation, study.tolerances), []
     for tolerance in study.tolerances:
@@ -100,7 +138,9 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
         f"Recommended tolerance: {chosen:g},",
         f"the largest that keeps {_KEPT:.0%} of the best saving on the validation hours.",
     )
-    findings.show("backtest", "Deviation and saving in each test hour", _figure(hours, study.tolerance))
+    findings.show(
+        "backtest", "Deviation and saving in each test hour", _figure(hours, study.tolerance)
+    )
     return findings
 
 
@@ -110,14 +150,24 @@ def _figure(hours: dict[str, pd.DataFrame], tolerance: float) -> Any:
     for these, name, colour in ((perfect, SOURCES[-1], AMBER), (model, MODEL, BLUE)):
         top.plot(100 * these["deviation"].to_numpy(), ".-", color=colour, label=name)
         bottom.plot(
-            (100 * these["hourly"] / these["original"]).to_numpy(), ".-", color=colour, label=f"hourly, on {name}"
+            (100 * these["hourly"] / these["original"]).to_numpy(),
+            ".-",
+            color=colour,
+            label=f"hourly, on {name}",
         )
     top.axhline(100 * tolerance, color="k", linestyle="--", linewidth=0.8, label="tolerance")
-    bottom.plot((100 * model["static"] / model["original"]).to_numpy(), ".-", color=GREY, label="one static plan")
+    bottom.plot(
+        (100 * model["static"] / model["original"]).to_numpy(),
+        ".-",
+        color=GREY,
+        label="one static plan",
+    )
     ticks = range(0, len(model), len(model) // 9 + 1)
     for axes, label in ((top, "deviation, %"), (bottom, "trip time saved, %")):
         axes.set(
-            ylabel=label, xticks=ticks, xticklabels=[f"{pd.Timestamp(model.index[tick]):%a %H:%M}" for tick in ticks]
+            ylabel=label,
+            xticks=ticks,
+            xticklabels=[f"{pd.Timestamp(model.index[tick]):%a %H:%M}" for tick in ticks],
         )
         axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return figure

@@ -1,7 +1,7 @@
 """The paper's Beijing table, for any network: redesign against stop-skipping."""
 
-from coupling.figures import plot_changes
 from coupling.studies import published
+from coupling.studies.figures import plot_changes
 from coupling.studies.findings import Findings, mean_sd, metric_cells
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import simulated_findings, simulated_jobs
@@ -10,10 +10,15 @@ from optimization import Search, Settings
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
-    thresholds = {f"skipping at {threshold:.0%}": threshold for threshold in settings.study.thresholds}
+    thresholds = {
+        f"skipping at {threshold:.0%}": threshold for threshold in settings.study.thresholds
+    }
 
     def methods(seed: int) -> dict[str, Settings]:
-        skipping = {name: settings.other(seed, Search("stop_skipping", threshold=t)) for name, t in thresholds.items()}
+        skipping = {
+            name: settings.other(seed, Search("stop_skipping", threshold=t))
+            for name, t in thresholds.items()
+        }
         return settings.methods(seed) | skipping
 
     network = settings.load()
@@ -36,7 +41,9 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
                 "unserved": mean_sd(these["unserved_demand"]),
             }
             if printed and cv in published.CVS:
-                row["Beijing, printed"] = " / ".join(f"{value:.1f}" for value in printed[published.CVS.index(cv)])
+                row["Beijing, printed"] = " / ".join(
+                    f"{value:.1f}" for value in printed[published.CVS.index(cv)]
+                )
             rows.append(row)
     findings.table("Redesign and stop-skipping", rows)
     shown = (PAPER, DEFAULT, list(thresholds)[len(thresholds) // 2])

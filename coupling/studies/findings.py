@@ -12,7 +12,14 @@ from lineshift.storage import publish
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-METRICS = {"is20": "IS20", "ocr": "OCR", "lo": "LO", "tti": "TTI", "tti_weighted": "weighted TTI", "losers": "losers"}
+METRICS = {
+    "is20": "IS20",
+    "ocr": "OCR",
+    "lo": "LO",
+    "tti": "TTI",
+    "tti_weighted": "weighted TTI",
+    "losers": "losers",
+}
 _RESAMPLES = 2000
 
 
@@ -27,8 +34,15 @@ class Findings:
     def table(self, title: str, rows: list[dict[str, object]]) -> None:
         """Columns come in the order in which the rows name them; a cell that a row lacks is blank."""
         columns = list(dict.fromkeys(name for row in rows for name in row))
-        lines = [columns, ["---"] * len(columns), *([str(row.get(name, "")) for name in columns] for row in rows)]
-        self.parts += [f"### {title}", "\n".join("| " + " | ".join(cells) + " |" for cells in lines)]
+        lines = [
+            columns,
+            ["---"] * len(columns),
+            *([str(row.get(name, "")) for name in columns] for row in rows),
+        ]
+        self.parts += [
+            f"### {title}",
+            "\n".join("| " + " | ".join(cells) + " |" for cells in lines),
+        ]
 
     def show(self, name: str, caption: str, figure: "Figure") -> None:
         self.figures[name] = figure
@@ -59,7 +73,9 @@ def resamples(count: int, block: int = 1) -> np.ndarray:
     return ((starts + np.arange(block)) % count).reshape(_RESAMPLES, -1)[:, :count]
 
 
-def ratio_interval(top: np.ndarray, bottom: np.ndarray, block: int = 1) -> tuple[float, float, float]:
+def ratio_interval(
+    top: np.ndarray, bottom: np.ndarray, block: int = 1
+) -> tuple[float, float, float]:
     """sum(top) / sum(bottom), with its 95% bootstrap interval. The interval is NaN for a single observation."""
     if not len(top):
         return np.nan, np.nan, np.nan
@@ -72,5 +88,7 @@ def ratio_interval(top: np.ndarray, bottom: np.ndarray, block: int = 1) -> tuple
 def percent_interval(estimate: tuple[float, float, float], digits: int = 1) -> str:
     value, low, high = (f"{round(100 * part, digits) + 0:.{digits}f}" for part in estimate)
     return (
-        "undefined" if not np.isfinite(estimate[0]) else value + f" ({low} to {high})" * bool(np.isfinite(estimate[1]))
+        "undefined"
+        if not np.isfinite(estimate[0])
+        else value + f" ({low} to {high})" * bool(np.isfinite(estimate[1]))
     )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.figures import panels
+from coupling.studies.figures import panels
 from coupling.studies.findings import Findings, percent_interval, ratio_interval
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
@@ -18,7 +18,10 @@ Estimate = tuple[float, float, float]
 
 
 def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[Job]:
-    draws, jobs = {kind: seeded_draws(settings, network, kind == "correlated") for kind in kinds}, []
+    draws, jobs = (
+        {kind: seeded_draws(settings, network, kind == "correlated") for kind in kinds},
+        [],
+    )
     for cv in settings.study.cvs:
         for seed in settings.seed_list:
             realized = draws["independent"][seed].realized(cv)
@@ -27,8 +30,12 @@ def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[J
                 ("perfect", 0): realized,
             }
             for alpha in filter(None, settings.study.alphas):
-                forecasts |= {(kind, alpha): draws[kind][seed].predicted(cv, alpha) for kind in kinds}
-            method = settings.other(seed, settings.search, Select("median"))  # which spends the budget on the front
+                forecasts |= {
+                    (kind, alpha): draws[kind][seed].predicted(cv, alpha) for kind in kinds
+                }
+            method = settings.other(
+                seed, settings.search, Select("median")
+            )  # which spends the budget on the front
             for (kind, scale), predicted in forecasts.items():
                 key = {"cv": cv, "seed": seed, "forecast": kind, "alpha": scale}
                 jobs.append(Job(key, network, predicted, realized, method, front="metrics"))
@@ -46,19 +53,32 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     runner.add_columns(runs, "hv")
     headroom, retained = {}, {}
     for cv, of_cv in runs.groupby("cv"):
-        floor, ceiling = (of_cv[of_cv["forecast"] == kind].set_index("seed")["hv"] for kind in ("none", "perfect"))
+        floor, ceiling = (
+            of_cv[of_cv["forecast"] == kind].set_index("seed")["hv"] for kind in ("none", "perfect")
+        )
         shares = ((ceiling - floor) / ceiling).dropna().to_numpy()
         headroom[cv] = ratio_interval(shares, np.ones(len(shares)))
-        for (kind, alpha), these in of_cv[of_cv["forecast"].isin(kinds)].groupby(["forecast", "alpha"], sort=False):
-            gaps = pd.concat([these.set_index("seed")["hv"] - floor, ceiling - floor], axis=1).dropna().to_numpy()
+        for (kind, alpha), these in of_cv[of_cv["forecast"].isin(kinds)].groupby(
+            ["forecast", "alpha"], sort=False
+        ):
+            gaps = (
+                pd.concat([these.set_index("seed")["hv"] - floor, ceiling - floor], axis=1)
+                .dropna()
+                .to_numpy()
+            )
             # Without headroom that is clearly above zero, the ratio means nothing.
-            retained[cv, kind, alpha] = (np.nan,) * 3 if headroom[cv][1] <= 0 else ratio_interval(*gaps.T)
+            retained[cv, kind, alpha] = (
+                (np.nan,) * 3 if headroom[cv][1] <= 0 else ratio_interval(*gaps.T)
+            )
     findings = Findings()
     findings.say(
         f"Simulated traffic on {network.name}, {settings.seeds} seeds. Each front is scored on realized times by its",
-        "hypervolume in IS20, OCR and LO, from one reference point: ({:.0f}, {:.0f}, {:.0f}).".format(*worst),
+        "hypervolume in IS20, OCR and LO, from one reference point: ({:.0f}, {:.0f}, {:.0f}).".format(
+            *worst
+        ),
         "Percentages, with 95% bootstrap intervals over the seeds.",
-        *["Correlated residuals were left out: they need traffic.residuals=MODEL_FOLDER."] * (len(kinds) == 1),
+        *["Correlated residuals were left out: they need traffic.residuals=MODEL_FOLDER."]
+        * (len(kinds) == 1),
         *network.notes,
     )
     rows: list[dict[str, object]] = []
@@ -69,9 +89,18 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
                 for (c, k, a), e in retained.items()
                 if (c, k) == (cv, kind)
             }
-            rows.append({"cv": f"{cv:g}", "Residuals": kind, "Headroom": percent_interval(estimate), **cells})
+            rows.append(
+                {
+                    "cv": f"{cv:g}",
+                    "Residuals": kind,
+                    "Headroom": percent_interval(estimate),
+                    **cells,
+                }
+            )
     findings.table("Headroom, and value retained", rows)
-    findings.show("forecast_value", "Headroom and value retained", _figure(headroom, retained, kinds))
+    findings.show(
+        "forecast_value", "Headroom and value retained", _figure(headroom, retained, kinds)
+    )
     return findings
 
 
@@ -82,7 +111,11 @@ def _figure(headroom: dict[float, Estimate], retained: dict[Any, Any], kinds: li
     left.set(xlabel="cv", ylabel="headroom, %")
     for axes, kind in zip(rest, kinds, strict=True):
         for index, cv in enumerate(headroom):
-            points = [(key[2], *(100 * np.array(e))) for key, e in retained.items() if key[:2] == (cv, kind)]
+            points = [
+                (key[2], *(100 * np.array(e)))
+                for key, e in retained.items()
+                if key[:2] == (cv, kind)
+            ]
             alphas, value, low, high = np.array([(0, 100, 100, 100), *points]).T
             if np.isfinite(value).all():
                 axes.plot(alphas, value, "o-", label=f"cv {cv:g}", color=f"C{index}")

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.figures import AMBER, BLUE, GREY, panels
 from coupling.studies import published
+from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, metric_cells
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import simulated_findings, simulated_jobs
@@ -28,14 +28,33 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     network = settings.load()
     runs = runner.run(simulated_jobs(settings, network, methods, front="objectives"))
     findings, rows = simulated_findings(settings, network), []
-    printed = {"paper: full redesign": published.MANDL[4], "paper: frequency only": published.FREQUENCY_ONLY}
+    printed = {
+        "paper: full redesign": published.MANDL[4],
+        "paper: frequency only": published.FREQUENCY_ONLY,
+    }
     for cv, of_cv in runs.groupby("cv"):
         for method, these in of_cv.groupby("method", sort=False):
-            rows.append({"cv": f"{cv:g}", "Method": method, **metric_cells(these, "is20", "ocr", "lo", "tti_weighted")})
-        for name, table in printed.items() if settings.network == "mandl" and len(network.original) == 4 else ():
-            rows += [{"cv": f"{cv:g}", "Method": name, **cells} for cells in [published.cells(table, cv)] if cells]
+            rows.append(
+                {
+                    "cv": f"{cv:g}",
+                    "Method": method,
+                    **metric_cells(these, "is20", "ocr", "lo", "tti_weighted"),
+                }
+            )
+        for name, table in (
+            printed.items() if settings.network == "mandl" and len(network.original) == 4 else ()
+        ):
+            rows += [
+                {"cv": f"{cv:g}", "Method": name, **cells}
+                for cells in [published.cells(table, cv)]
+                if cells
+            ]
     findings.table("Full redesign and frequency only", rows)
-    findings.show("fronts", "Z1-Z2 fronts of the first seed", _fronts(runs[runs["seed"] == runs["seed"].min()]))
+    findings.show(
+        "fronts",
+        "Z1-Z2 fronts of the first seed",
+        _fronts(runs[runs["seed"] == runs["seed"].min()]),
+    )
     return findings
 
 
@@ -49,7 +68,12 @@ def _fronts(runs: pd.DataFrame) -> Any:
             front = moocore.filter_dominated(np.array(run.front)[:, :2])
             label, colour = styles[run.method]
             each.plot(
-                *front[np.argsort(front[:, 1])].T[::-1], ".-", markersize=3, linewidth=0.8, label=label, color=colour
+                *front[np.argsort(front[:, 1])].T[::-1],
+                ".-",
+                markersize=3,
+                linewidth=0.8,
+                label=label,
+                color=colour,
             )
         each.set(title=f"cv {cv:g}", xlabel="Z2, bus-minutes")
         each.set_yscale("symlog", linthresh=100)

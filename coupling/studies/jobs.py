@@ -38,9 +38,19 @@ def perform(job: Job) -> dict[str, Any]:
     result = redesign_lines(job.network, job.predicted, job.settings, job.start)
     if result.interrupted:
         raise KeyboardInterrupt  # half a run must not pass for a whole one
-    evaluator, plan = Evaluator(job.network, job.realized, job.settings.service), result.selected.plan
-    figures = evaluator.compare(plan).to_json() | {"evaluations": result.evaluations, "front_size": len(result.front)}
-    outcome: dict[str, Any] = {"figures": figures, "plan": result.selected.to_json(), "seconds": result.seconds}
+    evaluator, plan = (
+        Evaluator(job.network, job.realized, job.settings.service),
+        result.selected.plan,
+    )
+    figures = evaluator.compare(plan).to_json() | {
+        "evaluations": result.evaluations,
+        "front_size": len(result.front),
+    }
+    outcome: dict[str, Any] = {
+        "figures": figures,
+        "plan": result.selected.to_json(),
+        "seconds": result.seconds,
+    }
     if job.front == "objectives":
         outcome["front"] = [scored.objectives for scored in result.front]
     elif job.front == "metrics":

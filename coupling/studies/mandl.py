@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.figures import AMBER, BLUE, GREY, panels
-from coupling.simulated import Draws
 from coupling.studies import published
+from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, metric_cells
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws, simulated_findings, simulated_jobs
 from coupling.studies.settings import DEFAULT, PAPER, StudySettings
+from coupling.traffic.simulated import Draws
 from lineshift.errors import require
 from lineshift.resources import bundled
 from optimization import Evaluator, load_network
@@ -22,12 +22,20 @@ _SHARES = np.linspace(0, 1, 101)
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
     require(
-        settings.network == "mandl" and not settings.original, "study=mandl has its own plans; study=city takes any"
+        settings.network == "mandl" and not settings.original,
+        "study=mandl has its own plans; study=city takes any",
     )
-    files = {count: "lines.csv" if count == 4 else f"lines_{count}.csv" for count in settings.study.lines}
-    networks = {count: load_network("mandl", bundled("data") / "mandl" / name) for count, name in files.items()}
+    files = {
+        count: "lines.csv" if count == 4 else f"lines_{count}.csv" for count in settings.study.lines
+    }
+    networks = {
+        count: load_network("mandl", bundled("data") / "mandl" / name)
+        for count, name in files.items()
+    }
     jobs = [
-        job for count, each in networks.items() for job in simulated_jobs(settings, each, settings.methods, lines=count)
+        job
+        for count, each in networks.items()
+        for job in simulated_jobs(settings, each, settings.methods, lines=count)
     ]
     runs = runner.run(jobs)
     first = networks[settings.study.lines[0]]
@@ -44,13 +52,19 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     findings.table("Realized over nominal link time", _ratios(settings, draws))
     evaluators = {
         (count, cv, seed): Evaluator(networks[count], draws[seed].realized(cv), settings.service)
-        for count, cv, seed in runs[["lines", "cv", "seed"]].drop_duplicates().itertuples(index=False)
+        for count, cv, seed in runs[["lines", "cv", "seed"]]
+        .drop_duplicates()
+        .itertuples(index=False)
     }
     scorers = [evaluators[run.lines, run.cv, run.seed] for run in runs.itertuples()]
     runs["before"] = [scorer.unchanged for scorer in scorers]
-    runs["after"] = [scorer.trip_times(plan) for scorer, plan in zip(scorers, runs["plan"], strict=True)]
+    runs["after"] = [
+        scorer.trip_times(plan) for scorer, plan in zip(scorers, runs["plan"], strict=True)
+    ]
     shown = runs[runs["lines"] == runs["lines"].min()]
-    findings.show("trip_times", "Trip times, all seeds together", _distributions(shown, first.demand))
+    findings.show(
+        "trip_times", "Trip times, all seeds together", _distributions(shown, first.demand)
+    )
     findings.show("exceedance", "Trimmed exceedance curves", _exceedance(runs))
     return findings
 
@@ -63,9 +77,14 @@ def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, 
         sources = {
             "drawn": (ratios.mean(), ratios.std(), np.quantile(ratios, 0.95)),
             "the distribution's own": (mean, mean * cv, np.exp(1.6449 * sigma)),
-            "printed in the paper": published.RATIOS[published.CVS.index(cv)] if cv in published.CVS else (),
+            "printed in the paper": published.RATIOS[published.CVS.index(cv)]
+            if cv in published.CVS
+            else (),
         }
-        cells = {f"Mean / SD / P95, {name}": " / ".join(f"{v:.2f}" for v in values) for name, values in sources.items()}
+        cells = {
+            f"Mean / SD / P95, {name}": " / ".join(f"{v:.2f}" for v in values)
+            for name, values in sources.items()
+        }
         rows.append({"cv": f"{cv:g}", **cells})
     return rows
 
@@ -74,9 +93,17 @@ def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
     figure, axes = panels(runs["cv"].nunique(), columns=5, size=(2.6, 3), share=True)
     for each, (cv, of_cv) in zip(axes, runs.groupby("cv"), strict=True):
         curves = [("original", of_cv.drop_duplicates("seed")["before"], GREY)]
-        curves += [(name, of_cv[of_cv["method"] == name]["after"], c) for name, c in ((PAPER, AMBER), (DEFAULT, BLUE))]
+        curves += [
+            (name, of_cv[of_cv["method"] == name]["after"], c)
+            for name, c in ((PAPER, AMBER), (DEFAULT, BLUE))
+        ]
         for name, minutes, colour in (curve for curve in curves if len(curve[1])):
-            each.ecdf(np.concatenate(list(minutes)), np.tile(demand, len(minutes)), label=name, color=colour)
+            each.ecdf(
+                np.concatenate(list(minutes)),
+                np.tile(demand, len(minutes)),
+                label=name,
+                color=colour,
+            )
         each.set(title=f"cv {cv:g}", xlabel="trip time, minutes", xlim=(0, 70))
     axes[0].set_ylabel("share of passengers")
     axes[0].legend(loc="lower right")

@@ -39,7 +39,13 @@ FREQUENCY_ONLY = (
 )
 
 # Realized over nominal link time: mean, standard deviation and 95th percentile at every cv.
-RATIOS = ((1, 0, 1), (0.988, 0.047, 1.076), (0.961, 0.228, 1.436), (0.973, 0.456, 2.001), (1.090, 0.949, 3.396))
+RATIOS = (
+    (1, 0, 1),
+    (0.988, 0.047, 1.076),
+    (0.961, 0.228, 1.436),
+    (0.973, 0.456, 2.001),
+    (1.090, 0.949, 3.396),
+)
 
 # By skip threshold, or None for the redesign: LO, OCR, TTI, unreachable OD pairs and unserved demand at every cv.
 BEIJING = {
@@ -82,7 +88,13 @@ ALGORITHMS = {
 }
 
 
-def cells(table: tuple[tuple[tuple[float, float] | None, ...], ...], cv: float) -> dict[str, object]:
+def cells(
+    table: tuple[tuple[tuple[float, float] | None, ...], ...], cv: float
+) -> dict[str, object]:
     """A row's IS20, OCR and LO, or nothing where the paper has no such cv."""
-    pairs = zip(("IS20", "OCR", "LO"), (metric[CVS.index(cv)] for metric in table), strict=True) if cv in CVS else ()
+    pairs = (
+        zip(("IS20", "OCR", "LO"), (metric[CVS.index(cv)] for metric in table), strict=True)
+        if cv in CVS
+        else ()
+    )
     return {name: f"{pair[0]:.1f} ± {pair[1]:.1f}" for name, pair in pairs if pair}

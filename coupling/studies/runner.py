@@ -46,13 +46,21 @@ class Runner:
             return {}
         with stored_fields(self.folder / "study.json"):
             before = read_json(self.folder / "study.json")["settings"]
-            differ = [f"{key}={value}" for key, value in before.items() if self._signature.get(key) != value]
-        require(not differ, f"{self.folder} holds runs made with other settings ({some(differ)}); choose another out")
+            differ = [
+                f"{key}={value}"
+                for key, value in before.items()
+                if self._signature.get(key) != value
+            ]
+        require(
+            not differ,
+            f"{self.folder} holds runs made with other settings ({some(differ)}); choose another out",
+        )
         text = self.journal.read_bytes()
         whole = text[: text.rfind(b"\n") + 1]
         os.truncate(self.journal, len(whole))  # a kill may have cut the last line short
         entries = [
-            parse_json(f"{self.journal}, row {row}", line) for row, line in enumerate(whole.splitlines(), start=1)
+            parse_json(f"{self.journal}, row {row}", line)
+            for row, line in enumerate(whole.splitlines(), start=1)
         ]
         with stored_fields(self.journal):
             return {_name(entry["key"]): entry for entry in entries}
@@ -71,7 +79,11 @@ class Runner:
         finished = {}
         for job in jobs:
             entry = self._done.get(_name(job.key), {})
-            self.rows.append(job.describe() | entry.get("figures", {}) | {"error": errors.get(_name(job.key), "")})
+            self.rows.append(
+                job.describe()
+                | entry.get("figures", {})
+                | {"error": errors.get(_name(job.key), "")}
+            )
             if entry:
                 objects = {"plan": Plan.from_json(entry["plan"]), "front": entry.get("front")}
                 finished[len(self.rows) - 1] = self.rows[-1] | objects
@@ -88,23 +100,38 @@ class Runner:
     def _write_results(self) -> None:
         columns = list(dict.fromkeys(name for row in self.rows for name in row))
         with publish(self.folder) as scratch:
-            write_table(scratch / "results.csv", columns, ([row.get(name) for name in columns] for row in self.rows))
+            write_table(
+                scratch / "results.csv",
+                columns,
+                ([row.get(name) for name in columns] for row in self.rows),
+            )
 
     def _perform(self, jobs: list[Job]) -> dict[str, str]:
         settings, errors = self.settings, {}
         write_json(self.folder / "study.json", {"settings": self._signature})
         workers = min(settings.threads or cores(), len(jobs))
-        outcomes = run_on_cluster(jobs, settings.cluster) if settings.cluster else run_locally(jobs, workers)
+        outcomes = (
+            run_on_cluster(jobs, settings.cluster)
+            if settings.cluster
+            else run_locally(jobs, workers)
+        )
         pace = 0.2 if sys.stderr.isatty() else 30
         with self.journal.open("a", encoding="utf-8") as journal:
             for job, outcome in tqdm(
-                outcomes, settings.study.name, len(jobs), unit="run", mininterval=pace, maxinterval=60
+                outcomes,
+                settings.study.name,
+                len(jobs),
+                unit="run",
+                mininterval=pace,
+                maxinterval=60,
             ):
                 if "error" in outcome:
                     errors[_name(job.key)] = outcome["error"]
                     log.warning("the run %s failed: %s", _name(job.key), outcome["error"])
                     continue
-                line = json.dumps({"format": FORMAT, "key": job.key, "inputs": _digest(job), **outcome})
+                line = json.dumps(
+                    {"format": FORMAT, "key": job.key, "inputs": _digest(job), **outcome}
+                )
                 print(line, file=journal, flush=True)
                 self._done[_name(job.key)] = json.loads(line)
         self.failures += len(errors)
@@ -118,8 +145,16 @@ def _name(key: dict[str, Any]) -> str:
 def _digest(job: Job) -> str:
     """Of what the settings do not show: the content of the network and of the times."""
     network = job.network
-    arrays = (network.links, network.nominal, network.pairs, network.demand, job.predicted, job.realized)
+    arrays = (
+        network.links,
+        network.nominal,
+        network.pairs,
+        network.demand,
+        job.predicted,
+        job.realized,
+    )
     content = (
-        b"".join(array.astype("<f4").tobytes() for array in arrays) + repr((network.original, network.stops)).encode()
+        b"".join(array.astype("<f4").tobytes() for array in arrays)
+        + repr((network.original, network.stops)).encode()
     )
     return hashlib.sha256(content).hexdigest()[:16]

@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from coupling.simulated import Draws
 from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job
 from coupling.studies.settings import StudySettings
+from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
 from optimization import Network, Settings
 
 
-def seeded_draws(settings: StudySettings, network: Network, correlated: bool = False) -> dict[int, Draws]:
+def seeded_draws(
+    settings: StudySettings, network: Network, correlated: bool = False
+) -> dict[int, Draws]:
     residuals = load_residuals(settings.traffic.residuals)
     return {seed: Draws.make(network, residuals, [seed], correlated) for seed in settings.seed_list}
 

@@ -6,9 +6,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from itertools import islice
 from typing import Any
 
-from coupling.processes import SPAWN, serve_parent
 from coupling.studies.jobs import Job, perform
 from lineshift.errors import InputError
+from lineshift.processes import SPAWN, serve_parent
 
 Finished = tuple[Job, dict[str, Any]]  # a job with its outcome, or with {"error": cause}
 

@@ -1,10 +1,10 @@
 """The torch networks. Importing this package imports torch."""
 
+from forecasting.model.settings import ModelSettings
 from forecasting.networks.base import Network
 from forecasting.networks.dcrnn import DCRNN
 from forecasting.networks.ensemble import Ensemble
 from forecasting.networks.pgt import MTGNN, PgtDCRNN
-from forecasting.settings import ModelSettings
 from lineshift.errors import require_choice
 
 NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN, "mtgnn": MTGNN, "pgt_dcrnn": PgtDCRNN}

@@ -6,8 +6,8 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
-from forecasting.settings import ModelSettings
-from forecasting.windows import feature_counts
+from forecasting.model.settings import ModelSettings
+from forecasting.model.windows import feature_counts
 
 
 class Network(nn.Module):
@@ -19,19 +19,26 @@ class Network(nn.Module):
         super().__init__()
         self.model, self.horizon = model, horizon
         self.past_features, self.ahead_features = feature_counts(model)
-        self.embedding = nn.Parameter(0.1 * torch.randn(sensors, model.embedding), requires_grad=model.embedding > 0)
+        self.embedding = nn.Parameter(
+            0.1 * torch.randn(sensors, model.embedding), requires_grad=model.embedding > 0
+        )
 
     def prepare(self, graph: sparse.csr_array) -> Any:
         """The graph of a batch's sensors in the form that `forward` takes, on the network's device."""
         raise NotImplementedError
 
-    def forward(self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None) -> Tensor:
+    def forward(
+        self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
+    ) -> Tensor:
         """`taught` holds true scaled speeds for a decoder to be fed, and NaN where it must use its own."""
         raise NotImplementedError
 
     def with_embedding(self, features: Tensor, sensors: Tensor) -> Tensor:
         steps, _, windows, _ = features.shape
-        return torch.cat([features, self.embedding[sensors][None, :, None].expand(steps, -1, windows, -1)], dim=-1)
+        return torch.cat(
+            [features, self.embedding[sensors][None, :, None].expand(steps, -1, windows, -1)],
+            dim=-1,
+        )
 
     def baseline(self, past: Tensor) -> Tensor:
         """What the network's output is added to."""

@@ -4,9 +4,9 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
+from forecasting.model.settings import ModelSettings
 from forecasting.networks.base import Network
 from forecasting.networks.diffusion import Diffusion
-from forecasting.settings import ModelSettings
 
 
 class DiffusionGRU(nn.Module):
@@ -27,7 +27,9 @@ class DiffusionGRU(nn.Module):
         device = signal.device.type
         if torch.is_autocast_enabled(device):
             signal = signal.to(torch.get_autocast_dtype(device))
-        gates, candidate = self.from_input(diffuse(signal)).split([2 * self.units, self.units], dim=-1)
+        gates, candidate = self.from_input(diffuse(signal)).split(
+            [2 * self.units, self.units], dim=-1
+        )
         if state is None:
             return (1 - gates[..., self.units :].sigmoid()) * _tanh(candidate)
         reset, update = (gates + self.gates(diffuse(state))).sigmoid().chunk(2, dim=-1)
@@ -36,7 +38,11 @@ class DiffusionGRU(nn.Module):
 
 def _tanh(values: Tensor) -> Tensor:
     """On a CPU torch's float32 sigmoid is several times as fast as its tanh."""
-    return 2 * (2 * values).sigmoid() - 1 if values.dtype == torch.float32 else values.contiguous().tanh()
+    return (
+        2 * (2 * values).sigmoid() - 1
+        if values.dtype == torch.float32
+        else values.contiguous().tanh()
+    )
 
 
 class DCRNN(Network):
@@ -55,7 +61,12 @@ class DCRNN(Network):
         return Diffusion(graph, self.model.hops, self.embedding.device)
 
     def forward(
-        self, past: Tensor, ahead: Tensor, graph: Diffusion, sensors: Tensor, taught: Tensor | None = None
+        self,
+        past: Tensor,
+        ahead: Tensor,
+        graph: Diffusion,
+        sensors: Tensor,
+        taught: Tensor | None = None,
     ) -> Tensor:
         states: list[Tensor | None] = [None] * self.model.layers
 

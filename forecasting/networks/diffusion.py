@@ -12,12 +12,17 @@ from torch.nn import functional
 class Diffusion:
     """Stacks a signal with its 1 to `hops` steps of random walk along the edges, and against them."""
 
-    def __init__(self, graph: sparse.csr_array, hops: int, device: torch.device | str = "cpu") -> None:
+    def __init__(
+        self, graph: sparse.csr_array, hops: int, device: torch.device | str = "cpu"
+    ) -> None:
         count = graph.shape[0]
         supports = [sparse.eye_array(count, format="csr")]
         for edges in (graph, graph.T):
             degree = np.asarray(edges.sum(axis=1), dtype=np.float64)
-            walk = sparse.diags_array(np.divide(1, degree, out=np.zeros(count), where=degree > 0)) @ edges
+            walk = (
+                sparse.diags_array(np.divide(1, degree, out=np.zeros(count), where=degree > 0))
+                @ edges
+            )
             power = supports[0]
             for _ in range(hops):
                 power = power @ walk

@@ -22,6 +22,10 @@ class Ensemble(Network):
     def prepare(self, graph: sparse.csr_array) -> Any:
         return self._prepare(graph)
 
-    def forward(self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None) -> Tensor:
-        forecasts = torch.stack([member(past, ahead, graph, sensors, taught) for member in self.members])
+    def forward(
+        self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
+    ) -> Tensor:
+        forecasts = torch.stack(
+            [member(past, ahead, graph, sensors, taught) for member in self.members]
+        )
         return forecasts if self.training else forecasts.mean(dim=0)

@@ -11,8 +11,8 @@ import torch
 from scipy import sparse
 from torch import Tensor, nn
 
+from forecasting.model.settings import ModelSettings
 from forecasting.networks.base import Network
-from forecasting.settings import ModelSettings
 from lineshift.errors import InputError, require
 
 _INSTALL = (
@@ -47,15 +47,21 @@ class _Encoded(Network):
         super().__init__(model, sensors, horizon)
         self.steps = nn.Parameter(0.1 * torch.randn(horizon, 1, 1, model.units))
         self.known = nn.Linear(1 + self.ahead_features, model.units)
-        self.head = nn.Sequential(nn.ReLU(), nn.Linear(model.units, model.units), nn.ReLU(), nn.Linear(model.units, 1))
+        self.head = nn.Sequential(
+            nn.ReLU(), nn.Linear(model.units, model.units), nn.ReLU(), nn.Linear(model.units, 1)
+        )
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
         """[step, sensor, window, feature] to [sensor, window, unit]."""
         raise NotImplementedError
 
-    def forward(self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None) -> Tensor:
+    def forward(
+        self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
+    ) -> Tensor:
         state = self.encode(self.with_embedding(past, sensors), graph, sensors)
-        known = self.known(torch.cat([past[-1:, ..., :1].expand(len(ahead), -1, -1, -1), ahead], dim=-1))
+        known = self.known(
+            torch.cat([past[-1:, ..., :1].expand(len(ahead), -1, -1, -1), ahead], dim=-1)
+        )
         return self.baseline(past) + self.head(state + known + self.steps)[..., 0]
 
 
@@ -68,15 +74,22 @@ class PgtDCRNN(_Encoded):
 
     def prepare(self, graph: sparse.csr_array) -> tuple[Tensor, Tensor]:
         """With a loop at every sensor, since the layer divides by each one's degree."""
-        edges, device = graph.maximum(sparse.eye_array(graph.shape[0])).tocoo(), self.embedding.device
-        index = torch.stack([torch.as_tensor(ends, dtype=torch.int64, device=device) for ends in edges.coords])
+        edges, device = (
+            graph.maximum(sparse.eye_array(graph.shape[0])).tocoo(),
+            self.embedding.device,
+        )
+        index = torch.stack(
+            [torch.as_tensor(ends, dtype=torch.int64, device=device) for ends in edges.coords]
+        )
         return index, torch.as_tensor(edges.data, dtype=torch.float32, device=device)
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
         signal = past.permute(2, 0, 1, 3)
         cell: Any
         for cell in self.cells:
-            cell._cached_edge_index = None  # its cache does not notice a change in the number of sensors
+            cell._cached_edge_index = (
+                None  # its cache does not notice a change in the number of sensors
+            )
             signal = cell(signal, *graph)
         return signal[:, -1].transpose(0, 1)
 
@@ -88,7 +101,10 @@ class MTGNN(_Encoded):
 
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
-        require(sensors <= _MTGNN_SENSORS, f"model=mtgnn takes up to {_MTGNN_SENSORS} sensors; model=dcrnn takes more")
+        require(
+            sensors <= _MTGNN_SENSORS,
+            f"model=mtgnn takes up to {_MTGNN_SENSORS} sensors; model=dcrnn takes more",
+        )
         require(model.units % 4 == 0, "model.units must be a multiple of 4 for model=mtgnn")
         self.neighbours = min(20, sensors)
         self.layers = layers("attention/mtgnn.py").MTGNN(
@@ -117,7 +133,8 @@ class MTGNN(_Encoded):
 
     def prepare(self, graph: sparse.csr_array) -> None:
         require(
-            graph.shape[0] >= self.neighbours, f"model=mtgnn needs train.batch_sensors of at least {self.neighbours}"
+            graph.shape[0] >= self.neighbours,
+            f"model=mtgnn needs train.batch_sensors of at least {self.neighbours}",
         )
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:

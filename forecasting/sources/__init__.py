@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from forecasting.dataset import Dataset
+from forecasting.readings.dataset import Dataset
 from forecasting.sources.demo import load_demo
 from forecasting.sources.metrla import load_metrla
 from forecasting.sources.qtraffic import load_qtraffic

@@ -17,14 +17,18 @@ _ALLOWED = {
     ("numpy._core.multiarray", "_reconstruct"): _REBUILD,
     ("numpy", "ndarray"): np.ndarray,
     ("numpy", "dtype"): np.dtype,
-    ("_codecs", "encode"): lambda text, _: codecs.encode(text, "latin1"),  # how Python 3 writes bytes for Python 2
+    ("_codecs", "encode"): lambda text, _: codecs.encode(
+        text, "latin1"
+    ),  # how Python 3 writes bytes for Python 2
 }
 
 
 class _ArraysOnly(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         if (module, name) not in _ALLOWED:
-            raise pickle.UnpicklingError(f"it asks to run {module}.{name}, and only plain arrays are read")
+            raise pickle.UnpicklingError(
+                f"it asks to run {module}.{name}, and only plain arrays are read"
+            )
         return _ALLOWED[module, name]
 
 
@@ -33,9 +37,13 @@ def read_adjacency(path: Path) -> tuple[list[str], np.ndarray]:
     with existing(path).open("rb") as stream:
         try:
             ids, _, matrix = _ArraysOnly(stream, encoding="latin1").load()
-            ids = [plain_id(item.decode() if isinstance(item, bytes) else str(item)) for item in ids]
+            ids = [
+                plain_id(item.decode() if isinstance(item, bytes) else str(item)) for item in ids
+            ]
             if matrix.dtype.kind not in "fiub":
                 raise TypeError("the matrix does not hold numbers")
             return ids, matrix.astype(np.float32).reshape(len(ids), len(ids))
         except Exception as error:  # a damaged pickle can raise anything
-            raise InputError(f"{path}: not a pickle of [ids, id -> index, matrix]: {error}") from error
+            raise InputError(
+                f"{path}: not a pickle of [ids, id -> index, matrix]: {error}"
+            ) from error

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from forecasting import graphs
-from forecasting.dataset import Dataset
-from forecasting.reading_files import Clock, read_readings
-from forecasting.readings import Readings
+from forecasting.readings import graphs
+from forecasting.readings.dataset import Dataset
+from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.series import Readings
 from forecasting.sources.adjacency_pickle import read_adjacency
 from forecasting.sources.settings import DatasetSettings
 from lineshift import limits
@@ -22,7 +22,14 @@ from lineshift.tables import plain_id, read_table
 URL = "https://zenodo.org/records/5724362/files/METR-LA.csv?download=1"
 SHAPE = (34_272, 207)
 _START = "2012-03-01 00:00"
-_SPEEDS = ("metr-la.h5", "metr-la.csv", "metr-la.zip", "node_values.npy", "los_speed.csv", "pems-bay.h5")
+_SPEEDS = (
+    "metr-la.h5",
+    "metr-la.csv",
+    "metr-la.zip",
+    "node_values.npy",
+    "los_speed.csv",
+    "pems-bay.h5",
+)
 _GRAPHS = ("adj_mx.pkl", "adj_mx_metr-la.pkl", "adj_mx_bay.pkl", "distances_la_2012.csv")
 _LOCATIONS = "graph_sensor_locations.csv"
 _GRAPH_HELP = "adj_mx.pkl is in data/sensor_graph of https://github.com/liyaguang/DCRNN"
@@ -46,7 +53,9 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
     elif speeds.suffix.lower() in (".h5", ".hdf5"):
         readings = _from_hdf(speeds)
     else:
-        readings = read_readings(speeds, Clock(None, settings.dayfirst, settings.start or _START, 5))
+        readings = read_readings(
+            speeds, Clock(None, settings.dayfirst, settings.start or _START, 5)
+        )
     notes = []
     if graph_file and graph_file.suffix.lower() == ".pkl":
         ids, matrix = read_adjacency(graph_file)
@@ -61,7 +70,9 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
             f"{speeds.parent}: the speeds are here but no graph. Add one, or set dataset.graph; {_GRAPH_HELP}"
         )
     if readings.values.shape != SHAPE:
-        notes.append("This is not the full METR-LA set, so its figures do not compare with the published ones.")
+        notes.append(
+            "This is not the full METR-LA set, so its figures do not compare with the published ones."
+        )
     if speeds.name.lower() == "los_speed.csv":
         notes.append("Its gaps were interpolated by those who published it.")
     return Dataset(readings, graph, "metrla", " ".join(notes))
@@ -74,11 +85,16 @@ def download(folder: Path, url: str) -> None:
     pooch.get_logger().setLevel("WARNING")
     with publish(folder) as scratch:
         try:
-            fetched = pooch.retrieve(url, known_hash=None, fname="METR-LA.csv", path=scratch, progressbar=True)
+            fetched = pooch.retrieve(
+                url, known_hash=None, fname="METR-LA.csv", path=scratch, progressbar=True
+            )
         except (OSError, ValueError) as error:
             raise InputError(f"cannot download {url}: {error}") from error
         shape = read_readings(fetched).values.shape
-        require(shape == SHAPE, f"{url}: it has {shape} steps and sensors where METR-LA has {SHAPE}; it was not kept")
+        require(
+            shape == SHAPE,
+            f"{url}: it has {shape} steps and sensors where METR-LA has {SHAPE}; it was not kept",
+        )
 
 
 def _find(folder: Path, names: Sequence[str]) -> Path | None:
@@ -93,32 +109,51 @@ def _from_hdf(path: Path) -> Readings:
 
     try:
         with h5py.File(path) as file:
-            [group] = (item for item in file.values() if isinstance(item, h5py.Group) and "block0_values" in item)
+            [group] = (
+                item
+                for item in file.values()
+                if isinstance(item, h5py.Group) and "block0_values" in item
+            )
             limits.within(path, group["block0_values"].size, limits.READINGS, "readings")
             names, stamps = group.get("block0_items", group["axis0"])[:], group["axis1"][:]
             unit = next(
-                unit for unit, most in (("s", 1e11), ("ms", 1e14), ("us", 1e17), ("ns", 1e20)) if stamps[0] < most
+                unit
+                for unit, most in (("s", 1e11), ("ms", 1e14), ("us", 1e17), ("ns", 1e20))
+                if stamps[0] < most
             )
-            ids = [plain_id(name.decode() if isinstance(name, bytes) else str(name)) for name in names]
-            frame = pd.DataFrame(group["block0_values"][:], index=pd.to_datetime(stamps, unit=unit), columns=ids)
+            ids = [
+                plain_id(name.decode() if isinstance(name, bytes) else str(name)) for name in names
+            ]
+            frame = pd.DataFrame(
+                group["block0_values"][:], index=pd.to_datetime(stamps, unit=unit), columns=ids
+            )
     except InputError:
         raise
     except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
-        raise InputError(f"{path}: damaged, or not one pandas table in fixed format ({error})") from error
+        raise InputError(
+            f"{path}: damaged, or not one pandas table in fixed format ({error})"
+        ) from error
     return Readings.from_frame(frame, str(path))
 
 
-def _from_arrays(path: Path, graph_file: Path | None, start: str) -> tuple[Readings, sparse.csr_array]:
+def _from_arrays(
+    path: Path, graph_file: Path | None, start: str
+) -> tuple[Readings, sparse.csr_array]:
     """torch-geometric-temporal's layout. It has no ids, so they come from a file beside it that has the same order."""
     names = ("node_values.npy", "adj_mat.npy")
     try:
         if path.suffix.lower() == ".zip":
             with open_zip(path) as archive:
                 members = {Path(member).name: member for member in archive.namelist()}
-                values, matrix = (np.load(io.BytesIO(archive.read(members[name]))) for name in names)
+                values, matrix = (
+                    np.load(io.BytesIO(archive.read(members[name]))) for name in names
+                )
         else:
             values, matrix = np.load(path), np.load(path.with_name(names[1]))
-        speeds, graph = values[:, :, 0].astype(np.float32), sparse.csr_array(matrix.astype(np.float32))
+        speeds, graph = (
+            values[:, :, 0].astype(np.float32),
+            sparse.csr_array(matrix.astype(np.float32)),
+        )
     except InputError:
         raise
     except (*ZIP_ERRORS, OSError, KeyError, ValueError, IndexError) as error:
@@ -128,6 +163,11 @@ def _from_arrays(path: Path, graph_file: Path | None, start: str) -> tuple[Readi
         ids = read_adjacency(graph_file)[0]
     elif locations := _find(path.parent, [_LOCATIONS]):
         ids = read_table(locations, ["sensor_id"]).ids("sensor_id")
-    require(len(ids) == speeds.shape[1], f"{path}: it has {speeds.shape[1]} sensors, and the graph {len(ids)}")
-    frame = pd.DataFrame(speeds, index=pd.date_range(start, periods=len(speeds), freq="5min"), columns=ids)
+    require(
+        len(ids) == speeds.shape[1],
+        f"{path}: it has {speeds.shape[1]} sensors, and the graph {len(ids)}",
+    )
+    frame = pd.DataFrame(
+        speeds, index=pd.date_range(start, periods=len(speeds), freq="5min"), columns=ids
+    )
     return Readings.from_frame(frame, str(path)), graph

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from forecasting import graphs
-from forecasting.batches import connected_piece
-from forecasting.dataset import Dataset
-from forecasting.readings import Readings
+from forecasting.readings import graphs
+from forecasting.readings.dataset import Dataset
+from forecasting.readings.graphs import connected_piece
+from forecasting.readings.series import Readings
 from forecasting.sources.qtraffic_cache import cached_speeds
 from forecasting.sources.settings import DatasetSettings
 from lineshift import limits
 from lineshift.errors import InputError, require, some
-from lineshift.sheets import NoHeaderError, open_sheet
 from lineshift.tables import plain_id, read_table
+from lineshift.tables.sheets import NoHeaderError, open_sheet
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,12 @@ def load_qtraffic(settings: DatasetSettings) -> Dataset:
     else:
         chosen = _listed(Path(settings.links), ids)
         note = f"The {len(chosen)} of {len(ids)} links that {Path(settings.links).name} lists."
-    return Dataset(readings.select([ids[index] for index in chosen]), graph[chosen][:, chosen], "qtraffic", note)
+    return Dataset(
+        readings.select([ids[index] for index in chosen]),
+        graph[chosen][:, chosen],
+        "qtraffic",
+        note,
+    )
 
 
 def _files(folder: Path) -> tuple[Path, Path]:
@@ -61,12 +66,16 @@ def _cache_folder(folder: Path, chosen: str | None) -> Path:
         return Path(chosen) if chosen else folder / "lineshift-cache"
     import pooch
 
-    return pooch.os_cache("lineshift") / hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
+    return (
+        pooch.os_cache("lineshift") / hashlib.sha256(os.fsencode(folder.resolve())).hexdigest()[:16]
+    )
 
 
 def _road_graph(path: Path, ids: list[str]) -> sparse.csr_array:
     limits.within(path, path.stat().st_size, limits.FILE_BYTES, "bytes")
-    raw = re.sub(rb"(?i)lanenum(?=\d)", b"lanenum\n", path.read_bytes(), count=1)  # some copies lack this line break
+    raw = re.sub(
+        rb"(?i)lanenum(?=\d)", b"lanenum\n", path.read_bytes(), count=1
+    )  # some copies lack this line break
     table = read_table(path, ["link_id", "direction", "snodeid", "enodeid"], raw=raw)
     direction = table.numbers("direction")
     table.check(np.isin(direction, (0, 1, 2, 3)), "direction", "it must be 0, 1, 2 or 3")
@@ -75,9 +84,16 @@ def _road_graph(path: Path, ids: list[str]) -> sparse.csr_array:
     starts, ends = np.array(table.ids("snodeid")), np.array(table.ids("enodeid"))
     along, against = (owners >= 0) & (direction != 3), (owners >= 0) & (direction != 2)
     tails, heads = [*starts[along], *ends[against]], [*ends[along], *starts[against]]
-    graph = graphs.from_junctions(np.concatenate([owners[along], owners[against]]), tails, heads, len(ids))
+    graph = graphs.from_junctions(
+        np.concatenate([owners[along], owners[against]]), tails, heads, len(ids)
+    )
     alone = int((np.diff((graph + graph.T).tocsr().indptr) == 1).sum())
-    log.info("%d links have speeds, %d of them without neighbours; %d have none", len(ids), alone, (owners < 0).sum())
+    log.info(
+        "%d links have speeds, %d of them without neighbours; %d have none",
+        len(ids),
+        alone,
+        (owners < 0).sum(),
+    )
     return graph
 
 
@@ -89,7 +105,10 @@ def _connected_subset(graph: sparse.csr_array, ids: list[str], size: int) -> np.
     neighbours = (graph + graph.T).tocsr()
     parts = csgraph.connected_components(neighbours)[1]
     degrees = np.diff(neighbours.indptr)
-    centre = min(np.flatnonzero(parts == np.bincount(parts).argmax()), key=lambda link: (-degrees[link], ids[link]))
+    centre = min(
+        np.flatnonzero(parts == np.bincount(parts).argmax()),
+        key=lambda link: (-degrees[link], ids[link]),
+    )
     piece = connected_piece(neighbours, size, np.array([centre]))
     return np.concatenate([[centre], piece[piece != centre]])
 
@@ -97,10 +116,16 @@ def _connected_subset(graph: sparse.csr_array, ids: list[str], size: int) -> np.
 def _listed(path: Path, ids: list[str]) -> np.ndarray:
     """A table with a `link_id` column, or just an id on each row."""
     try:
-        wanted = read_table(path, ["link_id"], aliases={"link_id": ("link", "id", "sensor")}).ids("link_id")
+        wanted = read_table(path, ["link_id"], aliases={"link_id": ("link", "id", "sensor")}).ids(
+            "link_id"
+        )
     except NoHeaderError:
-        sheet = open_sheet(path, lambda cells, _: plain_id(cells[0]).isdigit(), "a link id on each row")
-        wanted = [plain_id(cells[0]) for cells in (sheet.header, *(cells for _, cells in sheet.rows))]
+        sheet = open_sheet(
+            path, lambda cells, _: plain_id(cells[0]).isdigit(), "a link id on each row"
+        )
+        wanted = [
+            plain_id(cells[0]) for cells in (sheet.header, *(cells for _, cells in sheet.rows))
+        ]
     wanted = list(dict.fromkeys(wanted))
     require(wanted, f"{path}: it lists no links")
     places = pd.Index(ids).get_indexer(wanted)

@@ -94,23 +94,32 @@ def _stream(source: Path, target: Path) -> tuple[list[str], int]:
     length, final = int(max(last_steps.values())) + 1, next(reversed(rows))
     if last_steps[final] + 1 < length:
         where = f"its last link, {final}, stops at step {last_steps[final]} of {length}"
-        require(block.endswith(b"\n"), f"{source}: it is truncated in the middle of row {line + 1}; {where}")
+        require(
+            block.endswith(b"\n"),
+            f"{source}: it is truncated in the middle of row {line + 1}; {where}",
+        )
         log.warning("%s may be truncated: %s", source, where)
     if clashes:
         log.warning(
-            "%d link ids stand for more than one link (%s); the first is kept", len(clashes), some(sorted(clashes))
+            "%d link ids stand for more than one link (%s); the first is kept",
+            len(clashes),
+            some(sorted(clashes)),
         )
     return [str(link) for link in rows], length
 
 
-def _parse(source: Path, block: bytes, line: int, last: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _parse(
+    source: Path, block: bytes, line: int, last: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     import pyarrow
     from pyarrow import csv
 
     kinds = {"link": pyarrow.int64(), "step": pyarrow.int64(), "speed": pyarrow.float32()}
     try:
         options = csv.ConvertOptions(column_types=kinds, null_values=["", " ", " NA", " nan"])
-        table = csv.read_csv(pyarrow.BufferReader(block), csv.ReadOptions(column_names=list(kinds)), None, options)
+        table = csv.read_csv(
+            pyarrow.BufferReader(block), csv.ReadOptions(column_names=list(kinds)), None, options
+        )
         links, steps, speeds = (column.to_numpy() for column in table.columns)
         whole = links.dtype == steps.dtype == np.int64
         if whole and not ((steps < 0) | (steps >= STEPS) | (speeds < 0) | np.isinf(speeds)).any():

@@ -29,5 +29,11 @@ class DatasetSettings:
     step_minutes: int | None = None
 
     def __post_init__(self) -> None:
-        require(self.sensors >= 2 and self.days >= 1, "dataset.sensors must be at least 2, and dataset.days 1")
-        require(self.step_minutes is None or self.step_minutes > 0, "dataset.step_minutes must be above 0")
+        require(
+            self.sensors >= 2 and self.days >= 1,
+            "dataset.sensors must be at least 2, and dataset.days 1",
+        )
+        require(
+            self.step_minutes is None or self.step_minutes > 0,
+            "dataset.step_minutes must be above 0",
+        )

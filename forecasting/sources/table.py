@@ -1,8 +1,8 @@
 """The user's own readings, with a graph from edges, coordinates or a network folder."""
 
-from forecasting import graphs
-from forecasting.dataset import Dataset
-from forecasting.reading_files import Clock, read_readings
+from forecasting.readings import graphs
+from forecasting.readings.dataset import Dataset
+from forecasting.readings.files import Clock, read_readings
 from forecasting.sources.settings import DatasetSettings
 from lineshift.errors import InputError, require
 
@@ -17,10 +17,15 @@ def load_table(settings: DatasetSettings) -> Dataset:
     }
     given = [(reader, source) for reader, source in choices.items() if source]
     require(
-        len(given) == 1, "dataset=table needs exactly one of dataset.graph, dataset.coordinates and dataset.network"
+        len(given) == 1,
+        "dataset=table needs exactly one of dataset.graph, dataset.coordinates and dataset.network",
     )
     clock = Clock(settings.timezone, settings.dayfirst, settings.start, settings.step_minutes)
     readings = read_readings(settings.path, clock, settings.quantity)
     [(reader, source)] = given
-    note = "Errors are in links per hour, which is 60 / travel time." if settings.quantity == "travel_time" else ""
+    note = (
+        "Errors are in links per hour, which is 60 / travel time."
+        if settings.quantity == "travel_time"
+        else ""
+    )
     return Dataset(readings, reader(source, readings.sensors), "table", note, settings.quantity)

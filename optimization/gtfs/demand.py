@@ -5,9 +5,9 @@ import pandas as pd
 
 from lineshift.errors import require
 from lineshift.tables import plain_id
+from optimization.files.networks import read_demand
 from optimization.gtfs.stations import Stations, metres
-from optimization.network import Stop
-from optimization.network_files import read_demand
+from optimization.model.network import Stop
 
 DECAY_KM = 3.0
 _WALK_METRES = 400
@@ -28,18 +28,27 @@ def gravity_demand(stops: list[Stop], calls: np.ndarray) -> pd.DataFrame:
 
     So that a large network stays quick, each origin's trips go to a systematic sample of its destinations.
     """
-    points, ids = np.array([(stop.x, stop.y) for stop in stops]), np.array([stop.id for stop in stops], dtype=object)
+    points, ids = (
+        np.array([(stop.x, stop.y) for stop in stops]),
+        np.array([stop.id for stop in stops], dtype=object),
+    )
     rng, parts = np.random.default_rng(0), []
     for origin in range(len(stops)):
         distances = metres(points[origin], points)
         weights = calls[origin] * calls * np.exp(-np.minimum(distances / 1000 / DECAY_KM, 10))
-        weights *= np.where(distances > _WALK_METRES, 1, 1e-9)  # not 0, for a network that is all within a walk
+        weights *= np.where(
+            distances > _WALK_METRES, 1, 1e-9
+        )  # not 0, for a network that is all within a walk
         weights[origin] = 0
         if len(stops) > _DESTINATIONS:
             share = weights.sum() / _DESTINATIONS
-            weights = share * np.diff(np.floor(np.concatenate([[0], weights.cumsum()]) / share + rng.random()))
+            weights = share * np.diff(
+                np.floor(np.concatenate([[0], weights.cumsum()]) / share + rng.random())
+            )
         chosen = np.flatnonzero(weights)
-        parts.append(pd.DataFrame({"from": ids[origin], "to": ids[chosen], "demand": weights[chosen]}))
+        parts.append(
+            pd.DataFrame({"from": ids[origin], "to": ids[chosen], "demand": weights[chosen]})
+        )
     return pd.concat(parts, ignore_index=True)
 
 

@@ -12,14 +12,14 @@ from pathlib import Path
 import pandas as pd
 
 from lineshift.errors import require, some
-from optimization.evaluation import Evaluator
 from optimization.gtfs.feed import Feed, clock_seconds, clock_text
-from optimization.gtfs.origin import FEED_FILE, Origin
 from optimization.gtfs.patterns import exported_trip_id, find_lines
+from optimization.gtfs.provenance import FEED_FILE, FeedProvenance
 from optimization.gtfs.service_days import day_start
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
-from optimization.plan import Line, Plan
+from optimization.model.plan import Line, Plan
+from optimization.scoring.evaluator import Evaluator
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ class SlotPlan:
 
 
 def export_feed(
-    folder: Path, origin: Origin, slots: Sequence[SlotPlan], keep_timetables: bool = False
+    folder: Path, origin: FeedProvenance, slots: Sequence[SlotPlan], keep_timetables: bool = False
 ) -> tuple[Feed, list[set[str]]]:
     """The feed with each slot applied, and for each the routes whose trips were replaced.
 
@@ -50,15 +50,23 @@ def export_feed(
     return feed, [_apply(feed, origin, slot, keep_timetables) for slot in slots]
 
 
-def _apply(feed: Feed, origin: Origin, slot: SlotPlan, keep_timetables: bool) -> set[str]:
+def _apply(feed: Feed, origin: FeedProvenance, slot: SlotPlan, keep_timetables: bool) -> set[str]:
     timetable, network = Timetable.read(feed, origin.timezone), slot.evaluator.network
     stations = Stations.read(feed, origin.merge_metres, timetable.platforms)
     strangers = [line.name for line in network.original if line.name not in origin.lines]
-    require(not strangers, f"line {some(strangers)} did not come from the feed, so it has no route to go out on")
+    require(
+        not strangers,
+        f"line {some(strangers)} did not come from the feed, so it has no route to go out on",
+    )
     leaving = list(timetable.leaving(slot.start, slot.end))
     if not leaving:
-        log.warning("the feed has no trips at %s: it may have expired, or there is no service at this hour", slot.start)
-    timetabled = find_lines(leaving, stations, timetable.routes, (slot.end - slot.start) / pd.Timedelta(minutes=1))
+        log.warning(
+            "the feed has no trips at %s: it may have expired, or there is no service at this hour",
+            slot.start,
+        )
+    timetabled = find_lines(
+        leaving, stations, timetable.routes, (slot.end - slot.start) / pd.Timedelta(minutes=1)
+    )
 
     def of_route(plan: Plan, route: str) -> set[Line]:
         return {line for line in plan if origin.lines[line.name].route == route}
@@ -67,12 +75,18 @@ def _apply(feed: Feed, origin: Origin, slot: SlotPlan, keep_timetables: bool) ->
     for route in {origin.lines[line.name].route for line in network.original}:
         planned = of_route(slot.plan, route)
         as_timetabled = planned == {each.line for each in timetabled if each.route == route}
-        if not (as_timetabled or (keep_timetables and planned == of_route(network.original, route))):
+        if not (
+            as_timetabled or (keep_timetables and planned == of_route(network.original, route))
+        ):
             routes.add(route)
     withdrawn = {stop for each in timetabled if each.route in routes for stop in each.line.served}
     if lost := withdrawn - slot.plan.served:
         names = some(sorted(stations.stops[stop].name or stop for stop in lost))
-        log.warning("%d stops lose the service that the timetable gives them in this slot (%s)", len(lost), names)
+        log.warning(
+            "%d stops lose the service that the timetable gives them in this slot (%s)",
+            len(lost),
+            names,
+        )
     _withdraw(feed, [each for each in leaving if each.trip.route in routes], slot.stamp)
     _add(
         feed,
@@ -105,7 +119,9 @@ def _withdraw(feed: Feed, leaving: list[Leaving], stamp: str) -> None:
         source, dates = services[service]
         weekly += [row | {"service_id": service} for row in weekly if row["service_id"] == source]
         dated += [
-            row | {"service_id": service} for row in dated if row["service_id"] == source and row["date"] not in dates
+            row | {"service_id": service}
+            for row in dated
+            if row["service_id"] == source and row["date"] not in dates
         ]
         dated += [{"service_id": service, "date": date, "exception_type": "2"} for date in dates]
     frequencies, calls = feed.rows("frequencies.txt"), defaultdict[str, list[dict[str, str]]](list)
@@ -115,14 +131,25 @@ def _withdraw(feed: Feed, leaving: list[Leaving], stamp: str) -> None:
     for row, each in twins:
         twin = {"trip_id": f"{each.trip.id}-{each.date:%Y%m%d}-round-{stamp}"}
         if rest := [
-            part | twin for run in frequencies if run["trip_id"] == each.trip.id for part in _outside(run, each)
+            part | twin
+            for run in frequencies
+            if run["trip_id"] == each.trip.id
+            for part in _outside(run, each)
         ]:
             trips.append(row | twin | {"service_id": _only_on(each.date, dated)})
             frequencies += rest
             new_calls += [call | twin for call in calls[each.trip.id]]
-    for name, rows in (("trips", trips), ("calendar", weekly), ("calendar_dates", dated), ("frequencies", frequencies)):
+    for name, rows in (
+        ("trips", trips),
+        ("calendar", weekly),
+        ("calendar_dates", dated),
+        ("frequencies", frequencies),
+    ):
         feed.write(
-            f"{name}.txt", sorted(rows, key=lambda row: row["service_id"]) if name.startswith("calendar") else rows
+            f"{name}.txt",
+            sorted(rows, key=lambda row: row["service_id"])
+            if name.startswith("calendar")
+            else rows,
         )
     if new_calls:
         feed.write("stop_times.txt", new_calls, append=True)
@@ -130,39 +157,66 @@ def _withdraw(feed: Feed, leaving: list[Leaving], stamp: str) -> None:
 
 def _outside(run: dict[str, str], slot: Leaving) -> list[dict[str, str]]:
     """What is left of a frequencies row round the slot. Departures after it keep their times."""
-    start, end, headway = clock_seconds(run["start_time"]), clock_seconds(run["end_time"]), float(run["headway_secs"])
+    start, end, headway = (
+        clock_seconds(run["start_time"]),
+        clock_seconds(run["end_time"]),
+        float(run["headway_secs"]),
+    )
     resumes = start + max(math.ceil((slot.end - start) / headway), 0) * headway
     parts = ((start, min(end, slot.start)), (resumes, end))
     return [
-        run | {"start_time": clock_text(first), "end_time": clock_text(last)} for first, last in parts if first < last
+        run | {"start_time": clock_text(first), "end_time": clock_text(last)}
+        for first, last in parts
+        if first < last
     ]
 
 
 def _only_on(date: datetime.date, dated: list[dict[str, str]]) -> str:
     """A service for that one date, added to the calendar_dates rows if it is not there."""
-    row = {"service_id": f"lineshift-{date:%Y%m%d}", "date": f"{date:%Y%m%d}", "exception_type": "1"}
+    row = {
+        "service_id": f"lineshift-{date:%Y%m%d}",
+        "date": f"{date:%Y%m%d}",
+        "exception_type": "1",
+    }
     dated += [row] * (row not in dated)
     return row["service_id"]
 
 
 def _add(
-    feed: Feed, origin: Origin, stations: Stations, zone: datetime.tzinfo, slot: SlotPlan, lines: list[Line]
+    feed: Feed,
+    origin: FeedProvenance,
+    stations: Stations,
+    zone: datetime.tzinfo,
+    slot: SlotPlan,
+    lines: list[Line],
 ) -> None:
     """A trip for each direction of each line, repeated at the line's headway through the slot."""
     if not lines:
         return
     evaluator, network = slot.evaluator, slot.evaluator.network
     date = slot.start.tz_convert(zone).date()
-    date -= datetime.timedelta(slot.start < day_start(date, zone))  # the hour that clocks going back put before 00:00
-    start, end = ((moment - day_start(date, zone)).total_seconds() for moment in (slot.start, slot.end))
+    date -= datetime.timedelta(
+        slot.start < day_start(date, zone)
+    )  # the hour that clocks going back put before 00:00
+    start, end = (
+        (moment - day_start(date, zone)).total_seconds() for moment in (slot.start, slot.end)
+    )
     dated, hops = feed.rows("calendar_dates.txt"), {(a, b): ends for a, b, *ends in origin.hops}
     service, trips, calls, runs = _only_on(date, dated), [], [], []
     for line, cycle in zip(lines, evaluator.cycle_times(Plan(tuple(lines))), strict=True):
         source = origin.lines[line.name]
-        own = {(stations.stop_of[a], stations.stop_of[b]): [a, b] for leg in source.platforms for a, b in pairwise(leg)}
+        own = {
+            (stations.stop_of[a], stations.stop_of[b]): [a, b]
+            for leg in source.platforms
+            for a, b in pairwise(leg)
+        }
         for index, leg in enumerate(line.legs):
             trip = {"trip_id": exported_trip_id(slot.stamp, index, line.name)}
-            direction = {"direction_id": source.directions[index]} if any(source.directions[index : index + 1]) else {}
+            direction = (
+                {"direction_id": source.directions[index]}
+                if any(source.directions[index : index + 1])
+                else {}
+            )
             trips.append(
                 {
                     "route_id": source.route,
@@ -173,16 +227,25 @@ def _add(
                 }
             )
             period = {"start_time": clock_text(start), "end_time": clock_text(end)}
-            runs.append(trip | period | {"headway_secs": str(max(round(60 * cycle / line.vehicles), 1))})
+            runs.append(
+                trip | period | {"headway_secs": str(max(round(60 * cycle / line.vehicles), 1))}
+            )
             ends = [
                 own.get(hop) or hops.get(hop) or [origin.platforms.get(stop, stop) for stop in hop]
                 for hop in pairwise(leg)
             ]
             platforms, clock = [leaves for leaves, _ in ends] + [ends[-1][1]], start
             unknown = [platform for platform in platforms if platform not in stations.points]
-            require(not unknown, f"line {line.name} calls at {some(unknown)}, which is not a stop of the feed")
+            require(
+                not unknown,
+                f"line {line.name} calls at {some(unknown)}, which is not a stop of the feed",
+            )
             for place, platform in enumerate(platforms):
-                arrival = clock + (60 * evaluator.times[network.link_index[leg[place - 1], leg[place]]] if place else 0)
+                arrival = clock + (
+                    60 * evaluator.times[network.link_index[leg[place - 1], leg[place]]]
+                    if place
+                    else 0
+                )
                 clock = arrival + 60 * evaluator.dwell * (0 < place < len(leg) - 1)
                 times = {"arrival_time": clock_text(arrival), "departure_time": clock_text(clock)}
                 calls.append(trip | times | {"stop_id": platform, "stop_sequence": str(place + 1)})

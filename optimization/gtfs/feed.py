@@ -11,11 +11,11 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from lineshift import limits
-from lineshift.decoding import detect_encoding
 from lineshift.errors import InputError, require
-from lineshift.sheets import column_key, open_sheet
 from lineshift.storage import ZIP_ERRORS, open_zip
 from lineshift.tables import Table, read_table
+from lineshift.tables.decoding import detect_encoding
+from lineshift.tables.sheets import column_key, open_sheet
 
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?")
 _ENDINGS = (".txt", ".geojson")
@@ -32,9 +32,15 @@ class Feed:
     def open(cls, path: str | Path) -> "Feed":
         """A folder or a zip. The files may be in a folder inside it."""
         if Path(path).is_dir():
-            found = {file.relative_to(path).as_posix(): file for file in Path(path).glob("**/*") if file.is_file()}
+            found = {
+                file.relative_to(path).as_posix(): file
+                for file in Path(path).glob("**/*")
+                if file.is_file()
+            }
             names = _members(path, found)
-            limits.within(path, sum(found[name].stat().st_size for name in names), limits.FILE_BYTES, "bytes")
+            limits.within(
+                path, sum(found[name].stat().st_size for name in names), limits.FILE_BYTES, "bytes"
+            )
             files = {name: found[name].read_bytes() for name in names}
         else:
             with open_zip(path) as archive:
@@ -44,7 +50,11 @@ class Feed:
                 except (*ZIP_ERRORS, OSError, ValueError) as error:
                     raise InputError(f"{path}: damaged archive ({error})") from error
         return cls(
-            str(path), {PurePosixPath(name).name.lower(): _utf8(f"{path}/{name}", raw) for name, raw in files.items()}
+            str(path),
+            {
+                PurePosixPath(name).name.lower(): _utf8(f"{path}/{name}", raw)
+                for name, raw in files.items()
+            },
         )
 
     def has(self, name: str) -> bool:
@@ -77,7 +87,9 @@ class Feed:
             text = io.StringIO()
             writer = csv.writer(text, lineterminator="\n")
             writer.writerow(header)
-            writer.writerows(cells + [""] * (len(header) - len(old)) for cells in (kept if append else ()))
+            writer.writerows(
+                cells + [""] * (len(header) - len(old)) for cells in (kept if append else ())
+            )
             writer.writerows([row.get(column, "") for column in header] for row in rows)
             self.files[name] = text.getvalue().encode()
 
@@ -90,10 +102,13 @@ class Feed:
 def _members(source: object, names: Iterable[str]) -> list[str]:
     paths = {name: PurePosixPath(name) for name in names if name.lower().endswith(_ENDINGS)}
     paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
-    homes = sorted({path.parent for path in paths.values() if path.name.lower() == "stop_times.txt"})
+    homes = sorted(
+        {path.parent for path in paths.values() if path.name.lower() == "stop_times.txt"}
+    )
     require(homes, f"{source}: this is not a GTFS feed: it has no stop_times.txt")
     require(
-        len(homes) == 1 or not homes[0].parts, f"{source}: it holds more than one feed, in {homes[0]} and {homes[-1]}"
+        len(homes) == 1 or not homes[0].parts,
+        f"{source}: it holds more than one feed, in {homes[0]} and {homes[-1]}",
     )
     return [name for name, path in paths.items() if path.parent == homes[0]]
 
@@ -105,7 +120,9 @@ def _utf8(source: str, raw: bytes) -> bytes:
 
 def exact(table: Table, column: str) -> list[str]:
     """A column as the feed spells it, since its ids go back out to the agency. Blanks if the table lacks it."""
-    return [cell.strip() for cell in table.columns[column]] if column in table else [""] * len(table)
+    return (
+        [cell.strip() for cell in table.columns[column]] if column in table else [""] * len(table)
+    )
 
 
 def clock_seconds(text: str) -> float:

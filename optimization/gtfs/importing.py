@@ -13,18 +13,18 @@ from lineshift import limits
 from lineshift.errors import InputError, require, some
 from lineshift.storage import publish, write_json
 from lineshift.tables import write_table
+from optimization.files.lines import write_lines
+from optimization.files.networks import connected_pairs
 from optimization.gtfs import demand as demands
 from optimization.gtfs.feed import Feed, clock_seconds, clock_text
 from optimization.gtfs.links import Driven, fitting_dwell, guessed_links, links_frame, timed_links
-from optimization.gtfs.origin import FEED_FILE, LineOrigin, Origin
 from optimization.gtfs.patterns import Course, FoundLine, course, find_lines
+from optimization.gtfs.provenance import FEED_FILE, FeedProvenance, LineProvenance
 from optimization.gtfs.service_days import day_start
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
-from optimization.line_files import write_lines
-from optimization.network import Stop
-from optimization.network_files import connected_pairs
-from optimization.plan import Plan
+from optimization.model.network import Stop
+from optimization.model.plan import Plan
 
 _TRIPS_PER_BUS = 30  # an hour, for an estimated demand
 _HOUR = pd.Timedelta(hours=1)
@@ -36,7 +36,9 @@ class ImportSettings:
     window: str | None = None  # such as 07:00-09:00; default: the busiest two hours of the morning
     demand: str | None = None
     trips: float | None = None  # an hour, in all, for an estimated demand
-    dwell: float | None = None  # default: the longest, up to 1 minute, that the timetable has room for
+    dwell: float | None = (
+        None  # default: the longest, up to 1 minute, that the timetable has room for
+    )
     merge_metres: float = 200.0
     guess_metres: float = 0.0
     timezone: str | None = None
@@ -58,7 +60,7 @@ class Imported:
     dwell: float
     notes: list[str]
     account: list[str]
-    origin: Origin
+    origin: FeedProvenance
     feed: Feed
 
     def summary(self) -> str:
@@ -66,7 +68,11 @@ class Imported:
 
     def save(self, folder: str | Path) -> None:
         with publish(folder) as scratch:
-            for name, frame in (("stops", self.stops), ("links", self.links), ("demand", self.demand)):
+            for name, frame in (
+                ("stops", self.stops),
+                ("links", self.links),
+                ("demand", self.demand),
+            ):
                 write_table(
                     scratch / f"{name}.csv",
                     list(frame.columns),
@@ -87,25 +93,42 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     stations = Stations.read(feed, settings.merge_metres, timetable.platforms)
     date = _date(feed, timetable, settings.date)
     midnight = day_start(date, timetable.zone)
-    that_day = [each for each in timetable.leaving(midnight, midnight + 48 * _HOUR) if each.date == date]
+    that_day = [
+        each for each in timetable.leaving(midnight, midnight + 48 * _HOUR) if each.date == date
+    ]
     start, end = _window(settings.window) if settings.window else _peak(that_day)
     window = f"{clock_text(start)[:-3]}-{clock_text(end)[:-3]}"
-    leaving = list(timetable.leaving(*(midnight + pd.Timedelta(seconds=edge) for edge in (start, end))))
+    leaving = list(
+        timetable.leaving(*(midnight + pd.Timedelta(seconds=edge) for edge in (start, end)))
+    )
     found = find_lines(leaving, stations, timetable.routes, (end - start) / 60)
     require(
-        found, f"{feed.source}: no bus leaves on {date} within {window}; the busiest day is {timetable.busiest_day()}"
+        found,
+        f"{feed.source}: no bus leaves on {date} within {window}; the busiest day is {timetable.busiest_day()}",
     )
     plan = Plan(tuple(each.line for each in found))
     in_window, all_day = _driven(leaving, stations), _driven([*that_day, *leaving], stations)
     dwell = fitting_dwell(in_window) if settings.dwell is None else settings.dwell
     driven = timed_links(in_window, all_day, dwell)
-    used, ends = {stop for hop in driven for stop in hop}, {each.stops[at] for each, _ in all_day for at in (0, -1)}
-    stops = [replace(stop, terminal=stop.id in ends) for stop in stations.stops.values() if stop.id in used]
-    for count, limit, what in ((len(stops), limits.STOPS, "stops"), (len(plan), limits.LINES, "lines")):
+    used, ends = (
+        {stop for hop in driven for stop in hop},
+        {each.stops[at] for each, _ in all_day for at in (0, -1)},
+    )
+    stops = [
+        replace(stop, terminal=stop.id in ends)
+        for stop in stations.stops.values()
+        if stop.id in used
+    ]
+    for count, limit, what in (
+        (len(stops), limits.STOPS, "stops"),
+        (len(plan), limits.LINES, "lines"),
+    ):
         limits.within(feed.source, count, limit, what)
     guessed = guessed_links(stops, driven, settings.guess_metres) if settings.guess_metres else {}
     demand, notes, about_demand = _demand(settings, stations, stops, plan, in_window)
-    notes += [f"{len(guessed)} links were guessed from distance and are unverified."] * bool(guessed)
+    notes += [f"{len(guessed)} links were guessed from distance and are unverified."] * bool(
+        guessed
+    )
     account = [
         f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len({each.route for each in found})} routes, "
         f"{plan.vehicles} buses, {len(stops)} stops, {len(driven)} directed links.",
@@ -116,7 +139,9 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     rows = [(stop.id, stop.name, stop.y, stop.x, int(stop.terminal)) for stop in stops]
     origin = _origin(str(timetable.zone), f"{date}", window, settings.merge_metres, found, all_day)
     frame = pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
-    return Imported(frame, links_frame(driven, guessed), demand, plan, dwell, notes, account, origin, feed)
+    return Imported(
+        frame, links_frame(driven, guessed), demand, plan, dwell, notes, account, origin, feed
+    )
 
 
 def _date(feed: Feed, timetable: Timetable, text: str | None) -> datetime.date:
@@ -168,11 +193,16 @@ def _demand(
     else:
         demand = demands.gravity_demand(served, np.array([calls[stop.id] for stop in served]))
     index = pd.Index(list(stations.stops))
-    hops = index.get_indexer([stop for line in plan for hop in line.hops for stop in hop]).reshape(-1, 2)
+    hops = index.get_indexer([stop for line in plan for hop in line.hops for stop in hop]).reshape(
+        -1, 2
+    )
     pairs = np.column_stack([index.get_indexer(demand[end]) for end in ("from", "to")])
     carried = connected_pairs(hops, len(index), pairs) & (pairs[:, 0] != pairs[:, 1])
     if settings.demand:
-        require(carried.any(), f"{settings.demand}: the lines of this window can carry none of its trips")
+        require(
+            carried.any(),
+            f"{settings.demand}: the lines of this window can carry none of its trips",
+        )
         lost = f"Left out {demand['demand'][~carried].sum():g} trips of the OD table, whose stops no line links."
         return demand[carried], [], [lost] * (not carried.all())
     trips = settings.trips or _TRIPS_PER_BUS * plan.vehicles
@@ -183,7 +213,9 @@ def _demand(
     return demands.scaled(demand[carried], trips), [note], []
 
 
-def _account(timetable: Timetable, stations: Stations, found: list[FoundLine], used: set[str]) -> list[str]:
+def _account(
+    timetable: Timetable, stations: Stations, found: list[FoundLine], used: set[str]
+) -> list[str]:
     sizes = Counter(stations.stop_of[platform] for platform in stations.points)
     merged = [stop for stop in stations.stops if stop in used and sizes[stop] > 1]
     by_parent = sum(stop in stations.by_parent for stop in merged)
@@ -192,7 +224,9 @@ def _account(timetable: Timetable, stations: Stations, found: list[FoundLine], u
         f"station, {len(merged) - by_parent} by name and distance."
     ]
     shapes = {
-        "are loops": [f for f in found if f.line.return_stops == () and f.line.stops[0] == f.line.stops[-1]],
+        "are loops": [
+            f for f in found if f.line.return_stops == () and f.line.stops[0] == f.line.stops[-1]
+        ],
         "run one way only in the window": [
             f for f in found if f.line.return_stops == () and f.line.stops[0] != f.line.stops[-1]
         ],
@@ -204,7 +238,9 @@ def _account(timetable: Timetable, stations: Stations, found: list[FoundLine], u
                 f"Kept fixed: the ends of lines that {shape}: {len(these)} ({some(f.line.name for f in these)})."
             )
     if any(shapes.values()):
-        lines.append("Those are scored as driven. They can take detours between their ends, and gain or lose buses.")
+        lines.append(
+            "Those are scored as driven. They can take detours between their ends, and gain or lose buses."
+        )
     if rare := [f.line.name for f in found if f.buses_needed < 0.67]:
         lines.append(
             f"{len(rare)} lines need well under one bus and get one, "
@@ -221,21 +257,26 @@ def _account(timetable: Timetable, stations: Stations, found: list[FoundLine], u
     return lines + [f"Left out: {what}: {count}." for what, count in left_out.items() if count]
 
 
-def _origin(zone: str, date: str, window: str, reach: float, found: list[FoundLine], all_day: Driven) -> Origin:
+def _origin(
+    zone: str, date: str, window: str, reach: float, found: list[FoundLine], all_day: Driven
+) -> FeedProvenance:
     hops, calls = Counter[tuple[str, ...]](), Counter[tuple[str, str]]()
     for driven, _ in all_day:
         hops.update(
-            (*link, *ends) for link, ends in zip(pairwise(driven.stops), pairwise(driven.platforms), strict=True)
+            (*link, *ends)
+            for link, ends in zip(pairwise(driven.stops), pairwise(driven.platforms), strict=True)
         )
         calls.update(zip(driven.stops, driven.platforms, strict=True))
     commonest = {hop[:2]: list(hop) for hop, _ in reversed(hops.most_common())}
     lines = {
-        each.line.name: LineOrigin(
-            each.route, [p.direction for p in each.patterns], [list(p.course.platforms) for p in each.patterns]
+        each.line.name: LineProvenance(
+            each.route,
+            [p.direction for p in each.patterns],
+            [list(p.course.platforms) for p in each.patterns],
         )
         for each in found
     }
-    return Origin(
+    return FeedProvenance(
         zone,
         date,
         window,

@@ -9,8 +9,8 @@ import pandas as pd
 
 from optimization.gtfs.patterns import Course
 from optimization.gtfs.stations import metres, near_pairs
-from optimization.network import Stop
-from optimization.plan import Hop
+from optimization.model.network import Stop
+from optimization.model.plan import Hop
 
 Driven = Sequence[tuple[Course, float]]  # each course with its number of departures
 
@@ -39,7 +39,8 @@ def fitting_dwell(driven: Driven) -> float:
     running = sum(departures * course.minutes.sum() for course, departures in driven)
     for dwell in _DWELLS:
         added = sum(
-            departures * max(_SHORTEST - minutes, 0) for minutes, departures in _without_dwell(driven, dwell).values()
+            departures * max(_SHORTEST - minutes, 0)
+            for minutes, departures in _without_dwell(driven, dwell).values()
         )
         if added <= 0.002 * running:
             return dwell
@@ -56,15 +57,21 @@ def guessed_links(stops: Sequence[Stop], links: dict[Hop, float], reach: float) 
     """Links both ways between stops within `reach` metres, where no bus drives, at the buses' mean speed."""
     points = {stop.id: np.array([stop.x, stop.y]) for stop in stops}
     pace = _DETOUR * sum(links.values()) / sum(metres(points[a], points[b]) for a, b in links)
-    pairs = sorted((stops[a].id, stops[b].id) for a, b in near_pairs(np.array(list(points.values())), reach))
+    pairs = sorted(
+        (stops[a].id, stops[b].id) for a, b in near_pairs(np.array(list(points.values())), reach)
+    )
     hops = [hop for pair in pairs for hop in (pair, pair[::-1]) if hop not in links]
-    return {(a, b): round(max(float(pace * metres(points[a], points[b])), _SHORTEST), 4) for a, b in hops}
+    return {
+        (a, b): round(max(float(pace * metres(points[a], points[b])), _SHORTEST), 4)
+        for a, b in hops
+    }
 
 
 def links_frame(driven: dict[Hop, float], guessed: dict[Hop, float]) -> pd.DataFrame:
     """A row for each direction. `oneway` keeps a row from serving a direction that nobody drives."""
     links = driven | guessed
     rows = [
-        (a, b, minutes, int((b, a) not in links), int((a, b) in driven)) for (a, b), minutes in sorted(links.items())
+        (a, b, minutes, int((b, a) not in links), int((a, b) in driven))
+        for (a, b), minutes in sorted(links.items())
     ]
     return pd.DataFrame(rows, columns=["from", "to", "travel_time", "oneway", "verified"])

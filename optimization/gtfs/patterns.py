@@ -12,7 +12,7 @@ import numpy as np
 from lineshift.tables import plain_id
 from optimization.gtfs.stations import Stations, metres
 from optimization.gtfs.timetable import Leaving, Trip
-from optimization.plan import Line
+from optimization.model.plan import Line
 
 _METRES_A_MINUTE = 333  # 20 km/h, where a trip's times do not say
 _TURNING_METRES = 500  # how far from one direction's end the other may start
@@ -50,7 +50,10 @@ def _interpolated(clock: np.ndarray, along: np.ndarray) -> np.ndarray:
         return along / _METRES_A_MINUTE
     places, last = along[anchors], np.flatnonzero(np.isfinite(clock))[-1]
     places[-1] = along[last]  # equal times at the end belong to the last stop
-    return np.interp(along, places, clock[anchors]) + np.maximum(along - along[last], 0) / _METRES_A_MINUTE
+    return (
+        np.interp(along, places, clock[anchors])
+        + np.maximum(along - along[last], 0) / _METRES_A_MINUTE
+    )
 
 
 @dataclass(eq=False)
@@ -80,22 +83,36 @@ def find_lines(
         driven, mark = course(trip, stations), _EXPORTED.fullmatch(trip.id)
         if len(driven.stops) > 1:
             tag = (mark[2], int(mark[1])) if mark else None
-            pattern = patterns[trip.route].setdefault((driven.stops, tag), Pattern(driven, trip.direction, tag))
+            pattern = patterns[trip.route].setdefault(
+                (driven.stops, tag), Pattern(driven, trip.direction, tag)
+            )
             pattern.departures += departures
             pattern.minutes += departures * driven.minutes.sum()
     found = []
     taken = {
-        pattern.exported_as[0] for of_route in patterns.values() for pattern in of_route.values() if pattern.exported_as
+        pattern.exported_as[0]
+        for of_route in patterns.values()
+        for pattern in of_route.values()
+        if pattern.exported_as
     }
     for route, name in routes.items():
         for pair in _pairs(list(patterns[route].values()), stations):
-            own = pair[0].exported_as[0] if pair[0].exported_as else _unused(plain_id(name) or "line", taken)
+            own = (
+                pair[0].exported_as[0]
+                if pair[0].exported_as
+                else _unused(plain_id(name) or "line", taken)
+            )
             cycle = sum(pattern.minutes / pattern.departures for pattern in pair)
             needed = cycle * sum(pattern.departures for pattern in pair) / len(pair) / minutes
             out, back = pair[0].course.stops, pair[1].course.stops if len(pair) > 1 else ()
             mirrored = back == out[::-1] and len(set(out)) == len(out)
             found.append(
-                FoundLine(Line(own, max(round(needed), 1), out, None if mirrored else back), route, pair, needed)
+                FoundLine(
+                    Line(own, max(round(needed), 1), out, None if mirrored else back),
+                    route,
+                    pair,
+                    needed,
+                )
             )
     return found
 
@@ -122,19 +139,32 @@ def _pairs(patterns: list[Pattern], stations: Stations) -> list[list[Pattern]]:
     def fit(one: Pattern, other: Pattern) -> float:
         out, back = one.course.stops, other.course.stops
         if one.exported_as or other.exported_as:
-            return 3.0 * bool(one.exported_as and other.exported_as and one.exported_as[0] == other.exported_as[0])
+            return 3.0 * bool(
+                one.exported_as and other.exported_as and one.exported_as[0] == other.exported_as[0]
+            )
         if back == out[::-1]:
             return 2
         turns = near(out[-1], back[0]) + near(back[-1], out[0])
         retraced = len({*pairwise(out)} & {*pairwise(back[::-1])}) / max(len(out), len(back))
-        return 0.01 + retraced if not near(out[0], out[-1]) and turns + (retraced >= 0.4) >= 2 else 0
+        return (
+            0.01 + retraced if not near(out[0], out[-1]) and turns + (retraced >= 0.4) >= 2 else 0
+        )
 
     patterns.sort(key=lambda pattern: (-pattern.departures, pattern.course.stops))
-    options = [(fit(one, other), one, other) for index, one in enumerate(patterns) for other in patterns[index + 1 :]]
+    options = [
+        (fit(one, other), one, other)
+        for index, one in enumerate(patterns)
+        for other in patterns[index + 1 :]
+    ]
     pairs, paired = [], set[Pattern]()
     for quality, one, other in sorted(options, key=lambda option: -option[0]):
         if quality and not {one, other} & paired:
             paired |= {one, other}
-            pairs.append(sorted([one, other], key=lambda pattern: (pattern.exported_as, pattern.direction == "1")))
+            pairs.append(
+                sorted(
+                    [one, other],
+                    key=lambda pattern: (pattern.exported_as, pattern.direction == "1"),
+                )
+            )
     pairs += [[pattern] for pattern in patterns if pattern not in paired]
     return sorted(pairs, key=lambda pair: -sum(pattern.departures for pattern in pair))

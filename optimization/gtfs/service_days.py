@@ -25,28 +25,39 @@ class Calendar:
 
     @classmethod
     def read(cls, feed: Feed) -> "Calendar":
-        require(feed.has("calendar.txt") or feed.has("calendar_dates.txt"), f"{feed.source}: it has no calendar")
+        require(
+            feed.has("calendar.txt") or feed.has("calendar_dates.txt"),
+            f"{feed.source}: it has no calendar",
+        )
         weekly, exceptions = [], defaultdict[int, dict[str, bool]](dict)
         if feed.has("calendar.txt"):
             table = feed.table("calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS])
             flags = np.column_stack([table.flags(day, False) for day in WEEKDAYS]).tolist()
             weekly = list(
                 zip(
-                    exact(table, "service_id"), _days(table, "start_date"), _days(table, "end_date"), flags, strict=True
+                    exact(table, "service_id"),
+                    _days(table, "start_date"),
+                    _days(table, "end_date"),
+                    flags,
+                    strict=True,
                 )
             )
         if feed.has("calendar_dates.txt"):
             table = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
             kinds = table.numbers("exception_type")
             table.check(np.isin(kinds, (1, 2)), "exception_type", "it must be 1 or 2")
-            for service, day, kind in zip(exact(table, "service_id"), _days(table, "date"), kinds, strict=True):
+            for service, day, kind in zip(
+                exact(table, "service_id"), _days(table, "date"), kinds, strict=True
+            ):
                 exceptions[day][service] = kind == 1
         return cls(weekly, dict(exceptions))
 
     def services(self, date: datetime.date) -> set[str]:
         day = date.toordinal()
         usual = {
-            service: True for service, first, last, runs in self.weekly if first <= day <= last and runs[date.weekday()]
+            service: True
+            for service, first, last, runs in self.weekly
+            if first <= day <= last and runs[date.weekday()]
         }
         return {service for service, runs in (usual | self.exceptions.get(day, {})).items() if runs}
 
@@ -54,7 +65,9 @@ class Calendar:
         """The first day with the most trips, given each service's; None if no day has any."""
         calendar = Calendar([row for row in self.weekly if row[0] in trips], self.exceptions)
         spans = {(first, min(last, first + _LOOK_AHEAD)) for _, first, last, _ in calendar.weekly}
-        days = {day for first, last in spans for day in range(first, last + 1)} | set(self.exceptions)
+        days = {day for first, last in spans for day in range(first, last + 1)} | set(
+            self.exceptions
+        )
         counts = {
             date: round(sum(trips.get(service, 0) for service in calendar.services(date)), 6)
             for date in map(datetime.date.fromordinal, sorted(days))
@@ -76,6 +89,6 @@ def _days(table: Table, column: str) -> list[int]:
 
 def day_start(date: datetime.date, zone: datetime.tzinfo) -> pd.Timestamp:
     """GTFS counts a day's times from noon less twelve hours, which is not midnight when the clocks change."""
-    return pd.Timestamp(datetime.datetime.combine(date, datetime.time(12), zone)).tz_convert("UTC") - pd.Timedelta(
-        hours=12
-    )
+    return pd.Timestamp(datetime.datetime.combine(date, datetime.time(12), zone)).tz_convert(
+        "UTC"
+    ) - pd.Timedelta(hours=12)

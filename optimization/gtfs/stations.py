@@ -12,12 +12,14 @@ import pandas as pd
 from lineshift.errors import some
 from lineshift.tables import plain_id
 from optimization.gtfs.feed import Feed, exact
-from optimization.network import Stop
+from optimization.model.network import Stop
 
 log = logging.getLogger(__name__)
 
 _EARTH_METRES = 6_371_000
-_PLATFORM_MARK = re.compile(r"(?<=\w\w)[\s/(-]+(?:[a-z]|[a-z]?\d{1,3}|[nsew]b|[ns][ew])\)?$")  # as in "Market P"
+_PLATFORM_MARK = re.compile(
+    r"(?<=\w\w)[\s/(-]+(?:[a-z]|[a-z]?\d{1,3}|[nsew]b|[ns][ew])\)?$"
+)  # as in "Market P"
 
 
 def metres(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -55,15 +57,29 @@ class Stations:
         table = feed.table("stops.txt", ["stop_id"], optional)
         texts = ("stop_id", "stop_name", "parent_station")
         frame = pd.DataFrame({column: exact(table, column) for column in texts}, dtype=object)
-        frame["x"], frame["y"] = table.numbers("stop_lon", blank=np.nan), table.numbers("stop_lat", blank=np.nan)
-        table.check(~frame["stop_id"].duplicated().to_numpy(), "stop_id", "that stop is listed before")
+        frame["x"], frame["y"] = (
+            table.numbers("stop_lon", blank=np.nan),
+            table.numbers("stop_lat", blank=np.nan),
+        )
+        table.check(
+            ~frame["stop_id"].duplicated().to_numpy(), "stop_id", "that stop is listed before"
+        )
         table.check(~(frame["y"].abs() > 90).to_numpy(), "stop_lat", "that is not a latitude")
         table.check(~(frame["x"].abs() > 180).to_numpy(), "stop_lon", "that is not a longitude")
         names = dict(zip(frame["stop_id"], frame["stop_name"], strict=True))
-        platforms = frame[(table.numbers("location_type", blank=0) == 0) | frame["stop_id"].isin(called)]
+        platforms = frame[
+            (table.numbers("location_type", blank=0) == 0) | frame["stop_id"].isin(called)
+        ]
         if absent := sorted(called - set(names)):
-            log.warning("%s lacks %d stops that trips call at (%s)", table.source, len(absent), some(absent))
-            platforms = pd.concat([platforms, pd.DataFrame({"stop_id": absent, "stop_name": "", "parent_station": ""})])
+            log.warning(
+                "%s lacks %d stops that trips call at (%s)", table.source, len(absent), some(absent)
+            )
+            platforms = pd.concat(
+                [
+                    platforms,
+                    pd.DataFrame({"stop_id": absent, "stop_name": "", "parent_station": ""}),
+                ]
+            )
         platforms = platforms.sort_values("stop_id")
         stops, stop_of, by_parent = dict[str, Stop](), dict[str, str](), set()
         rows = list(platforms.itertuples(index=False))
@@ -73,11 +89,17 @@ class Stations:
             stop = plain_id((parents or [members[0].stop_id])[0]).replace("|", "/") or "stop"
             while stop in stops:
                 stop += "_"
-            name = (parents and names.get(parents[0])) or _shared_name([member.stop_name for member in members])
+            name = (parents and names.get(parents[0])) or _shared_name(
+                [member.stop_name for member in members]
+            )
             x, y = np.mean([(member.x, member.y) for member in members], axis=0).round(6).tolist()
             stops[stop] = Stop(stop, name, x, y)
             stop_of |= dict.fromkeys([*parents, *(member.stop_id for member in members)], stop)
-            by_parent |= {stop} if parents and len({member.parent_station for member in members}) == 1 else set()
+            by_parent |= (
+                {stop}
+                if parents and len({member.parent_station for member in members}) == 1
+                else set()
+            )
         return cls(stops, stop_of, {row.stop_id: (row.x, row.y) for row in rows}, by_parent)
 
 
@@ -100,15 +122,25 @@ def _groups(platforms: pd.DataFrame, reach: float) -> list[list[int]]:
     groups, points = DisjointSet(range(len(platforms))), platforms[["x", "y"]].to_numpy()
     names = [" ".join(name.lower().split()) for name in platforms["stop_name"]]
     parents = list(platforms["parent_station"])
-    children, firsts, namesakes = Counter(parents), dict[str, int](), defaultdict[str, list[int]](list)
+    children, firsts, namesakes = (
+        Counter(parents),
+        dict[str, int](),
+        defaultdict[str, list[int]](list),
+    )
     for index, parent in enumerate(parents):
         if parent and children[parent] > 1:
             groups.merge(index, firsts.setdefault(parent, index))
         elif names[index]:
             namesakes[_stem(names[index])].append(index)
     for indices in namesakes.values():
-        pairs = near_pairs(points[indices], reach) if len(indices) > 8 else combinations(range(len(indices)), 2)
+        pairs = (
+            near_pairs(points[indices], reach)
+            if len(indices) > 8
+            else combinations(range(len(indices)), 2)
+        )
         for one, other in ((indices[a], indices[b]) for a, b in pairs):
-            if metres(points[one], points[other]) < (reach if names[one] == names[other] else reach / 2):
+            if metres(points[one], points[other]) < (
+                reach if names[one] == names[other] else reach / 2
+            ):
                 groups.merge(one, other)
     return sorted(sorted(subset) for subset in groups.subsets())

@@ -12,7 +12,7 @@ import pandas as pd
 
 from lineshift.errors import InputError, require
 from lineshift.tables import plain_id
-from lineshift.timestamps import time_zone
+from lineshift.tables.timestamps import time_zone
 from optimization.gtfs.feed import Feed, clock_column, exact
 from optimization.gtfs.service_days import Calendar, day_start
 
@@ -40,7 +40,10 @@ class Trip:
     def count(self, start: float = 0, end: float = np.inf) -> float:
         """Its departures in [start, end). A frequency counts by its rate, so this may be a fraction."""
         if self.runs:
-            return sum(max(min(last, end) - max(first, start), 0) / headway for first, last, headway in self.runs)
+            return sum(
+                max(min(last, end) - max(first, start), 0) / headway
+                for first, last, headway in self.runs
+            )
         return float(start <= self.departures[0] < end)
 
 
@@ -65,13 +68,29 @@ class Timetable:
 
     @classmethod
     def read(cls, feed: Feed, timezone: str | None = None) -> "Timetable":
-        table = feed.table("routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"])
-        columns = (exact(table, name) for name in ("route_id", "route_short_name", "route_long_name"))
+        table = feed.table(
+            "routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"]
+        )
+        columns = (
+            exact(table, name) for name in ("route_id", "route_short_name", "route_long_name")
+        )
         rows = zip(*columns, table.numbers("route_type"), strict=True)
-        routes = {route: short or long or route for route, short, long, kind in rows if is_bus(kind)}
-        require(routes, f"{table.source}: it has no bus routes (route_type 3, 11, 200 to 299 or 700 to 800)")
+        routes = {
+            route: short or long or route for route, short, long, kind in rows if is_bus(kind)
+        }
+        require(
+            routes,
+            f"{table.source}: it has no bus routes (route_type 3, 11, 200 to 299 or 700 to 800)",
+        )
         trips, unusable = _read_trips(feed, routes)
-        return cls(routes, trips, Calendar.read(feed), _zone(feed, timezone), len(table) - len(routes), unusable)
+        return cls(
+            routes,
+            trips,
+            Calendar.read(feed),
+            _zone(feed, timezone),
+            len(table) - len(routes),
+            unusable,
+        )
 
     @property
     def platforms(self) -> set[str]:
@@ -87,7 +106,9 @@ class Timetable:
         """Trips of the days before count too, since their times may run past 24:00."""
         for shift in (-2, -1, 0, 1):
             date = start.tz_convert(self.zone).date() + datetime.timedelta(shift)
-            first, last = ((moment - day_start(date, self.zone)).total_seconds() for moment in (start, end))
+            first, last = (
+                (moment - day_start(date, self.zone)).total_seconds() for moment in (start, end)
+            )
             services = self.calendar.services(date)
             for trip in self.trips:
                 if trip.service in services and (count := trip.count(first, last)):
@@ -96,30 +117,41 @@ class Timetable:
 
 def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:
     if chosen is None and feed.has("agency.txt"):
-        stated = next(iter(feed.table("agency.txt", ["agency_timezone"]).text("agency_timezone")), "")
+        stated = next(
+            iter(feed.table("agency.txt", ["agency_timezone"]).text("agency_timezone")), ""
+        )
         try:
             return time_zone(stated) or datetime.UTC
         except InputError:
             log.warning(
-                "%s: the time zone %r is not known, so UTC is used; the timezone option sets it", feed.source, stated
+                "%s: the time zone %r is not known, so UTC is used; the timezone option sets it",
+                feed.source,
+                stated,
             )
     return time_zone(chosen) or datetime.UTC
 
 
 def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
     table = feed.table("trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id"])
-    ids, route_ids, services = (exact(table, name) for name in ("trip_id", "route_id", "service_id"))
+    ids, route_ids, services = (
+        exact(table, name) for name in ("trip_id", "route_id", "service_id")
+    )
     table.check(~pd.Index(ids).duplicated(), "trip_id", "that trip is listed before")
     optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type"]
     calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
     owners = pd.Index(ids).get_indexer(exact(calls, "trip_id"))
     platforms = np.array(exact(calls, "stop_id"), dtype=object)
-    arrivals, departures = clock_column(calls, "arrival_time"), clock_column(calls, "departure_time")
+    arrivals, departures = (
+        clock_column(calls, "arrival_time"),
+        clock_column(calls, "departure_time"),
+    )
     arrivals, departures = (
         np.where(np.isnan(arrivals), departures, arrivals),
         np.where(np.isnan(departures), arrivals, departures),
     )
-    closed = (calls.numbers("pickup_type", blank=0) == 1) & (calls.numbers("drop_off_type", blank=0) == 1)
+    closed = (calls.numbers("pickup_type", blank=0) == 1) & (
+        calls.numbers("drop_off_type", blank=0) == 1
+    )
     order = np.lexsort((calls.numbers("stop_sequence"), owners))
     bounds = np.searchsorted(owners[order], np.arange(len(ids) + 1))
     trips, unusable = {}, 0
@@ -127,7 +159,9 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
         if route_ids[index] not in routes:
             continue
         rows = order[bounds[index] : bounds[index + 1]]
-        rows = rows[~closed[rows] & (platforms[rows] != "")]  # nobody gets on or off at a mere timing point
+        rows = rows[
+            ~closed[rows] & (platforms[rows] != "")
+        ]  # nobody gets on or off at a mere timing point
         if len(rows) < 2 or np.isnan(departures[rows[0]]):
             unusable += 1
             continue
@@ -142,7 +176,9 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
         headways = table.numbers("headway_secs")
         table.check(headways >= 1, "headway_secs", "it must be positive")
         table.check(ends >= starts, "end_time", "it must be a time after start_time")
-        for trip, *run in zip(exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True):
+        for trip, *run in zip(
+            exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True
+        ):
             if trip in trips:
                 trips[trip].runs.append((run[0], run[1], run[2]))
     return list(trips.values()), unusable

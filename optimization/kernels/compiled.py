@@ -13,7 +13,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Numba notices a change only in a function's own file, though its code includes what it calls from the others.
 # A cache folder named after all the kernels' sources cannot go stale.
 _HERE = Path(__file__).parent
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))).hexdigest()[:16]
+_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))
+).hexdigest()[:16]
 
 # `_nrt=False` spares a function the reference counting on every array that it is passed.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}

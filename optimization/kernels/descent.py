@@ -10,7 +10,14 @@ from optimization.kernels.compiled import as_bool, as_int, helper, kernel
 from optimization.kernels.layout import BROKEN, BUSES, Model, Work, make_work
 from optimization.kernels.line_moves import Draft, change_line, copy_row, make_draft
 from optimization.kernels.one_line import Visit, begin_visit, end_visit, make_visit, near_sums
-from optimization.kernels.plan_moves import copy_plan, hand_over, move_buses, shake, spare_buses, swap_tails
+from optimization.kernels.plan_moves import (
+    copy_plan,
+    hand_over,
+    move_buses,
+    shake,
+    spare_buses,
+    swap_tails,
+)
 from optimization.kernels.scoring import fill_score, measure_line, measure_plan, score_plan
 
 TURN = 5  # the most evaluations in a turn of `descend`, beside the moves of its visit
@@ -51,7 +58,9 @@ class Walk(NamedTuple):
 
     genome: np.ndarray
     score: np.ndarray
-    margins: np.ndarray  # [line, 0]: the energy that one more bus would save; [line, 1]: that one fewer would cost
+    margins: (
+        np.ndarray
+    )  # [line, 0]: the energy that one more bus would save; [line, 1]: that one fewer would cost
     found: np.ndarray
     found_scores: np.ndarray
     counts: np.ndarray  # plans found, evaluations, and the most evaluations allowed
@@ -65,10 +74,19 @@ def make_bench(model: Model) -> Bench:
     return Bench(work, draft, make_visit(model, width), trial, rows, np.zeros((2, 5)), sole)
 
 
-def make_walk(genome: np.ndarray, score: np.ndarray, margins: np.ndarray, turns: int, quota: int) -> Walk:
+def make_walk(
+    genome: np.ndarray, score: np.ndarray, margins: np.ndarray, turns: int, quota: int
+) -> Walk:
     room = 3 * turns
     found = np.empty((room, *genome.shape), np.int16)
-    return Walk(genome.copy(), score.copy(), margins.copy(), found, np.empty((room, 5)), np.array([0, 0, quota]))
+    return Walk(
+        genome.copy(),
+        score.copy(),
+        margins.copy(),
+        found,
+        np.empty((room, 5)),
+        np.array([0, 0, quota]),
+    )
 
 
 @helper
@@ -120,7 +138,12 @@ def _try(model: Model, bench: Bench, walk: Walk, aim: Aim, allowance: float) -> 
 
 @helper
 def _estimate(
-    model: Model, bench: Bench, aim: Aim, row: np.ndarray, line: int, rest: tuple[float, float, float, int, int, int]
+    model: Model,
+    bench: Bench,
+    aim: Aim,
+    row: np.ndarray,
+    line: int,
+    rest: tuple[float, float, float, int, int, int],
 ) -> float:
     """The energy with this row for the visited line. `rest` is what the other lines and the far tiles add."""
     travel, delay, cost, kept, added, sole = rest
@@ -153,8 +176,12 @@ def _visit(model: Model, bench: Bench, walk: Walk, aim: Aim, line: int) -> None:
     rest = (far[0], far[1], whole[0] - own[0], whole[1] - own[1], whole[2] - own[2], sole)
     start = now = _estimate(model, bench, aim, row, line, rest)
     moved = False
-    for _ in range(0 if limits.fixed[line] else min(aim.moves, walk.counts[2] - walk.counts[1] - TURN)):
-        if change_line(model.roads, bench.draft, row, limits.original[line], limits.max_stops, candidate):
+    for _ in range(
+        0 if limits.fixed[line] else min(aim.moves, walk.counts[2] - walk.counts[1] - TURN)
+    ):
+        if change_line(
+            model.roads, bench.draft, row, limits.original[line], limits.max_stops, candidate
+        ):
             then = _estimate(model, bench, aim, candidate, line, rest)
             walk.counts[1] += then < np.inf
             if then <= now + _allowance(aim, state):
@@ -163,7 +190,9 @@ def _visit(model: Model, bench: Bench, walk: Walk, aim: Aim, line: int) -> None:
     for side in range(2):
         copy_row(row, candidate)
         candidate[BUSES] += 1 - 2 * side
-        walk.margins[line, side] = (_estimate(model, bench, aim, candidate, line, rest) - now) * (2 * side - 1)
+        walk.margins[line, side] = (_estimate(model, bench, aim, candidate, line, rest) - now) * (
+            2 * side - 1
+        )
     walk.counts[1] += 2
     if moved:
         copy_plan(walk.genome, bench.trial)
@@ -171,7 +200,9 @@ def _visit(model: Model, bench: Bench, walk: Walk, aim: Aim, line: int) -> None:
         parts = measure_plan(model, bench.trial, work)
         travel, delay = end_visit(model, work, line)
         fill_score(model, travel, delay, parts, bench.scores[0])
-        _offer(walk, aim, bench.trial, bench.scores[0], max(now - start, 0.0) + _allowance(aim, state))
+        _offer(
+            walk, aim, bench.trial, bench.scores[0], max(now - start, 0.0) + _allowance(aim, state)
+        )
 
 
 @helper
@@ -199,7 +230,9 @@ def _rebalance(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarr
     )
     if moved or count == 1:  # what was known of these two is now stale: the next visit renews it
         if taker >= 0:
-            margins[taker, 0] -= abs(margins[taker, 0]) * (2 / (walk.genome[taker, BUSES] + 1) if moved else 0.5)
+            margins[taker, 0] -= abs(margins[taker, 0]) * (
+                2 / (walk.genome[taker, BUSES] + 1) if moved else 0.5
+            )
             margins[taker, 1] = max(margins[taker, 1], saving) if moved else margins[taker, 1]
         if giver >= 0:
             margins[giver, 1] += abs(margins[giver, 1]) * (
@@ -209,7 +242,9 @@ def _rebalance(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarr
 
 
 @kernel
-def descend(model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarray, visits: int, kicks: int) -> None:
+def descend(
+    model: Model, bench: Bench, walk: Walk, aim: Aim, lines: np.ndarray, visits: int, kicks: int
+) -> None:
     """Make `kicks` blind moves, then visit `lines` in turn. Between visits, try moves that touch two lines."""
     draft, spare_row = bench.draft, bench.rows[1]
     for turn in range(kicks + visits):

@@ -13,7 +13,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-_instruction: Callable[[Any], Any] = intrinsic  # callers leave out the first argument, the typing context
+_instruction: Callable[[Any], Any] = (
+    intrinsic  # callers leave out the first argument, the typing context
+)
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -48,7 +50,9 @@ def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order))
+    return builder.shuffle_vector(
+        vector, vector, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    )
 
 
 @_instruction
@@ -71,7 +75,11 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 @_instruction
 def splat(typing: Any, value: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffled(builder, builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0)), [0] * LANES)
+        return _shuffled(
+            builder,
+            builder.insert_element(_VECTOR(ir.Undefined), arguments[0], _INDEX(0)),
+            [0] * LANES,
+        )
 
     return _lanes(types.float32), code
 
@@ -83,7 +91,10 @@ def total(typing: Any, lanes: Any) -> Any:
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector, width = builder.fpext(arguments[0], ir.VectorType(ir.DoubleType(), LANES)), LANES
         while width := width // 2:
-            halves = (_shuffled(builder, vector, list(range(start, start + width))) for start in (0, width))
+            halves = (
+                _shuffled(builder, vector, list(range(start, start + width)))
+                for start in (0, width)
+            )
             vector = builder.fadd(*halves)
         return builder.extract_element(vector, _INDEX(0))
 
@@ -92,7 +103,9 @@ def total(typing: Any, lanes: Any) -> Any:
 
 def _binary(result: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typing: Any, left: Any, right: Any) -> Any:
-        return result(_lanes, _lanes), lambda context, builder, signature, arguments: operation(builder, *arguments)
+        return result(_lanes, _lanes), lambda context, builder, signature, arguments: operation(
+            builder, *arguments
+        )
 
     return _instruction(typed)
 
@@ -113,5 +126,7 @@ plus = _binary(_lanes, lambda builder, a, b: builder.fadd(a, b))
 minus = _binary(_lanes, lambda builder, a, b: builder.fsub(a, b))
 times = _binary(_lanes, lambda builder, a, b: builder.fmul(a, b))
 least = _binary(_lanes, _least)
-above = _binary(_lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _VECTOR(None)))
+above = _binary(
+    _lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _VECTOR(None))
+)
 any_less = _binary(types.boolean, _any_less)

@@ -15,7 +15,9 @@ from optimization.kernels.lanes import LANES, aligned
 
 BUSES, OUT, BACK, HEAD = 0, 1, 2, 3  # columns of a genome
 MIRROR = -1
-FIRST, COST, CHANGE, MEAN, BROKEN = range(5)  # a score: Z1, Z2, Z3, mean trip time, and how far rules are broken
+FIRST, COST, CHANGE, MEAN, BROKEN = range(
+    5
+)  # a score: Z1, Z2, Z3, mean trip time, and how far rules are broken
 FAR = 1e25  # the time to a stop that cannot be reached
 ON_TIME = 2e-4  # minutes; a smaller delay is float32 rounding
 
@@ -99,5 +101,7 @@ def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
     stops, shape = len(roads.first) - 1, (lines, 2 * width)
     per_line = (np.zeros(lines, kind) for kind in (np.int64, np.bool_, np.float32))
     routes = Routes(np.zeros(shape, np.int32), np.zeros(shape, np.float32), *per_line)
-    counters = (np.zeros(size, np.int64) for size in (stops, lines, stops, len(roads.head), 1, stops))
+    counters = (
+        np.zeros(size, np.int64) for size in (stops, lines, stops, len(roads.head), 1, stops)
+    )
     return Work(routes, aligned(blocks * stops * LANES), *counters)

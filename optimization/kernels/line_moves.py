@@ -29,7 +29,9 @@ class Draft(NamedTuple):
 
 def make_draft(stops: int, width: int) -> Draft:
     sizes = (2 * width + stops + 64, width + stops + 64, stops, stops, 1, stops, stops)
-    return Draft._make([np.zeros(1, np.uint64), *(np.zeros(size, np.int64) for size in sizes), np.zeros(stops)])
+    return Draft._make(
+        [np.zeros(1, np.uint64), *(np.zeros(size, np.int64) for size in sizes), np.zeros(stops)]
+    )
 
 
 @helper
@@ -147,7 +149,10 @@ def _detour(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
         link = find_link(roads.lookup, path[place], path[place + 1])
         if roads.time[link] + 1e9 * roads.closed[link] > longest:
             slow, at, longest = link, place, roads.time[link] + 1e9 * roads.closed[link]
-    start, end = max(at - few(draft.state, 0.6), 0) + 1, min(at + 1 + few(draft.state, 0.6), size - 1)
+    start, end = (
+        max(at - few(draft.state, 0.6), 0) + 1,
+        min(at + 1 + few(draft.state, 0.6), size - 1),
+    )
     stamp, source, goal = _reserve(draft, size, start, end), path[start - 1], path[end]
     if source == goal:
         return 0
@@ -173,9 +178,15 @@ def _detour(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
         for link in range(roads.first[stop], roads.first[stop + 1]):
             head = roads.head[link]
             if link != slow and draft.taken[head] != stamp and _usable(roads, link, mirror):
-                distance = draft.distance[stop] + (roads.time[link] + roads.dwell) * (1 + 0.5 * uniform(draft.state))
+                distance = draft.distance[stop] + (roads.time[link] + roads.dwell) * (
+                    1 + 0.5 * uniform(draft.state)
+                )
                 if draft.seen[head] != stamp:
-                    draft.seen[head], draft.frontier[waiting], draft.distance[head] = stamp, head, np.inf
+                    draft.seen[head], draft.frontier[waiting], draft.distance[head] = (
+                        stamp,
+                        head,
+                        np.inf,
+                    )
                     waiting += 1
                 if distance < draft.distance[head]:
                     draft.distance[head], draft.parent[head] = distance, stop
@@ -239,7 +250,9 @@ def _restore(draft: Draft, size: int, before: np.ndarray, leg: int, backwards: b
 
 
 @helper
-def change_line(roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray, room: int, target: np.ndarray) -> bool:
+def change_line(
+    roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray, room: int, target: np.ndarray
+) -> bool:
     """Make `target` a random neighbour of the row. `before` is the original's row, and `room` the most stops.
 
     A line that does not return the way it came keeps its ends, and changes one direction at a time.

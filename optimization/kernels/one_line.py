@@ -10,7 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optimization.kernels.compiled import helper
-from optimization.kernels.lanes import LANES, aligned, any_less, least, load, minus, plus, splat, store, times, total
+from optimization.kernels.lanes import (
+    LANES,
+    aligned,
+    any_less,
+    least,
+    load,
+    minus,
+    plus,
+    splat,
+    store,
+    times,
+    total,
+)
 from optimization.kernels.layout import FAR, Model, Routes, Work
 from optimization.kernels.scoring import block_sums, tile_sums
 from optimization.kernels.sweep import settle, solve_block
@@ -20,16 +32,23 @@ class Visit(NamedTuple):
     """One thread's scratch space for a visit to a line."""
 
     arrivals: np.ndarray  # by the line, at each of its stops, from one block of origins
-    onward: np.ndarray  # rows of times from a stop to every destination, copied out of the table when first needed
+    onward: (
+        np.ndarray
+    )  # rows of times from a stop to every destination, copied out of the table when first needed
     row_of: np.ndarray  # each stop's row there, or -1; the last entry counts the rows in use
     rows: np.ndarray  # where the rows of the line's stops start
-    near: np.ndarray  # the tiles that the line can affect; block b's are near_first[b] to near_first[b + 1]
+    near: (
+        np.ndarray
+    )  # the tiles that the line can affect; block b's are near_first[b] to near_first[b + 1]
     near_first: np.ndarray
 
 
 def make_visit(model: Model, width: int) -> Visit:
     stops, demand = len(model.demand.origins), model.demand
-    indices = (np.zeros(size, np.int64) for size in (stops + 1, 2 * width, len(demand.destination), len(demand.first)))
+    indices = (
+        np.zeros(size, np.int64)
+        for size in (stops + 1, 2 * width, len(demand.destination), len(demand.first))
+    )
     return Visit(aligned(2 * width * LANES), aligned(min(stops, 6 * width) * stops), *indices)
 
 
@@ -48,13 +67,17 @@ def _fetch_rows(model: Model, work: Work, visit: Visit, line: int) -> int:
             visit.row_of[stops] += 1
             block, lane = divmod(model.demand.lane_of[stop], LANES)
             for destination in range(stops):
-                visit.onward[start + destination] = work.table[(block * stops + destination) * LANES + lane]
+                visit.onward[start + destination] = work.table[
+                    (block * stops + destination) * LANES + lane
+                ]
         visit.rows[at] = visit.row_of[stop]
     return count
 
 
 @helper
-def _ride(routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.ndarray, count: int) -> None:
+def _ride(
+    routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.ndarray, count: int
+) -> None:
     stops, hops, size = routes.stops[line], routes.hops[line], routes.size[line]
     carried, board = splat(FAR), splat(routes.board[line])
     for at in range(size):
@@ -67,15 +90,22 @@ def _ride(routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.
 
 
 @helper
-def _by_line(arrivals: np.ndarray, onward: np.ndarray, rows: np.ndarray, count: int, destination: int) -> Any:
+def _by_line(
+    arrivals: np.ndarray, onward: np.ndarray, rows: np.ndarray, count: int, destination: int
+) -> Any:
     best = splat(FAR)
     for at in range(count):
-        best = least(best, plus(load(arrivals, at), splat(onward[np.uint64(rows[np.uint64(at)] + destination)])))
+        best = least(
+            best,
+            plus(load(arrivals, at), splat(onward[np.uint64(rows[np.uint64(at)] + destination)])),
+        )
     return best
 
 
 @helper
-def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float) -> tuple[float, float]:
+def begin_visit(
+    model: Model, work: Work, visit: Visit, line: int, slack: float
+) -> tuple[float, float]:
     """Fill the table without the line, and list the tiles in which riding it is within `slack` of the best trip.
 
     Returns the travel and delay of all other tiles.
@@ -93,13 +123,18 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
         own_travel = own_delay = splat(0.0)
         for tile in range(demand.first[block], demand.first[block + 1]):
             destination = demand.destination[tile]
-            without, weight = load(work.table, block * stops + destination), load(demand.trips, tile)
+            without, weight = (
+                load(work.table, block * stops + destination),
+                load(demand.trips, tile),
+            )
             riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
             if any_less(times(weight, minus(riding, splat(slack))), times(weight, without)):
                 visit.near[near] = tile
                 near += 1
             else:
-                own = tile_sums(demand.trips, demand.usual, tile, minus(without, splat(model.roads.penalty)))
+                own = tile_sums(
+                    demand.trips, demand.usual, tile, minus(without, splat(model.roads.penalty))
+                )
                 own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
         visit.near_first[block + 1] = near
         travel, delay = travel + total(own_travel), delay + total(own_delay)
@@ -121,7 +156,9 @@ def near_sums(model: Model, work: Work, visit: Visit, line: int) -> tuple[float,
             destination = demand.destination[np.uint64(tile)]
             riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
             best = least(riding, load(work.table, block * stops + destination))
-            own = tile_sums(demand.trips, demand.usual, tile, minus(best, splat(model.roads.penalty)))
+            own = tile_sums(
+                demand.trips, demand.usual, tile, minus(best, splat(model.roads.penalty))
+            )
             own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
         travel, delay = travel + total(own_travel), delay + total(own_delay)
     return travel, delay

@@ -35,7 +35,9 @@ def new_stamp(stamp: np.ndarray) -> int:
 
 
 @helper
-def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> tuple[float, int, int, float]:
+def measure_line(
+    model: Model, row: np.ndarray, line: int, work: Work
+) -> tuple[float, int, int, float]:
     """Lay the line's route, and return its part of Z2, the links that it kept and added, and how far it breaks rules.
 
     Its stops are left marked.
@@ -69,8 +71,12 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> tuple[
     if mirror:
         before = limits.original[line]
         for end in (row[HEAD], row[HEAD + out - 1]):
-            broken += not (limits.terminal[end] or end == before[HEAD] or end == before[HEAD + before[OUT] - 1])
-    broken += max(buses - limits.max_buses, 0) + max((there + back) / limits.max_headway - buses - 1e-9, 0)
+            broken += not (
+                limits.terminal[end] or end == before[HEAD] or end == before[HEAD + before[OUT] - 1]
+            )
+    broken += max(buses - limits.max_buses, 0) + max(
+        (there + back) / limits.max_headway - buses - 1e-9, 0
+    )
     return buses * (there + back), kept, added, broken
 
 
@@ -97,11 +103,15 @@ def measure_plan(model: Model, genome: np.ndarray, work: Work) -> tuple[float, i
 def tile_sums(trips: np.ndarray, usual: np.ndarray, tile: int, minutes: Any) -> tuple[Any, Any]:
     """A tile's passenger-minutes of travel and of delay, by lane."""
     weight = load(trips, tile)
-    return times(weight, minutes), times(weight, above(minus(minutes, load(usual, tile)), splat(ON_TIME)))
+    return times(weight, minutes), times(
+        weight, above(minus(minutes, load(usual, tile)), splat(ON_TIME))
+    )
 
 
 @helper
-def block_sums(demand: Demand, table: np.ndarray, block: int, base: int, penalty: float) -> tuple[float, float]:
+def block_sums(
+    demand: Demand, table: np.ndarray, block: int, base: int, penalty: float
+) -> tuple[float, float]:
     travel = delay = splat(0.0)
     for tile in range(demand.first[block], demand.first[block + 1]):
         minutes = minus(load(table, base + demand.destination[tile]), splat(penalty))
@@ -112,7 +122,11 @@ def block_sums(demand: Demand, table: np.ndarray, block: int, base: int, penalty
 
 @helper
 def fill_score(
-    model: Model, travel: float, delay: float, parts: tuple[float, int, int, float], score: np.ndarray
+    model: Model,
+    travel: float,
+    delay: float,
+    parts: tuple[float, int, int, float],
+    score: np.ndarray,
 ) -> None:
     cost, kept, added, broken = parts
     score[MEAN] = travel / model.demand.total
@@ -122,7 +136,9 @@ def fill_score(
 
 
 @helper
-def score_plan(model: Model, genome: np.ndarray, work: Work, score: np.ndarray, thorough: bool) -> None:
+def score_plan(
+    model: Model, genome: np.ndarray, work: Work, score: np.ndarray, thorough: bool
+) -> None:
     """Unless `thorough`, a plan that already breaks a rule is not routed, and only its BROKEN means anything."""
     demand, parts = model.demand, measure_plan(model, genome, work)
     travel = delay = 0.0
@@ -136,7 +152,9 @@ def score_plan(model: Model, genome: np.ndarray, work: Work, score: np.ndarray, 
 
 
 @kernel
-def score_plans(model: Model, genomes: np.ndarray, work: Work, scores: np.ndarray, thorough: bool) -> None:
+def score_plans(
+    model: Model, genomes: np.ndarray, work: Work, scores: np.ndarray, thorough: bool
+) -> None:
     for index in range(len(genomes)):
         score_plan(model, genomes[index], work, scores[index], thorough)
 

@@ -56,11 +56,17 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
             hops[size - at] = roads.time[roads.reverse[link]]
             back += roads.time[roads.reverse[link]]
     board = roads.penalty + ((there + back) / (2 * max(row[BUSES], 1)) if roads.waiting else 0.0)
-    stay = min(roads.dwell, board)  # nobody sits through a dwell that costs more than boarding again
+    stay = min(
+        roads.dwell, board
+    )  # nobody sits through a dwell that costs more than boarding again
     hops[0] = hops[out] = FAR
     for at in range(size):
         hops[at] += np.float32(stay)
-    routes.size[line], routes.mirror[line], routes.board[line] = size if row[BUSES] else 0, mirror, board - stay
+    routes.size[line], routes.mirror[line], routes.board[line] = (
+        size if row[BUSES] else 0,
+        mirror,
+        board - stay,
+    )
     return there, back
 
 
@@ -73,7 +79,12 @@ def settle(work: Work, base: int) -> None:
         busy = False
         for turn in range(lines):
             line = turn if forwards else lines - 1 - turn
-            stops, hops, size, since = routes.stops[line], routes.hops[line], routes.size[line], swept[line]
+            stops, hops, size, since = (
+                routes.stops[line],
+                routes.hops[line],
+                routes.size[line],
+                swept[line],
+            )
             mirror = routes.mirror[line]
             end = size // 2 if mirror else size
             start = 0
@@ -93,7 +104,10 @@ def settle(work: Work, base: int) -> None:
                 carried = splat(FAR)
                 for at in range(first, last):
                     stop = np.uint32(stops[np.uint64(at)])
-                    arrival, best = plus(carried, splat(hops[np.uint64(at)])), load(table, base + stop)
+                    arrival, best = (
+                        plus(carried, splat(hops[np.uint64(at)])),
+                        load(table, base + stop),
+                    )
                     store(table, base + stop, least(arrival, best))
                     changed[stop] = max(changed[stop], clock * any_less(arrival, best))
                     carried = least(arrival, plus(best, board))

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from lineshift.errors import some
-from optimization.changes import Change, line_changes
-from optimization.evaluation import NOTICED, Evaluator, Metrics
-from optimization.network import Network
-from optimization.plan import Line, Plan
+from optimization.model.network import Network
+from optimization.model.plan import Line, Plan
+from optimization.model.settings import Settings
+from optimization.planning.lines import unverified_notes
 from optimization.report.positions import stop_positions
-from optimization.settings import Settings
-from optimization.solve import unverified_notes
+from optimization.scoring.changes import Change, line_changes
+from optimization.scoring.evaluator import NOTICED, Evaluator, Metrics
 
 Z2_CAVEAT = "Z2 is a proxy, not money: it falls when buses move to short lines, though each bus still runs all hour."
 _FRONT_POINTS = 400
@@ -54,10 +54,13 @@ def render_page(
         "summary": summary,
         "tolerance": tolerance,
         "opened": opened,
-        "first": "Mean trip time, minutes" if settings.objective == "mean_time" else "Z1: delay, passenger-minutes",
+        "first": "Mean trip time, minutes"
+        if settings.objective == "mean_time"
+        else "Z1: delay, passenger-minutes",
         "caveat": Z2_CAVEAT,
         "stops": [
-            [network.label(stop.id), *xy] for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
+            [network.label(stop.id), *xy]
+            for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
         ],
         "links": network.links[network.distinct_links].tolist(),
         "original": [_line(network, line) for line in network.original],
@@ -65,15 +68,27 @@ def render_page(
     }
     folder = Path(__file__).parent
     parts = {name: (folder / f"page.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
-    parts["js"] = "\n".join((folder / name).read_text(encoding="utf-8") for name in ("draw.js", "map.js")) + parts["js"]
+    parts["js"] = (
+        "\n".join((folder / name).read_text(encoding="utf-8") for name in ("draw.js", "map.js"))
+        + parts["js"]
+    )
     parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-    return re.sub(r"@(css|js|json)@", lambda slot: parts[slot[1]], (folder / "page.html").read_text(encoding="utf-8"))
+    return re.sub(
+        r"@(css|js|json)@",
+        lambda slot: parts[slot[1]],
+        (folder / "page.html").read_text(encoding="utf-8"),
+    )
 
 
 def _line(network: Network, line: Line) -> dict[str, Any]:
     legs = [line.stops] if line.return_stops is None else line.legs
     stops = [[network.index[stop] for stop in leg] for leg in legs]
-    return {"name": line.name, "buses": line.vehicles, "legs": stops, "mirror": line.return_stops is None}
+    return {
+        "name": line.name,
+        "buses": line.vehicles,
+        "legs": stops,
+        "mirror": line.return_stops is None,
+    }
 
 
 def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
@@ -84,7 +99,11 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
     plans = {}
     for name, plan in (("before", network.original), ("after", view.plan)):
         scored = evaluator.score(plan, settings.objective)
-        figures = {"point": scored.objectives, "mean": scored.mean_trip_time, "buses": plan.vehicles}
+        figures = {
+            "point": scored.objectives,
+            "mean": scored.mean_trip_time,
+            "buses": plan.vehicles,
+        }
         plans[name] = figures | {"headway": evaluator.longest_headway(plan)}
     return {
         "label": view.label,
@@ -103,7 +122,10 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
 
 
 def _change(network: Network, change: Change) -> dict[str, Any]:
-    content: dict[str, Any] = {"headways": [change.headway_before, change.headway_after], "changed": change.changed}
+    content: dict[str, Any] = {
+        "headways": [change.headway_before, change.headway_after],
+        "changed": change.changed,
+    }
     if change.after and (guessed := network.unverified_hops(change.after)):
         content["guessed"] = [[network.index[a], network.index[b]] for a, b in guessed]
     if change.changed:
@@ -113,7 +135,9 @@ def _change(network: Network, change: Change) -> dict[str, Any]:
     return content
 
 
-def _verdict(evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics) -> dict[str, Any]:
+def _verdict(
+    evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics
+) -> dict[str, Any]:
     network, changed = evaluator.network, [change for change in changes if change.changed]
     reason = f"{view.reason[:1].upper()}{view.reason[1:]}."
     if not changed:
@@ -125,7 +149,11 @@ def _verdict(evaluator: Evaluator, view: View, changes: list[Change], expected: 
         "Only buses change": [c for c in changed if c.after and not c.rerouted],
         "Suspended": [c for c in changed if not c.after],
     }
-    what = " ".join(f"{kind}: {some((c.before.name for c in these), 8)}." for kind, these in kinds.items() if these)
+    what = " ".join(
+        f"{kind}: {some((c.before.name for c in these), 8)}."
+        for kind, these in kinds.items()
+        if these
+    )
     verdict = [
         f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
         _losers(evaluator, view.plan, expected),
@@ -147,13 +175,18 @@ def _verdict(evaluator: Evaluator, view: View, changes: list[Change], expected: 
         )
     if not view.reason.startswith("the new plan"):
         verdict.append(reason)
-    return {"headline": f"Change {len(changed)} of {len(network.original)} lines to {effect}", "verdict": verdict}
+    return {
+        "headline": f"Change {len(changed)} of {len(network.original)} lines to {effect}",
+        "verdict": verdict,
+    }
 
 
 def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
     network, after = evaluator.network, evaluator.trip_times(plan)
     extra = np.where(
-        np.isfinite(after) & (after >= (1 + NOTICED) * evaluator.unchanged), after - evaluator.unchanged, 0
+        np.isfinite(after) & (after >= (1 + NOTICED) * evaluator.unchanged),
+        after - evaluator.unchanged,
+        0,
     )
     if not extra.any():
         return "Who loses: nobody's trip gets 20% longer."

@@ -1,9 +1,8 @@
 """Where to draw each stop."""
 
 import numpy as np
-from scipy import sparse
 
-from optimization.network import Network
+from optimization.model.network import Network
 
 _PIVOTS = 30
 
@@ -20,10 +19,10 @@ def stop_positions(network: Network) -> np.ndarray:
 
 def _layout(network: Network) -> np.ndarray:
     """Multidimensional scaling of the travel times to a few stops."""
-    from scipy.sparse import csgraph
+    from scipy.sparse import csgraph, csr_array
 
     count = len(network.stops)
-    graph = sparse.csr_array((network.nominal, tuple(network.links.T)), shape=(count, count))
+    graph = csr_array((network.nominal, tuple(network.links.T)), shape=(count, count))
     minutes = csgraph.dijkstra(
         graph, directed=False, indices=np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)
     )

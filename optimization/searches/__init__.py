@@ -7,8 +7,8 @@ from collections.abc import Callable
 from importlib import import_module
 
 from lineshift.errors import require_choice
-from optimization.plan import Plan
-from optimization.run import Run
+from optimization.model.plan import Plan
+from optimization.searches.state import Run
 
 # As module:function, so that pymoo loads only when a search runs.
 SEARCHES = {

@@ -11,11 +11,11 @@ from pymoo.core.problem import Problem as PymooProblem
 from pymoo.core.survival import Survival
 from pymoo.core.termination import NoTermination
 
+from optimization.front.survival import reference_directions, survivors
 from optimization.kernels.layout import BROKEN, CHANGE, MEAN
-from optimization.repair import repair_fleet
-from optimization.run import Run
 from optimization.searches.operators import Operators
-from optimization.survival import reference_directions, survivors
+from optimization.searches.repair import repair_fleet
+from optimization.searches.state import Run
 
 _PATIENCE = 20  # draws for each plan wanted, before a small network is taken to have no more
 
@@ -23,7 +23,15 @@ _PATIENCE = 20  # draws for each plan wanted, before a small network is taken to
 class MinMaxSurvival(Survival):
     opt = ()  # pymoo would keep only the members nearest a direction here; the run's archive keeps the front
 
-    def _do(self, problem: Any, pop: Any, *_: Any, n_survive: Any = None, random_state: Any = None, **__: Any) -> Any:
+    def _do(
+        self,
+        problem: Any,
+        pop: Any,
+        *_: Any,
+        n_survive: Any = None,
+        random_state: Any = None,
+        **__: Any,
+    ) -> Any:
         return pop[survivors(pop.get("F"), n_survive, random_state)]
 
 
@@ -38,18 +46,26 @@ class Breeding(InfillCriterion):
         genomes = [member.X.reshape(self.run.start.shape) for member in pop]
         return as_population(*self.offspring(genomes, pop, n_offsprings))
 
-    def offspring(self, genomes: list[np.ndarray], pop: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def offspring(
+        self, genomes: list[np.ndarray], pop: Any, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         run, search, operators = self.run, self.run.problem.settings.search, self.operators
         # Feasible members come first in a tournament. NSGA-III leaves the rest to chance; NSGA-II prefers the lower
         # rank, then the less crowded. (pymoo's own NSGA-III tournament breaks ties with an unseeded generator.)
         merits = [(member.G[0], *self._standing(member)) for member in pop]
 
         def parent() -> np.ndarray:
-            return genomes[min(operators.below(len(pop)), operators.below(len(pop)), key=merits.__getitem__)]
+            return genomes[
+                min(operators.below(len(pop)), operators.below(len(pop)), key=merits.__getitem__)
+            ]
 
         known, children = {genome.tobytes() for genome in genomes}, []
         for _ in range(_PATIENCE * count):
-            child = operators.cross(parent(), parent()) if run.rng.random() < search.crossover else parent().copy()
+            child = (
+                operators.cross(parent(), parent())
+                if run.rng.random() < search.crossover
+                else parent().copy()
+            )
             if run.rng.random() < search.mutation:
                 operators.mutate(child)
             repair_fleet(run.problem, child, run.rng)
@@ -62,7 +78,11 @@ class Breeding(InfillCriterion):
         return batch, run.score(batch)
 
     def _standing(self, member: Any) -> tuple[float, ...]:
-        return (member.get("rank"), -member.get("crowding")) if self.crowded and member.G[0] == 0 else ()
+        return (
+            (member.get("rank"), -member.get("crowding"))
+            if self.crowded and member.G[0] == 0
+            else ()
+        )
 
 
 def as_population(genomes: np.ndarray, scores: np.ndarray) -> Any:
@@ -77,7 +97,9 @@ def first_population(run: Run, operators: Operators) -> np.ndarray:
     falls while samples are refused: on a large network hardly any plan with many new lines is connected.
     """
     problem, search = run.problem, run.problem.settings.search
-    members = {genome.tobytes(): genome for genome in [run.start, *run.seeds[: search.population // 2]]}
+    members = {
+        genome.tobytes(): genome for genome in [run.start, *run.seeds[: search.population // 2]]
+    }
     ceiling = 1.0
     for _ in range(_PATIENCE * search.population):
         if len(members) >= search.population or run.spent >= 0.5:
@@ -96,7 +118,9 @@ def evolve(run: Run, breeding: Breeding) -> None:
     genomes = first_population(run, breeding.operators)
     parts = {"pop_size": size, "mating": breeding, "eliminate_duplicates": False}
     algorithm = (
-        NSGA2(**parts) if breeding.crowded else NSGA3(reference_directions(size), survival=MinMaxSurvival(), **parts)
+        NSGA2(**parts)
+        if breeding.crowded
+        else NSGA3(reference_directions(size), survival=MinMaxSurvival(), **parts)
     )
     shape = PymooProblem(n_var=run.start.size, n_obj=CHANGE + 1, n_ieq_constr=1)
     algorithm.setup(shape, termination=NoTermination(), seed=int(run.rng.integers(2**31)))

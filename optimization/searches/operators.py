@@ -7,9 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT
-from optimization.plan import share_fleet
-from optimization.problem import Problem
-from optimization.repair import repair_fleet
+from optimization.model.plan import share_fleet
+from optimization.searches.problem import Problem
+from optimization.searches.repair import repair_fleet
 
 MUTATIONS = ("insert", "delete", "reconnect")
 Path = list[int]
@@ -22,30 +22,48 @@ class Operators:
         self.problem, self.rng, self.limits = problem, rng, problem.model.limits
         roads, network = problem.model.roads, problem.network
         # The open links out of each stop with their times: all of them, and those that can be driven back too.
-        self.ways: tuple[list[dict[int, float]], ...] = ([{} for _ in network.stops], [{} for _ in network.stops])
+        self.ways: tuple[list[dict[int, float]], ...] = (
+            [{} for _ in network.stops],
+            [{} for _ in network.stops],
+        )
         for link, (tail, head) in enumerate(network.links.tolist()):
             if not roads.closed[link]:
                 for both_ways in range(1 + (roads.reverse[link] >= 0)):
                     self.ways[both_ways][tail][head] = float(roads.time[link])
-        self.nominal = dict(zip(map(tuple, network.links.tolist()), network.nominal.tolist(), strict=True))
+        self.nominal = dict(
+            zip(map(tuple, network.links.tolist()), network.nominal.tolist(), strict=True)
+        )
         self.free = np.flatnonzero(~self.limits.fixed).tolist()
 
     def below(self, count: int) -> int:
         return int(self.rng.random() * count)
 
-    def grow(self, path: Path, size: int, both_ways: bool = True, avoid: Iterable[int] = ()) -> Path:
+    def grow(
+        self, path: Path, size: int, both_ways: bool = True, avoid: Iterable[int] = ()
+    ) -> Path:
         """Extend the path to `size` stops or a dead end, taking each next stop with a chance proportional to 1/t."""
         path, used = list(path), {*path, *avoid}
         while len(path) < size:
-            options = [(stop, 1 / time) for stop, time in self.ways[both_ways][path[-1]].items() if stop not in used]
+            options = [
+                (stop, 1 / time)
+                for stop, time in self.ways[both_ways][path[-1]].items()
+                if stop not in used
+            ]
             if not options:
                 break
             ticket = self.rng.random() * sum(weight for _, weight in options)
-            path.append(next((stop for stop, weight in options if (ticket := ticket - weight) <= 0), options[-1][0]))
+            path.append(
+                next(
+                    (stop for stop, weight in options if (ticket := ticket - weight) <= 0),
+                    options[-1][0],
+                )
+            )
             used.add(path[-1])
         return path
 
-    def connect(self, head: Path, tail: Path, both_ways: bool = True, avoid: Iterable[int] = ()) -> Path | None:
+    def connect(
+        self, head: Path, tail: Path, both_ways: bool = True, avoid: Iterable[int] = ()
+    ) -> Path | None:
         """The paper's repair: join two pieces by a breadth-first search round the stops in use."""
         source, goal = head[-1], tail[0]
         parents = dict.fromkeys([*head, *tail, *avoid], source)
@@ -102,7 +120,11 @@ class Operators:
         lines = np.flatnonzero(~self.limits.locked).tolist() + [-1] * self.limits.park
         giver, taker = (lines[self.below(len(lines))] for _ in range(2)) if lines else (-1, -1)
         if giver < 0 or genome[giver, BUSES] > (not self.limits.suspend):
-            count = int(genome[giver, BUSES]) if self.limits.suspend and giver >= 0 and self.rng.random() < 0.3 else 1
+            count = (
+                int(genome[giver, BUSES])
+                if self.limits.suspend and giver >= 0 and self.rng.random() < 0.3
+                else 1
+            )
             genome[giver, BUSES] -= count * (giver >= 0)
             genome[taker, BUSES] += count * (taker >= 0)
 
@@ -132,7 +154,9 @@ class Operators:
         running = np.flatnonzero(~self.limits.locked & (genome[:, BUSES] > 0))
         if len(running):
             fleet = self.limits.fleet - int(genome[self.limits.locked, BUSES].sum())
-            genome[running, BUSES] = share_fleet(fleet, [self._cycle(genome[line]) for line in running])
+            genome[running, BUSES] = share_fleet(
+                fleet, [self._cycle(genome[line]) for line in running]
+            )
             np.minimum(genome[:, BUSES], self.limits.max_buses, out=genome[:, BUSES])
             repair_fleet(self.problem, genome, self.rng)
         return genome
@@ -141,7 +165,9 @@ class Operators:
         legs = _legs(row)
         legs += [legs[0][::-1]] * int(row[BACK] == MIRROR)
         dwell = self.problem.evaluator.dwell
-        return sum(sum(self.nominal[hop] for hop in pairwise(leg)) + dwell * (len(leg) - 2) for leg in legs)
+        return sum(
+            sum(self.nominal[hop] for hop in pairwise(leg)) + dwell * (len(leg) - 2) for leg in legs
+        )
 
     def connected(self, genome: np.ndarray) -> bool:
         """The paper's screening: by union-find, both ends of every OD pair lie in one part of the plan."""

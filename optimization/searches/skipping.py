@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from optimization.plan import Line, Plan
-from optimization.problem import Problem
-from optimization.rules import bus_faults, stop_faults
-from optimization.run import Run
+from optimization.model.plan import Line, Plan
+from optimization.scoring.rules import bus_faults, stop_faults
+from optimization.searches.problem import Problem
+from optimization.searches.state import Run
 
 
 def stop_skipping(run: Run) -> Plan:
@@ -24,10 +24,14 @@ def _skipped(problem: Problem, line: Line) -> Line:
         at = 1
         while at < len(stops := getattr(line, field) or ()) - 1:
             passed = network.line_links(
-                Line(line.name, 1, stops[at - 1 : at + 2], None if line.return_stops is None else ())
+                Line(
+                    line.name, 1, stops[at - 1 : at + 2], None if line.return_stops is None else ()
+                )
             )
             rest = stops[:at] + stops[at + 1 :]
-            shorter = replace(line, stops=rest) if field == "stops" else replace(line, return_stops=rest)
+            shorter = (
+                replace(line, stops=rest) if field == "stops" else replace(line, return_stops=rest)
+            )
             if degraded[passed].any() and _improves(problem, line, shorter):
                 line = shorter
             else:
@@ -40,5 +44,7 @@ def _improves(problem: Problem, line: Line, shorter: Line) -> bool:
     if not all(hop in problem.network.link_index for hop in shorter.hops):
         return False
     before, after = evaluator.cycle_times(Plan((line, shorter)))
-    faults = stop_faults(evaluator, rules, shorter, problem.model.roads.closed) + bus_faults(evaluator, rules, shorter)
+    faults = stop_faults(evaluator, rules, shorter, problem.model.roads.closed) + bus_faults(
+        evaluator, rules, shorter
+    )
     return after < before and not faults

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from optimization.kernels.layout import BROKEN, MEAN
-from optimization.run import Run
 from optimization.searches.genetic import Breeding, evolve
 from optimization.searches.operators import MUTATIONS
+from optimization.searches.state import Run
 
 NEIGHBOURHOODS = (*MUTATIONS, "bus")
 _MEMORY = 0.8  # of a neighbourhood's record, from one generation to the next
@@ -46,31 +46,47 @@ class Descents(Breeding):
             operators.move_bus(genome)
         else:
             operators.change(
-                genome, operators.free[operators.below(len(operators.free))], NEIGHBOURHOODS[neighbourhood]
+                genome,
+                operators.free[operators.below(len(operators.free))],
+                NEIGHBOURHOODS[neighbourhood],
             )
         return genome
 
-    def offspring(self, genomes: list[np.ndarray], pop: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def offspring(
+        self, genomes: list[np.ndarray], pop: Any, count: int
+    ) -> tuple[np.ndarray, np.ndarray]:
         run, known = self.run, {genome.tobytes() for genome in genomes}
         self.tries, self.successes = _MEMORY * self.tries, _MEMORY * self.successes
         starts = [
-            Descent(genome, np.append(m.F, [0, m.G[0]]), self.order()) for genome, m in zip(genomes, pop, strict=True)
+            Descent(genome, np.append(m.F, [0, m.G[0]]), self.order())
+            for genome, m in zip(genomes, pop, strict=True)
         ]
         while (active := [descent for descent in starts if descent.untried]) and run.spent < 1:
             kinds = [descent.untried.pop(0) for descent in active]
             trials = np.array(
-                [self.neighbour(descent.genome, kind) for descent, kind in zip(active, kinds, strict=True)]
+                [
+                    self.neighbour(descent.genome, kind)
+                    for descent, kind in zip(active, kinds, strict=True)
+                ]
             )
-            for descent, kind, trial, score in zip(active, kinds, trials, run.score(trials), strict=False):
+            for descent, kind, trial, score in zip(
+                active, kinds, trials, run.score(trials), strict=False
+            ):
                 self.tries[kind] += 1
                 if _dominates(score, descent.score):
                     self.successes[kind] += 1
                     descent.genome, descent.score, descent.untried = trial, score, self.order()
                     descent.offspring = trial, score
-                elif not descent.offspring and not _dominates(descent.score, score) and trial.tobytes() not in known:
+                elif (
+                    not descent.offspring
+                    and not _dominates(descent.score, score)
+                    and trial.tobytes() not in known
+                ):
                     descent.offspring = trial, score
         found = {child[0].tobytes(): child for descent in starts if (child := descent.offspring)}
-        fresh = [child for key, child in found.items() if key not in known] or [(starts[0].genome, starts[0].score)]
+        fresh = [child for key, child in found.items() if key not in known] or [
+            (starts[0].genome, starts[0].score)
+        ]
         return np.array([genome for genome, _ in fresh]), np.array([score for _, score in fresh])
 
 

@@ -39,7 +39,9 @@ def public_paths():
     paths = []
     for name in (*PACKAGES, *MODULES):
         module = importlib.import_module(name)
-        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == name]
+        own = [
+            key for key, value in vars(module).items() if getattr(value, "__module__", "") == name
+        ]
         paths += [f"{name}:{key}" for key in getattr(module, "__all__", own) if key[0] != "_"]
     return paths
 
@@ -126,7 +128,9 @@ def command_lines():
             if (conf / f"{file.stem}.yaml").exists() and "def main(" in file.read_text():
                 yield f"{package}.{file.stem}", ""
                 defaults = OmegaConf.load(conf / f"{file.stem}.yaml").get("defaults", [])
-                for group in (key for entry in defaults if not isinstance(entry, str) for key in entry):
+                for group in (
+                    key for entry in defaults if not isinstance(entry, str) for key in entry
+                ):
                     for choice in sorted((conf / group).glob("*.yaml")):
                         yield f"{package}.{file.stem}", f"{group}={choice.stem}"
 

@@ -1,0 +1,205 @@
+"""A trained model with all that forecasting needs, and its file."""
+
+import json
+import logging
+import warnings
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from forecasting.model.normals import Normals
+from forecasting.model.settings import ModelSettings
+from forecasting.model.windows import Windows
+from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.series import Readings
+from lineshift.errors import InputError, require, some
+from lineshift.storage import read_arrays, stored_fields, write_arrays
+from lineshift.tables.timestamps import in_zone, time_zone
+
+if TYPE_CHECKING:
+    from forecasting.networks import Network
+
+log = logging.getLogger(__name__)
+
+MODEL_FILE = "model.npz"
+FLOOR = 0.02  # no forecast is below this share of the sensor's nominal speed
+_SENSOR_WINDOWS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The readings that a model was trained on. Times are ISO 8601; each `_end` is the first time after a part."""
+
+    dataset: str
+    note: str
+    quantity: str
+    step_minutes: int
+    timezone: str | None
+    start: str
+    training_end: str
+    validation_end: str
+
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    model: ModelSettings
+    weights: dict[str, np.ndarray]
+    graph: sparse.csr_array
+    normals: Normals
+    sensors: tuple[str, ...]
+    provenance: Provenance
+
+    def predict(self, readings: Readings, origin: pd.Timestamp | None = None) -> pd.DataFrame:
+        """Speeds for each step after `origin` (by default the last reading), from the readings up to it."""
+        readings = self.align(readings if origin is None else readings.until(origin))
+        require(len(readings), f"{readings.source}: it has no reading at or before {origin}")
+        step = len(readings) - 1 if origin is None else readings.step_at(origin)
+        [(_, speeds)] = self.forecasts(readings, np.array([step]))
+        times = readings.times(step + np.arange(1, len(speeds) + 1))
+        return pd.DataFrame(speeds[..., 0], index=times.rename("time"), columns=list(self.sensors))
+
+    def forecasts(
+        self, readings: Readings, origins: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield a few origins at a time, with their speeds as [step, sensor, window]. Takes aligned readings."""
+        import torch
+
+        network, graph = self._network
+        windows, sensors = Windows(readings, self.normals, self.model), np.arange(len(self.sensors))
+        size = max(_SENSOR_WINDOWS_AT_ONCE // len(sensors), 1)
+        for at in range(0, len(origins), size):
+            arrays = (*windows.inputs(origins[at : at + size], sensors), sensors)
+            past, ahead, index = (
+                torch.as_tensor(array, device=network.embedding.device) for array in arrays
+            )
+            with torch.no_grad():
+                scaled = network(past, ahead, graph, index).cpu().numpy()
+            yield (
+                origins[at : at + size],
+                np.maximum(windows.unscale(scaled), FLOOR * self.normals.fallback[:, None]),
+            )
+
+    @cached_property
+    def _network(self) -> tuple["Network", Any]:
+        import torch
+
+        from forecasting.networks import build_network
+
+        horizon = self.model.horizon_minutes // self.provenance.step_minutes
+        network = build_network(self.model, len(self.sensors), horizon)
+        try:
+            network.load_state_dict(
+                {name: torch.as_tensor(array) for name, array in self.weights.items()}
+            )
+        except RuntimeError as error:
+            raise InputError(f"the model's weights do not fit its settings ({error})") from error
+        network.to("cuda" if torch.cuda.is_available() else "cpu").eval()
+        return network, network.prepare(self.graph)
+
+    def align(self, readings: Readings) -> Readings:
+        """The readings with the model's sensors in the model's order, matched by id."""
+        step = self.provenance.step_minutes
+        require(
+            readings.step_minutes == step,
+            f"{readings.source}: readings are {readings.step_minutes} minutes apart, and the model's were {step}; "
+            "resample them, or train a model on them",
+        )
+        absent = sorted(set(self.sensors) - set(readings.sensors))
+        require(
+            len(absent) < len(self.sensors),
+            f"{readings.source}: it has none of the model's sensors ({some(self.sensors)}), "
+            f"but has {some(readings.sensors)}",
+        )
+        if absent:
+            log.warning(
+                "%s lacks %d of the model's sensors (%s)",
+                readings.source,
+                len(absent),
+                some(absent),
+            )
+        return readings.select(self.sensors)
+
+    def read(
+        self,
+        path: str | Path,
+        start: str | None = None,
+        timezone: str | None = None,
+        dayfirst: bool | None = None,
+    ) -> Readings:
+        """Read a file as the training data was read, aligned with the model."""
+        about = self.provenance
+        zone = timezone or about.timezone
+        first = in_zone(pd.Timestamp(about.start), time_zone(zone))
+        clock = Clock(zone, dayfirst, start, about.step_minutes, first)
+        return self.align(read_readings(path, clock, about.quantity))
+
+    def check_scale(self, readings: Readings) -> None:
+        """Refuse aligned readings that seem to be in another unit.
+
+        No traffic is much faster than nominal, and a jam seldom slows the fastest tenth of many roads or of a day.
+        """
+        broad = len(self.sensors) >= 10 or len(readings) * readings.step_minutes >= 12 * 60
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            ratios = readings.values[:: max(len(readings) // 500, 1)] / self.normals.nominal
+            typical, fast = (np.nanquantile(ratios, share) for share in (0.5, 0.9))
+        require(
+            not (typical > 1.4 or fast < (0.72 if broad else 0.05)),
+            f"{readings.source}: its speeds are about {typical:.2f} times the model's, which suggests another unit "
+            "(km/h is 1.61 times mph). Convert them or, if they are right, set the check_scale option to false",
+        )
+
+    def save(self, folder: str | Path) -> None:
+        normals = self.normals
+        header = {
+            "model": asdict(self.model),
+            "provenance": asdict(self.provenance),
+            "sensors": self.sensors,
+        }
+        edges = self.graph.tocoo()
+        write_arrays(
+            Path(folder) / MODEL_FILE,
+            {
+                "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
+                **{f"normals/{name}": value for name, value in vars(normals).items()},
+                **{"graph/from": edges.row, "graph/to": edges.col, "graph/weight": edges.data},
+                **{f"weights/{name}": array for name, array in self.weights.items()},
+            },
+        )
+
+
+def load_model(folder: str | Path) -> Forecaster:
+    """Open the model that `forecasting.train` wrote in the folder. Torch loads at its first forecast."""
+    path = Path(folder) if Path(folder).is_file() else Path(folder) / MODEL_FILE
+    require(
+        path.exists(),
+        f"{folder}: there is no model here; python -m forecasting.train out=DIR makes one",
+    )
+    arrays = read_arrays(path)
+
+    def under(prefix: str) -> dict[str, Any]:
+        found = {
+            name.removeprefix(prefix): array
+            for name, array in arrays.items()
+            if name.startswith(prefix)
+        }
+        return {
+            name: array if array.ndim or prefix == "weights/" else float(array)
+            for name, array in found.items()
+        }
+
+    with stored_fields(path):
+        header, edges = json.loads(arrays["header"].tobytes()), under("graph/")
+        sensors = tuple(header["sensors"])
+        graph = sparse.csr_array(
+            (edges["weight"], (edges["from"], edges["to"])), shape=(len(sensors),) * 2
+        )
+        model, provenance = ModelSettings(**header["model"]), Provenance(**header["provenance"])
+        return Forecaster(
+            model, under("weights/"), graph, Normals(**under("normals/")), sensors, provenance
+        )

@@ -1,0 +1,145 @@
+"""Speeds on a regular clock."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from lineshift import limits
+from lineshift.errors import InputError, require, some
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """`values[step, sensor]` in float32, NaN where missing. Step 0 is at `start`, which may have a time zone."""
+
+    values: np.ndarray
+    sensors: tuple[str, ...]
+    start: pd.Timestamp
+    step_minutes: int
+    source: str = "readings"
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def time(self, step: int) -> pd.Timestamp:
+        return self.start + pd.Timedelta(minutes=step * self.step_minutes)
+
+    def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        return self.start + pd.to_timedelta(steps * self.step_minutes, unit="min")
+
+    def step_at(self, moment: pd.Timestamp) -> int:
+        """The last step at or before the moment. It may lie outside the readings."""
+        return int((moment - self.start) // pd.Timedelta(minutes=self.step_minutes))
+
+    def until(self, moment: pd.Timestamp) -> Self:
+        """The readings that were known at the moment."""
+        return replace(self, values=self.values[: max(self.step_at(moment) + 1, 0)])
+
+    def select(self, sensors: Sequence[str]) -> Self:
+        """The named sensors in that order. One that is not here is missing throughout."""
+        if tuple(sensors) == self.sensors:
+            return self
+        columns = pd.Index(self.sensors).get_indexer(list(sensors))
+        values = np.asarray(self.values[:, np.maximum(columns, 0)])
+        values[:, columns < 0] = np.nan
+        return replace(self, values=values, sensors=tuple(sensors))
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            self.values, index=self.times(np.arange(len(self))), columns=list(self.sensors)
+        )
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, source: str = "readings", step_minutes: int | None = None
+    ) -> "Readings":
+        """From a table with a row per timestamp and a column per sensor. Gaps and zeros become missing."""
+        sensors = tuple(map(str, frame.columns))
+        twice = pd.Index(sensors).duplicated()
+        require(
+            not twice.any(),
+            f"{source}: more than one column for sensor {some(np.array(sensors)[twice])}",
+        )
+        require(
+            isinstance(frame.index, pd.DatetimeIndex),
+            f"{source}: the rows need timestamps as their index",
+        )
+        start, step, steps = regular_steps(frame.index, source, step_minutes)
+        rows, columns = (
+            np.repeat(steps, len(sensors)),
+            np.tile(np.arange(len(sensors), dtype=np.int32), len(steps)),
+        )
+        return cls.from_cells(
+            rows, columns, frame.to_numpy(np.float32).ravel(), sensors, start, step, source
+        )
+
+    @classmethod
+    def from_cells(
+        cls,
+        steps: np.ndarray,
+        columns: np.ndarray,
+        speeds: np.ndarray,
+        sensors: tuple[str, ...],
+        start: pd.Timestamp,
+        step_minutes: int,
+        source: str,
+    ) -> "Readings":
+        """From one speed per (step, column). A cell may be repeated only with the same speed."""
+        length = int(steps.max()) + 1
+        limits.within(
+            source, length * len(sensors), limits.READINGS, "readings, with the gaps in time,"
+        )
+        readings = cls(
+            np.full((length, len(sensors)), np.nan, np.float32),
+            sensors,
+            start,
+            step_minutes,
+            source,
+        )
+
+        def cell(mask: np.ndarray) -> str:
+            index = int(np.argmax(mask))
+            return (
+                f"{source}: sensor {sensors[columns[index]]} at {readings.time(int(steps[index]))}"
+            )
+
+        if (wrong := (speeds < 0) | np.isinf(speeds)).any():
+            raise InputError(
+                f"{cell(wrong)} reads {speeds[wrong][0]:g}; leave a missing reading blank, or write 0"
+            )
+        known = speeds > 0
+        steps, columns, speeds = steps[known], columns[known], speeds[known].astype(np.float32)
+        readings.values[steps, columns] = speeds
+        if (clash := readings.values[steps, columns] != speeds).any():
+            raise InputError(
+                f"{cell(clash)} has two different readings; remove one or, if the clocks went back then, "
+                "set the timezone option"
+            )
+        return readings
+
+
+def regular_steps(
+    times: pd.DatetimeIndex, source: str, step_minutes: int | None = None
+) -> tuple[pd.Timestamp, int, np.ndarray]:
+    """The first time, the step length in minutes (the commonest gap, unless given) and each time's step."""
+    require(len(times), f"{source}: it holds no readings")
+    start = times.min()
+    seconds = (times - start).total_seconds().to_numpy()
+    gaps, counts = np.unique(np.round(np.diff(np.unique(seconds)) / 60), return_counts=True)
+    if step_minutes is None:
+        require(len(gaps), f"{source}: one timestamp is too few to tell the step length")
+        step_minutes = int(gaps[counts.argmax()])
+    require(
+        step_minutes >= 1 and 60 % step_minutes == 0,
+        f"{source}: readings are {step_minutes} minutes apart, but the step must divide an hour; resample them",
+    )
+    steps = np.round(seconds / (60 * step_minutes))
+    if (off := np.abs(seconds - steps * 60 * step_minutes) >= 30).any():
+        raise InputError(
+            f"{source}: {times[int(np.argmax(off))]} is not a whole number of {step_minutes}-minute steps "
+            f"after {start}; resample the readings to that step"
+        )
+    return start, step_minutes, steps.astype(np.int64)

@@ -1,0 +1,75 @@
+"""A model's errors beside those of two baselines, on the same windows."""
+
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from forecasting.forecasts.forecaster import Forecaster
+from forecasting.forecasts.residuals import Residuals
+from forecasting.model.windows import Windows
+from forecasting.readings.series import Readings
+
+
+class Errors:
+    """Sums and counts per horizon, so that the figures do not depend on the batches."""
+
+    def __init__(self, horizon: int) -> None:
+        self.sums = np.zeros((4, horizon))
+
+    def add(self, predicted: np.ndarray, truth: np.ndarray) -> None:
+        """Both are indexed [step, sensor, window]; the truth is NaN where missing."""
+        error = np.abs(predicted.astype(np.float64) - truth)
+        terms = (~np.isnan(truth), error, error**2, error / truth)
+        self.sums += [np.where(terms[0], term, 0).sum(axis=(1, 2)) for term in terms]
+
+    def by_minutes(self, step_minutes: int) -> dict[str, dict[str, float]]:
+        return {
+            str(step * step_minutes): {
+                "mae": absolute / n,
+                "rmse": (square / n) ** 0.5,
+                "mape": 100 * relative / n,
+            }
+            for step, (n, absolute, square, relative) in enumerate(self.sums.T.tolist(), start=1)
+            if n
+        }
+
+
+def measure(
+    forecaster: Forecaster, readings: Readings, origins: np.ndarray, progress: bool = False
+) -> tuple[dict[str, Any], Residuals]:
+    """The `test` and `baselines` entries of metrics.json for these windows, and their 60-minute residuals."""
+    windows = Windows(readings, forecaster.normals, forecaster.model)
+    sensors, horizon, hour = (
+        np.arange(len(readings.sensors)),
+        windows.horizon,
+        60 // readings.step_minutes,
+    )
+    model, persistence, average = Errors(horizon), Errors(horizon), Errors(horizon)
+    eta = []
+    with tqdm(
+        total=len(origins),
+        desc="Scoring",
+        unit="window",
+        disable=None if progress else True,
+        leave=False,
+    ) as bar:
+        for batch, predicted in forecaster.forecasts(readings, origins):
+            truth = windows.truth(batch, sensors)
+            model.add(predicted, truth)
+            persistence.add(
+                windows.unscale(windows.inputs(batch, sensors).past[-1:, ..., 0]), truth
+            )
+            times = readings.times((batch + np.arange(1, horizon + 1)[:, None]).ravel())
+            usual = forecaster.normals.time_of_day_average(times).reshape(horizon, len(batch), -1)
+            average.add(usual.transpose(0, 2, 1), truth)
+            eta.append(np.log(truth[hour - 1] / predicted[hour - 1]).T.astype(np.float32))
+            bar.update(len(batch))
+    step = readings.step_minutes
+    baselines = {
+        "persistence": persistence.by_minutes(step),
+        "historical_average": average.by_minutes(step),
+    }
+    stamps = tuple(time.isoformat() for time in readings.times(origins + hour))
+    residuals = Residuals(np.concatenate(eta), stamps, readings.sensors, forecaster.provenance.note)
+    return {"test": model.by_minutes(step), "baselines": baselines}, residuals

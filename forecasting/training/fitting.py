@@ -1,0 +1,164 @@
+"""One run of Lightning's trainer: devices, precision, stopping and resuming."""
+
+import logging
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import lightning
+import torch
+from lightning.pytorch.callbacks import Callback, EarlyStopping
+from torch.utils.data import DataLoader
+from tqdm import tqdm
+
+from forecasting.model.settings import TrainSettings
+from forecasting.training.batches import Batches
+from forecasting.training.learner import Learner, NotFiniteError
+from lineshift.errors import InputError, require
+from lineshift.storage import check_format
+
+log = logging.getLogger(__name__)
+
+
+def has_bfloat16(gpu: bool) -> bool:
+    """Whether the hardware computes in bfloat16 itself. Emulated, it is far slower than float32."""
+    if gpu:
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())
+
+
+class _Checkpoint(Callback):
+    def __init__(self, path: Path) -> None:
+        self.path = path
+
+    def on_train_epoch_end(
+        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
+    ) -> None:
+        unfinished = self.path.with_name(f".{self.path.name}")
+        trainer.save_checkpoint(unfinished, weights_only=False)
+        if trainer.is_global_zero:
+            os.replace(unfinished, self.path)
+
+
+class _Progress(Callback):
+    """A bar over all the steps on stderr, or a line an epoch where stderr is a log."""
+
+    def on_train_start(
+        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
+    ) -> None:
+        steps, hidden = trainer.estimated_stepping_batches, None if trainer.is_global_zero else True
+        self.bar = tqdm(
+            total=steps, initial=trainer.global_step, desc="Training", unit="step", disable=hidden
+        )
+
+    def on_train_batch_end(self, *_: Any, **__: Any) -> None:
+        self.bar.update()
+
+    def on_train_epoch_end(
+        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
+    ) -> None:
+        if trainer.is_global_zero and "val_mae" in trainer.callback_metrics:
+            mae = trainer.callback_metrics["val_mae"]
+            tqdm.write(
+                f"Epoch {trainer.current_epoch + 1}: validation MAE {mae:.3f}", file=sys.stderr
+            )
+
+    def on_train_end(
+        self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
+    ) -> None:
+        self.bar.close()
+
+
+def fit(
+    learner: Learner, validation: Batches, train: TrainSettings, checkpoint: Path | None
+) -> dict[str, Any] | None:
+    """Train until something stops it, and say how it went. Only the first of several processes gets an answer."""
+    gpu = train.accelerator != "cpu" and torch.cuda.is_available()
+    require(
+        gpu or train.accelerator != "gpu", "train.accelerator=gpu, but torch finds no CUDA device"
+    )
+    native = has_bfloat16(gpu) and learner.network.takes_bfloat16
+    require(
+        native or train.precision != "bfloat16",
+        "train.precision=bfloat16, but this hardware or this model lacks it",
+    )
+    half = native and train.precision != "float32"
+    processes = train.devices * train.nodes
+    if processes > 1 and train.nodes == 1:
+        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    callbacks: list[Callback] = [EarlyStopping("val_mae", patience=train.patience)]
+    callbacks += [_Checkpoint(checkpoint)] if checkpoint else []
+    callbacks += [_Progress()] if train.progress else []
+    trainer = lightning.Trainer(
+        accelerator="cuda" if gpu else "cpu",
+        devices=train.devices,
+        num_nodes=train.nodes,
+        strategy="ddp_find_unused_parameters_true" if processes > 1 else "auto",
+        precision="bf16-mixed" if half else "32-true",
+        max_epochs=train.max_epochs or learner.network.model.epochs,
+        gradient_clip_val=5.0,
+        callbacks=callbacks,
+        logger=False,
+        enable_checkpointing=False,
+        enable_model_summary=False,
+        enable_progress_bar=False,
+        num_sanity_val_steps=0,
+    )
+    resume = (
+        checkpoint if checkpoint and train.resume and _resumable(checkpoint, learner.run) else None
+    )
+    loaders: list[Any] = [
+        DataLoader(batches, batch_size=None) for batches in (learner.batches, validation)
+    ]  # type: ignore[arg-type]
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="lightning")
+            trainer.fit(learner, loaders[0], loaders[1], ckpt_path=resume, weights_only=True)
+        stopped = (
+            "train.max_minutes"
+            if learner.out_of_time
+            else "patience"
+            if trainer.should_stop
+            else "epochs"
+        )
+    except NotFiniteError as error:
+        stopped = str(error)
+        require(
+            learner.best, f"{error}, before there was a model to keep; lower model.learning_rate"
+        )
+        log.warning(
+            "training stopped: %s. The best model so far is kept; a lower model.learning_rate may help",
+            error,
+        )
+    if not trainer.is_global_zero:
+        return None
+    return {
+        "stopped": stopped,
+        "epochs": len(learner.history),
+        "validation_mae": learner.history,
+        "minutes": learner.elapsed / 60,
+        "precision": "bfloat16" if half else "float32",
+        "processes": processes,
+        "resumed": resume is not None,
+    }
+
+
+def _resumable(checkpoint: Path, run: str) -> bool:
+    if not checkpoint.exists():
+        return False
+    cure = "train.resume=false starts afresh"
+    try:
+        kept = torch.load(checkpoint, map_location="cpu", weights_only=True)["lineshift"]
+    except Exception as error:  # torch's unpickler raises whatever it meets
+        raise InputError(f"{checkpoint}: damaged checkpoint; {cure}") from error
+    check_format(checkpoint, kept.get("format"))
+    require(
+        kept["run"] == run,
+        f"{checkpoint} is from an unfinished run with other settings or data; {cure}",
+    )
+    log.info("Resuming after epoch %d", len(kept["history"]))
+    return True

@@ -1,0 +1,1 @@
+"""Network folders, lines files and link-time files."""

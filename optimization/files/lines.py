@@ -1,0 +1,82 @@
+"""lines.csv, read and written."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lineshift import limits
+from lineshift.errors import InputError, require
+from lineshift.tables import Source, open_table, unfloated, write_table
+from optimization.model.network import Network
+from optimization.model.plan import Line, Plan, share_fleet
+
+_ONE_WAY = "none"
+_ALIASES = {"line": ("line_id", "route", "route_id"), "vehicles": ("buses",)}
+
+
+def read_lines(network: Network, source: Source, fleet: int | None = None) -> Plan:
+    """The plan in a lines file. Without a `vehicles` column, `fleet` (default: the original's) is shared out."""
+    table = open_table(source, "lines", ["line", "stops"], ["vehicles", "return_stops"], _ALIASES)
+    require(len(table), f"{table.source}: it lists no lines")
+    counted = any(table.text("vehicles"))
+    buses = table.numbers("vehicles") if counted else np.ones(len(table))
+    table.check(
+        (buses >= 1) & (buses % 1 == 0),
+        "vehicles",
+        "a line needs a whole number of buses, at least 1",
+    )
+    limits.within(table.source, int(buses.sum()), limits.BUSES, "buses")
+    lines: dict[str, Line] = {}
+    rows = zip(table.ids("line"), table.text("stops"), table.text("return_stops"), strict=True)
+    for row, (name, stops, back) in enumerate(rows):
+        if name in lines:
+            raise table.error(row, f"line {name} is listed twice")
+        returning = None if not back else () if back.lower() == _ONE_WAY else _stops(back)
+        lines[name] = Line(name, int(buses[row]), _stops(stops), returning)
+        try:
+            check_line(network, lines[name])
+        except InputError as error:
+            raise table.error(row, str(error)) from None
+    if counted:
+        return Plan(tuple(lines.values()))
+    fleet = network.original.vehicles if fleet is None and network.original else fleet
+    if fleet is None:
+        raise InputError(f"{table.source}: it has no vehicles column; add one, or set fleet=")
+    limits.within("fleet", fleet, limits.BUSES, "buses")
+    shares = share_fleet(
+        fleet, [network.cycle_time(line, network.nominal, network.dwell) for line in lines.values()]
+    )
+    return Plan(
+        tuple(
+            replace(line, vehicles=int(n)) for line, n in zip(lines.values(), shares, strict=True)
+        )
+    )
+
+
+def _stops(text: str) -> tuple[str, ...]:
+    return tuple(unfloated(stop.strip()) for stop in text.split("|"))
+
+
+def check_line(network: Network, line: Line) -> None:
+    require(line.vehicles >= 1, f"line {line.name} needs at least one bus")
+    for leg in line.legs:
+        require(len(leg) >= 2, f"line {line.name} needs at least two stops, joined by |")
+        limits.within(f"line {line.name}", len(leg), limits.STOPS_PER_LINE, "stops")
+    network.line_links(line)
+    if line.return_stops is None and len(set(line.stops)) < len(line.stops):
+        twice = next(stop for stop in line.stops if line.stops.count(stop) > 1)
+        raise InputError(
+            f"line {line.name} visits stop {twice} twice; for a loop, put {_ONE_WAY} in return_stops"
+        )
+
+
+def write_lines(path: str | Path, plan: Plan) -> None:
+    """The `return_stops` column is written only if a line needs it."""
+    width = 4 if any(line.return_stops is not None for line in plan) else 3
+
+    def back(line: Line) -> str:
+        return "" if line.return_stops is None else "|".join(line.return_stops) or _ONE_WAY
+
+    rows = ([line.name, line.vehicles, "|".join(line.stops), back(line)][:width] for line in plan)
+    write_table(path, ["line", "vehicles", "stops", "return_stops"][:width], rows)

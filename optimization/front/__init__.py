@@ -1,0 +1,1 @@
+"""Pareto fronts: keeping one, thinning it, choosing from it and comparing several."""

@@ -1,0 +1,40 @@
+"""The two ways of choosing one plan."""
+
+import numpy as np
+
+from optimization.kernels.layout import CHANGE, COST, FIRST, MEAN
+from optimization.model.settings import Select
+
+
+def median_member(objectives: np.ndarray) -> int:
+    """The paper's choice: the row nearest the component-wise median, each objective scaled by its range."""
+    span = np.ptp(objectives, axis=0)
+    return int(
+        np.argmin(
+            np.square(
+                (objectives - np.median(objectives, axis=0)) / np.where(span > 0, span, 1)
+            ).sum(1)
+        )
+    )
+
+
+def guards(select: Select, original: np.ndarray) -> np.ndarray:
+    """The ceilings that `select=guarded` puts on a score, given the original's."""
+    ceilings = np.full(4, np.inf)
+    ceilings[FIRST], ceilings[CHANGE] = original[FIRST], 1 - select.min_overlap + 1e-12
+    ceilings[COST] = original[COST] * (1 + 1e-12) if select.cost_guard else np.inf
+    return ceilings
+
+
+def guarded_order(scores: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
+    """Rows from best to worst: within all guards, by mean trip time. Where rules rule those out, the overlap floor
+    is the last guard to give way."""
+    beyond = (scores[:, : len(ceilings)] > ceilings).any(axis=1)
+    return np.lexsort(
+        (
+            scores[:, CHANGE],
+            scores[:, MEAN],
+            beyond,
+            np.maximum(scores[:, CHANGE] - ceilings[CHANGE], 0),
+        )
+    )

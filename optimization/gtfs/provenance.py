@@ -1,0 +1,45 @@
+"""What a network folder remembers of its feed, so that plans can go back out on the agency's own ids."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from lineshift.storage import read_json, stored_fields
+
+FEED_FILE = "feed.zip"
+
+
+@dataclass(frozen=True)
+class LineProvenance:
+    route: str
+    directions: list[str]  # the direction_id of each leg, or blank
+    platforms: list[list[str]]  # the feed's stop ids along each leg
+
+
+@dataclass(frozen=True)
+class FeedProvenance:
+    """The `gtfs` entry of network.json."""
+
+    timezone: str
+    date: str
+    window: str
+    merge_metres: float
+    lines: dict[str, LineProvenance]
+    hops: list[list[str]]  # from, to, and the platform that most buses on that link use at each end
+    platforms: dict[str, str]  # each stop's busiest, for a link that no bus drives
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def load(cls, folder: Path) -> "FeedProvenance | None":
+        """None for a network that was not imported."""
+        path = folder / "network.json"
+        content = read_json(path).get("gtfs") if path.exists() else None
+        with stored_fields(path):
+            lines = (
+                {name: LineProvenance(**line) for name, line in content["lines"].items()}
+                if content
+                else {}
+            )
+            return cls(**content | {"lines": lines}) if content else None

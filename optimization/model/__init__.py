@@ -1,0 +1,1 @@
+"""Plain values: stops, links, lines, plans, settings and results."""

@@ -1,0 +1,1 @@
+"""What the commands call: a whole redesign, from settings to a result."""

@@ -1,0 +1,157 @@
+"""Network and link times in; a front and one plan out."""
+
+import logging
+import threading
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from optimization.files.networks import Times, load_network
+from optimization.front.selection import median_member
+from optimization.kernels.layout import BROKEN, MEAN
+from optimization.model.network import Network
+from optimization.model.plan import Plan, ScoredPlan
+from optimization.model.result import Result
+from optimization.model.settings import Budget, Rules, Search, Settings
+from optimization.scoring.rules import broken_rules
+from optimization.searches import find_search
+from optimization.searches.problem import Problem
+from optimization.searches.repair import feasible_start
+from optimization.searches.state import Progress, Run
+
+log = logging.getLogger(__name__)
+
+
+def redesign_lines(
+    network: Network,
+    times: Times = None,
+    settings: Settings | None = None,
+    start: Sequence[Plan] = (),
+    progress: Progress | None = None,
+) -> Result:
+    """Search for better plans under the link times, and choose one.
+
+    `start` holds earlier plans to begin from, such as the last hour's front. Ctrl-C returns the best so far.
+    The budget starts once the kernels are compiled and the problem is set up.
+    """
+    settings = settings or Settings()
+    with closing(Problem(network, times, settings)) as problem:
+        compile_search(settings.search.name)
+        return _solve(problem, start, progress)
+
+
+def check_settings(network: Network, settings: Settings) -> None:
+    """Refuse settings that leave no plan even under nominal times."""
+    find_search(settings.search.name)
+    if settings.rules != Rules() or settings.fleet is not None:
+        with closing(Problem(network, None, settings)) as problem:
+            feasible_start(problem, np.random.default_rng(settings.seed))
+
+
+@cache
+def compile_search(name: str) -> None:
+    """Compile a search's kernels, or load them from the cache, by running it briefly on the bundled network."""
+    settings = Settings(
+        search=Search(name, population=8), budget=Budget(evaluations=300), rules=Rules(max_buses=11)
+    )
+    notice = threading.Timer(
+        5, log.info, ["Compiling the search. This happens once, and takes about half a minute."]
+    )
+    notice.start()
+    try:
+        with closing(Problem(load_network(), None, settings)) as problem:
+            if _solve(problem, (), None).interrupted:
+                raise KeyboardInterrupt
+    finally:
+        notice.cancel()
+
+
+def default_evaluations(network: Network, search: Search) -> int:
+    """200 generations for the paper's searches. Most of the memetic search's evaluations are far cheaper."""
+    return (
+        min(25_000 * len(network.original), 500_000)
+        if search.name == "memetic"
+        else 200 * search.population
+    )
+
+
+def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -> Result:
+    settings, evaluator = problem.settings, problem.evaluator
+    search = find_search(settings.search.name)
+    run = Run(problem, default_evaluations(problem.network, settings.search), progress)
+    picks = np.unique(
+        np.linspace(0, len(start) - 1, min(len(start), settings.search.population)).astype(int)
+    )
+    run.seeds = [problem.encode(start[pick]) for pick in picks]
+    with run.interruptible():
+        own_choice = search(run)
+    genomes, scores = run.archive.front(exact=True)
+    order = np.lexsort(scores[:, MEAN - 1 :: -1].T)
+    front = tuple(problem.scored(genomes[index], scores[index]) for index in order)
+    original = evaluator.score(problem.network.original, settings.objective)
+    if own_choice is not None:
+        selected = evaluator.score(own_choice, settings.objective)
+        front, reason = (selected,), _outcome(original, selected)
+    elif settings.select.name == "median":
+        selected = front[median_member(scores[order, :MEAN])]
+        reason = f"nearest the front's median, {_outcome(original, selected)}"
+    else:
+        selected, reason = _guarded(run, original)
+    if run.interrupted:
+        reason += "; the search was interrupted"
+    result = Result(
+        original, selected, front, run.evaluations, run.seconds, reason, run.interrupted
+    )
+    return replace(
+        result, notes=problem.network.notes + unverified_notes(problem.network, selected.plan)
+    )
+
+
+def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, str]:
+    problem, archive = run.problem, run.archive
+    best, needed = (
+        problem.scored(archive.best, archive.best_score),
+        problem.settings.select.min_gain,
+    )
+    if run.original_score[BROKEN] > 0:
+        fault = broken_rules(problem.evaluator, problem.settings, original.plan)[0]
+        within = (archive.best_score[: len(archive.ceilings)] <= archive.ceilings).all()
+        caveat = "" if within else "; no plan that keeps the rules was found within the guards"
+        return best, f"the original breaks a rule ({fault}), and {_outcome(original, best)}{caveat}"
+    gain = 1 - archive.best_score[MEAN] / run.original_score[MEAN]
+    if gain <= 1e-7:
+        return original, "the original stays: no plan within the guards is better"
+    if gain < needed:
+        return (
+            original,
+            f"the original stays: the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required",
+        )
+    return best, _outcome(original, best)
+
+
+def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
+    if selected.plan == original.plan:
+        return "the plan is the original"
+    gain = 1 - selected.mean_trip_time / original.mean_trip_time
+    verb = "saves" if gain >= 0 else "adds"
+    text = f"the new plan {verb} {abs(gain):.1%} of trip time at {selected.overlap:.0%} overlap"
+    if selected.unreachable_pairs:
+        text += f", but cuts off {selected.unreachable_pairs} OD pairs with {selected.unserved_demand:g} trips"
+    return text
+
+
+def unverified_notes(network: Network, plan: Plan) -> tuple[str, ...]:
+    """A warning for each line that drives a link guessed from distance."""
+    notes = []
+    for line in plan if network.unverified.any() else ():
+        if guessed := {tuple(sorted(hop)) for hop in network.unverified_hops(line)}:
+            links = "; ".join(
+                f"{network.label(a)} and {network.label(b)}" for a, b in sorted(guessed)
+            )
+            notes.append(
+                f"Line {line.name} drives unverified links, guessed from distance, between {links}."
+            )
+    return tuple(notes)

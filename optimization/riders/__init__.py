@@ -1,0 +1,1 @@
+"""Models of how riders travel on a plan."""

@@ -1,0 +1,211 @@
+"""One redesign problem, compiled into arrays: genomes in, scores out."""
+
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from lineshift import limits
+from lineshift.resources import cores
+from optimization.files.networks import Times
+from optimization.kernels.lanes import LANES, aligned
+from optimization.kernels.layout import (
+    BUSES,
+    CHANGE,
+    COST,
+    FIRST,
+    HEAD,
+    MEAN,
+    Demand,
+    Limits,
+    Model,
+    Work,
+    make_work,
+)
+from optimization.kernels.scoring import measure_lines, score_plans, screen_plan
+from optimization.model.network import Network
+from optimization.model.plan import Line, Plan, ScoredPlan
+from optimization.model.settings import Settings
+from optimization.riders.genome import decode_line, encode, encode_line, stop_count
+from optimization.scoring.evaluator import Evaluator
+from optimization.scoring.rules import check_rules, closed_links
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_WORTH_A_THREAD = 200_000  # sweep steps, about half a millisecond
+
+
+class Problem:
+    def __init__(self, network: Network, times: Times, settings: Settings) -> None:
+        self.network, self.settings = network, settings
+        self.evaluator = evaluator = Evaluator(network, times, settings.service)
+        check_rules(evaluator, settings)
+        roads = evaluator.roads._replace(closed=closed_links(network, settings.rules))
+        self.model = Model(roads, _demand(evaluator, settings), _limits(network, settings))
+        self.original = self.model.limits.original
+        self.threads = settings.threads or cores()
+        # Roughly the steps of one sweep over the plan for all origins: what a full evaluation costs.
+        self.effort = (len(self.model.demand.first) - 1) * sum(
+            len(line.hops) for line in network.original
+        )
+        self._local = threading.local()
+        self._pool = ThreadPoolExecutor(self.threads)
+        self._lines: dict[tuple[int, bytes], Line] = {}
+
+    def close(self) -> None:
+        self._pool.shutdown()
+
+    def scratch(self, make: Callable[[Model], Outcome]) -> Outcome:
+        """What `make` builds, once for each thread."""
+        kept: dict[Any, Any] = vars(self._local)
+        if make.__name__ not in kept:
+            kept[make.__name__] = make(self.model)
+        return kept[make.__name__]
+
+    def spread(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+        """Run the task on each item over the cores. The results keep the items' order."""
+        results: Iterable[Outcome] = (
+            self._pool.map(task, items) if min(self.threads, len(items)) > 1 else map(task, items)
+        )
+        return list(results)
+
+    def score(self, genomes: np.ndarray, thorough: bool = False) -> np.ndarray:
+        """A row of scores for each genome. Unless `thorough`, a plan that breaks a rule gets only its BROKEN."""
+        genomes, scores = np.ascontiguousarray(genomes), np.zeros((len(genomes), 5))
+        shares = min(
+            self.threads,
+            max(len(genomes) * self.effort * 4 // _WORTH_A_THREAD, 1),
+            max(len(genomes), 1),
+        )
+        cuts = np.linspace(0, len(genomes), shares + 1).astype(int)
+
+        def share(part: slice) -> None:
+            score_plans(
+                self.model, genomes[part], self.scratch(_scoring_work), scores[part], thorough
+            )
+
+        self.spread(share, [slice(*cut) for cut in zip(cuts, cuts[1:], strict=False)])
+        return scores
+
+    def measure_lines(self, genome: np.ndarray) -> np.ndarray:
+        """Two rows: each line's part of Z2, and how far it breaks the rules."""
+        result = np.zeros((2, len(genome)))
+        measure_lines(self.model, genome, self.scratch(_scoring_work), result)
+        return result
+
+    def overlap(self, genome: np.ndarray) -> float:
+        return 1 - screen_plan(self.model, genome, self.scratch(_scoring_work))
+
+    def decode(self, genome: np.ndarray) -> Plan:
+        lines = []
+        for index in np.flatnonzero(genome[:, BUSES]).tolist():
+            key = (index, genome[index].tobytes())
+            if key not in self._lines:
+                before = self.network.original.lines[index]
+                self._lines[key] = decode_line(self.network, before.name, genome[index]).facing(
+                    before
+                )
+            lines.append(self._lines[key])
+        return Plan(tuple(lines))
+
+    def scored(self, genome: np.ndarray, score: np.ndarray) -> ScoredPlan:
+        z1, z2, z3, mean = score[[FIRST, COST, CHANGE, MEAN]].tolist()
+        return ScoredPlan(self.decode(genome), z1, z2, z3, mean)
+
+    def encode(self, plan: Plan) -> np.ndarray:
+        """The genome nearest to the plan: a line that this problem cannot hold stays as in the original."""
+        genome, lines, rules = self.original.copy(), plan.by_name, self.model.limits
+        for index, before in enumerate(self.network.original):
+            line = lines.get(before.name)
+            if rules.locked[index]:
+                continue
+            if line is None:
+                genome[index, BUSES] = 0
+            elif rules.fixed[index] or not self._holds(line, before):
+                genome[index, BUSES] = line.vehicles
+            else:
+                genome[index] = encode_line(self.network, line, genome.shape[1])
+        return genome
+
+    def _holds(self, line: Line, before: Line) -> bool:
+        def shape(of: Line) -> object:
+            return of.return_stops is None or [(leg[0], leg[-1]) for leg in of.legs]
+
+        drivable = len(line.stops) >= 2 and all(hop in self.network.link_index for hop in line.hops)
+        return (
+            drivable
+            and shape(line) == shape(before)
+            and HEAD + stop_count(line) <= self.original.shape[1]
+        )
+
+
+def _scoring_work(model: Model) -> Work:
+    return make_work(model.roads, *model.limits.original.shape)
+
+
+def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
+    network = evaluator.network
+    lanes = evaluator.lane_of[network.pairs]
+    two_way = network.reverse >= 0
+    same_both_ways = all(
+        (t[network.reverse] == t)[two_way].all() for t in (evaluator.times, network.nominal)
+    )
+    if same_both_ways and all(line.return_stops is None for line in network.original):
+        lanes = np.sort(
+            lanes, axis=1
+        )  # a trip takes as long as its return, so the two are scored as one
+    stops = len(network.stops)
+    tiles, tile_of = np.unique(
+        lanes[:, 0] // LANES * stops + evaluator.origins[lanes[:, 1]], return_inverse=True
+    )
+    trips, usual = aligned(len(tiles) * LANES), aligned(len(tiles) * LANES)
+    np.add.at(trips, tile_of * LANES + lanes[:, 0] % LANES, network.demand)
+    usual[tile_of * LANES + lanes[:, 0] % LANES] = evaluator.usual
+    first = np.searchsorted(tiles // stops, np.arange(-(-stops // LANES) + 1))
+    total, mean_is_first = float(network.demand.sum()), settings.objective == "mean_time"
+    return Demand(
+        evaluator.origins,
+        evaluator.lane_of,
+        first,
+        tiles % stops,
+        trips,
+        usual,
+        total,
+        mean_is_first,
+    )
+
+
+def _limits(network: Network, settings: Settings) -> Limits:
+    rules, original = settings.rules, network.original
+    longest = max(len(leg) for line in original for leg in line.legs)
+    room = min(
+        rules.max_stops or max(2 * longest, rules.min_stops + 10, 20),
+        max(len(network.stops), longest),
+    )
+    room = min(room, limits.STOPS_PER_LINE)
+    legs = 2 if any(line.return_stops for line in original) else 1
+    owned = np.zeros((len(original), len(network.distinct_links)), np.bool_)
+    for index, line in enumerate(original):
+        owned[index, network.undirected[network.line_links(line)]] = True
+    served, allowed = original.served, set(rules.terminals)
+    locked = np.array([line.name in rules.locked for line in original])
+    return Limits(
+        encode(network, original, HEAD + legs * max(room, longest)),
+        owned,
+        int(owned.sum()),
+        locked | (settings.search.name == "frequency_only"),
+        locked,
+        np.array([stop.id in served for stop in network.stops]),
+        np.array([stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]),
+        settings.fleet_for(original),
+        bool(rules.park),
+        bool(rules.suspend),
+        int(rules.min_stops),
+        int(room),
+        float(rules.max_minutes or np.inf),
+        int(min(rules.max_buses or limits.BUSES, limits.BUSES)),
+        float(rules.max_headway or np.inf),
+    )

@@ -1,0 +1,104 @@
+"""A search under way: its budget, its random numbers and what it has found."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from optimization.front.archive import Archive
+from optimization.front.selection import guards
+from optimization.kernels.layout import MEAN
+from optimization.searches.problem import Problem
+from optimization.searches.repair import feasible_start
+
+Progress = Callable[
+    [float, float], None
+]  # the share of the budget spent, and of the trip time saved
+
+
+class Run:
+    def __init__(
+        self, problem: Problem, default_evaluations: int, progress: Progress | None = None
+    ) -> None:
+        settings = problem.settings
+        self.problem, self.rng, self.progress = (
+            problem,
+            np.random.default_rng(settings.seed),
+            progress,
+        )
+        self.began = time.perf_counter()
+        self.most_seconds = settings.budget.seconds or math.inf
+        self.most_evaluations = settings.budget.evaluations or (
+            math.inf if settings.budget.seconds else default_evaluations
+        )
+        self.evaluations, self.interrupted = 0, False
+        self.start = feasible_start(problem, self.rng)
+        self.original_score, start_score = problem.score(
+            np.array([problem.original, self.start]), thorough=True
+        )
+        ceilings = guards(settings.select, self.original_score)
+        self.archive = Archive(
+            self.start, start_score, ceilings, settings.search.archive, settings.seed
+        )
+        self.seeds: list[np.ndarray] = []  # genomes of earlier plans to start from
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+    @property
+    def spent(self) -> float:
+        """The share of the budget that is gone; 1 or more ends the search."""
+        return max(
+            self.seconds / self.most_seconds,
+            self.evaluations / self.most_evaluations,
+            float(self.interrupted),
+        )
+
+    def affordable(self, wanted: int) -> int:
+        return int(max(min(wanted, self.most_evaluations - self.evaluations), 0))
+
+    def score(self, genomes: np.ndarray) -> np.ndarray:
+        """Score and record the genomes. If the budget ends first, only the first of them get a row."""
+        genomes, rows = genomes[: self.affordable(len(genomes))], [np.empty((0, 5))]
+        at_once = self.problem.threads * max(5_000_000 // self.problem.effort, 1)
+        for start in range(0, len(genomes), at_once):
+            if start and self.spent >= 1:
+                break
+            part = genomes[start : start + at_once].copy()
+            rows.append(self.problem.score(part))
+            self.record(part, rows[-1], len(part))
+        return np.vstack(rows)
+
+    def record(self, genomes: np.ndarray, scores: np.ndarray, evaluations: int) -> None:
+        self.evaluations += evaluations
+        self.archive.add(genomes, scores)
+        if self.progress:
+            self.progress(
+                min(self.spent, 1), 1 - self.archive.best_score[MEAN] / self.original_score[MEAN]
+            )
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """The first Ctrl-C ends the search at its next step, with what it has. A second one acts as usual."""
+        usual = signal.getsignal(signal.SIGINT)
+        if (
+            threading.current_thread() is not threading.main_thread()
+            or usual is not signal.default_int_handler
+        ):
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self.interrupted = True
+            signal.signal(signal.SIGINT, usual)
+
+        signal.signal(signal.SIGINT, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)
