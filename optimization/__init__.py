@@ -22,7 +22,7 @@ from optimization.gtfs import (
 )
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Line, Plan, ScoredPlan
-from optimization.model.result import Result, load_result
+from optimization.model.result import Result, Verdict as Verdict, load_result
 from optimization.model.settings import Budget, Rules, Search, Select, Service, Settings
 from optimization.planning.lines import (
     check_settings as check_settings,

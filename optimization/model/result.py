@@ -1,6 +1,7 @@
 """What a redesign returns, and its file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,15 @@ import pandas as pd
 
 from lineshift.storage import read_json, stored_fields
 from optimization.model.plan import ScoredPlan
+
+
+class Verdict(StrEnum):
+    """On what ground a plan was selected. `Result.reason` is the same in words, with figures."""
+
+    IMPROVED = "improved"  # the guarded choice or a search's own; the reason restates the saving
+    MEDIAN = "median"  # the plan nearest the front's median
+    FORCED = "forced"  # the original breaks a rule
+    KEPT = "kept"  # the original stays
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,7 @@ class Result:
     reason: str = ""  # why this plan was selected
     interrupted: bool = False
     notes: tuple[str, ...] = ()
+    verdict: Verdict | None = field(default=None, compare=False)
 
     @property
     def redesigned(self) -> bool:
@@ -51,7 +62,8 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         plans = {"original": self.original.to_json(), "selected": self.selected.to_json()}
-        return vars(self) | plans | {"front": [scored.to_json() for scored in self.front]}
+        stored = {name: value for name, value in vars(self).items() if name != "verdict"}
+        return stored | plans | {"front": [scored.to_json() for scored in self.front]}
 
 
 def load_result(path: str | Path) -> Result:

@@ -14,7 +14,7 @@ from optimization.front.selection import median_member
 from optimization.kernels.layout import BROKEN, MEAN
 from optimization.model.network import Network
 from optimization.model.plan import Plan, ScoredPlan
-from optimization.model.result import Result
+from optimization.model.result import Result, Verdict
 from optimization.model.settings import Budget, Rules, Search, Settings
 from optimization.scoring.rules import broken_rules
 from optimization.searches import find_search
@@ -95,22 +95,23 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
     if own_choice is not None:
         selected = evaluator.score(own_choice, settings.objective)
         front, reason = (selected,), _outcome(original, selected)
+        verdict = Verdict.KEPT if selected.plan == original.plan else Verdict.IMPROVED
     elif settings.select.name == "median":
         selected = front[median_member(scores[order, :MEAN])]
         reason = f"nearest the front's median, {_outcome(original, selected)}"
+        verdict = Verdict.MEDIAN
     else:
-        selected, reason = _guarded(run, original)
+        selected, verdict, reason = _guarded(run, original)
     if run.interrupted:
         reason += "; the search was interrupted"
     result = Result(
         original, selected, front, run.evaluations, run.seconds, reason, run.interrupted
     )
-    return replace(
-        result, notes=problem.network.notes + unverified_notes(problem.network, selected.plan)
-    )
+    notes = problem.network.notes + unverified_notes(problem.network, selected.plan)
+    return replace(result, notes=notes, verdict=verdict)
 
 
-def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, str]:
+def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
     problem, archive = run.problem, run.archive
     best, needed = (
         problem.scored(archive.best, archive.best_score),
@@ -120,16 +121,15 @@ def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, str]:
         fault = broken_rules(problem.evaluator, problem.settings, original.plan)[0]
         within = (archive.best_score[: len(archive.ceilings)] <= archive.ceilings).all()
         caveat = "" if within else "; no plan that keeps the rules was found within the guards"
-        return best, f"the original breaks a rule ({fault}), and {_outcome(original, best)}{caveat}"
+        reason = f"the original breaks a rule ({fault}), and {_outcome(original, best)}{caveat}"
+        return best, Verdict.FORCED, reason
     gain = 1 - archive.best_score[MEAN] / run.original_score[MEAN]
     if gain <= 1e-7:
-        return original, "the original stays: no plan within the guards is better"
+        return original, Verdict.KEPT, "the original stays: no plan within the guards is better"
     if gain < needed:
-        return (
-            original,
-            f"the original stays: the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required",
-        )
-    return best, _outcome(original, best)
+        shortfall = f"the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required"
+        return original, Verdict.KEPT, f"the original stays: {shortfall}"
+    return best, Verdict.IMPROVED, _outcome(original, best)
 
 
 def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
