@@ -8,7 +8,19 @@ class InputError(ValueError):
 
 
 class EmptyTableError(InputError):
-    """A table has no rows. A live run takes that for a failure of whatever writes its readings."""
+    """A table has no rows. A live run takes that for a failure of whatever writes its readings.
+
+    Attributes:
+        source: The path of the empty file, as it was given.
+    """
+
+    def __init__(self, source: object, message: str) -> None:
+        super().__init__(message)
+        self.source: str = str(source)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # Unpickling would otherwise call the constructor with the message alone.
+        return type(self), (self.source, str(self)), self.__dict__
 
 
 def require(condition: object, message: str) -> None:

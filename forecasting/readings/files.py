@@ -76,7 +76,7 @@ def read_readings(
 
 def _refuse_empty(source: str, rows: int) -> None:
     if not rows:
-        raise EmptyTableError(f"{source}: it holds no readings")
+        raise EmptyTableError(source, f"{source}: it holds no readings")
 
 
 def _is_long(header: Sequence[str]) -> bool:

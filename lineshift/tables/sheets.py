@@ -64,7 +64,7 @@ def open_sheet(
                 body = _squared(source, itertools.chain(top[index + 1 :], rows), len(header))
                 return Sheet(source, header, body, delimiter)
     if not first:
-        raise EmptyTableError(f"{source}: expected {expected}, but it is empty")
+        raise EmptyTableError(source, f"{source}: expected {expected}, but it is empty")
     raise NoHeaderError(
         f"{source}: expected {expected}, but its first row is {', '.join(first)[:80]!r}"
     )
