@@ -135,3 +135,9 @@ def test_a_row_of_times_serves_both_directions_unless_the_reverse_has_its_own(ma
         if times[link] != mandl.nominal[link]
     }
     assert changed == {("1", "2"): 20, ("2", "1"): 20, ("2", "3"): 5, ("3", "2"): 7}
+
+
+def test_irregular_random_networks_drive_one_way_links():
+    network, _ = twins.random_network(3, 40, 5, irregular=True)
+    driven = network.line_links(network.original.by_name["back"])
+    assert (network.reverse < 0).sum() > 5 and (network.reverse[driven] < 0).any()

@@ -8,7 +8,11 @@ from hypothesis import given, settings, strategies as st
 
 from lineshift import InputError
 from optimization import Rules, Search, Settings, link_times, load_network, redesign_lines
+from optimization.kernels.layout import BUSES
+from optimization.scoring.rules import bus_faults, stop_faults
 from optimization.searches import SEARCHES
+from optimization.searches.operators import Operators
+from optimization.searches.problem import Problem
 from tests import twins
 from tests.test_searches import quick
 
@@ -36,7 +40,9 @@ def assert_keeps(network, times, rules, plan, fleet):
 
 
 def rules_kept_by(network, times, plan, rng):
-    """Random rules that the plan keeps only just, so that a solution exists; the original often breaks them."""
+    """Random rules that the plan keeps only just, so that a solution exists; the original often
+    breaks them.
+    """
     legs = [leg for line in plan for leg in line.legs]
     unused = sorted(
         {link for line in network.original for link in line.links}
@@ -187,3 +193,33 @@ def test_stop_skipping_acts_above_its_threshold_and_reports_who_is_cut_off(mandl
 def test_an_unknown_search_is_an_input_error(mandl):
     with pytest.raises(InputError, match="choose from"):
         redesign_lines(mandl, None, Settings(search=Search("magic")))
+
+
+@settings(max_examples=25)
+@given(seed=st.integers(0, 10**6), irregular=st.booleans())
+def test_the_kernels_and_the_rules_in_words_agree_on_faults_and_cycle_times(seed, irregular):
+    network, times = twins.random_network(seed, 14, 4, irregular, irregular)
+    rng = np.random.default_rng(seed)
+    rules = rules_kept_by(network, times, network.original, rng)
+    unused = sorted(
+        {tuple(sorted(hop)) for hop in network.link_index}
+        - {link for line in network.original for link in line.links}
+    )
+    rules = replace(rules, locked=(), closed=tuple("|".join(link) for link in unused[:2]))
+    rules = replace(rules, max_stops=rules.max_stops or 20, suspend=False, park=True)
+    strict = Problem(network, times, Settings(rules=rules))
+    free = Operators(Problem(network, times, Settings()), rng)
+    evaluator, verdicts = strict.evaluator, set()
+    for _ in range(40):
+        genome = strict.encode(free.problem.decode(free.sample(free.problem.original, 0.5)))
+        genome[:, BUSES] = rng.integers(1, 8, len(genome))
+        costs, broken = strict.measure_lines(genome)
+        for line, cost, in_kernel in zip(strict.decode(genome), costs, broken, strict=True):
+            faults = stop_faults(evaluator, rules, line, strict.model.roads.closed)
+            faults += bus_faults(evaluator, rules, line)
+            assert bool(faults) == (in_kernel > 0), faults
+            cycle = network.cycle_time(line, times, evaluator.dwell)
+            assert cycle == pytest.approx(twins.cycle_time(network, line, times, 1))
+            assert cost == pytest.approx(line.vehicles * cycle)
+            verdicts.add(bool(faults))
+    assert False in verdicts and (True in verdicts or not rules.max_buses)

@@ -1,10 +1,12 @@
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from optimization import Budget, Search, Select, Settings, redesign_lines
-from optimization.searches import SEARCHES
+from optimization import Budget, Evaluator, RiderModel, Search, Select, Settings, redesign_lines
+from optimization.riders.one_line import OneLineRiders
+from optimization.searches import SEARCHES, problem
 from tests import twins
 
 FRONTS = [name for name in SEARCHES if name != "stop_skipping"]
@@ -38,7 +40,15 @@ def test_the_front_is_feasible_non_dominated_and_rightly_scored(search, irregula
 
 
 @pytest.mark.parametrize("search", FRONTS)
-def test_a_seed_gives_the_same_result_on_any_number_of_threads(search):
+def test_a_seed_gives_the_same_result_on_any_number_of_threads(search, monkeypatch):
+    monkeypatch.setattr(problem, "_WORTH_A_THREAD", 1)  # or so small a batch would not be shared
+    real, scored_on = OneLineRiders.score_genomes, set()
+
+    def watched(*arguments):
+        scored_on.add(threading.current_thread())
+        real(*arguments)
+
+    monkeypatch.setattr(OneLineRiders, "score_genomes", watched)
     network, times = twins.random_network(5, 70, 12)
     one, three, other = (
         redesign_lines(network, times, quick(search, 600, threads=threads, seed=seed))
@@ -50,6 +60,7 @@ def test_a_seed_gives_the_same_result_on_any_number_of_threads(search):
         three.evaluations,
     )
     assert one.front != other.front
+    assert len(scored_on - {threading.main_thread()}) > 1
     assert one.evaluations <= quick(search, 600).budget.evaluations
 
 
@@ -100,3 +111,27 @@ def test_a_search_starts_from_earlier_plans(search):
     tiny = replace(quick(search), budget=Budget(evaluations=24))
     assert redesign_lines(network, times, tiny, [first.selected.plan]).gain >= first.gain - 1e-6
     assert redesign_lines(network, times, tiny).gain < first.gain
+
+
+class RidersWhoHateTheFirstLine(RiderModel):
+    """The slow twin, plus a tenth of a minute for each stop of line L0."""
+
+    def __init__(self, network):
+        self.network = network
+
+    def trip_times(self, plan, times):
+        return twins.trip_times(self.network, plan, times) + len(plan.by_name["L0"].stops) / 10
+
+
+@pytest.mark.parametrize("search", ["memetic", "nsga3"])
+def test_another_model_of_riders_reaches_the_evaluator_the_front_and_the_guards(search):
+    network, times = twins.random_network(11, 8, 3)
+    riders = RidersWhoHateTheFirstLine(network)
+    settings = quick(search, 400, select=Select(min_overlap=0.5))
+    result = redesign_lines(network, times, settings, riders=riders)
+    assert result.redesigned and result.selected.z1 <= result.original.z1
+    for scored in (result.original, result.selected, *result.front[:5]):
+        mean = np.average(riders.trip_times(scored.plan, times), weights=network.demand)
+        again = Evaluator(network, times, riders=riders).score(scored.plan)
+        assert (scored.mean_trip_time, scored.z1) == pytest.approx((mean, again.z1))
+        assert Evaluator(network, times).score(scored.plan).mean_trip_time < mean - 0.1

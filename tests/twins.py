@@ -18,7 +18,9 @@ def cycle_time(network, line, times, dwell):
 
 
 def trip_times(network, plan, times, service=None):
-    """Dijkstra on the paper's graph: a virtual node for each line at each stop, and an arc for each transfer."""
+    """Dijkstra on the paper's graph: a virtual node for each line at each stop, and an arc for each
+    transfer.
+    """
     service, graph, calls = service or Service(dwell=1), nx.DiGraph(), {}
     for line in plan:
         wait = cycle_time(network, line, times, service.dwell) / line.vehicles / 2 * service.waiting
@@ -70,7 +72,10 @@ def objectives(network, plan, times, service=None):
 
 
 def random_network(seed, stops=12, lines=4, directed=False, irregular=False):
-    """A network and link times. `directed` times differ by direction; `irregular` adds a loop and a split line."""
+    """A network and link times.
+
+    `directed` times differ by direction; `irregular` adds a loop, split lines and one-way links.
+    """
     rng = np.random.default_rng(seed)
     graph = nx.connected_watts_strogatz_graph(stops, 4, 0.3, seed=int(seed))
 
@@ -94,12 +99,17 @@ def random_network(seed, stops=12, lines=4, directed=False, irregular=False):
         out = walk([loop[0]], 5)
         legs = ("|".join(map(str, leg)) for leg in (out, nx.shortest_path(graph, out[-1], out[0])))
         rows += [("loop", 2, "|".join(map(str, [*loop, loop[0]])), "none"), ("split", 3, *legs)]
+    links = [(a, b, rng.uniform(1, 9), 0) for a, b in graph.edges]
+    if irregular:
+        # Short cuts that can be driven one way only. The line "back" returns over the first.
+        ends = paths[0][-1], paths[0][0]
+        others = np.random.default_rng([seed, 1]).integers(stops, size=(stops // 2, 2)).tolist()
+        one_way = {frozenset(hop): hop for hop in [*others, ends] if hop[0] != hop[1]}
+        links += [(a, b, 1 + (a + b) % 5, 1) for a, b in one_way.values() if b not in graph[a]]
+        rows.append(("back", 1, *("|".join(map(str, leg)) for leg in (paths[0], ends))))
     network = build_network(
         pd.DataFrame({"id": range(stops)}),
-        pd.DataFrame(
-            [(a, b, rng.uniform(1, 9)) for a, b in graph.edges],
-            columns=["from", "to", "travel_time"],
-        ),
+        pd.DataFrame(links, columns=["from", "to", "travel_time", "oneway"]),
         pd.DataFrame(
             [
                 (a, b, rng.integers(1, 50))

@@ -10,6 +10,8 @@ _BYTES = 2**27  # the most that the front's genomes may take, however large the 
 
 
 class Archive:
+    """Keeps at most `size` plans of the front. `best` is the first in `guarded_order`."""
+
     def __init__(
         self, start: np.ndarray, score: np.ndarray, ceilings: np.ndarray, size: int, seed: int
     ) -> None:
@@ -35,7 +37,10 @@ class Archive:
             self._sift(2 * self.size)
 
     def front(self, exact: bool = False) -> tuple[list[np.ndarray], np.ndarray]:
-        """Genomes and scores, one plan for each point of the front. Unless `exact`, up to twice `size` of them."""
+        """Genomes and scores, one plan for each point of the front.
+
+        Unless `exact`, up to twice `size` of them.
+        """
         self._sift(self.size if exact else 2 * self.size)
         return self._genomes, self._scores
 

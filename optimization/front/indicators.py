@@ -9,8 +9,9 @@ import pandas as pd
 def front_quality(fronts: Sequence[np.ndarray]) -> pd.DataFrame:
     """HV, IGD and GD for each front, an array of objectives to minimise.
 
-    Objectives are scaled to the range of all the fronts together; unscaled, Z1 alone would decide the distances.
-    The reference point is the worst value of each objective, and the reference front is the pooled one.
+    Objectives are scaled to the range of all the fronts together; unscaled, Z1 alone would decide
+    the distances. The reference point is the worst value of each objective, and the reference front
+    is the pooled one.
     """
     import moocore
 

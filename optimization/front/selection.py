@@ -7,7 +7,9 @@ from optimization.model.settings import Select
 
 
 def median_member(objectives: np.ndarray) -> int:
-    """The paper's choice: the row nearest the component-wise median, each objective scaled by its range."""
+    """The paper's choice: the row nearest the component-wise median, each objective scaled by its
+    range.
+    """
     span = np.ptp(objectives, axis=0)
     return int(
         np.argmin(
@@ -27,8 +29,11 @@ def guards(select: Select, original: np.ndarray) -> np.ndarray:
 
 
 def guarded_order(scores: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
-    """Rows from best to worst: within all guards, by mean trip time. Where rules rule those out, the overlap floor
-    is the last guard to give way."""
+    """Rows from best to worst: within all guards, by mean trip time.
+
+    Where rules rule those out, the overlap floor
+    is the last guard to give way.
+    """
     beyond = (scores[:, : len(ceilings)] > ceilings).any(axis=1)
     return np.lexsort(
         (

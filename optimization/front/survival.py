@@ -1,4 +1,6 @@
-"""NSGA-III's survival, with the paper's min-max normalisation. pymoo supplies the sorting and the niching."""
+"""NSGA-III's survival, with the paper's min-max normalisation. pymoo supplies the sorting and the
+niching.
+"""
 
 from functools import cache
 
@@ -7,7 +9,9 @@ import numpy as np
 
 @cache
 def reference_directions(population: int) -> np.ndarray:
-    """The largest simplex lattice in three objectives with no more points than the population: 120 for 120."""
+    """The largest simplex lattice in three objectives with no more points than the population: 120
+    for 120.
+    """
     parts = max(int((np.sqrt(8 * population + 1) - 3) / 2 + 1e-9), 1)
     return (
         np.array([(a, b, parts - a - b) for a in range(parts + 1) for b in range(parts + 1 - a)])
@@ -16,7 +20,9 @@ def reference_directions(population: int) -> np.ndarray:
 
 
 def survivors(objectives: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The rows that survive: whole fronts while they fit, then the least crowded reference directions."""
+    """The rows that survive: whole fronts while they fit, then the least crowded reference
+    directions.
+    """
     import moocore
     from pymoo.algorithms.moo.nsga3 import associate_to_niches, niching
 

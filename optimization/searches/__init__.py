@@ -1,4 +1,6 @@
-"""The searches that `search=` names. Each takes a `Run`, and records plans in it until the budget is spent.
+"""The searches that `search=` names.
+
+Each takes a `Run`, and records plans in it until the budget is spent.
 
 A search that makes one plan by a rule of its own returns it, and `select` does not apply.
 """
@@ -17,12 +19,14 @@ SEARCHES = {
     "nsga2": "optimization.searches.genetic:nsga2",
     "nsvnd2": "optimization.searches.vnd:nsvnd2",
     "nsvnd3": "optimization.searches.vnd:nsvnd3",
-    "frequency_only": "optimization.searches.memetic:memetic",  # `Problem` fixes the lines under this name
+    # `Problem` fixes the lines under this name.
+    "frequency_only": "optimization.searches.memetic:memetic",
     "stop_skipping": "optimization.searches.skipping:stop_skipping",
 }
 
 
 def find_search(name: str) -> Callable[[Run], Plan | None]:
+    """The search of that name, or an `InputError` that lists the names."""
     require_choice("search", name, SEARCHES)
     module, function = SEARCHES[name].split(":")
     return getattr(import_module(module), function)

@@ -21,7 +21,10 @@ _PATIENCE = 20  # draws for each plan wanted, before a small network is taken to
 
 
 class MinMaxSurvival(Survival):
-    opt = ()  # pymoo would keep only the members nearest a direction here; the run's archive keeps the front
+    """NSGA-III's survival with the paper's normalisation, in pymoo's interface."""
+
+    # Pymoo would keep only the members nearest a direction here; the run's archive keeps the front.
+    opt = ()
 
     def _do(
         self,
@@ -43,15 +46,18 @@ class Breeding(InfillCriterion):
         self.run, self.crowded, self.operators = run, crowded, Operators(run.problem, run.rng)
 
     def do(self, problem: Any, pop: Any, n_offsprings: int, *_: Any, **__: Any) -> Any:
+        """pymoo's hook for a generation's offspring."""
         genomes = [member.X.reshape(self.run.start.shape) for member in pop]
         return as_population(*self.offspring(genomes, pop, n_offsprings))
 
     def offspring(
         self, genomes: list[np.ndarray], pop: Any, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Up to `count` new genomes by crossover, mutation and repair, and their scores."""
         run, search, operators = self.run, self.run.problem.settings.search, self.operators
-        # Feasible members come first in a tournament. NSGA-III leaves the rest to chance; NSGA-II prefers the lower
-        # rank, then the less crowded. (pymoo's own NSGA-III tournament breaks ties with an unseeded generator.)
+        # Feasible members come first in a tournament. NSGA-III leaves the rest to chance; NSGA-II
+        # prefers the lower rank, then the less crowded. (pymoo's own NSGA-III tournament breaks
+        # ties with an unseeded generator.)
         merits = [(member.G[0], *self._standing(member)) for member in pop]
 
         def parent() -> np.ndarray:
@@ -86,6 +92,7 @@ class Breeding(InfillCriterion):
 
 
 def as_population(genomes: np.ndarray, scores: np.ndarray) -> Any:
+    """The genomes that have a score, as pymoo holds them."""
     flat = genomes[: len(scores)].reshape(len(scores), genomes.shape[1] * genomes.shape[2])
     return Population.new("X", flat, "F", scores[:, :MEAN], "G", scores[:, BROKEN:])
 
@@ -93,8 +100,9 @@ def as_population(genomes: np.ndarray, scores: np.ndarray) -> Any:
 def first_population(run: Run, operators: Operators) -> np.ndarray:
     """The original, then samples that are connected and overlap it enough.
 
-    The paper does not say how many lines a sample changes. Each draws that share at random below a ceiling, which
-    falls while samples are refused: on a large network hardly any plan with many new lines is connected.
+    The paper does not say how many lines a sample changes. Each draws that share at random below a
+    ceiling, which falls while samples are refused: on a large network hardly any plan with many new
+    lines is connected.
     """
     problem, search = run.problem, run.problem.settings.search
     members = {
@@ -114,6 +122,7 @@ def first_population(run: Run, operators: Operators) -> np.ndarray:
 
 
 def evolve(run: Run, breeding: Breeding) -> None:
+    """Run generations until the budget is spent, or no new offspring can be made."""
     size = run.problem.settings.search.population
     genomes = first_population(run, breeding.operators)
     parts = {"pop_size": size, "mating": breeding, "eliminate_duplicates": False}
@@ -132,8 +141,10 @@ def evolve(run: Run, breeding: Breeding) -> None:
 
 
 def nsga3(run: Run) -> None:
+    """The paper's search."""
     evolve(run, Breeding(run, crowded=False))
 
 
 def nsga2(run: Run) -> None:
+    """The paper's operators under NSGA-II's tournament and survival."""
     evolve(run, Breeding(run, crowded=True))

@@ -2,12 +2,13 @@
 
 from collections import deque
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT
 from optimization.model.plan import share_fleet
+from optimization.riders.genome import decode_line
 from optimization.searches.problem import Problem
 from optimization.searches.repair import repair_fleet
 
@@ -19,9 +20,10 @@ class Operators:
     """Paths are lists of stop numbers. An operator that cannot act returns None."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self.problem, self.rng, self.limits = problem, rng, problem.model.limits
+        self.problem, self.rng, self.constraints = problem, rng, problem.model.constraints
         roads, network = problem.model.roads, problem.network
-        # The open links out of each stop with their times: all of them, and those that can be driven back too.
+        # The open links out of each stop with their times: all of them, and those that can be
+        # driven back too.
         self.ways: tuple[list[dict[int, float]], ...] = (
             [{} for _ in network.stops],
             [{} for _ in network.stops],
@@ -30,18 +32,18 @@ class Operators:
             if not roads.closed[link]:
                 for both_ways in range(1 + (roads.reverse[link] >= 0)):
                     self.ways[both_ways][tail][head] = float(roads.time[link])
-        self.nominal = dict(
-            zip(map(tuple, network.links.tolist()), network.nominal.tolist(), strict=True)
-        )
-        self.free = np.flatnonzero(~self.limits.fixed).tolist()
+        self.free = np.flatnonzero(~self.constraints.fixed).tolist()
 
     def below(self, count: int) -> int:
+        """A random whole number from 0 up to, and not including, `count`."""
         return int(self.rng.random() * count)
 
     def grow(
         self, path: Path, size: int, both_ways: bool = True, avoid: Iterable[int] = ()
     ) -> Path:
-        """Extend the path to `size` stops or a dead end, taking each next stop with a chance proportional to 1/t."""
+        """Extend the path to `size` stops or a dead end, taking each next stop with a chance
+        proportional to 1/t.
+        """
         path, used = list(path), {*path, *avoid}
         while len(path) < size:
             options = [
@@ -83,7 +85,10 @@ class Operators:
         return head + between[-2::-1] + tail
 
     def insert(self, path: Path, both_ways: bool = True) -> Path | None:
-        """Put a neighbouring stop after a stop, and repair the gap. Only a there-and-back line can grow at an end."""
+        """Put a neighbouring stop after a stop, and repair the gap.
+
+        Only a there-and-back line can grow at an end.
+        """
         at = self.below(len(path) + 1) if both_ways else 1 + self.below(len(path) - 1)
         options = [stop for stop in self.ways[both_ways][path[max(at - 1, 0)]] if stop not in path]
         if not options:
@@ -94,6 +99,7 @@ class Operators:
         return self.connect([*path[:at], stop], path[at:], both_ways)
 
     def delete(self, path: Path, both_ways: bool = True) -> Path | None:
+        """Drop a random stop, and repair the gap."""
         if len(path) < 3:
             return None
         at = self.below(len(path)) if both_ways else 1 + self.below(len(path) - 2)
@@ -102,7 +108,8 @@ class Operators:
         return self.connect(path[:at], path[at + 1 :], both_ways, [path[at]])
 
     def reconnect(self, path: Path, both_ways: bool = True) -> Path | None:
-        """Replace a segment by another way between its ends: a random step off it, then the repair."""
+        """Replace a segment by another way between its ends: a random step off it, then the
+        repair."""
         start, end = sorted(self.rng.choice(len(path), 2, replace=False).tolist())
         head = self.grow(path[: start + 1], start + 2, both_ways, [*path[end:], path[start + 1]])
         return self.connect(head, path[end:], both_ways)
@@ -116,21 +123,26 @@ class Operators:
         _write(row, legs)
 
     def move_bus(self, genome: np.ndarray) -> None:
-        """Move one bus between two random lines or, where the rules allow, to or from the depot, or all of a line's."""
-        lines = np.flatnonzero(~self.limits.locked).tolist() + [-1] * self.limits.park
+        """Move one bus between two random lines or, where the rules allow, to or from the depot, or
+        all of a line's.
+        """
+        lines = np.flatnonzero(~self.constraints.locked).tolist() + [-1] * self.constraints.park
         giver, taker = (lines[self.below(len(lines))] for _ in range(2)) if lines else (-1, -1)
-        if giver < 0 or genome[giver, BUSES] > (not self.limits.suspend):
+        if giver < 0 or genome[giver, BUSES] > (not self.constraints.suspend):
             count = (
                 int(genome[giver, BUSES])
-                if self.limits.suspend and giver >= 0 and self.rng.random() < 0.3
+                if self.constraints.suspend and giver >= 0 and self.rng.random() < 0.3
                 else 1
             )
             genome[giver, BUSES] -= count * (giver >= 0)
             genome[taker, BUSES] += count * (taker >= 0)
 
     def mutate(self, genome: np.ndarray) -> None:
-        """Change one line. Where the fleet is a ceiling or lines may be suspended, a bus may move instead."""
-        kind = self.below(len(MUTATIONS) + (self.limits.park or self.limits.suspend))
+        """Change one line.
+
+        Where the fleet is a ceiling or lines may be suspended, a bus may move instead.
+        """
+        kind = self.below(len(MUTATIONS) + (self.constraints.park or self.constraints.suspend))
         if kind == len(MUTATIONS) or not self.free:
             self.move_bus(genome)
         else:
@@ -141,7 +153,9 @@ class Operators:
         return np.where((self.rng.random(len(one)) < 0.5)[:, None], one, other)
 
     def sample(self, start: np.ndarray, share: float) -> np.ndarray:
-        """A plan in which about `share` of the lines are grown from scratch or have a segment replaced."""
+        """A plan in which about `share` of the lines are grown from scratch or have a segment
+        replaced.
+        """
         genome = start.copy()
         for line in self.free:
             if self.rng.random() >= share:
@@ -151,41 +165,32 @@ class Operators:
                 _write(genome[line], [path] if len(path) > 1 else _legs(genome[line]))
             else:
                 self.change(genome, line, "reconnect")
-        running = np.flatnonzero(~self.limits.locked & (genome[:, BUSES] > 0))
+        running = np.flatnonzero(~self.constraints.locked & (genome[:, BUSES] > 0))
         if len(running):
-            fleet = self.limits.fleet - int(genome[self.limits.locked, BUSES].sum())
+            fleet = self.constraints.fleet - int(genome[self.constraints.locked, BUSES].sum())
             genome[running, BUSES] = share_fleet(
                 fleet, [self._cycle(genome[line]) for line in running]
             )
-            np.minimum(genome[:, BUSES], self.limits.max_buses, out=genome[:, BUSES])
+            np.minimum(genome[:, BUSES], self.constraints.max_buses, out=genome[:, BUSES])
             repair_fleet(self.problem, genome, self.rng)
         return genome
 
     def _cycle(self, row: np.ndarray) -> float:
-        legs = _legs(row)
-        legs += [legs[0][::-1]] * int(row[BACK] == MIRROR)
-        dwell = self.problem.evaluator.dwell
-        return sum(
-            sum(self.nominal[hop] for hop in pairwise(leg)) + dwell * (len(leg) - 2) for leg in legs
-        )
+        network = self.problem.network
+        line = decode_line(network, "", row)
+        return network.cycle_time(line, network.nominal, self.problem.evaluator.dwell)
 
     def connected(self, genome: np.ndarray) -> bool:
-        """The paper's screening: by union-find, both ends of every OD pair lie in one part of the plan."""
-        parents = list(range(len(self.ways[0])))
-
-        def root(stop: int) -> int:
-            while parents[stop] != stop:
-                parents[stop] = parents[parents[stop]]
-                stop = parents[stop]
-            return stop
-
+        """The paper's screening by union-find: every OD pair lies within one part of the plan."""
+        parts = DisjointSet(range(len(self.problem.network.stops)))
         for row in genome[genome[:, BUSES] > 0]:
             for leg in _legs(row):
-                first = root(leg[0])
                 for stop in leg:
-                    parents[root(stop)] = first
-        parts = np.array([root(stop) for stop in range(len(parents))])[self.problem.network.pairs]
-        return bool((parts[:, 0] == parts[:, 1]).all())
+                    parts.merge(leg[0], stop)
+        origins, destinations = np.array([parts[stop] for stop in parts])[
+            self.problem.network.pairs
+        ].T
+        return bool((origins == destinations).all())
 
 
 def _legs(row: np.ndarray) -> list[Path]:

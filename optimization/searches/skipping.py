@@ -9,13 +9,16 @@ from optimization.searches.state import Run
 
 
 def stop_skipping(run: Run) -> Plan:
+    """The first plan, less the stops that its lines can pass by to avoid slow links."""
     problem = run.problem
     run.evaluations += 1
     return Plan(tuple(_skipped(problem, line) for line in problem.decode(run.start)))
 
 
 def _skipped(problem: Problem, line: Line) -> Line:
-    """Walk each direction once, and drop a stop beside a degraded link if a direct link past it is quicker."""
+    """Walk each direction once, and drop a stop beside a degraded link if a direct link past it is
+    quicker.
+    """
     network, evaluator, settings = problem.network, problem.evaluator, problem.settings
     if line.name in settings.rules.locked:
         return line

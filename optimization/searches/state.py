@@ -21,6 +21,8 @@ Progress = Callable[
 
 
 class Run:
+    """What every search is handed. `start` is a genome that keeps the rules."""
+
     def __init__(
         self, problem: Problem, default_evaluations: int, progress: Progress | None = None
     ) -> None:
@@ -48,6 +50,7 @@ class Run:
 
     @property
     def seconds(self) -> float:
+        """Wall-clock time since the search began."""
         return time.perf_counter() - self.began
 
     @property
@@ -60,10 +63,14 @@ class Run:
         )
 
     def affordable(self, wanted: int) -> int:
+        """How many of the wanted evaluations the budget still allows."""
         return int(max(min(wanted, self.most_evaluations - self.evaluations), 0))
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
-        """Score and record the genomes. If the budget ends first, only the first of them get a row."""
+        """Score and record the genomes.
+
+        If the budget ends first, only the first of them get a row.
+        """
         genomes, rows = genomes[: self.affordable(len(genomes))], [np.empty((0, 5))]
         at_once = self.problem.threads * max(5_000_000 // self.problem.effort, 1)
         for start in range(0, len(genomes), at_once):
@@ -75,6 +82,7 @@ class Run:
         return np.vstack(rows)
 
     def record(self, genomes: np.ndarray, scores: np.ndarray, evaluations: int) -> None:
+        """Offer scored plans to the archive, and count the evaluations that found them."""
         self.evaluations += evaluations
         self.archive.add(genomes, scores)
         if self.progress:
@@ -84,7 +92,10 @@ class Run:
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """The first Ctrl-C ends the search at its next step, with what it has. A second one acts as usual."""
+        """The first Ctrl-C ends the search at its next step, with what it has.
+
+        A second one acts as usual.
+        """
         usual = signal.getsignal(signal.SIGINT)
         if (
             threading.current_thread() is not threading.main_thread()

@@ -16,6 +16,8 @@ _MEMORY = 0.8  # of a neighbourhood's record, from one generation to the next
 
 @dataclass
 class Descent:
+    """One member's way down, and the offspring that it will offer."""
+
     genome: np.ndarray
     score: np.ndarray
     untried: list[int]  # neighbourhoods, in the order in which they will be tried
@@ -23,9 +25,11 @@ class Descent:
 
 
 class Descents(Breeding):
-    """Each member tries one random neighbour from each neighbourhood in turn, and starts over when one dominates it.
+    """Each member tries one random neighbour from each neighbourhood in turn, and starts over when
+    one dominates it.
 
-    Its offspring is where it ends or, if it never moved, its first neighbour that it does not dominate.
+    Its offspring is where it ends or, if it never moved, its first neighbour that it does not
+    dominate.
     """
 
     def __init__(self, run: Run, adaptive: bool) -> None:
@@ -34,13 +38,16 @@ class Descents(Breeding):
         self.tries, self.successes = np.zeros(len(NEIGHBOURHOODS)), np.zeros(len(NEIGHBOURHOODS))
 
     def order(self) -> list[int]:
-        """Fixed or, if adaptive, drawn in proportion to each neighbourhood's recent rate of success."""
+        """Fixed or, if adaptive, drawn in proportion to each neighbourhood's recent rate of
+        success.
+        """
         if not self.adaptive:
             return list(range(len(NEIGHBOURHOODS)))
         rates = (self.successes + 1) / (self.tries + 2)
         return np.argsort(self.run.rng.exponential(1 / rates)).tolist()
 
     def neighbour(self, genome: np.ndarray, neighbourhood: int) -> np.ndarray:
+        """A copy of the genome after one random move of that neighbourhood."""
         operators, genome = self.operators, genome.copy()
         if NEIGHBOURHOODS[neighbourhood] == "bus" or not operators.free:
             operators.move_bus(genome)
@@ -55,6 +62,7 @@ class Descents(Breeding):
     def offspring(
         self, genomes: list[np.ndarray], pop: Any, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Descend from all members in step, so that each round is scored as one batch."""
         run, known = self.run, {genome.tobytes() for genome in genomes}
         self.tries, self.successes = _MEMORY * self.tries, _MEMORY * self.successes
         starts = [
@@ -98,8 +106,10 @@ def _dominates(one: np.ndarray, other: np.ndarray) -> bool:
 
 
 def nsvnd2(run: Run) -> None:
+    """The neighbourhoods in a fixed order."""
     evolve(run, Descents(run, adaptive=False))
 
 
 def nsvnd3(run: Run) -> None:
+    """The neighbourhoods in the order of their recent success."""
     evolve(run, Descents(run, adaptive=True))
