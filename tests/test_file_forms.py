@@ -1,5 +1,6 @@
 import csv
 import io
+import pickle
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from coupling.traffic.sensors import read_pairing
 from forecasting import Clock, read_readings
 from lineshift import InputError, read_table
+from lineshift.errors import EmptyTableError
 from optimization import link_times, load_network
 from tests.forms import FORMS, text
 
@@ -81,12 +83,47 @@ def test_every_table_reads_the_same_in_every_form(form, folder, tmp_path, mandl,
         ("cp1252", ["Müllerstraße", "Möckernbrücke"]),
         ("cp1252", ["Cañada", "Plaza – Sur"]),
         ("gbk", ["创业大厦", "城市花园", "滨州站A口"]),
+        ("gbk", ["北京"]),
+        ("gbk", ["佩滕"]),  # a capital and three small letters in Windows-1251
+        ("gbk", ["多哥"]),  # four capitals in Windows-1251
         ("cp932", ["魚津駅前", "ありそドーム"]),
+        ("cp932", ["バス"]),
+        ("cp932", ["ｾﾝﾀｰまえ"]),
+        ("cp932", ["東京", "新宿三丁目"]),
+        ("cp1251", ["Вокзал", "Birch"]),  # three everyday characters in GBK
+        ("cp1251", ["ул. Ленина", "Школа №5", "ЦУМ"]),
+        ("cp1251", ["Київ", "Майдан Незалежності"]),
+        ("cp1251", ["РЫНОК", "АВТОВОКЗАЛ"]),
+        *(
+            ("cp1252", ["Harbour", word])
+            for word in ("Café", "Békés", "Ääkkönen", "KING’S", "Žižkov", "à", "ÅÄÖ", "5 €")
+        ),
     ],
 )
 def test_legacy_code_pages(tmp_path, encoding, names):
     path = saved(tmp_path / "stops.csv", text([["id", "name"], *enumerate(names)]).encode(encoding))
     assert read_table(path, ["id", "name"]).text("name") == names
+
+
+def test_one_name_far_down_decides_the_code_page_and_is_shown(tmp_path, caplog):
+    rows = [["id", "name"], *([index, "Harbour"] for index in range(100_000)), ["z", "Площадь"]]
+    path = saved(tmp_path / "stops.csv", text(rows).encode("cp1251"))
+    assert read_table(path, ["id", "name"]).text("name")[-1] == "Площадь"
+    assert "read as cp1251. If 'z,Площадь' looks wrong" in caplog.text
+
+
+def test_text_in_no_known_code_page_is_refused():
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_table("stops.csv", ["id"], raw=b"id,name\n1,a\x81 b\n")
+
+
+@pytest.mark.parametrize("content", ["", "time,sensor,speed\n"])
+def test_an_empty_table_names_its_file_even_across_processes(tmp_path, content):
+    path = saved(tmp_path / "r.csv", content)
+    with pytest.raises(EmptyTableError) as caught:
+        read_readings(path)
+    copy = pickle.loads(pickle.dumps(caught.value))
+    assert (copy.source, str(copy)) == (str(path), str(caught.value))
 
 
 @pytest.mark.parametrize(
@@ -212,7 +249,8 @@ def test_the_day_comes_first_when_the_user_says_so(tmp_path):
             "more than one column for sensor a",
         ),
         (
-            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,5\n2024-01-01 08:10,5\n2024-01-01 08:17,5\n",
+            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,5\n"
+            "2024-01-01 08:10,5\n2024-01-01 08:17,5\n",
             "not a whole number of 5-minute",
         ),
         (
