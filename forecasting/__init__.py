@@ -1,4 +1,7 @@
-"""Readings -> a trained model -> speed forecasts and residuals. Torch loads only when a model is trained or run."""
+"""Readings -> a trained model -> speed forecasts and residuals.
+
+Torch loads only when a model is trained or run.
+"""
 
 from forecasting.forecasts.forecaster import Forecaster, load_model
 from forecasting.forecasts.residuals import Residuals, load_residuals

@@ -1,4 +1,4 @@
-"""Forecast the steps after the last reading. Writes forecast.csv: a row per time, a column per sensor.
+"""Forecast the steps after the last reading. Writes forecast.csv, a column per sensor.
 
 Examples:
   python -m forecasting.predict model=outputs/model readings=latest.csv
@@ -18,6 +18,8 @@ from lineshift.tables.timestamps import in_zone, parse_time
 
 @dataclass(frozen=True)
 class Options:
+    """The keys of conf/predict.yaml, which explains each."""
+
     model: str | None
     readings: str | None
     at: str | None
@@ -29,6 +31,7 @@ class Options:
 
 
 def run(options: Options) -> None:
+    """Write forecast.csv in `options.out`, in the quantity that the model was trained on."""
     if options.model is None or options.readings is None:
         raise InputError("model=DIR and readings=FILE are both needed")
     forecaster = load_model(options.model)
@@ -50,12 +53,14 @@ def run(options: Options) -> None:
         )
         write_table(scratch / "forecast.csv", ["time", *values.columns], rows)
     print(
-        f"Forecast the {quantity.replace('_', ' ')} at {values.shape[1]} sensors from {values.index[0]} "
+        f"Forecast the {quantity.replace('_', ' ')} at {values.shape[1]} sensors from "
+        f"{values.index[0]} "
         f"to {values.index[-1]}: {Path(options.out) / 'forecast.csv'}"
     )
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on the arguments, by default the process's, and return the exit status."""
     return run_command("predict", Options, run, __doc__, arguments)
 
 

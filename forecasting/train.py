@@ -20,6 +20,8 @@ from lineshift.command import run_command
 
 @dataclass(frozen=True)
 class Options:
+    """The keys of conf/train.yaml and of its groups."""
+
     dataset: DatasetSettings
     model: ModelSettings
     train: TrainSettings
@@ -28,6 +30,7 @@ class Options:
 
 
 def run(options: Options) -> None:
+    """Train into `options.out`, and print the test errors beside those of the baselines."""
     trained = train_model(
         load_dataset(options.dataset), options.model, options.train, options.seed, options.out
     )
@@ -36,6 +39,7 @@ def run(options: Options) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on the arguments, by default the process's, and return the exit status."""
     return run_command("train", Options, run, __doc__, arguments)
 
 

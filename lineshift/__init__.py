@@ -1,4 +1,4 @@
-"""What forecasting, optimization and coupling share: the table reader, the input error and safe writing."""
+"""What the other three packages share: the table reader, the input error and safe writing."""
 
 from lineshift.errors import InputError
 from lineshift.storage import publish, write_text

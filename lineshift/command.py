@@ -17,13 +17,15 @@ def run_command(
     usage: str | None,
     arguments: Sequence[str] | None = None,
 ) -> int:
-    """Build a `kind` from conf/<name>.yaml and the arguments, call `action` with it, and return the exit status."""
+    """Call `action` with a command's settings, and return the exit status.
+
+    The settings are a `kind`, built from conf/<name>.yaml and the arguments.
+    """
     arguments = sys.argv[1:] if arguments is None else arguments
     overrides = [argument for argument in arguments if argument not in ("-h", "--help")]
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # a stop's name must not crash a legacy console
+        # A stop's name must not crash a legacy console.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         config = compose(name, overrides)
         if len(overrides) < len(arguments):

@@ -1,7 +1,8 @@
 """Hydra overrides in, a typed dataclass out.
 
-Hydra composes the groups and checks the keys, but never sees a user's values. They bypass its grammar and its
-interpolation, and are read by the type of the field that they set: a path may hold any character.
+Hydra composes the groups and checks the keys, but never sees a user's values. They bypass its
+grammar and its interpolation, and are read by the type of the field that they set: a path may hold
+any character.
 """
 
 import dataclasses
@@ -22,7 +23,7 @@ _OVERRIDE = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL | re.ASCII)
 
 
 def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
-    """conf/<command>.yaml with the overrides applied. Overridden values are still the text that was typed."""
+    """conf/<command>.yaml with the overrides applied, their values still the text as typed."""
     import hydra
     from omegaconf import OmegaConf
 

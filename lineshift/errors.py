@@ -4,7 +4,18 @@ from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
-    """A file or an option is wrong. Commands print the message and exit with status 2."""
+    """A file or an option is wrong. Commands print the message and exit with status 2.
+
+    The message names the file and row, or the option, and where it can says how to mend it.
+
+    Example:
+        >>> from lineshift import read_table
+        >>> try:
+        ...     read_table("absent.csv", ["id"])
+        ... except InputError as error:
+        ...     print(error)
+        absent.csv: no such file
+    """
 
 
 class EmptyTableError(InputError):
@@ -30,6 +41,7 @@ def require(condition: object, message: str) -> None:
 
 
 def require_choice(option: str, value: str, choices: Collection[str]) -> None:
+    """Raise an `InputError` that lists the choices, unless the value is one of them."""
     require(value in choices, f"{option}={value} is not known; choose from {', '.join(choices)}")
 
 

@@ -1,4 +1,4 @@
-"""The largest inputs that are read. Anything beyond them is refused before it can fill the memory."""
+"""The largest inputs that are read. Anything larger is refused before it can fill the memory."""
 
 from lineshift.errors import require
 
@@ -13,4 +13,5 @@ READINGS = 1_000_000_000  # steps x sensors
 
 
 def within(source: object, count: int, limit: int, what: str) -> None:
+    """Refuse a count above the limit. `what` names the things counted, in the plural."""
     require(count <= limit, f"{source}: {count:,} {what} is beyond the limit of {limit:,}")

@@ -10,7 +10,7 @@ SPAWN = multiprocessing.get_context("spawn")
 
 
 def serve_parent() -> None:
-    """Call first in a child. It then leaves Ctrl-C to the parent, and exits when the parent dies, even by a kill."""
+    """Call first in a child: it leaves Ctrl-C to the parent, and exits however the parent dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = multiprocessing.parent_process()
 

@@ -22,7 +22,24 @@ ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Run
 
 @contextmanager
 def publish(folder: str | Path) -> Iterator[Path]:
-    """Yield a scratch folder, whose files move into `folder` only once the block has written them all."""
+    """Write several files into a folder, none of them before all are complete.
+
+    Args:
+        folder: Where the files go; it is made if need be. Files of the same names are replaced.
+
+    Yields:
+        A scratch folder to write in. Its files move into `folder` when the block ends, and are
+        discarded if the block raises.
+
+    Raises:
+        InputError: The folder cannot be written in, or the disk is full.
+
+    Example:
+        >>> with publish("results") as scratch:
+        ...     _ = (scratch / "note.txt").write_text("done")
+        >>> Path("results/note.txt").read_text()
+        'done'
+    """
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -47,7 +64,7 @@ def publish(folder: str | Path) -> Iterator[Path]:
 
 
 def check_writable(folder: str | Path) -> None:
-    """Fail now, rather than after a long run, if results cannot go to the folder. Leaves nothing behind."""
+    """Fail now, not after a long run, if results cannot go to the folder. Leaves nothing behind."""
     nearest = next(
         path for path in (Path(folder), *Path(folder).absolute().parents) if path.exists()
     )
@@ -57,23 +74,40 @@ def check_writable(folder: str | Path) -> None:
 
 
 def write_text(path: str | Path, text: str) -> None:
+    """Write a UTF-8 file whole or not at all, so that no reader sees half of it.
+
+    Args:
+        path: The file, which is replaced if it exists. Its folder is made if need be.
+        text: All of its content.
+
+    Raises:
+        InputError: The folder cannot be written in, or the disk is full.
+
+    Example:
+        >>> write_text("notes/today.txt", "Line 4 is diverted")
+        >>> Path("notes/today.txt").read_text()
+        'Line 4 is diverted'
+    """
     path = Path(path)
     with publish(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")
 
 
 def write_json(path: str | Path, content: Mapping[str, Any], indent: int | None = 1) -> None:
+    """Store an object, marked with the present format number."""
     write_text(
         path, json.dumps({"format": FORMAT, **content}, indent=indent, ensure_ascii=False) + "\n"
     )
 
 
 def check_format(source: object, number: object) -> None:
+    """Refuse a file that has no format number, or that a later lineshift wrote."""
     if not isinstance(number, int):
         raise InputError(f"{source}: it has no format number, so lineshift did not write it")
     require(
         number <= FORMAT,
-        f"{source}: it is in format {number}, and this lineshift reads up to format {FORMAT}; upgrade lineshift",
+        f"{source}: it is in format {number}, and this lineshift reads up to format {FORMAT}; "
+        "upgrade lineshift",
     )
 
 
@@ -88,6 +122,7 @@ def parse_json(source: object, text: str | bytes) -> dict[str, Any]:
 
 
 def read_json(path: str | Path) -> dict[str, Any]:
+    """What `write_json` stored, with its format number checked."""
     return parse_json(path, existing(path).read_bytes())
 
 
@@ -103,6 +138,7 @@ def stored_fields(source: object) -> Iterator[None]:
 
 
 def existing(path: str | Path) -> Path:
+    """The path, once it is known to exist and not to be a folder."""
     path = Path(path)
     require(not path.is_dir(), f"{path}: this is a folder, and a file is needed")
     require(path.exists(), f"{path}: no such file")
@@ -110,7 +146,10 @@ def existing(path: str | Path) -> Path:
 
 
 def open_zip(path: str | Path) -> zipfile.ZipFile:
-    """Open an archive, unless it unzips to more than the limit. (zipfile never reads past a declared size.)"""
+    """Open an archive, unless it unzips to more than the limit.
+
+    The declared sizes can be trusted, since zipfile never reads past them.
+    """
     try:
         archive = zipfile.ZipFile(existing(path))
     except (*ZIP_ERRORS, UnicodeDecodeError, OSError) as error:
@@ -125,13 +164,14 @@ def open_zip(path: str | Path) -> zipfile.ZipFile:
 
 
 def write_arrays(path: str | Path, arrays: Mapping[str, Any]) -> None:
+    """Store named arrays as a compressed .npz file, marked with the present format number."""
     path = Path(path)
     with publish(path.parent) as scratch, (scratch / path.name).open("wb") as stream:
         np.savez_compressed(stream, format=FORMAT, **arrays)
 
 
 def read_arrays(path: str | Path, *, marked: bool = True) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file, never unpickled. With `marked` false it may lack a format number."""
+    """The arrays of an .npz file, never unpickled. Unless `marked`, it needs no format number."""
     open_zip(path).close()
     try:
         with np.load(path, allow_pickle=False) as stored:

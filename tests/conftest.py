@@ -53,7 +53,7 @@ def command(capsys, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def trained(tmp_path_factory):
-    """A small model on simulated traffic, its readings as a file, and a pairing with Mandl's links."""
+    """A small model on simulated traffic, its readings' file, and a pairing with Mandl's links."""
     from forecasting import DatasetSettings, ModelSettings, TrainSettings, load_dataset, train_model
 
     folder = tmp_path_factory.mktemp("trained")

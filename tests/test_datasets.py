@@ -124,7 +124,10 @@ def test_a_download_is_kept_only_with_the_right_shape(tmp_path, monkeypatch):
 
 @pytest.fixture(params=[".v2", ""])
 def release(request, tmp_path, monkeypatch):
-    """Made-up files. 1 -> 2 -> 3 is a road and 3 runs both ways; 4 is alone, 5 has no speeds, and 6 no road."""
+    """Made-up files.
+
+    1 -> 2 -> 3 is a road and 3 runs both ways; 4 is alone, 5 has no speeds, and 6 no road.
+    """
     monkeypatch.setattr(qtraffic_cache, "_BLOCK", 1000)
     base = 10**9 if request.param else 10**12
     roads = [

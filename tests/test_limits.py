@@ -68,7 +68,7 @@ def test_beyond_a_limit_input_is_refused_within_a_memory_cap(folder, make, what)
 
 
 def test_a_full_disk_keeps_the_earlier_result_whole(command, tmp_path):
-    """A limit on the size of files fails writes as a full disk does. lines.csv fits under it, and the others do not."""
+    """A limit on the size of files fails writes as a full disk does. Only lines.csv fits."""
     command("optimization.redesign", "budget.evaluations=2000", "out=r")
     before = {path.name: path.read_bytes() for path in (tmp_path / "r").iterdir()}
     again = ("optimization.redesign", "budget.evaluations=2000", "original=lines_6.csv", "out=r")

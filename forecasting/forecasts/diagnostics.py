@@ -17,7 +17,19 @@ _MOST_SENSORS = 400  # in a correlation matrix
 
 
 def describe(residuals: Residuals) -> pd.DataFrame:
-    """Bias and tails, beside those of a normal with the same mean and spread."""
+    """Bias and tails, beside those of a normal with the same mean and spread.
+
+    Args:
+        residuals: A model's own, or the bundled pool.
+
+    Returns:
+        A row for each statistic of eta, and the columns `residuals` and `normal`.
+
+    Example:
+        >>> from forecasting import load_residuals
+        >>> float(describe(load_residuals()).loc["skewness", "normal"])
+        0.0
+    """
     pool = residuals.pool.astype(np.float64)
     mean, spread = pool.mean(), pool.std()
     normal = stats.norm(mean, spread)
@@ -45,7 +57,18 @@ def _pair() -> tuple["Figure", "Axes", "Axes"]:
 
 
 def plot_distribution(residuals: Residuals) -> "Figure":
-    """A histogram and a QQ plot against a normal."""
+    """Compare the residuals with a normal of the same mean and spread.
+
+    Args:
+        residuals: A model's own, or the bundled pool.
+
+    Returns:
+        A figure with a histogram and a QQ plot.
+
+    Example:
+        >>> from forecasting import load_residuals
+        >>> plot_distribution(load_residuals()).savefig("distribution.png")
+    """
     figure, left, right = _pair()
     pool = residuals.pool
     normal = stats.norm(pool.mean(), pool.std())
@@ -76,6 +99,22 @@ def _frame(residuals: Residuals) -> pd.DataFrame:
 
 
 def plot_by_hour_and_sensor(residuals: Residuals) -> "Figure":
+    """Show when and where the forecasts err most.
+
+    Args:
+        residuals: A model's own, with their times.
+
+    Returns:
+        A figure with the mean error by hour of the local day, and the sensors from best to worst.
+
+    Raises:
+        InputError: The residuals are a compact pool, which has no times or sensors.
+
+    Example:
+        >>> times = tuple(f"2024-01-01T{hour:02}:00" for hour in range(24))
+        >>> eta = np.random.default_rng(0).normal(0, 0.1, (24, 3))
+        >>> plot_by_hour_and_sensor(Residuals(eta, times)).savefig("by_hour.png")
+    """
     frame = _frame(residuals)
     figure, left, right = _pair()
     for label, values in (("mean |eta|", frame.abs()), ("mean eta", frame)):
@@ -94,7 +133,23 @@ def plot_by_hour_and_sensor(residuals: Residuals) -> "Figure":
 
 
 def plot_correlation(residuals: Residuals) -> "Figure":
-    """Between sensors at one moment, and between moments at one sensor."""
+    """Show how far the errors are from independent.
+
+    Args:
+        residuals: A model's own, with their times. Over 400 sensors are thinned evenly.
+
+    Returns:
+        A figure with the correlation between sensors at one moment, and between moments at one
+        sensor.
+
+    Raises:
+        InputError: The residuals are a compact pool, which has no times or sensors.
+
+    Example:
+        >>> times = tuple(f"2024-01-01T{hour:02}:00" for hour in range(24))
+        >>> eta = np.random.default_rng(0).normal(0, 0.1, (24, 3))
+        >>> plot_correlation(Residuals(eta, times)).savefig("correlation.png")
+    """
     frame = _frame(residuals).iloc[:, :: residuals.eta.shape[1] // _MOST_SENSORS + 1]
     figure, left, right = _pair()
     between = frame.corr().to_numpy()[np.triu_indices(frame.shape[1], 1)]

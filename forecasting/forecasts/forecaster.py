@@ -34,7 +34,10 @@ _SENSOR_WINDOWS_AT_ONCE = 8192
 
 @dataclass(frozen=True)
 class Provenance:
-    """The readings that a model was trained on. Times are ISO 8601; each `_end` is the first time after a part."""
+    """The readings that a model was trained on.
+
+    Times are ISO 8601; each `_end` is the first time after a part.
+    """
 
     dataset: str
     note: str
@@ -48,6 +51,27 @@ class Provenance:
 
 @dataclass(frozen=True, eq=False)
 class Forecaster:
+    """A trained model with all that it needs to forecast. `train_model` or `load_model` gives one.
+
+    Speeds are in the unit of the training readings; links per hour if those were travel times.
+
+    Attributes:
+        model: The network's shape, and the recipe that trained it.
+        weights: The network's parameters, by name.
+        graph: `graph[i, j]` weighs the road from sensor i to sensor j.
+        normals: Each sensor's nominal and usual speeds, from the training part.
+        sensors: The sensors' ids, in the order of every array here.
+        provenance: The dataset's name, step length, time zone and split.
+
+    Example:
+        >>> from forecasting import DatasetSettings, TrainSettings, load_dataset, train_model
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
+        >>> forecaster = train_model(dataset, train=brief).forecaster
+        >>> forecaster.predict(dataset.readings, pd.Timestamp("2024-01-01 08:00")).index[-1]
+        Timestamp('2024-01-01 09:00:00')
+    """
+
     model: ModelSettings
     weights: dict[str, np.ndarray]
     graph: sparse.csr_array
@@ -56,7 +80,18 @@ class Forecaster:
     provenance: Provenance
 
     def predict(self, readings: Readings, origin: pd.Timestamp | None = None) -> pd.DataFrame:
-        """Speeds for each step after `origin` (by default the last reading), from the readings up to it."""
+        """Forecast each step of the horizon.
+
+        Args:
+            readings: Recent speeds at the model's step length. Sensors are matched by id.
+            origin: The last moment whose readings may be used; by default, the last reading.
+
+        Returns:
+            Speeds, with a row for each step after `origin` and a column for each sensor.
+
+        Raises:
+            InputError: The step length differs, no sensor is known, or no reading is early enough.
+        """
         readings = self.align(readings if origin is None else readings.until(origin))
         require(len(readings), f"{readings.source}: it has no reading at or before {origin}")
         step = len(readings) - 1 if origin is None else readings.step_at(origin)
@@ -67,7 +102,10 @@ class Forecaster:
     def forecasts(
         self, readings: Readings, origins: np.ndarray
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield a few origins at a time, with their speeds as [step, sensor, window]. Takes aligned readings."""
+        """Yield a few origins at a time, with their speeds as [step, sensor, window].
+
+        `readings` must be aligned, and `origins` are step numbers in them.
+        """
         import torch
 
         network, graph = self._network
@@ -107,7 +145,8 @@ class Forecaster:
         step = self.provenance.step_minutes
         require(
             readings.step_minutes == step,
-            f"{readings.source}: readings are {readings.step_minutes} minutes apart, and the model's were {step}; "
+            f"{readings.source}: readings are {readings.step_minutes} minutes apart, "
+            f"and the model's were {step}; "
             "resample them, or train a model on them",
         )
         absent = sorted(set(self.sensors) - set(readings.sensors))
@@ -132,7 +171,10 @@ class Forecaster:
         timezone: str | None = None,
         dayfirst: bool | None = None,
     ) -> Readings:
-        """Read a file as the training data was read, aligned with the model."""
+        """Read a file as the training data was read, aligned with the model.
+
+        `start`, `timezone` and `dayfirst` are as in `Clock`. The first two default to the model's.
+        """
         about = self.provenance
         zone = timezone or about.timezone
         first = in_zone(pd.Timestamp(about.start), time_zone(zone))
@@ -142,7 +184,8 @@ class Forecaster:
     def check_scale(self, readings: Readings) -> None:
         """Refuse aligned readings that seem to be in another unit.
 
-        No traffic is much faster than nominal, and a jam seldom slows the fastest tenth of many roads or of a day.
+        No traffic is much faster than nominal, and a jam seldom slows the fastest tenth of many
+        roads or of a day.
         """
         broad = len(self.sensors) >= 10 or len(readings) * readings.step_minutes >= 12 * 60
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
@@ -150,11 +193,14 @@ class Forecaster:
             typical, fast = (np.nanquantile(ratios, share) for share in (0.5, 0.9))
         require(
             not (typical > 1.4 or fast < (0.72 if broad else 0.05)),
-            f"{readings.source}: its speeds are about {typical:.2f} times the model's, which suggests another unit "
-            "(km/h is 1.61 times mph). Convert them or, if they are right, set the check_scale option to false",
+            f"{readings.source}: its speeds are about {typical:.2f} times the model's, "
+            "which suggests another unit "
+            "(km/h is 1.61 times mph). Convert them or, if they are right, "
+            "set the check_scale option to false",
         )
 
     def save(self, folder: str | Path) -> None:
+        """Write model.npz in the folder, for `load_model`. It holds plain arrays, and no pickle."""
         normals = self.normals
         header = {
             "model": asdict(self.model),
@@ -174,7 +220,25 @@ class Forecaster:
 
 
 def load_model(folder: str | Path) -> Forecaster:
-    """Open the model that `forecasting.train` wrote in the folder. Torch loads at its first forecast."""
+    """Open a model that `forecasting.train` or `Forecaster.save` wrote.
+
+    Args:
+        folder: The folder that holds model.npz, or that file itself.
+
+    Returns:
+        The model. Torch loads at its first forecast.
+
+    Raises:
+        InputError: There is no model, it is damaged, or a later lineshift wrote it.
+
+    Example:
+        >>> from forecasting import DatasetSettings, TrainSettings, load_dataset, train_model
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
+        >>> train_model(dataset, train=brief).save("model")
+        >>> load_model("model").sensors
+        ('s1', 's2', 's3')
+    """
     path = Path(folder) if Path(folder).is_file() else Path(folder) / MODEL_FILE
     require(
         path.exists(),

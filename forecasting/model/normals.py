@@ -14,7 +14,10 @@ _SENSORS_AT_ONCE = 2048
 
 @dataclass(frozen=True, eq=False)
 class Normals:
-    """`sums` and `counts` are indexed [weekend, step of the day, sensor]; `nominal` is the median speed."""
+    """Each sensor's usual speeds, and the mean and spread that scale all speeds.
+
+    `sums` and `counts` are indexed [weekend, step of the day, sensor]; `nominal` is the median.
+    """
 
     mean: float
     spread: float
@@ -52,7 +55,7 @@ class Normals:
         return np.nan_to_num(self.nominal, nan=self.mean)
 
     def time_of_day_average(self, times: pd.DatetimeIndex) -> np.ndarray:
-        """The historical average: the mean at that time of day over all training days, as [time, sensor]."""
+        """The historical average at each time of day over all training days, as [time, sensor]."""
         _, of_day = calendar(times, 24 * 60 // self.sums.shape[1])
         counts = self.counts[:, of_day].sum(axis=0)
         return np.where(
@@ -61,6 +64,6 @@ class Normals:
 
 
 def calendar(times: pd.DatetimeIndex, step_minutes: int) -> tuple[np.ndarray, np.ndarray]:
-    """For each time, 1 at the weekend or else 0, and its step of the day, both on the local clock."""
+    """For each time on the local clock, 1 at the weekend or else 0, and its step of the day."""
     weekend = np.asarray(times.day_of_week >= 5, dtype=np.int64)
     return weekend, np.asarray((times.hour * 60 + times.minute) // step_minutes, dtype=np.int64)

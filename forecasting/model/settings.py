@@ -7,25 +7,54 @@ from lineshift.errors import require, require_choice
 
 @dataclass(frozen=True)
 class ModelSettings:
-    """The network's shape, and the recipe that trains it."""
+    """The network's shape, and the recipe that trains it.
+
+    Attributes:
+        name: `dcrnn`, `mtgnn` or `pgt_dcrnn`.
+        members: How many networks are trained side by side, their forecasts averaged.
+        units: The width of a layer's state at each sensor.
+        layers: How many layers are stacked.
+        hops: Steps of diffusion along the graph. 0 ignores the graph.
+        embedding: The length of a learnt vector for each sensor. 0 for none.
+        context: Also give the network the usual speed, the weekend and what is missing.
+        from_last: Predict the change from the last reading, instead of the speed.
+        dropout: The share of units dropped while training.
+        history: How many steps of readings a forecast sees.
+        horizon_minutes: How far ahead to forecast: at least 60, and a whole number of steps.
+        batch_size: Windows in each training step.
+        learning_rate: AdamW's rate at its peak.
+        weight_decay: AdamW's weight decay.
+        epsilon: The term that AdamW adds to its denominator.
+        schedule: `one_cycle`, or `steps`, which cuts the rate tenfold at epochs 20, 30, 40 and 50.
+        sampling_decay: d in the chance d / (d + exp(step / d)) that the decoder is fed the truth.
+            0 never feeds it.
+        epochs: How many epochs to train, unless `TrainSettings` stops it sooner or says otherwise.
+
+    Raises:
+        InputError: A value is out of its range.
+
+    Example:
+        >>> ModelSettings(members=1, horizon_minutes=120).name
+        'dcrnn'
+    """
 
     name: str = "dcrnn"
-    members: int = 3  # networks whose forecasts are averaged
+    members: int = 3
     units: int = 32
     layers: int = 1
-    hops: int = 2  # 0 ignores the graph
-    embedding: int = 8  # a learnt vector per sensor
-    context: bool = True  # also give the network the usual speed, the weekend and what is missing
-    from_last: bool = True  # predict the change from the last reading
+    hops: int = 2
+    embedding: int = 8
+    context: bool = True
+    from_last: bool = True
     dropout: float = 0.0
-    history: int = 6  # steps
+    history: int = 6
     horizon_minutes: int = 60
     batch_size: int = 8
     learning_rate: float = 0.01
     weight_decay: float = 0.01
     epsilon: float = 1e-8
     schedule: str = "one_cycle"
-    sampling_decay: float = 5.0  # the decoder is fed the truth with chance d / (d + exp(step / d))
+    sampling_decay: float = 5.0
     epochs: int = 8
 
     def __post_init__(self) -> None:
@@ -52,13 +81,37 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainSettings:
-    """How long and where to train, and how the readings are split."""
+    """How long and where to train, and how the readings are split.
+
+    Attributes:
+        max_minutes: The wall-clock budget for fitting. The learning rate's cycle shortens to fit.
+        max_epochs: The most epochs; None for the model's own `epochs`.
+        patience: Stop after this many epochs without a better validation error.
+        max_steps_per_epoch: The most batches in an epoch.
+        batch_sensors: Larger graphs train on connected pieces of this many sensors.
+        validation_windows: The most windows that are scored after each epoch, evenly spaced.
+        test_windows: The most windows of the final test; None for all.
+        split: The shares of the steps for training, validation and test, in time order.
+        accelerator: `auto`, `cpu` or `gpu`.
+        devices: GPUs, or CPU processes, on each machine.
+        nodes: How many machines train together.
+        precision: `float32`, `bfloat16`, or `auto` for bfloat16 where hardware and model have it.
+        resume: Carry on from the checkpoint of an unfinished run in the same output folder.
+        progress: Report progress on stderr.
+
+    Raises:
+        InputError: A value is out of its range, or the shares do not add up to 1.
+
+    Example:
+        >>> TrainSettings(max_minutes=2, accelerator="cpu").split
+        (0.7, 0.1, 0.2)
+    """
 
     max_minutes: float = 14.0
-    max_epochs: int | None = None  # None: the model's own `epochs`
+    max_epochs: int | None = None
     patience: int = 10
     max_steps_per_epoch: int = 500
-    batch_sensors: int = 1024  # larger graphs train on connected pieces of this size
+    batch_sensors: int = 1024
     validation_windows: int = 512
     test_windows: int | None = None
     split: tuple[float, ...] = (0.7, 0.1, 0.2)

@@ -17,9 +17,7 @@ class Batch(NamedTuple):
     """Scaled arrays, indexed [step, sensor, window, feature]. Feature 0 of `past` is the speed."""
 
     past: np.ndarray
-    ahead: (
-        np.ndarray
-    )  # what is known in advance of the steps to forecast: the clock and the usual speed
+    ahead: np.ndarray  # known in advance of the steps to forecast: the clock and the usual speed
 
 
 def feature_counts(model: ModelSettings) -> tuple[int, int]:
@@ -37,6 +35,7 @@ class Windows:
 
     @property
     def horizon(self) -> int:
+        """How many steps a window forecasts."""
         return self.model.horizon_minutes // self.readings.step_minutes
 
     def origins(self, part: range, most: int | None = None) -> np.ndarray:
@@ -59,11 +58,12 @@ class Windows:
         training_steps: int = 0,
         rng: np.random.Generator | None = None,
     ) -> Batch:
-        """No reading after an origin is used.
+        """The network's inputs for these windows. No reading after an origin is used.
 
-        While training, the first `training_steps` readings are taken out of their own usual speed; otherwise the
-        network would learn to read its target from the average that holds it. With `rng`, a few sensors fall silent
-        part way, so that a network trained on complete readings still learns what a missing one means.
+        While training, the first `training_steps` readings are taken out of their own usual speed;
+        otherwise the network would learn to read its target from the average that holds it. With
+        `rng`, a few sensors fall silent part way, so that a network trained on complete readings
+        still learns what a missing one means.
         """
         history = self.model.history
         margin = _SMOOTHING_MINUTES // self.readings.step_minutes
@@ -76,10 +76,8 @@ class Windows:
         inner = slice(margin, len(steps) - margin)
         speeds = self._speeds(steps[inner][:history], sensors)
         if rng is not None and self.model.context:
-            speeds[
-                np.arange(history)[:, None, None]
-                >= rng.integers(_SILENT_ONE_IN * history, size=speeds.shape[1:])
-            ] = np.nan
+            silent_from = rng.integers(_SILENT_ONE_IN * history, size=speeds.shape[1:])
+            speeds[np.arange(history)[:, None, None] >= silent_from] = np.nan
         known = ~np.isnan(speeds)
         for step in range(history):
             speeds[step] = np.where(
@@ -96,9 +94,11 @@ class Windows:
         return Batch(past, _stack(*(feature[history:] for feature in context)))
 
     def scale(self, speeds: np.ndarray) -> np.ndarray:
+        """Speeds as standard deviations from the training part's mean."""
         return (speeds - self.normals.mean) / self.normals.spread
 
     def unscale(self, scaled: np.ndarray) -> np.ndarray:
+        """The network's values back in the readings' unit."""
         return scaled * self.normals.spread + self.normals.mean
 
     def _speeds(self, steps: np.ndarray, sensors: np.ndarray) -> np.ndarray:
@@ -116,7 +116,7 @@ class Windows:
         margin: int,
         fitted: int,
     ) -> np.ndarray:
-        """The mean speed round that time on that kind of day, else on the other kind, else the nominal speed."""
+        """The mean speed round that time on that kind of day, else on the other, else nominal."""
 
         def smoothed(values: np.ndarray) -> np.ndarray:
             return np.sum(
@@ -140,6 +140,6 @@ class Windows:
 
 
 def _stack(*features: np.ndarray) -> np.ndarray:
-    """Features indexed [step, window, sensor] as one array indexed [step, sensor, window, feature]."""
+    """Features indexed [step, window, sensor] as one array [step, sensor, window, feature]."""
     spread = [feature.transpose(0, 2, 1) for feature in np.broadcast_arrays(*features)]
     return np.stack(spread, axis=-1, dtype=np.float32, casting="unsafe")

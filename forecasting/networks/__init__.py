@@ -11,6 +11,7 @@ NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN, "mtgnn": MTGNN, "pgt_dcrnn
 
 
 def build_network(model: ModelSettings, sensors: int, horizon: int) -> Network:
+    """An untrained network, or an ensemble of them, that forecasts `horizon` steps."""
     require_choice("model", model.name, NETWORKS)
     members = [NETWORKS[model.name](model, sensors, horizon) for _ in range(model.members)]
     return Ensemble(members) if len(members) > 1 else members[0]

@@ -24,16 +24,20 @@ class Network(nn.Module):
         )
 
     def prepare(self, graph: sparse.csr_array) -> Any:
-        """The graph of a batch's sensors in the form that `forward` takes, on the network's device."""
+        """The graph of a batch's sensors as `forward` takes it, on the network's device."""
         raise NotImplementedError
 
     def forward(
         self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
     ) -> Tensor:
-        """`taught` holds true scaled speeds for a decoder to be fed, and NaN where it must use its own."""
+        """Forecast every step of the horizon.
+
+        `taught` holds true scaled speeds for a decoder to be fed, NaN where it must use its own.
+        """
         raise NotImplementedError
 
     def with_embedding(self, features: Tensor, sensors: Tensor) -> Tensor:
+        """Features [step, sensor, window, feature], with each sensor's learnt vector appended."""
         steps, _, windows, _ = features.shape
         return torch.cat(
             [features, self.embedding[sensors][None, :, None].expand(steps, -1, windows, -1)],
@@ -42,4 +46,5 @@ class Network(nn.Module):
 
     def baseline(self, past: Tensor) -> Tensor:
         """What the network's output is added to."""
-        return past[-1, ..., 0] * self.model.from_last
+        last_speeds = past[-1, ..., 0]
+        return last_speeds if self.model.from_last else torch.zeros_like(last_speeds)

@@ -1,4 +1,4 @@
-"""DCRNN (Li, Yu, Shahabi and Liu 2018): an encoder and a decoder of GRUs whose products are graph diffusions."""
+"""DCRNN (Li, Yu, Shahabi and Liu 2018): GRUs whose products are graph diffusions."""
 
 import torch
 from scipy import sparse
@@ -46,6 +46,8 @@ def _tanh(values: Tensor) -> Tensor:
 
 
 class DCRNN(Network):
+    """An encoder that reads the past, and a decoder that forecasts a step at a time."""
+
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
 
@@ -58,6 +60,7 @@ class DCRNN(Network):
         self.output = nn.Linear(model.units, 1)
 
     def prepare(self, graph: sparse.csr_array) -> Diffusion:
+        """The graph's random walks of 1 to `hops` steps, in both directions."""
         return Diffusion(graph, self.model.hops, self.embedding.device)
 
     def forward(
@@ -68,6 +71,7 @@ class DCRNN(Network):
         sensors: Tensor,
         taught: Tensor | None = None,
     ) -> Tensor:
+        """Each step's forecast is fed to the next step, except where `taught` has the truth."""
         states: list[Tensor | None] = [None] * self.model.layers
 
         def advance(cells: nn.ModuleList, signal: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch.nn import functional
 
 
 class Diffusion:
-    """Stacks a signal with its 1 to `hops` steps of random walk along the edges, and against them."""
+    """Stacks a signal with its random walks of 1 to `hops` steps, along and against the edges."""
 
     def __init__(
         self, graph: sparse.csr_array, hops: int, device: torch.device | str = "cpu"
@@ -41,8 +41,10 @@ class Diffusion:
 
 
 class _Rows:
-    """A CSR matrix that multiplies through `embedding_bag`: on a CPU that is many times as fast as torch's own
-    sparse product, and it takes bfloat16."""
+    """A CSR matrix that multiplies through `embedding_bag`.
+
+    On a CPU that is many times as fast as torch's own sparse product, and it takes bfloat16.
+    """
 
     def __init__(self, matrix: sparse.csr_array, device: torch.device | str) -> None:
         self.columns = torch.as_tensor(matrix.indices, dtype=torch.int64, device=device)

@@ -20,11 +20,13 @@ class Ensemble(Network):
         self._prepare, self.takes_bfloat16 = first.prepare, first.takes_bfloat16
 
     def prepare(self, graph: sparse.csr_array) -> Any:
+        """The members are of one kind, so they share the first one's form of the graph."""
         return self._prepare(graph)
 
     def forward(
         self, past: Tensor, ahead: Tensor, graph: Any, sensors: Tensor, taught: Tensor | None = None
     ) -> Tensor:
+        """The members' mean or, while training, their forecasts along a new first axis."""
         forecasts = torch.stack(
             [member(past, ahead, graph, sensors, taught) for member in self.members]
         )

@@ -25,7 +25,7 @@ _MTGNN_SENSORS = 5000  # it learns a dense graph
 
 @cache
 def layers(file: str) -> ModuleType:
-    """One file of the library, loaded on its own: importing the package needs torch-sparse, and these do not."""
+    """One file of the library, loaded on its own: only the whole package needs torch-sparse."""
     package = importlib.util.find_spec("torch_geometric_temporal")
     if package is None or package.origin is None:
         raise InputError(_INSTALL)
@@ -41,7 +41,7 @@ def layers(file: str) -> ModuleType:
 
 
 class _Encoded(Network):
-    """The library's layers encode the past. Neither has a decoder, so a small head reads out each step ahead."""
+    """The library's layers encode the past. They lack a decoder, so a small head reads it out."""
 
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
@@ -66,6 +66,8 @@ class _Encoded(Network):
 
 
 class PgtDCRNN(_Encoded):
+    """The library's `BatchedDCRNN` cells as an encoder, to compare with this package's DCRNN."""
+
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
         widths = [self.past_features + model.embedding] + [model.units] * (model.layers - 1)
@@ -74,22 +76,20 @@ class PgtDCRNN(_Encoded):
 
     def prepare(self, graph: sparse.csr_array) -> tuple[Tensor, Tensor]:
         """With a loop at every sensor, since the layer divides by each one's degree."""
-        edges, device = (
-            graph.maximum(sparse.eye_array(graph.shape[0])).tocoo(),
-            self.embedding.device,
-        )
+        edges = graph.maximum(sparse.eye_array(graph.shape[0])).tocoo()
+        device = self.embedding.device
         index = torch.stack(
             [torch.as_tensor(ends, dtype=torch.int64, device=device) for ends in edges.coords]
         )
         return index, torch.as_tensor(edges.data, dtype=torch.float32, device=device)
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
+        """The top cell's state after the last step, as [sensor, window, unit]."""
         signal = past.permute(2, 0, 1, 3)
         cell: Any
         for cell in self.cells:
-            cell._cached_edge_index = (
-                None  # its cache does not notice a change in the number of sensors
-            )
+            # Its cache does not notice a change in the number of sensors.
+            cell._cached_edge_index = None
             signal = cell(signal, *graph)
         return signal[:, -1].transpose(0, 1)
 
@@ -132,10 +132,12 @@ class MTGNN(_Encoded):
         )
 
     def prepare(self, graph: sparse.csr_array) -> None:
+        """Only check that a batch has enough sensors for the learnt graph's neighbourhoods."""
         require(
             graph.shape[0] >= self.neighbours,
             f"model=mtgnn needs train.batch_sensors of at least {self.neighbours}",
         )
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
+        """The layers' output channels, as [sensor, window, unit]. `graph` is not used."""
         return self.layers(past.permute(2, 3, 1, 0), idx=sensors)[..., 0].permute(2, 0, 1)

@@ -1,1 +1,1 @@
-"""Speeds on a regular clock, the files that they come in, and the graph that joins their sensors."""
+"""Speeds on a regular clock, the files that they come in, and the graph of their sensors."""

@@ -11,13 +11,31 @@ from lineshift.errors import require
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """`graph[i, j]` weighs the road from sensor i to sensor j. `note` goes into every result."""
+    """Readings with the graph that joins their sensors: what a model is trained on.
+
+    Attributes:
+        readings: The speeds.
+        graph: `graph[i, j]` weighs the road from sensor i to sensor j, in the readings' order.
+        name: What results call the dataset.
+        note: A caveat that goes into every result.
+        quantity: What the source's files hold, `speed` or `travel_time`.
+
+    Raises:
+        InputError: The graph does not fit the sensors, or has a negative or infinite weight.
+
+    Example:
+        >>> import pandas as pd
+        >>> speeds = np.full((100, 2), 50, np.float32)
+        >>> readings = Readings(speeds, ("a", "b"), pd.Timestamp("2024-01-01"), 5)
+        >>> Dataset(readings, sparse.csr_array([[1, 1], [0, 1]])).parts((0.7, 0.1, 0.2))
+        (range(0, 70), range(70, 80), range(80, 100))
+    """
 
     readings: Readings
     graph: sparse.csr_array
     name: str = "table"
     note: str = ""
-    quantity: str = "speed"  # what the source's files hold
+    quantity: str = "speed"
 
     def __post_init__(self) -> None:
         count = len(self.readings.sensors)
@@ -32,7 +50,9 @@ class Dataset:
         )
 
     def parts(self, split: tuple[float, ...]) -> tuple[range, range, range]:
-        """The steps of the training, validation and test parts, in time order."""
+        """The steps of the training, validation and test parts, from their shares in `split`."""
         length = len(self.readings)
-        first, second = int(length * split[0] + 1e-9), int(length * (split[0] + split[1]) + 1e-9)
+        training, validation = split[:2]
+        first = int(length * training + 1e-9)
+        second = int(length * (training + validation) + 1e-9)
         return range(first), range(first, second), range(second, length)

@@ -40,15 +40,28 @@ _CELLS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True)
 class Clock:
-    """How to place a file's rows in time. `start` and `step_minutes` serve a file without timestamps."""
+    """How to place a file's rows in time.
+
+    Attributes:
+        timezone: An IANA name or a fixed offset. Times without an offset are on its clock, and the
+            others are moved to it.
+        dayfirst: Whether 01/02/2024 is 1 February. None works it out, and refuses if it cannot.
+        start: The first row's time, for a file without timestamps.
+        step_minutes: The time between rows, for a file with no timestamps or only one.
+        assumed_start: Used, with a warning, when such a file has no `start` either.
+
+    Example:
+        >>> _ = Path("untimed.csv").write_text("a,b\\n50,40\\n48,41\\n")
+        >>> clock = Clock(start="2024-03-01 08:00", step_minutes=15)
+        >>> read_readings("untimed.csv", clock).time(1)
+        Timestamp('2024-03-01 08:15:00')
+    """
 
     timezone: str | None = None
     dayfirst: bool | None = None
     start: str | None = None
     step_minutes: int | None = None
-    assumed_start: pd.Timestamp | None = (
-        None  # used, with a warning, when there is no `start` either
-    )
+    assumed_start: pd.Timestamp | None = None
 
 
 def read_readings(
@@ -56,7 +69,23 @@ def read_readings(
 ) -> Readings:
     """Read a wide table (a column per sensor) or a long one (time, sensor, value).
 
-    Travel times become speeds in links per hour, which is 60 / minutes.
+    Args:
+        path: A CSV file, a workbook or a Parquet file.
+        clock: How to read its times, where the file does not settle that.
+        quantity: `speed`, in any one unit, or `travel_time`, in minutes.
+
+    Returns:
+        Speeds on a regular clock; blanks, zeros and absent rows are missing. Travel times become
+        speeds in links per hour, which is 60 / minutes.
+
+    Raises:
+        InputError: The file is missing, empty or damaged, a reading is negative or given twice
+            with different values, or the times are not on steps that divide an hour.
+
+    Example:
+        >>> _ = Path("times.csv").write_text("time,a\\n2024-03-01 08:00,2\\n2024-03-01 08:05,3\\n")
+        >>> read_readings("times.csv", quantity="travel_time").values.tolist()
+        [[30.0], [20.0]]
     """
     require_choice("quantity", quantity, ("speed", "travel_time"))
     clock = clock or Clock()
@@ -136,7 +165,8 @@ def _steps(
 def _from_wide(sheet: Sheet, clock: Clock) -> Readings:
     top = list(itertools.islice(sheet.rows, 20))
     _refuse_empty(sheet.source, len(top))
-    time_columns = _time_columns(sheet.header, top[0][1])
+    _, first_row = top[0]
+    time_columns = _time_columns(sheet.header, first_row)
     keep = [i for i, name in enumerate(sheet.header) if name and i not in time_columns]
     for i in set(range(1, len(sheet.header))) - {*keep, *time_columns}:
         filled = [cells[i] for _, cells in top if cells[i].strip()]
@@ -189,11 +219,12 @@ def _from_wide(sheet: Sheet, clock: Clock) -> Readings:
 
 
 def _refuse_lost_rows(sheet: Sheet, numbers: list[int]) -> None:
-    """Without timestamps, an empty row amid the others may or may not be a step in which nothing was read."""
+    """Without timestamps, an empty row amid the others may or may not be a step."""
     spacing = np.diff(numbers)
     if len(spacing) and (uneven := spacing != spacing.min()).any():
         raise InputError(
-            f"{sheet.source}, row {numbers[int(np.argmax(uneven))] + 1}: an empty row in a file without timestamps "
+            f"{sheet.source}, row {numbers[int(np.argmax(uneven))] + 1}: "
+            "an empty row in a file without timestamps "
             "could be a step or not; delete it, fill it with NA, or add a time column"
         )
 
@@ -204,7 +235,8 @@ def _from_columns(
     frame = pd.DataFrame(
         values, index=times, columns=[plain_id(name) for name in names], copy=False
     )
-    return Readings.from_frame(frame, source, _steps(times, source, clock)[1])
+    _, step_minutes, _ = _steps(times, source, clock)
+    return Readings.from_frame(frame, source, step_minutes)
 
 
 def _is_text(cells: list[str]) -> bool:
@@ -224,7 +256,8 @@ def _counted_times(source: str, count: int, clock: Clock) -> pd.DatetimeIndex:
     start = parse_time("start", clock.start, clock.timezone) if clock.start else clock.assumed_start
     if start is None or clock.step_minutes is None:
         raise InputError(
-            f"{source}: it has no time column; add one, or set the start option to the first row's time"
+            f"{source}: it has no time column; add one, "
+            "or set the start option to the first row's time"
         )
     if not clock.start:
         log.warning(

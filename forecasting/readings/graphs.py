@@ -47,7 +47,10 @@ def gaussian_weights(distances: np.ndarray) -> np.ndarray:
 
 
 def from_edge_list(path: str | Path, sensors: Sequence[str]) -> sparse.csr_array:
-    """`from,to` with a `weight`, a `cost` (a distance), or neither. Edges that touch other sensors are left out."""
+    """Read `from,to` with a `weight`, a `cost` (a distance), or neither.
+
+    Edges that touch other sensors are left out.
+    """
     table = read_table(path, ["from", "to"], ["weight", "cost"], {"cost": ("distance",)})
     index = pd.Index(sensors)
     tails, heads = index.get_indexer(table.ids("from")), index.get_indexer(table.ids("to"))
@@ -103,8 +106,10 @@ def from_coordinates(path: str | Path, sensors: Sequence[str]) -> sparse.csr_arr
 def from_junctions(
     owners: np.ndarray, tails: Sequence[str], heads: Sequence[str], count: int
 ) -> sparse.csr_array:
-    """Stretch k, from junction tails[k] to heads[k], belongs to sensor owners[k]. A sensor leads to those that
-    begin where it ends."""
+    """Join each sensor to those that begin where it ends.
+
+    Stretch k, from junction tails[k] to heads[k], belongs to sensor owners[k].
+    """
     junctions, names = pd.factorize(np.array([*tails, *heads], dtype=object))
     ones, shape = np.ones(len(owners), np.float32), (count, len(names))
     begins = sparse.csr_array((ones, (owners, junctions[: len(owners)])), shape=shape)
@@ -113,12 +118,13 @@ def from_junctions(
 
 
 def from_network(folder: str | Path, sensors: Sequence[str]) -> sparse.csr_array:
-    """Join sensors whose links meet at a stop. Without the folder's sensors.csv, sensors are named `from-to`."""
+    """Join sensors whose links meet at a stop. Without a sensors.csv, they are named `from-to`."""
     folder = Path(folder)
     paired = any((folder / f"sensors.{suffix}").exists() for suffix in ("csv", "xlsx"))
-    table = read_table(
-        folder / ("sensors.csv" if paired else "links.csv"), ["from", "to", *["sensor"] * paired]
-    )
+    if paired:
+        table = read_table(folder / "sensors.csv", ["from", "to", "sensor"])
+    else:
+        table = read_table(folder / "links.csv", ["from", "to"])
     links = list(zip(table.ids("from"), table.ids("to"), strict=True))
     if paired:
         names = table.ids("sensor")
@@ -139,7 +145,7 @@ def from_network(folder: str | Path, sensors: Sequence[str]) -> sparse.csr_array
 
 
 def connected_piece(neighbours: sparse.csr_array, size: int, seeds: np.ndarray) -> np.ndarray:
-    """The `size` sensors nearest the first seed, in hops. When its part of the graph runs out, the next seed's."""
+    """The `size` sensors fewest hops from the first seed; if its part runs out, from the next."""
     taken = np.zeros(neighbours.shape[0], dtype=bool)
     room = min(size, len(taken))
     for seed in seeds:

@@ -13,7 +13,21 @@ from lineshift.errors import InputError, require, some
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """`values[step, sensor]` in float32, NaN where missing. Step 0 is at `start`, which may have a time zone."""
+    """Speeds at a set of sensors, on a regular clock. `len(readings)` counts the steps.
+
+    Attributes:
+        values: Indexed [step, sensor], in float32 and in any one unit. NaN where missing.
+        sensors: The id of each column.
+        start: The time of step 0, which may have a time zone.
+        step_minutes: The time between steps. It divides an hour.
+        source: What messages call the readings, usually their file.
+
+    Example:
+        >>> times = pd.to_datetime(["2024-03-01 08:00", "2024-03-01 08:05", "2024-03-01 08:15"])
+        >>> readings = Readings.from_frame(pd.DataFrame({"a": [50, 48, 45]}, times), step_minutes=5)
+        >>> readings.values[:, 0].tolist()
+        [50.0, 48.0, nan, 45.0]
+    """
 
     values: np.ndarray
     sensors: tuple[str, ...]
@@ -25,9 +39,11 @@ class Readings:
         return len(self.values)
 
     def time(self, step: int) -> pd.Timestamp:
+        """When a step falls. It may lie outside the readings."""
         return self.start + pd.Timedelta(minutes=step * self.step_minutes)
 
     def times(self, steps: np.ndarray) -> pd.DatetimeIndex:
+        """When each of an array of step numbers falls."""
         return self.start + pd.to_timedelta(steps * self.step_minutes, unit="min")
 
     def step_at(self, moment: pd.Timestamp) -> int:
@@ -48,6 +64,7 @@ class Readings:
         return replace(self, values=values, sensors=tuple(sensors))
 
     def to_frame(self) -> pd.DataFrame:
+        """The speeds with a row per timestamp and a column per sensor id."""
         return pd.DataFrame(
             self.values, index=self.times(np.arange(len(self))), columns=list(self.sensors)
         )
@@ -56,7 +73,11 @@ class Readings:
     def from_frame(
         cls, frame: pd.DataFrame, source: str = "readings", step_minutes: int | None = None
     ) -> "Readings":
-        """From a table with a row per timestamp and a column per sensor. Gaps and zeros become missing."""
+        """From a table with a row per timestamp and a column per sensor.
+
+        Gaps and zeros become missing. `step_minutes` is by default the commonest gap between rows.
+        Raises `InputError` for a doubled sensor, a negative speed or a time between steps.
+        """
         sensors = tuple(map(str, frame.columns))
         twice = pd.Index(sensors).duplicated()
         require(
@@ -108,14 +129,16 @@ class Readings:
 
         if (wrong := (speeds < 0) | np.isinf(speeds)).any():
             raise InputError(
-                f"{cell(wrong)} reads {speeds[wrong][0]:g}; leave a missing reading blank, or write 0"
+                f"{cell(wrong)} reads {speeds[wrong][0]:g}; leave a missing reading blank, "
+                "or write 0"
             )
         known = speeds > 0
         steps, columns, speeds = steps[known], columns[known], speeds[known].astype(np.float32)
         readings.values[steps, columns] = speeds
         if (clash := readings.values[steps, columns] != speeds).any():
             raise InputError(
-                f"{cell(clash)} has two different readings; remove one or, if the clocks went back then, "
+                f"{cell(clash)} has two different readings; remove one or, "
+                "if the clocks went back then, "
                 "set the timezone option"
             )
         return readings
@@ -124,7 +147,10 @@ class Readings:
 def regular_steps(
     times: pd.DatetimeIndex, source: str, step_minutes: int | None = None
 ) -> tuple[pd.Timestamp, int, np.ndarray]:
-    """The first time, the step length in minutes (the commonest gap, unless given) and each time's step."""
+    """The first time, the step length in minutes, and each time's step.
+
+    Unless it is given, the step length is the commonest gap.
+    """
     require(len(times), f"{source}: it holds no readings")
     start = times.min()
     seconds = (times - start).total_seconds().to_numpy()
@@ -134,12 +160,14 @@ def regular_steps(
         step_minutes = int(gaps[counts.argmax()])
     require(
         step_minutes >= 1 and 60 % step_minutes == 0,
-        f"{source}: readings are {step_minutes} minutes apart, but the step must divide an hour; resample them",
+        f"{source}: readings are {step_minutes} minutes apart, but the step must divide an hour; "
+        "resample them",
     )
     steps = np.round(seconds / (60 * step_minutes))
     if (off := np.abs(seconds - steps * 60 * step_minutes) >= 30).any():
         raise InputError(
-            f"{source}: {times[int(np.argmax(off))]} is not a whole number of {step_minutes}-minute steps "
+            f"{source}: {times[int(np.argmax(off))]} is not a whole number of "
+            f"{step_minutes}-minute steps "
             f"after {start}; resample the readings to that step"
         )
     return start, step_minutes, steps.astype(np.int64)

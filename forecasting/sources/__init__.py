@@ -19,6 +19,21 @@ SOURCES: dict[str, Callable[[DatasetSettings], Dataset]] = {
 
 
 def load_dataset(settings: DatasetSettings | None = None) -> Dataset:
+    """Load the readings and the graph that the settings name.
+
+    Args:
+        settings: Which dataset, and where its files are. By default, simulated traffic.
+
+    Returns:
+        A dataset for `train_model`.
+
+    Raises:
+        InputError: The name is not known, or the dataset's files are missing or damaged.
+
+    Example:
+        >>> load_dataset(DatasetSettings("demo", sensors=4, days=1)).readings.values.shape
+        (288, 4)
+    """
     settings = settings or DatasetSettings()
     require_choice("dataset", settings.name, SOURCES)
     return SOURCES[settings.name](settings)

@@ -17,9 +17,8 @@ _ALLOWED = {
     ("numpy._core.multiarray", "_reconstruct"): _REBUILD,
     ("numpy", "ndarray"): np.ndarray,
     ("numpy", "dtype"): np.dtype,
-    ("_codecs", "encode"): lambda text, _: codecs.encode(
-        text, "latin1"
-    ),  # how Python 3 writes bytes for Python 2
+    # How Python 3 writes bytes for Python 2.
+    ("_codecs", "encode"): lambda text, _: codecs.encode(text, "latin1"),
 }
 
 

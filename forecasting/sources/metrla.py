@@ -43,7 +43,8 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
     speeds = path if path.is_file() else _find(path, _SPEEDS)
     if speeds is None:
         raise InputError(
-            f"{path}: no METR-LA speeds here (looked for {', '.join(_SPEEDS)}). dataset.download=true fetches them; "
+            f"{path}: no METR-LA speeds here (looked for {', '.join(_SPEEDS)}). "
+            "dataset.download=true fetches them; "
             f"{_GRAPH_HELP}. dataset=demo runs now, on simulated traffic"
         )
     graph_file = Path(settings.graph) if settings.graph else _find(speeds.parent, _GRAPHS)
@@ -67,11 +68,13 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
         notes.append("The graph joins nearby sensors; it is not the published road graph.")
     elif graph is None:
         raise InputError(
-            f"{speeds.parent}: the speeds are here but no graph. Add one, or set dataset.graph; {_GRAPH_HELP}"
+            f"{speeds.parent}: the speeds are here but no graph. Add one, or set dataset.graph; "
+            f"{_GRAPH_HELP}"
         )
     if readings.values.shape != SHAPE:
         notes.append(
-            "This is not the full METR-LA set, so its figures do not compare with the published ones."
+            "This is not the full METR-LA set, so its figures do not compare with the "
+            "published ones."
         )
     if speeds.name.lower() == "los_speed.csv":
         notes.append("Its gaps were interpolated by those who published it.")
@@ -139,7 +142,7 @@ def _from_hdf(path: Path) -> Readings:
 def _from_arrays(
     path: Path, graph_file: Path | None, start: str
 ) -> tuple[Readings, sparse.csr_array]:
-    """torch-geometric-temporal's layout. It has no ids, so they come from a file beside it that has the same order."""
+    """torch-geometric-temporal's layout. Ids come from a file beside it, in the same order."""
     names = ("node_values.npy", "adj_mat.npy")
     try:
         if path.suffix.lower() == ".zip":

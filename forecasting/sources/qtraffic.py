@@ -27,6 +27,7 @@ _SPEEDS, _ROADS = "traffic_speed_sub-dataset", "road_network_sub-dataset"
 
 
 def load_qtraffic(settings: DatasetSettings) -> Dataset:
+    """The 15-minute speeds of the links that `settings.links` picks, joined where they meet."""
     folder = Path(settings.path or "datasets/q-traffic")
     speed_file, road_file = _files(folder)
     ids, speeds = cached_speeds(speed_file, _cache_folder(folder, settings.cache))
@@ -36,7 +37,10 @@ def load_qtraffic(settings: DatasetSettings) -> Dataset:
         return Dataset(readings, graph, "qtraffic", f"All {len(ids)} links that have speeds.")
     if settings.links.isdigit():
         chosen = _connected_subset(graph, ids, int(settings.links))
-        note = f"A connected subset: the {len(chosen)} of {len(ids)} links fewest hops from link {ids[chosen[0]]}."
+        note = (
+            f"A connected subset: the {len(chosen)} of {len(ids)} links fewest hops "
+            f"from link {ids[chosen[0]]}."
+        )
     else:
         chosen = _listed(Path(settings.links), ids)
         note = f"The {len(chosen)} of {len(ids)} links that {Path(settings.links).name} lists."
@@ -54,16 +58,20 @@ def _files(folder: Path) -> tuple[Path, Path]:
         if speeds.is_file() and roads.is_file():
             return speeds, roads
     raise InputError(
-        f"{folder}: Q-Traffic is not here. It is two months of road speeds in Beijing, which its terms do not let us "
-        f"pass on. Get it through https://github.com/JingqingZ/BaiduTraffic, and put {_SPEEDS} (7.9 GB) and {_ROADS} "
+        f"{folder}: Q-Traffic is not here. It is two months of road speeds in Beijing, "
+        "which its terms do not let us "
+        "pass on. Get it through https://github.com/JingqingZ/BaiduTraffic, "
+        f"and put {_SPEEDS} (7.9 GB) and {_ROADS} "
         "(both with .v2, or both without) in that folder, or set dataset.path. "
         "dataset=demo runs now, on simulated traffic"
     )
 
 
 def _cache_folder(folder: Path, chosen: str | None) -> Path:
-    if chosen or os.access(folder, os.W_OK):
-        return Path(chosen) if chosen else folder / "lineshift-cache"
+    if chosen:
+        return Path(chosen)
+    if os.access(folder, os.W_OK):
+        return folder / "lineshift-cache"
     import pooch
 
     return (
@@ -73,9 +81,8 @@ def _cache_folder(folder: Path, chosen: str | None) -> Path:
 
 def _road_graph(path: Path, ids: list[str]) -> sparse.csr_array:
     limits.within(path, path.stat().st_size, limits.FILE_BYTES, "bytes")
-    raw = re.sub(
-        rb"(?i)lanenum(?=\d)", b"lanenum\n", path.read_bytes(), count=1
-    )  # some copies lack this line break
+    # Some copies lack the line break after the header.
+    raw = re.sub(rb"(?i)lanenum(?=\d)", b"lanenum\n", path.read_bytes(), count=1)
     table = read_table(path, ["link_id", "direction", "snodeid", "enodeid"], raw=raw)
     direction = table.numbers("direction")
     table.check(np.isin(direction, (0, 1, 2, 3)), "direction", "it must be 0, 1, 2 or 3")
@@ -103,7 +110,7 @@ def _connected_subset(graph: sparse.csr_array, ids: list[str], size: int) -> np.
 
     require(size >= 1, "dataset.links must be at least 1")
     neighbours = (graph + graph.T).tocsr()
-    parts = csgraph.connected_components(neighbours)[1]
+    _, parts = csgraph.connected_components(neighbours)
     degrees = np.diff(neighbours.indptr)
     centre = min(
         np.flatnonzero(parts == np.bincount(parts).argmax()),

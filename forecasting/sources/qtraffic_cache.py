@@ -22,7 +22,7 @@ _SAMPLES = 64
 
 
 def cached_speeds(source: Path, folder: Path) -> tuple[list[str], np.ndarray]:
-    """The link ids, and their speeds as a memory-mapped [step, link]. The cache is rebuilt if the source changed."""
+    """The link ids, and their speeds memory-mapped as [step, link]. A changed source is reread."""
     from filelock import FileLock
 
     folder.mkdir(parents=True, exist_ok=True)

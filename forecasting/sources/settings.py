@@ -7,18 +7,42 @@ from lineshift.errors import require
 
 @dataclass(frozen=True)
 class DatasetSettings:
+    """Which dataset to load, and from where. A field that names datasets applies only to those.
+
+    Attributes:
+        name: `demo` (simulated), `metrla`, `qtraffic` or `table` (the user's own readings).
+        path: The file of readings, or the folder that holds the dataset.
+        sensors: demo: how many sensors stand on the ring road.
+        days: demo: how many days of 5-minute readings to make.
+        download: metrla: fetch the speeds if they are not in `path`.
+        url: metrla: where to fetch them from, in place of Zenodo.
+        links: qtraffic: a number of connected links, `all`, or a file that lists them.
+        cache: qtraffic: the folder for the speeds as an array; by default, one inside `path`.
+        graph: table, metrla: a table of edges, `from,to` with a `weight` or a `cost`.
+        coordinates: table: in place of `graph`, a table of `sensor` with `lat,lon` or `x,y`.
+        network: table: in place of `graph`, a bus network's folder, whose links join the sensors.
+        quantity: table: `speed`, or `travel_time` in minutes.
+        timezone: table: the readings' zone, as an IANA name or a fixed offset.
+        dayfirst: table, metrla: whether 01/02/2024 is 1 February.
+        start: table, metrla: the first row's time, for a file without timestamps.
+        step_minutes: table: the time between rows, for a file without timestamps.
+
+    Raises:
+        InputError: `sensors` is below 2, or `days` or `step_minutes` below 1.
+
+    Example:
+        >>> DatasetSettings("table", "speeds.csv", coordinates="sensors.csv").quantity
+        'speed'
+    """
+
     name: str = "demo"
     path: str | None = None
-    # demo
     sensors: int = 21
     days: int = 14
-    # metrla
     download: bool = False
     url: str | None = None
-    # qtraffic
-    links: str = "1000"  # a number of connected links, "all", or a file that lists them
+    links: str = "1000"
     cache: str | None = None
-    # table, and the graph of metrla
     graph: str | None = None
     coordinates: str | None = None
     network: str | None = None

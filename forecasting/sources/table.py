@@ -8,6 +8,7 @@ from lineshift.errors import InputError, require
 
 
 def load_table(settings: DatasetSettings) -> Dataset:
+    """Read `settings.path`, with a graph from exactly one of `graph`, `coordinates`, `network`."""
     if settings.path is None:
         raise InputError("dataset=table needs dataset.path=FILE, a table of speeds or travel times")
     choices = {

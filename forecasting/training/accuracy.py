@@ -20,10 +20,12 @@ class Errors:
     def add(self, predicted: np.ndarray, truth: np.ndarray) -> None:
         """Both are indexed [step, sensor, window]; the truth is NaN where missing."""
         error = np.abs(predicted.astype(np.float64) - truth)
-        terms = (~np.isnan(truth), error, error**2, error / truth)
-        self.sums += [np.where(terms[0], term, 0).sum(axis=(1, 2)) for term in terms]
+        known = ~np.isnan(truth)
+        terms = (known, error, error**2, error / truth)
+        self.sums += [np.where(known, term, 0).sum(axis=(1, 2)) for term in terms]
 
     def by_minutes(self, step_minutes: int) -> dict[str, dict[str, float]]:
+        """MAE, RMSE and MAPE (in per cent) by minutes ahead, for the steps that have readings."""
         return {
             str(step * step_minutes): {
                 "mae": absolute / n,
@@ -38,13 +40,10 @@ class Errors:
 def measure(
     forecaster: Forecaster, readings: Readings, origins: np.ndarray, progress: bool = False
 ) -> tuple[dict[str, Any], Residuals]:
-    """The `test` and `baselines` entries of metrics.json for these windows, and their 60-minute residuals."""
+    """metrics.json's `test` and `baselines` for these windows, and their 60-minute residuals."""
     windows = Windows(readings, forecaster.normals, forecaster.model)
-    sensors, horizon, hour = (
-        np.arange(len(readings.sensors)),
-        windows.horizon,
-        60 // readings.step_minutes,
-    )
+    sensors = np.arange(len(readings.sensors))
+    horizon, hour = windows.horizon, 60 // readings.step_minutes
     model, persistence, average = Errors(horizon), Errors(horizon), Errors(horizon)
     eta = []
     with tqdm(

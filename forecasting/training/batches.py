@@ -1,5 +1,6 @@
 """Which windows and which sensors make up each training and validation step."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,8 @@ from forecasting.readings.graphs import connected_piece
 
 
 class Step(NamedTuple):
+    """One batch: a `Batch`'s inputs, the speeds that followed, and the sensors' numbers."""
+
     past: np.ndarray
     ahead: np.ndarray
     truth: np.ndarray  # scaled, NaN where missing
@@ -17,7 +20,7 @@ class Step(NamedTuple):
 
 
 class Batches:
-    """Steps that are cut when asked for. They depend only on the seed and `epoch`, so a resumed run sees the same."""
+    """Steps cut on demand. Only the seed and `epoch` decide them, so resuming changes nothing."""
 
     def __init__(
         self,
@@ -29,15 +32,11 @@ class Batches:
         seed: int,
         training_steps: int = 0,
     ) -> None:
-        self.windows, self.origins, self.seed, self.training_steps = (
-            windows,
-            origins,
-            seed,
-            training_steps,
-        )
+        self.windows, self.origins = windows, origins
+        self.seed, self.training_steps = seed, training_steps
         self.neighbours, self.piece_size = (graph + graph.T).tocsr(), piece_size
-        self.per_pass = -(-len(origins) // windows.model.batch_size)
-        pieces = -(-graph.shape[0] // piece_size)
+        self.per_pass = math.ceil(len(origins) / windows.model.batch_size)
+        pieces = math.ceil(graph.shape[0] / piece_size)
         self.length = min(self.per_pass * pieces, most_steps)
         self.epoch = 0
 

@@ -5,16 +5,16 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import lightning
 import torch
 from lightning.pytorch.callbacks import Callback, EarlyStopping
-from torch.utils.data import DataLoader
+from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
 from forecasting.model.settings import TrainSettings
-from forecasting.training.batches import Batches
+from forecasting.training.batches import Batches, Step
 from forecasting.training.learner import Learner, NotFiniteError
 from lineshift.errors import InputError, require
 from lineshift.storage import check_format
@@ -74,7 +74,7 @@ class _Progress(Callback):
 def fit(
     learner: Learner, validation: Batches, train: TrainSettings, checkpoint: Path | None
 ) -> dict[str, Any] | None:
-    """Train until something stops it, and say how it went. Only the first of several processes gets an answer."""
+    """Train until something stops it, and say how it went. Processes after the first get None."""
     gpu = train.accelerator != "cpu" and torch.cuda.is_available()
     require(
         gpu or train.accelerator != "gpu", "train.accelerator=gpu, but torch finds no CUDA device"
@@ -91,8 +91,10 @@ def fit(
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     callbacks: list[Callback] = [EarlyStopping("val_mae", patience=train.patience)]
-    callbacks += [_Checkpoint(checkpoint)] if checkpoint else []
-    callbacks += [_Progress()] if train.progress else []
+    if checkpoint:
+        callbacks.append(_Checkpoint(checkpoint))
+    if train.progress:
+        callbacks.append(_Progress())
     trainer = lightning.Trainer(
         accelerator="cuda" if gpu else "cpu",
         devices=train.devices,
@@ -111,27 +113,27 @@ def fit(
     resume = (
         checkpoint if checkpoint and train.resume and _resumable(checkpoint, learner.run) else None
     )
-    loaders: list[Any] = [
-        DataLoader(batches, batch_size=None) for batches in (learner.batches, validation)
-    ]  # type: ignore[arg-type]
+    training_loader, validation_loader = _loader(learner.batches), _loader(validation)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="lightning")
-            trainer.fit(learner, loaders[0], loaders[1], ckpt_path=resume, weights_only=True)
-        stopped = (
-            "train.max_minutes"
-            if learner.out_of_time
-            else "patience"
-            if trainer.should_stop
-            else "epochs"
-        )
+            trainer.fit(
+                learner, training_loader, validation_loader, ckpt_path=resume, weights_only=True
+            )
+        if learner.out_of_time:
+            stopped = "train.max_minutes"
+        elif trainer.should_stop:
+            stopped = "patience"
+        else:
+            stopped = "epochs"
     except NotFiniteError as error:
         stopped = str(error)
         require(
             learner.best, f"{error}, before there was a model to keep; lower model.learning_rate"
         )
         log.warning(
-            "training stopped: %s. The best model so far is kept; a lower model.learning_rate may help",
+            "training stopped: %s. The best model so far is kept; "
+            "a lower model.learning_rate may help",
             error,
         )
     if not trainer.is_global_zero:
@@ -145,6 +147,11 @@ def fit(
         "processes": processes,
         "resumed": resume is not None,
     }
+
+
+def _loader(batches: Batches) -> DataLoader[Step]:
+    # A loader needs only a length and items, and `Batches` must be importable without torch.
+    return DataLoader(cast("Dataset[Step]", batches), batch_size=None)
 
 
 def _resumable(checkpoint: Path, run: str) -> bool:

@@ -27,17 +27,17 @@ def masked_errors(predicted: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class Learner(lightning.LightningModule):
+    """Trains a network for at most `seconds`, and keeps its best weights in `best`.
+
+    `run` is a digest of the settings and data, by which a checkpoint is known to be this run's.
+    """
+
     def __init__(
         self, network: Network, graph: sparse.csr_array, batches: Batches, seconds: float, run: str
     ) -> None:
         super().__init__()
-        self.network, self.graph, self.batches, self.seconds, self.run = (
-            network,
-            graph,
-            batches,
-            seconds,
-            run,
-        )
+        self.network, self.graph, self.batches = network, graph, batches
+        self.seconds, self.run = seconds, run
         self.best: dict[str, Tensor] = {}
         self.history: list[float] = []  # validation MAE after each epoch
         self.out_of_time = False
@@ -51,6 +51,7 @@ class Learner(lightning.LightningModule):
         return time.monotonic() - self._began
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
+        """AdamW with no scheduler: the rate depends on the clock, so each batch sets it."""
         model = self.network.model
         parameters = [
             parameter for parameter in self.network.parameters() if parameter.requires_grad
@@ -60,9 +61,11 @@ class Learner(lightning.LightningModule):
         )
 
     def on_train_epoch_start(self) -> None:
+        """Tell the batches the epoch, which seeds their order."""
         self.batches.epoch = self.current_epoch
 
     def on_train_batch_start(self, batch: Any, batch_idx: int) -> None:
+        """Set the learning rate, and stop all processes together once the time is spent."""
         spent = float(
             self.trainer.strategy.reduce(
                 torch.tensor(self.elapsed / self.seconds, device=self.device)
@@ -76,8 +79,8 @@ class Learner(lightning.LightningModule):
     def _rate(self, spent: float) -> float:
         if self.network.model.schedule == "steps":
             return 0.1 ** sum(self.current_epoch >= epoch for epoch in _DROPS)
-        # The cycle ends with the epochs or with the time. Time counts only when it is well ahead, so that a run
-        # with time to spare can be repeated exactly.
+        # The cycle ends with the epochs or with the time. Time counts only when it is well
+        # ahead, so that a run with time to spare can be repeated exactly.
         done = max(
             (self.global_step + 0.5) / self.trainer.estimated_stepping_batches, (spent - 0.1) / 0.9
         )
@@ -96,6 +99,7 @@ class Learner(lightning.LightningModule):
         return self.network(batch.past, batch.ahead, graph, batch.sensors, taught)
 
     def training_step(self, batch: Any, batch_idx: int) -> Tensor:
+        """The masked MAE in scaled speeds, with the decoder fed the truth ever less often."""
         decay = self.network.model.sampling_decay
         chance = decay / (decay + math.exp(min(self.global_step / decay, 50))) if decay else 0.0
         fed = torch.rand(len(batch.truth), 1, 1, device=self.device) < chance
@@ -108,9 +112,11 @@ class Learner(lightning.LightningModule):
         return loss
 
     def validation_step(self, batch: Any, batch_idx: int) -> None:
+        """Add to the epoch's summed error and count, so that batch sizes do not weigh in."""
         self._validation += torch.stack(masked_errors(self._forecast(batch), batch.truth)).cpu()
 
     def on_validation_epoch_end(self) -> None:
+        """Record the MAE over all processes, in the readings' unit, and keep the best weights."""
         total, count = self.trainer.strategy.reduce(
             self._validation.to(self.device), reduce_op="sum"
         ).tolist()
@@ -129,6 +135,7 @@ class Learner(lightning.LightningModule):
         self.log("val_mae", mae, sync_dist=True)
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Add what Lightning does not keep: the best weights, the history and the time spent."""
         kept = {
             "run": self.run,
             "best": self.best,
@@ -138,6 +145,7 @@ class Learner(lightning.LightningModule):
         checkpoint["lineshift"] = {"format": FORMAT, **kept}
 
     def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """Restore the best weights and the history, and count the time already spent."""
         kept = checkpoint["lineshift"]
         self.best, self.history = kept["best"], kept["history"]
         self._began = time.monotonic() - kept["elapsed"]

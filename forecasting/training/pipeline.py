@@ -1,6 +1,7 @@
 """From a dataset to a trained model, its metrics and its residuals."""
 
 import hashlib
+import math
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -21,11 +22,28 @@ from lineshift.storage import check_writable, publish, write_json
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """What `train_model` returns: a model, and how well it did on the test part.
+
+    Attributes:
+        forecaster: The model, at the epoch with the best validation error.
+        metrics: The content of metrics.json. `test`, and each of the `baselines`, maps minutes
+            ahead to `mae` and `rmse` in the readings' unit and `mape` in per cent.
+        residuals: The errors of the test part's 60-minute forecasts.
+
+    Example:
+        >>> from forecasting import DatasetSettings, load_dataset
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
+        >>> sorted(train_model(dataset, train=brief).metrics["test"]["60"])
+        ['mae', 'mape', 'rmse']
+    """
+
     forecaster: Forecaster
     metrics: dict[str, Any]
     residuals: Residuals
 
     def summary(self) -> str:
+        """A few lines for a terminal: the run, and its test errors beside the baselines'."""
         about, training = self.metrics["dataset"], self.metrics["training"]
         rows = {self.forecaster.model.name: self.metrics["test"], **self.metrics["baselines"]}
         shown = [
@@ -48,6 +66,7 @@ class Trained:
         return "\n".join(lines)
 
     def save(self, folder: str | Path) -> None:
+        """Write model.npz, residuals.npz and metrics.json in the folder, once all are complete."""
         with publish(folder) as scratch:
             self.forecaster.save(scratch)
             self.residuals.save(scratch / "residuals.npz")
@@ -63,14 +82,36 @@ def train_model(
 ) -> Trained:
     """Train, keep the epoch with the best validation error, and score it on the test part.
 
-    With `out`, the run keeps a checkpoint there to resume from, and saves its result there. When several processes
-    train, all but the first exit once the fitting is done.
+    When several processes train, all but the first exit once the fitting is done.
+
+    Args:
+        dataset: The readings and their graph.
+        model: The network and its recipe; by default, three small DCRNNs.
+        train: The time budget, the split and the hardware.
+        seed: Decides the first weights and the order of the batches; from 0 to 2**32 - 1.
+        out: A folder for a checkpoint to resume from, and for the result. None writes nothing.
+
+    Returns:
+        The model, its metrics and its residuals.
+
+    Raises:
+        InputError: A part of the readings is too short or all missing, the settings do not fit
+            the readings or the hardware, or `out` is unwritable or holds another run's checkpoint.
+
+    Example:
+        >>> from forecasting import DatasetSettings, load_dataset
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
+        >>> trained = train_model(dataset, ModelSettings(members=1, units=4), brief)
+        >>> trained.forecaster.predict(dataset.readings).shape
+        (12, 3)
     """
     model, train, readings = model or ModelSettings(), train or TrainSettings(), dataset.readings
     require(0 <= seed < 2**32, "seed must be from 0 to 4294967295")
     require(
         model.horizon_minutes % readings.step_minutes == 0,
-        f"model.horizon_minutes must be a multiple of the readings' step, {readings.step_minutes} minutes",
+        "model.horizon_minutes must be a multiple of the readings' step, "
+        f"{readings.step_minutes} minutes",
     )
     if out is not None:
         check_writable(out)
@@ -119,7 +160,7 @@ def train_model(
         held_out,
         dataset.graph,
         train.batch_sensors,
-        -(-len(held_out) // model.batch_size),
+        math.ceil(len(held_out) / model.batch_size),
         seed,
     )
     report = fit(learner, checks, train, checkpoint)

@@ -28,12 +28,27 @@ _FLOATED_ID = re.compile(r"(\d+)[.,]0+")
 
 @dataclass(frozen=True)
 class Table:
-    """Columns of text under their canonical names, with the file's row numbers for messages."""
+    """Columns of text under their canonical names, with the file's row numbers for messages.
+
+    `len(table)` counts the rows, and `name in table` says whether the file has a column.
+
+    Attributes:
+        source: The file's name, as messages give it.
+        rows: Each row's number in the file, counted from 1.
+        columns: The cells of each column that was found, as the file has them.
+        headings: Each column's name as the file spells it.
+        delimiter: The file's separator, which hints at its decimal mark. Blank for a workbook.
+
+    Example:
+        >>> table = read_table("links.csv", ["from", "time"], raw=b"from;time\\n7.0;2,5\\n")
+        >>> table.ids("from"), table.numbers("time").tolist(), table.place(0)
+        (['7'], [2.5], 'links.csv, row 2')
+    """
 
     source: str
     rows: Sequence[int]
     columns: dict[str, list[str]]
-    headings: dict[str, str]  # as the file spells them
+    headings: dict[str, str]
     delimiter: str = ","
 
     def __len__(self) -> int:
@@ -43,9 +58,11 @@ class Table:
         return column in self.columns
 
     def place(self, index: int) -> str:
+        """The file and row number, for a message. `index` counts the table's rows from 0."""
         return f"{self.source}, row {self.rows[index]}"
 
     def error(self, index: int, cause: str) -> InputError:
+        """An error, for the caller to raise, that names the file and the row at `index`."""
         return InputError(f"{self.place(index)}: {cause}")
 
     def check(self, good: np.ndarray, column: str, cause: str) -> None:
@@ -64,6 +81,7 @@ class Table:
         return [plain[cell] for cell in self.columns[column]]
 
     def ids(self, column: str) -> list[str]:
+        """The column as ids, with a spreadsheet's `7.0` read as `7`. A blank one is refused."""
         plain = {cell: plain_id(cell) for cell in set(self.columns[column])}
         ids = [plain[cell] for cell in self.columns[column]]
         if "" in ids:
@@ -83,6 +101,7 @@ class Table:
         return np.where(np.isnan(values), blank, values)
 
     def flags(self, column: str, blank: bool) -> np.ndarray:
+        """The column as booleans, from 1/0, true/false or yes/no. Empty cells become `blank`."""
         words = {"": blank} | dict.fromkeys(("1", "true", "yes", "y"), True)
         words |= dict.fromkeys(("0", "false", "no", "n"), False)
         cells = [plain_id(cell).lower() for cell in self.text(column)]
@@ -93,6 +112,7 @@ class Table:
 
 
 def plain_text(cell: str) -> str:
+    """The cell without outer spaces, or the apostrophe that `write_table` puts on a formula."""
     cell = cell.strip()
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
@@ -103,13 +123,14 @@ def plain_id(cell: str) -> str:
 
 
 def unfloated(text: str) -> str:
+    """`7` for `7.0` or `7,00`; any other text as it is."""
     return floated[1] if (floated := _FLOATED_ID.fullmatch(text)) else text
 
 
 def find_columns(
     header: Sequence[str], names: Sequence[str], aliases: Aliases
 ) -> dict[str, list[int]]:
-    """Where each name stands in the header, under its own spelling or else its first alias that is there."""
+    """Where each name stands in the header: under its own spelling, or else its first alias."""
     keys = [column_key(cell) for cell in header]
     found = {}
     for name in names:
@@ -128,9 +149,30 @@ def read_table(
     raw: bytes | None = None,
     most: tuple[int, str] = (limits.ROWS, "rows"),
 ) -> Table:
-    """Read the named columns of a CSV file or workbook. A missing `x.csv` is looked for as `x.xlsx` too.
+    """Read the named columns of a CSV file or workbook.
 
-    `raw` stands in for the file's bytes. `most` limits the rows, and says what they are.
+    The encoding, the separator and the header's row are detected. Headings match whatever their
+    case, punctuation and bracketed units.
+
+    Args:
+        path: The file. A missing `x.csv` is looked for as `x.xlsx` too.
+        required: The columns that the header must have.
+        optional: Columns that are read if they are there.
+        aliases: Other headings for each column, in order of preference.
+        raw: Bytes that stand in for the file's; `path` then only names them in messages.
+        most: The largest number of rows, and a plural noun for what they are.
+
+    Returns:
+        The columns that were found, as text, without the empty rows.
+
+    Raises:
+        InputError: The file is missing, empty, damaged or too large, or lacks a required column.
+
+    Example:
+        >>> write_table("stops.csv", ["Stop ID", "Name"], [["007", "Harbour"]])
+        >>> table = read_table("stops.csv", ["id"], ["name", "lat"], {"id": ["stop_id"]})
+        >>> table.ids("id"), "lat" in table
+        (['007'], False)
     """
     if (
         raw is None
@@ -145,11 +187,12 @@ def read_table(
         f"a header with the columns {', '.join(required)}",
         raw,
     )
-    sheet = replace(sheet, rows=islice(sheet.rows, most[0] + 1))
+    limit, counted = most
+    sheet = replace(sheet, rows=islice(sheet.rows, limit + 1))
     table = table_from(sheet, find_columns(sheet.header, [*required, *optional], aliases or {}))
     require(
-        len(table) <= most[0],
-        f"{table.source}: the number of {most[1]} is beyond the limit of {most[0]:,}",
+        len(table) <= limit,
+        f"{table.source}: the number of {counted} is beyond the limit of {limit:,}",
     )
     return table
 
@@ -172,6 +215,7 @@ def open_table(
 
 
 def table_from(sheet: Sheet, places: Mapping[str, list[int]]) -> Table:
+    """Read the sheet's rows into the columns that `find_columns` placed. Refuses a doubled one."""
     for name, indices in places.items():
         require(
             len(indices) == 1,
@@ -192,7 +236,25 @@ def table_from(sheet: Sheet, places: Mapping[str, list[int]]) -> Table:
 
 
 def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write a CSV file in which text stays text in a spreadsheet, and that `read_table` reads back unchanged."""
+    """Write a UTF-8 CSV file that `read_table` reads back unchanged.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+
+    Args:
+        path: The file, in a folder that exists. Write inside `publish` to have it whole or absent.
+        header: The columns' names.
+        rows: The cells of each row.
+
+    Raises:
+        OSError: The file cannot be written.
+
+    Example:
+        >>> write_table("names.csv", ["id", "name"], [[1, "=Depot"]])
+        >>> Path("names.csv").read_text().splitlines()
+        ['id,name', "1,'=Depot"]
+        >>> read_table("names.csv", ["name"]).text("name")
+        ['=Depot']
+    """
 
     def cell(value: object) -> object:
         return "'" + value if isinstance(value, str) and _FORMULA.match(value.lstrip()) else value

@@ -18,7 +18,10 @@ _GROUPED = {
 
 
 def parse_numbers(cells: Sequence[str], delimiter: str, place: Callable[[int], str]) -> np.ndarray:
-    """The cells as floats, NaN where missing. All share one decimal mark. `place(i)` names cell i for a message."""
+    """The cells as floats, NaN where missing.
+
+    All share one decimal mark. `place(i)` names cell i for a message.
+    """
     if delimiter != ";":
         try:
             values = np.array(cells, dtype=np.float64)

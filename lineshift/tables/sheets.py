@@ -14,10 +14,9 @@ from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.storage import existing, open_zip
 from lineshift.tables.decoding import detect_encoding
 
-Row = tuple[int, list[str]]
-HeaderTest = Callable[
-    [list[str], list[str]], bool
-]  # (a row, the next row that is not empty) -> is it the header?
+Row = tuple[int, list[str]]  # its number in the file, and its cells
+# (a row, the next row that is not empty) -> is it the header?
+HeaderTest = Callable[[list[str], list[str]], bool]
 
 _DELIMITERS = ",;\t"
 _TITLE_ROWS = 50
@@ -25,7 +24,7 @@ _TITLE_ROWS = 50
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows` can be read once. It leaves out empty rows, and pads the others to the header's width."""
+    """A header and its rows, which can be read once: none empty, and all as wide as the header."""
 
     source: str
     header: list[str]
@@ -40,7 +39,10 @@ class NoHeaderError(InputError):
 def open_sheet(
     path: str | Path, is_header: HeaderTest, expected: str, raw: bytes | None = None
 ) -> Sheet:
-    """Find the header and the delimiter. `expected` describes the header; `raw` stands in for the file's bytes."""
+    """Find the header and the delimiter.
+
+    `expected` describes the header for a message; `raw` stands in for the file's bytes.
+    """
     source = str(path)
     if raw is None:
         limits.within(source, existing(path).stat().st_size, limits.FILE_BYTES, "bytes")
@@ -57,10 +59,12 @@ def open_sheet(
         _workbook(source) if raw.startswith(b"PK\x03\x04") else _delimited(source, raw)
     ):
         top = list(itertools.islice(rows, _TITLE_ROWS))
-        first = max(first, top[0][1] if top else [], key=len)
-        for index, (_, cells) in enumerate(top):
+        top_cells = [cells for _, cells in top]
+        if top_cells:
+            first = max(first, top_cells[0], key=len)
+        for index, (cells, below) in enumerate(itertools.pairwise([*top_cells, []])):
             header = [cell.strip() for cell in cells]
-            if is_header(header, top[index + 1][1] if index + 1 < len(top) else []):
+            if is_header(header, below):
                 body = _squared(source, itertools.chain(top[index + 1 :], rows), len(header))
                 return Sheet(source, header, body, delimiter)
     if not first:
@@ -106,7 +110,7 @@ def _text_rows(source: str, stream: io.TextIOWrapper, delimiter: str) -> Iterato
     number = 1
     try:
         for cells in reader:
-            # A stray quote swallows the rows below it, which then sit, separators and all, inside one cell.
+            # A stray quote swallows the rows below it, separators and all, into one cell.
             if reader.line_num > number and any(
                 cell.count(delimiter) >= 2 and "\n" in cell for cell in cells
             ):

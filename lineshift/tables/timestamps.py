@@ -18,7 +18,9 @@ _OFFSET = re.compile(
     r"(.*\d:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AP]M)?|\d{8}T\d{4,6}) ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)",
     re.I,
 )
-_SHORT_DATE = re.compile(r"(\d{1,2})([./-]) ?(\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)")
+_SHORT_DATE = re.compile(
+    r"(?P<first>\d{1,2})(?P<mark>[./-]) ?(?P<second>\d{1,2})[./-] ?(\d{4}|\d{2})(?!\d),?(.*)"
+)
 _DATE = re.compile(
     r"\d{4}[-/.年]\d{1,2}[-/.月]\d|\d{8}T\d{4}|.*[A-Za-z]{3}.*\d\d.*\d:\d\d|.*\d.*[A-Za-z]{3}.*\d{4}"
 )
@@ -27,12 +29,13 @@ _DIGITS = re.compile(r"1\d{9}(\d{3})?|(19|20)\d{10}(\d\d)?")  # Unix time, or YY
 
 
 def looks_like_time(text: str) -> bool:
+    """Whether the text has the shape of a date or a Unix time. It may still fail to parse."""
     text = text.strip()
     return bool(_SHORT_DATE.fullmatch(text) or _DATE.match(text) or _DIGITS.fullmatch(text))
 
 
 def time_zone(name: str | None) -> datetime.tzinfo | None:
-    """The zone with an IANA name such as `Europe/Helsinki`, or with a fixed offset such as `+02:00`."""
+    """The zone with an IANA name such as `Europe/Helsinki`, or a fixed offset such as `+02:00`."""
     if name is None:
         return None
     try:
@@ -55,6 +58,7 @@ def in_zone(moment: pd.Timestamp, zone: datetime.tzinfo | None) -> pd.Timestamp:
 
 
 def parse_time(option: str, text: str, zone: str | None = None) -> pd.Timestamp:
+    """One timestamp that the user typed, as the value of `option`, which any error names."""
     return parse_times([text], lambda _: option, zone)[0]
 
 
@@ -64,7 +68,10 @@ def parse_times(
     zone: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DatetimeIndex:
-    """Parse a column. With a `zone`, times without an offset are on its clock, and the others are moved to it."""
+    """Parse a column of timestamps.
+
+    With a `zone`, times without an offset are on its clock, and the others are moved to it.
+    """
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
     firsts = np.unique(codes, return_index=True)[1]
 
@@ -124,8 +131,11 @@ def _wall_clocks(
     clocks = []
     for index, text in enumerate(texts):
         if match := short.get(index):
-            day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-            text = f"{match[4] if len(match[4]) == 4 else '20' + match[4]}-{month:0>2}-{day:0>2}{match[5]}"
+            first, _, second, year, rest = match.groups()
+            day, month = (first, second) if dayfirst else (second, first)
+            if len(year) == 2:
+                year = "20" + year
+            text = f"{year}-{month:0>2}-{day:0>2}{rest}"
         clock = _wall_clock(text) if looks_like_time(text) else None
         if clock is None or clock.tzinfo is not None or not 1970 <= clock.year < 2200:
             raise InputError(f"{where(index)} is not a date and time; write it as 2024-03-31 17:05")
@@ -148,12 +158,13 @@ def _wall_clock(text: str) -> datetime.datetime | None:
 
 
 def _day_comes_first(dates: dict[int, re.Match[str]], where: Callable[[int], str]) -> bool:
-    if any(int(match[1]) > 12 for match in dates.values()):
+    if any(int(match["first"]) > 12 for match in dates.values()):
         return True
-    if any(int(match[3]) > 12 for match in dates.values()):
+    if any(int(match["second"]) > 12 for match in dates.values()):
         return False
     for index, match in dates.items():
-        if int(match[1]) != int(match[3]) and match[2] != ".":  # nobody writes month.day.year
+        dotted = match["mark"] == "."  # nobody writes month.day.year
+        if int(match["first"]) != int(match["second"]) and not dotted:
             raise InputError(
                 f"{where(index)} could have the day or the month first; write dates as 2024-03-31, "
                 "or set the dayfirst option to true or false"
@@ -164,7 +175,10 @@ def _day_comes_first(dates: dict[int, re.Match[str]], where: Callable[[int], str
 def _localized(
     clocks: pd.DatetimeIndex, tz: datetime.tzinfo, place: Callable[[int], str]
 ) -> pd.DatetimeIndex:
-    """When clocks go back an hour comes twice: its rows are summer time until the file steps back in time."""
+    """Put wall-clock times in a zone.
+
+    When clocks go back an hour comes twice: its rows are summer time until the file steps back.
+    """
     twice = clocks.tz_localize(tz, ambiguous="NaT", nonexistent="shift_forward").isna()
     summer = np.ones(len(clocks), dtype=bool)
     for index in np.flatnonzero(twice).tolist():
@@ -174,6 +188,7 @@ def _localized(
     if moments.hasnans:
         index = int(np.argmax(moments.isna()))
         raise InputError(
-            f"{place(index)}: {clocks[index]} does not exist in {tz}, where the clocks went forward then"
+            f"{place(index)}: {clocks[index]} does not exist in {tz}, "
+            "where the clocks went forward then"
         )
     return moments
