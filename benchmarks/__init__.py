@@ -1,1 +1,1 @@
-"""Speed, memory and plan quality. Run each as `python -m benchmarks.NAME`, on an otherwise idle machine."""
+"""Speed, memory and plan quality. Run each as `python -m benchmarks.NAME`, on an idle machine."""

@@ -11,7 +11,7 @@ from lineshift import write_table
 
 
 def write_city(folder: Path, stops: int, seed: int = 0, pairs_per_stop: int = 40) -> None:
-    """Stops about 500 m apart, a line of 8 buses for every ten, and trips that are likelier between near stops."""
+    """Stops about 500 m apart, a line of 8 buses for every ten, and mostly short trips."""
     rng, side = np.random.default_rng(seed), int(np.ceil(np.sqrt(stops)))
     points = 0.5 * (
         np.column_stack(np.divmod(np.arange(stops), side)) + rng.uniform(-0.35, 0.35, (stops, 2))
@@ -24,14 +24,13 @@ def write_city(folder: Path, stops: int, seed: int = 0, pairs_per_stop: int = 40
     links, minutes = links[minutes < 3], minutes[minutes < 3]
     visits, lines = np.zeros(stops), []
     for _ in range(stops // 10):
-        crowding = 1 + np.minimum(
-            visits[links].sum(axis=1), 4
-        )  # lines seek out the stops that have none
+        # Lines seek out the stops that have none.
+        crowding = 1 + np.minimum(visits[links].sum(axis=1), 4)
         graph = sparse.csr_array((minutes * crowding, tuple(links.T)), shape=(stops, stops))
         path = [int(np.argmin(visits + rng.random(stops)))]
-        parents = csgraph.dijkstra(
+        _, parents = csgraph.dijkstra(
             graph, directed=False, indices=path[0], return_predecessors=True
-        )[1]
+        )
         away = np.abs(np.linalg.norm(points - points[path[0]], axis=1) - min(9, side / 3))
         path.append(int(np.argmin(away + visits + 2 * rng.random(stops))))
         while parents[path[-1]] != path[0]:

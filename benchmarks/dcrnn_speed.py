@@ -1,4 +1,7 @@
-"""Forward and backward against torch-geometric-temporal's BatchedDCRNN: 207 nodes, 64 units, 2 hops, 12 steps."""
+"""Forward and backward against torch-geometric-temporal's BatchedDCRNN.
+
+207 nodes, 64 units, 2 hops and 12 steps.
+"""
 
 from functools import partial
 
@@ -16,17 +19,18 @@ if __name__ == "__main__":
     graph = load_dataset(DatasetSettings("metrla", str(real("metr-la-week")))).graph
     edges, signal = graph.tocoo(), torch.randn(16, 12, 207, 2)
     index, weights = torch.as_tensor(np.array(edges.coords)).long(), torch.as_tensor(edges.data)
-    reference = layers("recurrent/dcrnn.py").BatchedDCRNN(
-        2, 64, K=3
-    )  # its K counts the hop of length 0
+    # Its K counts the hop of length 0.
+    reference = layers("recurrent/dcrnn.py").BatchedDCRNN(2, 64, K=3)
     cell, diffusion = DiffusionGRU(2, 64, hops=2), Diffusion(graph, hops=2)
 
     def theirs(half: bool) -> None:
+        """One pass of BatchedDCRNN, in bfloat16 if `half`."""
         with torch.autocast("cpu", torch.bfloat16, enabled=half):
             states = reference(signal, index, weights)
         states.float().sum().backward()
 
     def ours(half: bool) -> None:
+        """The same pass, a step at a time through lineshift's cell."""
         states = [None]
         with torch.autocast("cpu", torch.bfloat16, enabled=half):
             for step in signal.permute(1, 2, 0, 3):

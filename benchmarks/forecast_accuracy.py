@@ -1,4 +1,7 @@
-"""Each model's test MAE on METR-LA's first week. Models go to outputs/accuracy, where a finished one is reused."""
+"""Each model's test MAE on METR-LA's first week.
+
+Models go to outputs/accuracy, where a finished one is reused.
+"""
 
 from pathlib import Path
 
@@ -17,6 +20,7 @@ HORIZONS = ("15", "30", "60")
 
 
 def cells(errors: dict[str, dict[str, float]]) -> list[str]:
+    """MAE / RMSE at each horizon, as cells of a table."""
     return [f"{errors[minutes]['mae']:.2f} / {errors[minutes]['rmse']:.2f}" for minutes in HORIZONS]
 
 

@@ -20,6 +20,7 @@ DATA = Path(os.environ.get("LINESHIFT_DATA", Path(__file__).parents[2] / "shared
 
 
 def real(*parts: str) -> Path:
+    """A path in the real data. If it is absent, the benchmark says so and ends without failing."""
     path = DATA.joinpath(*parts)
     if not path.exists():
         print(f"skipped: {path} is absent; set LINESHIFT_DATA (see docs/data.md)")
@@ -28,7 +29,7 @@ def real(*parts: str) -> Path:
 
 
 def scenario(name: str) -> tuple[Network, np.ndarray]:
-    """A benchmark network with its simulated link times: the stored ones, or else a seeded draw at cv 0.5."""
+    """A benchmark network with simulated link times: the stored ones, or else `rough_times`."""
     network = load_network(real("networks", name))
     if (stored := DATA / "scenarios" / f"{name}.csv").exists():
         return network, link_times(network, stored)
@@ -36,12 +37,13 @@ def scenario(name: str) -> tuple[Network, np.ndarray]:
 
 
 def rough_times(network: Network) -> np.ndarray:
+    """A seeded lognormal draw of link times at cv 0.5, the same in both directions."""
     factors = np.random.default_rng(0).lognormal(0, np.sqrt(np.log(1.25)), len(network.links))
     return network.nominal * factors[network.undirected]
 
 
 def side_by_side(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, list[float]]:
-    """Seconds for each task in each round. They take turns, so that a change in load hits all of them."""
+    """Seconds for each task in each round. They take turns, so a change in load hits them all."""
     seconds: dict[str, list[float]] = {name: [] for name in tasks}
     for _ in range(rounds + 1):
         for name, task in tasks.items():
@@ -52,7 +54,9 @@ def side_by_side(tasks: dict[str, Callable[[], object]], rounds: int = 7) -> dic
 
 
 def spread(values: Sequence[float] | np.ndarray, digits: int = 1) -> str:
-    return f"{statistics.median(values):.{digits}f} ({min(values):.{digits}f} to {max(values):.{digits}f})"
+    """The median, with the range in brackets."""
+    median, low, high = statistics.median(values), min(values), max(values)
+    return f"{median:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def peak_gigabytes() -> float:
@@ -69,9 +73,11 @@ def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
 
 
 def row(*cells: object) -> None:
+    """Print a row of a Markdown table at once, since the next may take minutes."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def header(*cells: str) -> None:
+    """Print the head of a Markdown table."""
     row(*cells)
     print("|---" * len(cells) + "|")

@@ -1,4 +1,7 @@
-"""Time and memory on generated files in Q-Traffic's layout, at the release's size: 45,148 links by 5,856 steps."""
+"""Time and memory on generated files in Q-Traffic's layout.
+
+They have the release's size: 45,148 links by 5,856 steps.
+"""
 
 import tempfile
 import time
@@ -28,13 +31,13 @@ def write_release(folder: Path) -> None:
         for link in range(LINKS):
             stream.write(series[link % 50].replace(b"@", b"%d" % (10**9 + link)))
             start = link // 2
-            roads.append(
-                f"{10**9 + link}\t30\t{link % 3 + 1}\t{start}\t{start + (1, SIDE)[link % 2]}\t0.1\t6\t1\n"
-            )
+            end = start + (SIDE if link % 2 else 1)
+            roads.append(f"{10**9 + link}\t30\t{link % 3 + 1}\t{start}\t{end}\t0.1\t6\t1\n")
     (folder / "road_network_sub-dataset.v2").write_text("".join(roads))
 
 
 def measure(folder: Path, train: bool) -> tuple[float, float]:
+    """Seconds and peak gigabytes to load the files and, if `train`, to train briefly on them."""
     began = time.perf_counter()
     dataset = load_dataset(DatasetSettings("qtraffic", str(folder), links="all"))
     if train:

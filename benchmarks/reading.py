@@ -1,4 +1,4 @@
-"""Reading a network and a table of readings at binzhou's size and ten times that; and how soon commands answer."""
+"""Reading a network and readings at binzhou's size and ten times that; and commands' start-up."""
 
 import subprocess
 import sys
@@ -20,14 +20,16 @@ STOPS = 356
 
 
 def megabytes_used(task: Callable[[], object]) -> float:
+    """The most that the task has allocated at once, as tracemalloc sees it."""
     tracemalloc.start()
     task()
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return peak / 1e6
 
 
 def compare(name: str, read: Callable[[Path], object], paths: list[Path]) -> None:
+    """Print how size, time and memory grow from the first of two inputs to the second."""
     tasks = {str(path): partial(read, path) for path in paths}
     sizes = [
         sum(file.stat().st_size for file in (path.iterdir() if path.is_dir() else [path])) / 1e6

@@ -5,13 +5,13 @@ The names in `__all__` are promised to users. Those imported as `name as name` a
 """
 
 from optimization.files.lines import read_lines, write_lines
+from optimization.files.links import link_times
 from optimization.files.networks import (
     build_network,
-    link_times,
     load_network,
     network_folder as network_folder,
-    stop_pairs as stop_pairs,
 )
+from optimization.files.pairs import stop_pairs as stop_pairs
 from optimization.front.indicators import front_quality as front_quality
 from optimization.gtfs import (
     FeedProvenance as FeedProvenance,
@@ -37,6 +37,7 @@ from optimization.report import (
     render_page as render_page,
     stop_positions as stop_positions,
 )
+from optimization.riders.protocol import RiderModel
 from optimization.scoring.changes import Change as Change, line_changes as line_changes
 from optimization.scoring.evaluator import Evaluator, Metrics, evaluate_plan
 from optimization.scoring.rules import broken_rules as broken_rules
@@ -50,6 +51,7 @@ __all__ = [
     "Network",
     "Plan",
     "Result",
+    "RiderModel",
     "Rules",
     "ScoredPlan",
     "Search",

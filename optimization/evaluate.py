@@ -24,12 +24,15 @@ log = logging.getLogger("optimization.evaluate")
 
 @dataclass(frozen=True, kw_only=True)
 class Options(NetworkOptions):
+    """The options of conf/evaluate.yaml. Without `lines`, the original is scored."""
+
     lines: str | None
     times: str | None
     out: str | None
 
 
 def run(options: Options) -> None:
+    """Print the scored plan, and write it to plan.json too if `out` is set."""
     network = options.load()
     plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original
     fleet = options.fleet_for(plan)
@@ -52,6 +55,7 @@ def run(options: Options) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, by default the process's, and return its exit status."""
     return run_command("evaluate", Options, run, __doc__, arguments)
 
 

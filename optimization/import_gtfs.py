@@ -2,7 +2,8 @@
 
 Examples:
   python -m optimization.import_gtfs feed=gtfs.zip out=my-city
-  python -m optimization.import_gtfs feed=gtfs.zip date=2024-03-12 window=16:00-18:00 demand=od.csv out=my-city
+  python -m optimization.import_gtfs feed=gtfs.zip date=2024-03-12 window=16:00-18:00 out=my-city
+  python -m optimization.import_gtfs feed=gtfs.zip demand=od.csv out=my-city
 
 By default it takes the busiest day's morning peak, and estimates the demand.
 """
@@ -18,11 +19,14 @@ from optimization.gtfs import ImportSettings, import_feed
 
 @dataclass(frozen=True, kw_only=True)
 class Options(ImportSettings):
+    """The options of conf/import_gtfs.yaml: the feed, how to read it, and the folder to write."""
+
     feed: str | None
     out: str
 
 
 def run(options: Options) -> None:
+    """Write the network folder, and print what was merged and what was left out."""
     if options.feed is None:
         raise InputError("feed=ZIP_OR_FOLDER is needed")
     out = Path(options.out).resolve()
@@ -39,6 +43,7 @@ def run(options: Options) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, by default the process's, and return its exit status."""
     return run_command("import_gtfs", Options, run, __doc__, arguments)
 
 

@@ -2,11 +2,13 @@
 
 Examples:
   python -m optimization.redesign times=rush-hour.csv
-  python -m optimization.redesign network=my-city times=rush-hour.csv budget.seconds=30 select.min_overlap=0.8
+  python -m optimization.redesign network=my-city times=rush-hour.csv
+  python -m optimization.redesign budget.seconds=30 select.min_overlap=0.8
   python -m optimization.redesign search=nsga3 select=median budget.evaluations=24000 seed=1
   python -m optimization.redesign "rules.closed=[6|8]" "rules.locked=[L2]" rules.max_headway=15
 
-search is memetic, nsga3, nsga2, nsvnd2, nsvnd3, frequency_only or stop_skipping; select is guarded or median.
+search is memetic, nsga3, nsga2, nsvnd2, nsvnd3, frequency_only or stop_skipping;
+select is guarded or median.
 Ctrl-C writes the best result so far.
 """
 
@@ -30,12 +32,15 @@ from optimization.scoring.evaluator import Evaluator
 
 @dataclass(frozen=True, kw_only=True)
 class Options(NetworkOptions):
+    """The options of conf/redesign.yaml. `start` is an earlier result, whose front seeds this."""
+
     times: str | None
     start: str | None
     out: str
 
 
 def run(options: Options) -> None:
+    """Search behind a progress bar, publish the three files together, and print a summary."""
     evaluator = Evaluator(options.load(), options.times, options.service)
     out = Path(options.out)
     require(
@@ -44,10 +49,8 @@ def run(options: Options) -> None:
     )
     check_writable(out)
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
-    pace, shape = (
-        0.2 if sys.stderr.isatty() else 10,
-        "Searching {percentage:3.0f}%|{bar}| {elapsed}{postfix}",
-    )
+    pace = 0.2 if sys.stderr.isatty() else 10  # seconds between updates
+    shape = "Searching {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
     with tqdm(
         total=1.0, bar_format=shape, mininterval=pace, miniters=0, delay=2, leave=False
     ) as bar:
@@ -65,6 +68,7 @@ def run(options: Options) -> None:
         result.reason,
         evaluator.times,
         [p.objectives for p in result.front],
+        verdict=result.verdict,
     )
     with publish(out) as scratch:
         write_json(scratch / "result.json", result.to_json(), indent=None)
@@ -81,6 +85,7 @@ def run(options: Options) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, by default the process's, and return its exit status."""
     return run_command("redesign", Options, run, __doc__, arguments)
 
 

@@ -5,7 +5,8 @@ import datetime
 import io
 import zipfile
 
-# Facing platforms: A by a parent station, B by name, C by name but for a platform mark. "Far" is Mill's namesake.
+# Facing platforms: A by a parent station, B by name, C by name but for a platform mark.
+# "Far" is Mill's namesake.
 STOPS = """stop_id,stop_name,stop_lat,stop_lon,location_type,parent_station
 A,Gare,60.000,25.000,1,
 A1,Gare quai 1,60.0001,25.000,0,A
@@ -23,7 +24,8 @@ Far2,Farm,60.210,25.000,0,
 """
 ROUTES = "route_id,agency_id,route_short_name,route_type\n"
 ROUTES += "r1,a,1,3\nr2,a,2,700\nr3,a,3,3\nr4,a,4,3\nr5,a,5,3\nr6,a,N,3\nt,a,T,0\n"
-# route, direction, first departures in minutes, and each call's (platform, minutes after the start or None)
+# route, direction, first departures in minutes, and each call's
+# (platform, minutes after the start or None)
 PATTERNS = [
     ("r1", 0, range(360, 600, 10), [("A1", 0), ("B1", 5), ("C1", 11), ("D", 15)]),
     ("r1", 1, range(360, 600, 10), [("D", 0), ("C2", 8), ("B2", 17), ("A2", 25)]),

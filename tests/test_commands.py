@@ -141,7 +141,7 @@ def test_the_config_files_and_the_dataclasses_have_the_same_defaults():
 
 
 def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path):
-    """It is built from the source archive, as pip builds it, and run beside a conf/ and a data.py of the user's."""
+    """Built from the source archive, as pip does, and run beside a user's conf/ and data.py."""
 
     def python(*arguments, cwd):
         return subprocess.run(

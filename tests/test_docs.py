@@ -1,9 +1,13 @@
-"""Runs the manual's `sh` and `python` blocks, page by page, on made-up files of the names that it uses."""
+"""Runs the README's commands, and the manual's `sh` and `python` blocks on made-up files."""
 
+import os
 import pickle
 import re
 import shlex
 import shutil
+import subprocess
+import sys
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -16,6 +20,7 @@ from tests.feeds import write_feed
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FEW = ["budget.evaluations=300", "budget.seconds=null"]
+LIVE = ["traffic.now=2024-10-25 07:02", "trigger.tolerance=0", "select.min_gain=0"]
 BRIEFLY = {
     "forecasting.train": [
         "train.max_epochs=1",
@@ -79,9 +84,7 @@ def test_the_documented_commands_and_examples_run(page, command, users_files):
         for line in block.replace("\\\n", " ").splitlines()
     ]
     for _, _, module, *arguments in (words for words in lines if words[:2] == ["python", "-m"]):
-        live = ["traffic.now=2024-10-25 07:02", "trigger.tolerance=0", "select.min_gain=0"] * (
-            "traffic=live" in arguments
-        )
+        live = LIVE if "traffic=live" in arguments else []
         assert command(module, *arguments, *BRIEFLY.get(module, []), *live).out
     names = {}
     for block in blocks(page, "python"):
@@ -108,3 +111,57 @@ def test_links_lead_somewhere_and_options_exist(page):
         for name in named
         if name.split(".")[1] not in ("npz", "md", "json", "py", "yaml", "csv")
     } <= known
+
+
+def readme_commands(*start):
+    """The words of each command in the README's `text` blocks that starts with these."""
+    lines = "".join(blocks(ROOT / "README.md", "text")).replace("&&", "\n").splitlines()
+    commands = [shlex.split(line, comments=True) for line in lines]
+    return [words for words in commands if words and words[: len(start)] == list(start)]
+
+
+def make_would_run(*targets):
+    """The commands of the targets in a fresh checkout, spelt as with the environment active."""
+    if not shutil.which("make"):
+        pytest.skip("make is not installed")
+    dry_run = ["make", "--dry-run", "--always-make", "--no-print-directory", "PYTHON=python"]
+    printed = subprocess.run(
+        [*dry_run, *targets], cwd=ROOT, capture_output=True, text=True, check=True
+    ).stdout
+    printed = printed.replace(".venv/bin/", "").replace("python -m pip", "pip")
+    return [shlex.split(line) for line in printed.splitlines()]
+
+
+def test_the_readmes_demo_runs_as_written_and_leaves_the_report_it_names(tmp_path):
+    (report,) = re.findall(r"outputs/\S+\.html", "".join(blocks(ROOT / "README.md", "text")))
+    demos = readme_commands("python", "-m", "coupling.hourly")
+    assert demos
+    for _, *arguments in demos:
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+    assert "</html>" in (tmp_path / report).read_text(encoding="utf-8")
+
+
+def test_the_readmes_steps_without_make_are_those_of_its_make_targets():
+    targets = [target for _, *named in readme_commands("make") for target in named]
+    assert {"demo", "test"} <= set(targets)
+    by_make = [words for words in make_would_run(*targets) if words[0] != "touch"]
+    by_hand = [words for words in readme_commands() if words[0] not in ("make", ".")]
+    # Only make runs the tests side by side.
+    assert by_hand == [words[:3] if "pytest" in words else words for words in by_make]
+
+
+def test_the_readmes_pip_lines_name_files_and_extras_that_exist():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    installs = readme_commands("pip", "install")
+    assert installs
+    for words in installs:
+        assert (ROOT / words[words.index("-c") + 1]).is_file()
+        for extras in re.findall(r"\.\[(.+?)\]", " ".join(words)):
+            assert set(extras.split(",")) <= set(project["optional-dependencies"])

@@ -38,7 +38,8 @@ def test_lines_are_imported_as_they_are_driven(feed, command):
         "Market",
         "=1+1",
     ]
-    # With the dwell added back, each cycle is the timetable's; routes 1 and 4 share a link at 8 and 7 minutes.
+    # With the dwell added back, each cycle is the timetable's;
+    # routes 1 and 4 share a link at 8 and 7 minutes.
     assert Evaluator(network).cycle_times(network.original) == pytest.approx(
         [40, 16, 20, 25, 30], abs=0.4
     )

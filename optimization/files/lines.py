@@ -16,7 +16,28 @@ _ALIASES = {"line": ("line_id", "route", "route_id"), "vehicles": ("buses",)}
 
 
 def read_lines(network: Network, source: Source, fleet: int | None = None) -> Plan:
-    """The plan in a lines file. Without a `vehicles` column, `fleet` (default: the original's) is shared out."""
+    """Read a plan, and check that it can be driven.
+
+    Args:
+        network: Whose stops and links the lines use.
+        source: A file or DataFrame with `line` and `stops`, joined by `|`, and optionally
+            `vehicles` and `return_stops` (`none` for a line driven one way only).
+        fleet: Without `vehicles`, the buses to share out by cycle time. Default: the original's.
+
+    Returns:
+        The lines, in the table's order.
+
+    Raises:
+        InputError: A line is listed twice, cannot be driven or has no whole number of buses, or
+            the fleet is unknown or smaller than the number of lines.
+
+    Example:
+        >>> import pandas as pd
+        >>> from optimization import load_network
+        >>> table = pd.DataFrame({"line": ["A", "B"], "stops": ["1|2|3", "2|4"]})
+        >>> [line.vehicles for line in read_lines(load_network(), table, fleet=10)]
+        [7, 3]
+    """
     table = open_table(source, "lines", ["line", "stops"], ["vehicles", "return_stops"], _ALIASES)
     require(len(table), f"{table.source}: it lists no lines")
     counted = any(table.text("vehicles"))
@@ -32,8 +53,7 @@ def read_lines(network: Network, source: Source, fleet: int | None = None) -> Pl
     for row, (name, stops, back) in enumerate(rows):
         if name in lines:
             raise table.error(row, f"line {name} is listed twice")
-        returning = None if not back else () if back.lower() == _ONE_WAY else _stops(back)
-        lines[name] = Line(name, int(buses[row]), _stops(stops), returning)
+        lines[name] = Line(name, int(buses[row]), _stops(stops), _return_stops(back))
         try:
             check_line(network, lines[name])
         except InputError as error:
@@ -58,7 +78,14 @@ def _stops(text: str) -> tuple[str, ...]:
     return tuple(unfloated(stop.strip()) for stop in text.split("|"))
 
 
+def _return_stops(text: str) -> tuple[str, ...] | None:
+    if not text:
+        return None
+    return () if text.lower() == _ONE_WAY else _stops(text)
+
+
 def check_line(network: Network, line: Line) -> None:
+    """Raise `InputError` unless the line has a bus and the network has the links it drives."""
     require(line.vehicles >= 1, f"line {line.name} needs at least one bus")
     for leg in line.legs:
         require(len(leg) >= 2, f"line {line.name} needs at least two stops, joined by |")
@@ -67,16 +94,37 @@ def check_line(network: Network, line: Line) -> None:
     if line.return_stops is None and len(set(line.stops)) < len(line.stops):
         twice = next(stop for stop in line.stops if line.stops.count(stop) > 1)
         raise InputError(
-            f"line {line.name} visits stop {twice} twice; for a loop, put {_ONE_WAY} in return_stops"
+            f"line {line.name} visits stop {twice} twice; "
+            f"for a loop, put {_ONE_WAY} in return_stops"
         )
 
 
 def write_lines(path: str | Path, plan: Plan) -> None:
-    """The `return_stops` column is written only if a line needs it."""
-    width = 4 if any(line.return_stops is not None for line in plan) else 3
+    """Write a plan as the CSV that `read_lines` reads.
 
-    def back(line: Line) -> str:
-        return "" if line.return_stops is None else "|".join(line.return_stops) or _ONE_WAY
+    The `return_stops` column is written only if a line needs it.
 
-    rows = ([line.name, line.vehicles, "|".join(line.stops), back(line)][:width] for line in plan)
-    write_table(path, ["line", "vehicles", "stops", "return_stops"][:width], rows)
+    Args:
+        path: The file, which is replaced if it exists.
+        plan: The lines to write.
+
+    Example:
+        >>> from optimization import load_network
+        >>> network = load_network()
+        >>> write_lines("lines.csv", network.original)
+        >>> read_lines(network, "lines.csv") == network.original
+        True
+    """
+    header = ["line", "vehicles", "stops"]
+    rows = [[line.name, line.vehicles, "|".join(line.stops)] for line in plan]
+    if any(line.return_stops is not None for line in plan):
+        header.append("return_stops")
+        for row, line in zip(rows, plan, strict=True):
+            row.append(_return_text(line))
+    write_table(path, header, rows)
+
+
+def _return_text(line: Line) -> str:
+    if line.return_stops is None:
+        return ""
+    return "|".join(line.return_stops) or _ONE_WAY

@@ -5,7 +5,7 @@ import pandas as pd
 
 from lineshift.errors import require
 from lineshift.tables import plain_id
-from optimization.files.networks import read_demand
+from optimization.files.demand import read_demand
 from optimization.gtfs.stations import Stations, metres
 from optimization.model.network import Stop
 
@@ -15,7 +15,7 @@ _DESTINATIONS = 100  # kept for each origin, on a network with more stops than t
 
 
 def table_demand(path: str, stations: Stations) -> pd.DataFrame:
-    """An OD table keyed by the feed's stop ids, of platforms or of parent stations, added up by merged stop."""
+    """An OD table keyed by the feed's ids of platforms or stations, added up by merged stop."""
     known = {plain_id(key): stop for key, stop in stations.stop_of.items()}
     _, pairs, trips = read_demand(path, {key: number for number, key in enumerate(known)})
     ends = np.array(list(known.values()), dtype=object)[pairs]
@@ -24,21 +24,19 @@ def table_demand(path: str, stations: Stations) -> pd.DataFrame:
 
 
 def gravity_demand(stops: list[Stop], calls: np.ndarray) -> pd.DataFrame:
-    """Trips in proportion to the buses calling at both ends, times exp(-distance / 3 km); none within a walk.
+    """Trips in proportion to the buses calling at both ends, times exp(-distance / 3 km).
 
-    So that a large network stays quick, each origin's trips go to a systematic sample of its destinations.
+    There are none within a walk. So that a large network stays quick, each origin's trips go to a
+    systematic sample of its destinations.
     """
-    points, ids = (
-        np.array([(stop.x, stop.y) for stop in stops]),
-        np.array([stop.id for stop in stops], dtype=object),
-    )
+    points = np.array([(stop.x, stop.y) for stop in stops])
+    ids = np.array([stop.id for stop in stops], dtype=object)
     rng, parts = np.random.default_rng(0), []
     for origin in range(len(stops)):
         distances = metres(points[origin], points)
         weights = calls[origin] * calls * np.exp(-np.minimum(distances / 1000 / DECAY_KM, 10))
-        weights *= np.where(
-            distances > _WALK_METRES, 1, 1e-9
-        )  # not 0, for a network that is all within a walk
+        # Not 0, for a network that is all within a walk.
+        weights *= np.where(distances > _WALK_METRES, 1, 1e-9)
         weights[origin] = 0
         if len(stops) > _DESTINATIONS:
             share = weights.sum() / _DESTINATIONS
@@ -53,6 +51,7 @@ def gravity_demand(stops: list[Stop], calls: np.ndarray) -> pd.DataFrame:
 
 
 def scaled(demand: pd.DataFrame, trips: float) -> pd.DataFrame:
+    """The demand brought to `trips` in all, without the pairs that round to nothing."""
     require(len(demand), "the lines connect no two stops")
     demand = demand.assign(demand=(demand["demand"] * trips / demand["demand"].sum()).round(6))
     return demand[demand["demand"] > 0]

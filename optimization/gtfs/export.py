@@ -35,25 +35,31 @@ class SlotPlan:
 
     @property
     def stamp(self) -> str:
+        """The slot's start in UTC, as it appears in the ids of new trips."""
         return f"{self.start.tz_convert('UTC'):%Y%m%dT%H%MZ}"
 
 
 def export_feed(
-    folder: Path, origin: FeedProvenance, slots: Sequence[SlotPlan], keep_timetables: bool = False
+    folder: Path,
+    provenance: FeedProvenance,
+    slots: Sequence[SlotPlan],
+    keep_timetables: bool = False,
 ) -> tuple[Feed, list[set[str]]]:
     """The feed with each slot applied, and for each the routes whose trips were replaced.
 
-    A route's trips stay if they already are what the plan says. With `keep_timetables` they also stay if the plan
-    leaves the route as it was imported, whatever its timetable is at this hour.
+    A route's trips stay if they already are what the plan says. With `keep_timetables` they also
+    stay if the plan leaves the route as it was imported, whatever its timetable is at this hour.
     """
     feed = Feed.open(folder / FEED_FILE)
-    return feed, [_apply(feed, origin, slot, keep_timetables) for slot in slots]
+    return feed, [_apply(feed, provenance, slot, keep_timetables) for slot in slots]
 
 
-def _apply(feed: Feed, origin: FeedProvenance, slot: SlotPlan, keep_timetables: bool) -> set[str]:
-    timetable, network = Timetable.read(feed, origin.timezone), slot.evaluator.network
-    stations = Stations.read(feed, origin.merge_metres, timetable.platforms)
-    strangers = [line.name for line in network.original if line.name not in origin.lines]
+def _apply(
+    feed: Feed, provenance: FeedProvenance, slot: SlotPlan, keep_timetables: bool
+) -> set[str]:
+    timetable, network = Timetable.read(feed, provenance.timezone), slot.evaluator.network
+    stations = Stations.read(feed, provenance.merge_metres, timetable.platforms)
+    strangers = [line.name for line in network.original if line.name not in provenance.lines]
     require(
         not strangers,
         f"line {some(strangers)} did not come from the feed, so it has no route to go out on",
@@ -69,10 +75,10 @@ def _apply(feed: Feed, origin: FeedProvenance, slot: SlotPlan, keep_timetables: 
     )
 
     def of_route(plan: Plan, route: str) -> set[Line]:
-        return {line for line in plan if origin.lines[line.name].route == route}
+        return {line for line in plan if provenance.lines[line.name].route == route}
 
     routes = set()
-    for route in {origin.lines[line.name].route for line in network.original}:
+    for route in {provenance.lines[line.name].route for line in network.original}:
         planned = of_route(slot.plan, route)
         as_timetabled = planned == {each.line for each in timetabled if each.route == route}
         if not (
@@ -90,11 +96,11 @@ def _apply(feed: Feed, origin: FeedProvenance, slot: SlotPlan, keep_timetables: 
     _withdraw(feed, [each for each in leaving if each.trip.route in routes], slot.stamp)
     _add(
         feed,
-        origin,
+        provenance,
         stations,
         timetable.zone,
         slot,
-        [line for line in slot.plan if origin.lines[line.name].route in routes],
+        [line for line in slot.plan if provenance.lines[line.name].route in routes],
     )
     return routes
 
@@ -184,7 +190,7 @@ def _only_on(date: datetime.date, dated: list[dict[str, str]]) -> str:
 
 def _add(
     feed: Feed,
-    origin: FeedProvenance,
+    provenance: FeedProvenance,
     stations: Stations,
     zone: datetime.tzinfo,
     slot: SlotPlan,
@@ -201,10 +207,10 @@ def _add(
     start, end = (
         (moment - day_start(date, zone)).total_seconds() for moment in (slot.start, slot.end)
     )
-    dated, hops = feed.rows("calendar_dates.txt"), {(a, b): ends for a, b, *ends in origin.hops}
+    dated, hops = feed.rows("calendar_dates.txt"), {(a, b): ends for a, b, *ends in provenance.hops}
     service, trips, calls, runs = _only_on(date, dated), [], [], []
     for line, cycle in zip(lines, evaluator.cycle_times(Plan(tuple(lines))), strict=True):
-        source = origin.lines[line.name]
+        source = provenance.lines[line.name]
         own = {
             (stations.stop_of[a], stations.stop_of[b]): [a, b]
             for leg in source.platforms
@@ -231,7 +237,9 @@ def _add(
                 trip | period | {"headway_secs": str(max(round(60 * cycle / line.vehicles), 1))}
             )
             ends = [
-                own.get(hop) or hops.get(hop) or [origin.platforms.get(stop, stop) for stop in hop]
+                own.get(hop)
+                or hops.get(hop)
+                or [provenance.platforms.get(stop, stop) for stop in hop]
                 for hop in pairwise(leg)
             ]
             platforms, clock = [leaves for leaves, _ in ends] + [ends[-1][1]], start

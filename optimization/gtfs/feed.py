@@ -58,9 +58,11 @@ class Feed:
         )
 
     def has(self, name: str) -> bool:
+        """Whether the file is there and holds more than blank space."""
         return bool(self.files.get(name, b"").strip(b"\xef\xbb\xbf \r\n"))
 
     def table(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
+        """These columns of a file. Raises `InputError` if it or a required column is missing."""
         require(self.has(name), f"{self.source}: it has no {name}")
         return read_table(f"{self.source}/{name}", required, optional, raw=self.files[name])
 
@@ -94,6 +96,7 @@ class Feed:
             self.files[name] = text.getvalue().encode()
 
     def save(self, path: str | Path) -> None:
+        """Write a zip with fixed dates and order, so that equal feeds give equal bytes."""
         with zipfile.ZipFile(path, "w") as archive:
             for name, content in sorted(self.files.items()):
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
@@ -119,10 +122,10 @@ def _utf8(source: str, raw: bytes) -> bytes:
 
 
 def exact(table: Table, column: str) -> list[str]:
-    """A column as the feed spells it, since its ids go back out to the agency. Blanks if the table lacks it."""
-    return (
-        [cell.strip() for cell in table.columns[column]] if column in table else [""] * len(table)
-    )
+    """A column as the feed spells it, since its ids go back to the agency. Blanks if absent."""
+    if column not in table:
+        return [""] * len(table)
+    return [cell.strip() for cell in table.columns[column]]
 
 
 def clock_seconds(text: str) -> float:
@@ -130,10 +133,12 @@ def clock_seconds(text: str) -> float:
     match = _CLOCK.fullmatch(text.strip())
     if not match:
         return -1 if text.strip() else np.nan
-    return 3600 * int(match[1]) + 60 * int(match[2]) + int(match[3] or 0)
+    hours, minutes, seconds = map(int, match.groups(default="0"))
+    return 3600 * hours + 60 * minutes + seconds
 
 
 def clock_column(table: Table, column: str) -> np.ndarray:
+    """A column of times as seconds of the service day, NaN where blank or absent."""
     cells = table.columns.get(column, [""] * len(table))
     parsed = {cell: clock_seconds(cell) for cell in set(cells)}
     seconds = np.array([parsed[cell] for cell in cells], dtype=np.float64)
@@ -142,5 +147,6 @@ def clock_column(table: Table, column: str) -> np.ndarray:
 
 
 def clock_text(seconds: float) -> str:
+    """HH:MM:SS, to the nearest second. The hours go on past 24, as GTFS has them."""
     whole = round(seconds)
     return f"{whole // 3600:02}:{whole // 60 % 60:02}:{whole % 60:02}"

@@ -13,8 +13,8 @@ from lineshift import limits
 from lineshift.errors import InputError, require, some
 from lineshift.storage import publish, write_json
 from lineshift.tables import write_table
+from optimization.files.demand import connected_pairs
 from optimization.files.lines import write_lines
-from optimization.files.networks import connected_pairs
 from optimization.gtfs import demand as demands
 from optimization.gtfs.feed import Feed, clock_seconds, clock_text
 from optimization.gtfs.links import Driven, fitting_dwell, guessed_links, links_frame, timed_links
@@ -32,13 +32,31 @@ _HOUR = pd.Timedelta(hours=1)
 
 @dataclass(frozen=True, kw_only=True)
 class ImportSettings:
-    date: str | None = None  # default: the day with the most bus trips
-    window: str | None = None  # such as 07:00-09:00; default: the busiest two hours of the morning
+    """Which part of a feed becomes the network, and how.
+
+    Attributes:
+        date: The service day, as 2024-03-12. Default: the day with the most bus trips.
+        window: Such as 07:00-09:00. Default: the busiest two hours of the morning.
+        demand: The path of an OD table keyed by the feed's stop ids. Default: a gravity model.
+        trips: The gravity model's trips an hour, in all. Default: 30 for each bus.
+        dwell: Minutes at a stop. Default: the longest, up to 1, that the timetable has room for.
+        merge_metres: Platforms of one name within this distance become one stop.
+        guess_metres: Stops within this distance get an unverified link. 0 guesses none.
+        timezone: An IANA name. Default: the agency's.
+
+    Raises:
+        InputError: A number is out of range. The rest is checked by `import_feed`.
+
+    Example:
+        >>> ImportSettings(date="2024-03-12", window="16:00-18:00").merge_metres
+        200.0
+    """
+
+    date: str | None = None
+    window: str | None = None
     demand: str | None = None
-    trips: float | None = None  # an hour, in all, for an estimated demand
-    dwell: float | None = (
-        None  # default: the longest, up to 1 minute, that the timetable has room for
-    )
+    trips: float | None = None
+    dwell: float | None = None
     merge_metres: float = 200.0
     guess_metres: float = 0.0
     timezone: str | None = None
@@ -64,9 +82,11 @@ class Imported:
     feed: Feed
 
     def summary(self) -> str:
+        """What was imported, merged and left out, a sentence or two a line, and then the notes."""
         return "\n".join([*self.account, *self.notes])
 
     def save(self, folder: str | Path) -> None:
+        """Write the folder that `load_network` reads, with a copy of the feed for exports."""
         with publish(folder) as scratch:
             for name, frame in (
                 ("stops", self.stops),
@@ -88,6 +108,37 @@ class Imported:
 
 
 def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imported:
+    r"""Turn the buses of a GTFS feed, on one date and in one window, into a network's tables.
+
+    Args:
+        path: A zip or a folder.
+        settings: The date, the window and the rest. Default: `ImportSettings()`.
+
+    Returns:
+        The `stops`, `links` and `demand` as DataFrames, and the `plan`. Its `save(folder)` writes
+        them for `load_network`, and its `summary()` says what was merged and left out.
+
+    Raises:
+        InputError: The feed is missing, damaged or too large, the date or window is miswritten,
+            no bus leaves in the window, or the lines can carry none of the demand.
+
+    Example:
+        >>> files = {
+        ...     "stops": "stop_id,stop_lat,stop_lon\nA,60.0,25.0\nB,60.0,25.1",
+        ...     "routes": "route_id,route_type\n7,3",
+        ...     "trips": "trip_id,route_id,service_id\nt,7,s",
+        ...     "calendar_dates": "service_id,date,exception_type\ns,20240312,1",
+        ...     "stop_times": "trip_id,stop_id,stop_sequence,departure_time\n"
+        ...     "t,A,1,07:00:00\nt,B,2,07:12:00",
+        ... }
+        >>> Path("feed").mkdir()
+        >>> for name, text in files.items():
+        ...     _ = Path(f"feed/{name}.txt").write_text(text)
+        >>> imported = import_feed("feed")
+        >>> imported.plan.lines
+        (Line(name='7', vehicles=1, stops=('A', 'B'), return_stops=()),)
+        >>> imported.save("my-city")
+    """
     settings, feed = settings or ImportSettings(), Feed.open(path)
     timetable = Timetable.read(feed, settings.timezone)
     stations = Stations.read(feed, settings.merge_metres, timetable.platforms)
@@ -104,43 +155,42 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     found = find_lines(leaving, stations, timetable.routes, (end - start) / 60)
     require(
         found,
-        f"{feed.source}: no bus leaves on {date} within {window}; the busiest day is {timetable.busiest_day()}",
+        f"{feed.source}: no bus leaves on {date} within {window}; "
+        f"the busiest day is {timetable.busiest_day()}",
     )
     plan = Plan(tuple(each.line for each in found))
     in_window, all_day = _driven(leaving, stations), _driven([*that_day, *leaving], stations)
     dwell = fitting_dwell(in_window) if settings.dwell is None else settings.dwell
     driven = timed_links(in_window, all_day, dwell)
-    used, ends = (
-        {stop for hop in driven for stop in hop},
-        {each.stops[at] for each, _ in all_day for at in (0, -1)},
-    )
+    used = {stop for hop in driven for stop in hop}
+    ends = {each.stops[at] for each, _ in all_day for at in (0, -1)}
     stops = [
         replace(stop, terminal=stop.id in ends)
         for stop in stations.stops.values()
         if stop.id in used
     ]
-    for count, limit, what in (
-        (len(stops), limits.STOPS, "stops"),
-        (len(plan), limits.LINES, "lines"),
-    ):
-        limits.within(feed.source, count, limit, what)
+    limits.within(feed.source, len(stops), limits.STOPS, "stops")
+    limits.within(feed.source, len(plan), limits.LINES, "lines")
     guessed = guessed_links(stops, driven, settings.guess_metres) if settings.guess_metres else {}
     demand, notes, about_demand = _demand(settings, stations, stops, plan, in_window)
-    notes += [f"{len(guessed)} links were guessed from distance and are unverified."] * bool(
-        guessed
-    )
+    if guessed:
+        notes.append(f"{len(guessed)} links were guessed from distance and are unverified.")
+    routes = {each.route for each in found}
     account = [
-        f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len({each.route for each in found})} routes, "
+        f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len(routes)} routes, "
         f"{plan.vehicles} buses, {len(stops)} stops, {len(driven)} directed links.",
-        f"Dwell is {dwell:g} min a stop. It is taken out of the link times, and commands on this network add it back.",
+        f"Dwell is {dwell:g} min a stop. "
+        "It is taken out of the link times, and commands on this network add it back.",
         *_account(timetable, stations, found, used),
         *about_demand,
     ]
     rows = [(stop.id, stop.name, stop.y, stop.x, int(stop.terminal)) for stop in stops]
-    origin = _origin(str(timetable.zone), f"{date}", window, settings.merge_metres, found, all_day)
+    provenance = _provenance(
+        str(timetable.zone), f"{date}", window, settings.merge_metres, found, all_day
+    )
     frame = pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
     return Imported(
-        frame, links_frame(driven, guessed), demand, plan, dwell, notes, account, origin, feed
+        frame, links_frame(driven, guessed), demand, plan, dwell, notes, account, provenance, feed
     )
 
 
@@ -164,7 +214,7 @@ def _window(text: str) -> tuple[float, float]:
 
 
 def _peak(all_day: list[Leaving]) -> tuple[float, float]:
-    """The two hours with the most departures that start from 05:00 to 09:00, or at any hour if those have none."""
+    """The busiest two hours that start from 05:00 to 09:00, or at any hour if those are empty."""
 
     def departures(hour: int) -> float:
         return sum(each.trip.count(3600 * hour, 3600 * (hour + 2)) for each in all_day)
@@ -203,12 +253,16 @@ def _demand(
             carried.any(),
             f"{settings.demand}: the lines of this window can carry none of its trips",
         )
-        lost = f"Left out {demand['demand'][~carried].sum():g} trips of the OD table, whose stops no line links."
-        return demand[carried], [], [lost] * (not carried.all())
+        account = []
+        if not carried.all():
+            lost = demand["demand"][~carried].sum()
+            account.append(f"Left out {lost:g} trips of the OD table, whose stops no line links.")
+        return demand[carried], [], account
     trips = settings.trips or _TRIPS_PER_BUS * plan.vehicles
     note = (
-        f"Demand is estimated, not measured: a gravity model shares {trips:g} trips an hour by the buses that call at "
-        f"both ends, falling with distance as exp(-km / {demands.DECAY_KM:g})."
+        f"Demand is estimated, not measured: a gravity model shares {trips:g} trips an hour "
+        "by the buses that call at both ends, falling with distance as "
+        f"exp(-km / {demands.DECAY_KM:g})."
     )
     return demands.scaled(demand[carried], trips), [note], []
 
@@ -220,8 +274,8 @@ def _account(
     merged = [stop for stop in stations.stops if stop in used and sizes[stop] > 1]
     by_parent = sum(stop in stations.by_parent for stop in merged)
     lines = [
-        f"Merged {sum(sizes[stop] for stop in merged)} platforms into {len(merged)} stops: {by_parent} by parent "
-        f"station, {len(merged) - by_parent} by name and distance."
+        f"Merged {sum(sizes[stop] for stop in merged)} platforms into {len(merged)} stops: "
+        f"{by_parent} by parent station, {len(merged) - by_parent} by name and distance."
     ]
     shapes = {
         "are loops": [
@@ -235,11 +289,13 @@ def _account(
     for shape, these in shapes.items():
         if these:
             lines.append(
-                f"Kept fixed: the ends of lines that {shape}: {len(these)} ({some(f.line.name for f in these)})."
+                f"Kept fixed: the ends of lines that {shape}: "
+                f"{len(these)} ({some(f.line.name for f in these)})."
             )
     if any(shapes.values()):
         lines.append(
-            "Those are scored as driven. They can take detours between their ends, and gain or lose buses."
+            "Those are scored as driven. "
+            "They can take detours between their ends, and gain or lose buses."
         )
     if rare := [f.line.name for f in found if f.buses_needed < 0.67]:
         lines.append(
@@ -257,7 +313,7 @@ def _account(
     return lines + [f"Left out: {what}: {count}." for what, count in left_out.items() if count]
 
 
-def _origin(
+def _provenance(
     zone: str, date: str, window: str, reach: float, found: list[FoundLine], all_day: Driven
 ) -> FeedProvenance:
     hops, calls = Counter[tuple[str, ...]](), Counter[tuple[str, str]]()
@@ -267,7 +323,11 @@ def _origin(
             for link, ends in zip(pairwise(driven.stops), pairwise(driven.platforms), strict=True)
         )
         calls.update(zip(driven.stops, driven.platforms, strict=True))
-    commonest = {hop[:2]: list(hop) for hop, _ in reversed(hops.most_common())}
+    # From the rarest up, so that the commonest platforms are the ones that stay.
+    commonest = {
+        (tail, head): [tail, head, *platforms]
+        for (tail, head, *platforms), _ in reversed(hops.most_common())
+    }
     lines = {
         each.line.name: LineProvenance(
             each.route,

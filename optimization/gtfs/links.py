@@ -34,7 +34,8 @@ def _without_dwell(driven: Driven, dwell: float) -> dict[Hop, tuple[float, float
 def fitting_dwell(driven: Driven) -> float:
     """The longest dwell, up to the model's minute, that the timetable has room for.
 
-    Where hops take less than the dwell, taking it out would leave no time to drive, and lines would run slow.
+    Where hops take less than the dwell, taking it out would leave no time to drive, and lines
+    would run slow.
     """
     running = sum(departures * course.minutes.sum() for course, departures in driven)
     for dwell in _DWELLS:
@@ -54,7 +55,7 @@ def timed_links(in_window: Driven, all_day: Driven, dwell: float) -> dict[Hop, f
 
 
 def guessed_links(stops: Sequence[Stop], links: dict[Hop, float], reach: float) -> dict[Hop, float]:
-    """Links both ways between stops within `reach` metres, where no bus drives, at the buses' mean speed."""
+    """Links both ways between stops within `reach` metres where no bus drives, at mean speed."""
     points = {stop.id: np.array([stop.x, stop.y]) for stop in stops}
     pace = _DETOUR * sum(links.values()) / sum(metres(points[a], points[b]) for a, b in links)
     pairs = sorted(
@@ -68,7 +69,7 @@ def guessed_links(stops: Sequence[Stop], links: dict[Hop, float], reach: float) 
 
 
 def links_frame(driven: dict[Hop, float], guessed: dict[Hop, float]) -> pd.DataFrame:
-    """A row for each direction. `oneway` keeps a row from serving a direction that nobody drives."""
+    """A row for each direction. `oneway` keeps a row from serving one that nobody drives."""
     links = driven | guessed
     rows = [
         (a, b, minutes, int((b, a) not in links), int((a, b) in driven))

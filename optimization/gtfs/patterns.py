@@ -16,16 +16,21 @@ from optimization.model.plan import Line
 
 _METRES_A_MINUTE = 333  # 20 km/h, where a trip's times do not say
 _TURNING_METRES = 500  # how far from one direction's end the other may start
-# An exported trip's id says which line and direction it is; two lines of one route could not be told apart otherwise.
-_EXPORTED = re.compile(r"lineshift-\w+-([01])-(.+)", re.DOTALL)
+# An exported trip's id says which line and direction it is; two lines of one route could not be
+# told apart otherwise.
+_EXPORTED = re.compile(r"lineshift-\w+-(?P<leg>[01])-(?P<line>.+)", re.DOTALL)
 
 
 def exported_trip_id(stamp: str, leg: int, line: str) -> str:
+    """An id from which a later import can tell the trip's line and leg."""
     return f"lineshift-{stamp}-{leg}-{line}"
 
 
 class Course(NamedTuple):
-    """A trip on the merged stops. A hop's minutes run from the middle of one dwell to the middle of the next."""
+    """A trip on the merged stops.
+
+    A hop's minutes run from the middle of one dwell to the middle of the next.
+    """
 
     stops: tuple[str, ...]
     platforms: tuple[str, ...]
@@ -33,6 +38,7 @@ class Course(NamedTuple):
 
 
 def course(trip: Trip, stations: Stations) -> Course:
+    """The trip on merged stops, with calls in a row at one stop made one and blank times filled."""
     stops = [stations.stop_of[platform] for platform in trip.platforms]
     kept = [at for at, stop in enumerate(stops) if at == 0 or stop != stops[at - 1]]
     clock = (trip.arrivals + trip.departures)[kept] / 120
@@ -56,18 +62,27 @@ def _interpolated(clock: np.ndarray, along: np.ndarray) -> np.ndarray:
     )
 
 
+class ExportedLeg(NamedTuple):
+    """What the id of an exported trip says of it."""
+
+    line: str
+    leg: int  # 0 out, 1 back
+
+
 @dataclass(eq=False)
 class Pattern:
     """The trips of one route that call at the same stops."""
 
     course: Course
     direction: str
-    exported_as: tuple[str, int] | None
+    exported_as: ExportedLeg | None
     departures: float = 0
     minutes: float = 0  # summed over the departures
 
 
 class FoundLine(NamedTuple):
+    """A line with the route and the one or two patterns that it was made from."""
+
     line: Line
     route: str
     patterns: list[Pattern]
@@ -77,12 +92,15 @@ class FoundLine(NamedTuple):
 def find_lines(
     leaving: Iterable[Leaving], stations: Stations, routes: dict[str, str], minutes: float
 ) -> list[FoundLine]:
-    """Every pattern is in a line: with the one that leads back where there is such, and otherwise on its own."""
+    """Put every pattern in a line: with the one that leads back, if any, or else on its own.
+
+    `minutes` is the length of the window, which turns departures into buses.
+    """
     patterns: dict[str, dict[object, Pattern]] = defaultdict(dict)
     for trip, *_, departures in leaving:
         driven, mark = course(trip, stations), _EXPORTED.fullmatch(trip.id)
         if len(driven.stops) > 1:
-            tag = (mark[2], int(mark[1])) if mark else None
+            tag = ExportedLeg(mark["line"], int(mark["leg"])) if mark else None
             pattern = patterns[trip.route].setdefault(
                 (driven.stops, tag), Pattern(driven, trip.direction, tag)
             )
@@ -90,21 +108,19 @@ def find_lines(
             pattern.minutes += departures * driven.minutes.sum()
     found = []
     taken = {
-        pattern.exported_as[0]
+        pattern.exported_as.line
         for of_route in patterns.values()
         for pattern in of_route.values()
         if pattern.exported_as
     }
     for route, name in routes.items():
         for pair in _pairs(list(patterns[route].values()), stations):
-            own = (
-                pair[0].exported_as[0]
-                if pair[0].exported_as
-                else _unused(plain_id(name) or "line", taken)
-            )
+            exported = pair[0].exported_as
+            own = exported.line if exported else _unused(plain_id(name) or "line", taken)
             cycle = sum(pattern.minutes / pattern.departures for pattern in pair)
             needed = cycle * sum(pattern.departures for pattern in pair) / len(pair) / minutes
-            out, back = pair[0].course.stops, pair[1].course.stops if len(pair) > 1 else ()
+            out = pair[0].course.stops
+            back = pair[1].course.stops if len(pair) > 1 else ()
             mirrored = back == out[::-1] and len(set(out)) == len(out)
             found.append(
                 FoundLine(
@@ -127,9 +143,10 @@ def _unused(name: str, taken: set[str]) -> str:
 
 
 def _pairs(patterns: list[Pattern], stations: Stations) -> list[list[Pattern]]:
-    """Exact reverses are paired first. Others must meet at both ends, or at one and mostly retrace each other.
+    """Each line's patterns, the busiest line first.
 
-    The busiest pair comes first.
+    Exact reverses are paired first. Others must meet at both ends, or at one and mostly retrace
+    each other.
     """
 
     def near(one: str, other: str) -> bool:
@@ -138,17 +155,19 @@ def _pairs(patterns: list[Pattern], stations: Stations) -> list[list[Pattern]]:
 
     def fit(one: Pattern, other: Pattern) -> float:
         out, back = one.course.stops, other.course.stops
+        if one.exported_as and other.exported_as:
+            return 3 if one.exported_as.line == other.exported_as.line else 0
         if one.exported_as or other.exported_as:
-            return 3.0 * bool(
-                one.exported_as and other.exported_as and one.exported_as[0] == other.exported_as[0]
-            )
+            return 0
         if back == out[::-1]:
             return 2
-        turns = near(out[-1], back[0]) + near(back[-1], out[0])
+        if near(out[0], out[-1]):  # a loop needs no way back
+            return 0
+        meets = near(out[-1], back[0]), near(back[-1], out[0])
         retraced = len({*pairwise(out)} & {*pairwise(back[::-1])}) / max(len(out), len(back))
-        return (
-            0.01 + retraced if not near(out[0], out[-1]) and turns + (retraced >= 0.4) >= 2 else 0
-        )
+        if all(meets) or (any(meets) and retraced >= 0.4):
+            return 0.01 + retraced
+        return 0
 
     patterns.sort(key=lambda pattern: (-pattern.departures, pattern.course.stops))
     options = [

@@ -1,4 +1,4 @@
-"""What a network folder remembers of its feed, so that plans can go back out on the agency's own ids."""
+"""What a network folder remembers of its feed, so that plans go back out on the agency's ids."""
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,6 +11,8 @@ FEED_FILE = "feed.zip"
 
 @dataclass(frozen=True)
 class LineProvenance:
+    """The route, directions and platforms that one imported line stands for."""
+
     route: str
     directions: list[str]  # the direction_id of each leg, or blank
     platforms: list[list[str]]  # the feed's stop ids along each leg
@@ -29,6 +31,7 @@ class FeedProvenance:
     platforms: dict[str, str]  # each stop's busiest, for a link that no bus drives
 
     def to_json(self) -> dict[str, Any]:
+        """Plain dicts and lists, in the form that `load` reads."""
         return asdict(self)
 
     @classmethod
@@ -36,10 +39,8 @@ class FeedProvenance:
         """None for a network that was not imported."""
         path = folder / "network.json"
         content = read_json(path).get("gtfs") if path.exists() else None
+        if not content:
+            return None
         with stored_fields(path):
-            lines = (
-                {name: LineProvenance(**line) for name, line in content["lines"].items()}
-                if content
-                else {}
-            )
-            return cls(**content | {"lines": lines}) if content else None
+            lines = {name: LineProvenance(**line) for name, line in content["lines"].items()}
+            return cls(**content | {"lines": lines})

@@ -4,6 +4,7 @@ import datetime
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,15 +17,25 @@ WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", 
 _LOOK_AHEAD = 370  # days of each calendar row that compete for the busiest
 
 
+class WeeklyService(NamedTuple):
+    """A row of calendar.txt. Days are ordinals, and the last is included."""
+
+    service: str
+    first: int
+    last: int
+    weekdays: list[bool]  # from Monday
+
+
 @dataclass(frozen=True)
 class Calendar:
-    """Days are ordinals. `weekly` holds (service, first day, last day, a flag for each weekday)."""
+    """The services that run week by week, and the dates that depart from that."""
 
-    weekly: list[tuple[str, int, int, list[bool]]]
-    exceptions: dict[int, dict[str, bool]]
+    weekly: list[WeeklyService]
+    exceptions: dict[int, dict[str, bool]]  # by the day's ordinal: whether each service runs
 
     @classmethod
     def read(cls, feed: Feed) -> "Calendar":
+        """From calendar.txt and calendar_dates.txt. A feed needs at least one of them."""
         require(
             feed.has("calendar.txt") or feed.has("calendar_dates.txt"),
             f"{feed.source}: it has no calendar",
@@ -33,15 +44,9 @@ class Calendar:
         if feed.has("calendar.txt"):
             table = feed.table("calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS])
             flags = np.column_stack([table.flags(day, False) for day in WEEKDAYS]).tolist()
-            weekly = list(
-                zip(
-                    exact(table, "service_id"),
-                    _days(table, "start_date"),
-                    _days(table, "end_date"),
-                    flags,
-                    strict=True,
-                )
-            )
+            firsts, lasts = _days(table, "start_date"), _days(table, "end_date")
+            rows = zip(exact(table, "service_id"), firsts, lasts, flags, strict=True)
+            weekly = [WeeklyService(*row) for row in rows]
         if feed.has("calendar_dates.txt"):
             table = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
             kinds = table.numbers("exception_type")
@@ -53,6 +58,7 @@ class Calendar:
         return cls(weekly, dict(exceptions))
 
     def services(self, date: datetime.date) -> set[str]:
+        """The ids of the services that run on the date, after its exceptions."""
         day = date.toordinal()
         usual = {
             service: True
@@ -63,11 +69,10 @@ class Calendar:
 
     def busiest(self, trips: Mapping[str, float]) -> datetime.date | None:
         """The first day with the most trips, given each service's; None if no day has any."""
-        calendar = Calendar([row for row in self.weekly if row[0] in trips], self.exceptions)
-        spans = {(first, min(last, first + _LOOK_AHEAD)) for _, first, last, _ in calendar.weekly}
-        days = {day for first, last in spans for day in range(first, last + 1)} | set(
-            self.exceptions
-        )
+        calendar = Calendar([row for row in self.weekly if row.service in trips], self.exceptions)
+        spans = {(row.first, min(row.last, row.first + _LOOK_AHEAD)) for row in calendar.weekly}
+        days = {day for first, last in spans for day in range(first, last + 1)}
+        days.update(self.exceptions)
         counts = {
             date: round(sum(trips.get(service, 0) for service in calendar.services(date)), 6)
             for date in map(datetime.date.fromordinal, sorted(days))
@@ -88,7 +93,6 @@ def _days(table: Table, column: str) -> list[int]:
 
 
 def day_start(date: datetime.date, zone: datetime.tzinfo) -> pd.Timestamp:
-    """GTFS counts a day's times from noon less twelve hours, which is not midnight when the clocks change."""
-    return pd.Timestamp(datetime.datetime.combine(date, datetime.time(12), zone)).tz_convert(
-        "UTC"
-    ) - pd.Timedelta(hours=12)
+    """Noon less twelve hours, from which GTFS counts times. Not midnight when the clocks change."""
+    noon = pd.Timestamp(datetime.datetime.combine(date, datetime.time(12), zone))
+    return noon.tz_convert("UTC") - pd.Timedelta(hours=12)

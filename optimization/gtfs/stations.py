@@ -17,15 +17,15 @@ from optimization.model.network import Stop
 log = logging.getLogger(__name__)
 
 _EARTH_METRES = 6_371_000
-_PLATFORM_MARK = re.compile(
-    r"(?<=\w\w)[\s/(-]+(?:[a-z]|[a-z]?\d{1,3}|[nsew]b|[ns][ew])\)?$"
-)  # as in "Market P"
+# As in "Market P".
+_PLATFORM_MARK = re.compile(r"(?<=\w\w)[\s/(-]+(?:[a-z]|[a-z]?\d{1,3}|[nsew]b|[ns][ew])\)?$")
 
 
 def metres(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Between points given as [..., (longitude, latitude)]. Flat geometry is close enough within a region.
+    """The distance between points given as [..., (longitude, latitude)].
 
-    Where a position is missing, the distance is taken as a kilometre.
+    Flat geometry is close enough within a region. Where a position is missing, the distance is
+    taken as a kilometre.
     """
     east, north = np.moveaxis(np.radians((other - one + 180) % 360 - 180), -1, 0)
     east = east * np.cos(np.radians((one[..., 1] + other[..., 1]) / 2))
@@ -33,6 +33,7 @@ def metres(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def near_pairs(points: np.ndarray, reach: float) -> np.ndarray:
+    """Index pairs of the points within `reach` metres. Points without a position are in none."""
     from scipy.spatial import KDTree
 
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
@@ -43,7 +44,10 @@ def near_pairs(points: np.ndarray, reach: float) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """It depends on stops.txt alone, so every date and window of a feed gives the same stop ids."""
+    """A feed's platforms, merged into stops.
+
+    It depends on stops.txt alone, so every date and window of a feed gives the same stop ids.
+    """
 
     stops: dict[str, Stop]
     stop_of: dict[str, str]  # by the feed's id of a platform or of a parent station
@@ -52,15 +56,17 @@ class Stations:
 
     @classmethod
     def read(cls, feed: Feed, reach: float, called: set[str]) -> "Stations":
-        """`called` are the ids that trips call at. One that stops.txt lacks becomes a stop without a position."""
+        """Merge by parent station, and by name within `reach` metres.
+
+        `called` are the ids that trips call at. One that stops.txt lacks becomes a stop without a
+        position.
+        """
         optional = ["stop_name", "stop_lat", "stop_lon", "location_type", "parent_station"]
         table = feed.table("stops.txt", ["stop_id"], optional)
         texts = ("stop_id", "stop_name", "parent_station")
         frame = pd.DataFrame({column: exact(table, column) for column in texts}, dtype=object)
-        frame["x"], frame["y"] = (
-            table.numbers("stop_lon", blank=np.nan),
-            table.numbers("stop_lat", blank=np.nan),
-        )
+        frame["x"] = table.numbers("stop_lon", blank=np.nan)
+        frame["y"] = table.numbers("stop_lat", blank=np.nan)
         table.check(
             ~frame["stop_id"].duplicated().to_numpy(), "stop_id", "that stop is listed before"
         )
@@ -86,20 +92,17 @@ class Stations:
         for group in _groups(platforms, reach):
             members = [rows[index] for index in group]
             parents = sorted({member.parent_station for member in members} - {""})
-            stop = plain_id((parents or [members[0].stop_id])[0]).replace("|", "/") or "stop"
+            feed_id = parents[0] if parents else members[0].stop_id
+            stop = plain_id(feed_id).replace("|", "/") or "stop"
             while stop in stops:
                 stop += "_"
-            name = (parents and names.get(parents[0])) or _shared_name(
-                [member.stop_name for member in members]
-            )
+            parent_name = names.get(parents[0]) if parents else None
+            name = parent_name or _shared_name([member.stop_name for member in members])
             x, y = np.mean([(member.x, member.y) for member in members], axis=0).round(6).tolist()
             stops[stop] = Stop(stop, name, x, y)
             stop_of |= dict.fromkeys([*parents, *(member.stop_id for member in members)], stop)
-            by_parent |= (
-                {stop}
-                if parents and len({member.parent_station for member in members}) == 1
-                else set()
-            )
+            if parents and len({member.parent_station for member in members}) == 1:
+                by_parent.add(stop)
         return cls(stops, stop_of, {row.stop_id: (row.x, row.y) for row in rows}, by_parent)
 
 
@@ -114,19 +117,17 @@ def _shared_name(names: list[str]) -> str:
 def _groups(platforms: pd.DataFrame, reach: float) -> list[list[int]]:
     """Platforms of one parent station; and the others by name and distance.
 
-    A parent with a single platform says nothing about what faces it. Names that differ in a closing platform mark
-    must be twice as close.
+    A parent with a single platform says nothing about what faces it. Names that differ in a
+    closing platform mark must be twice as close.
     """
     from scipy.cluster.hierarchy import DisjointSet
 
     groups, points = DisjointSet(range(len(platforms))), platforms[["x", "y"]].to_numpy()
     names = [" ".join(name.lower().split()) for name in platforms["stop_name"]]
     parents = list(platforms["parent_station"])
-    children, firsts, namesakes = (
-        Counter(parents),
-        dict[str, int](),
-        defaultdict[str, list[int]](list),
-    )
+    children = Counter(parents)
+    firsts: dict[str, int] = {}
+    namesakes: dict[str, list[int]] = defaultdict(list)
     for index, parent in enumerate(parents):
         if parent and children[parent] > 1:
             groups.merge(index, firsts.setdefault(parent, index))
@@ -139,8 +140,7 @@ def _groups(platforms: pd.DataFrame, reach: float) -> list[list[int]]:
             else combinations(range(len(indices)), 2)
         )
         for one, other in ((indices[a], indices[b]) for a, b in pairs):
-            if metres(points[one], points[other]) < (
-                reach if names[one] == names[other] else reach / 2
-            ):
+            limit = reach if names[one] == names[other] else reach / 2
+            if metres(points[one], points[other]) < limit:
                 groups.merge(one, other)
     return sorted(sorted(subset) for subset in groups.subsets())

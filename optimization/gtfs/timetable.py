@@ -20,13 +20,21 @@ log = logging.getLogger(__name__)
 
 
 def is_bus(route_type: float) -> bool:
-    """Buses and trolleybuses, and the extended types for coaches (200s), buses (700s) and trolleybuses (800)."""
+    """Bus and trolleybus, and the extended types: coach (200s), bus (700s), trolleybus (800)."""
     return route_type in (3, 11, 800) or 200 <= route_type < 300 or 700 <= route_type < 800
+
+
+class Frequency(NamedTuple):
+    """A row of frequencies.txt, in seconds: a trip repeats from `start` until `end`."""
+
+    start: float
+    end: float
+    headway: float
 
 
 @dataclass(eq=False)
 class Trip:
-    """Times are seconds of the service day, NaN where blank. `runs` are its (start, end, headway) frequencies."""
+    """A bus trip's calls. Times are seconds of the service day, NaN where blank."""
 
     id: str
     route: str
@@ -35,20 +43,19 @@ class Trip:
     platforms: tuple[str, ...]
     arrivals: np.ndarray
     departures: np.ndarray
-    runs: list[tuple[float, float, float]] = field(default_factory=list)
+    runs: list[Frequency] = field(default_factory=list)
 
     def count(self, start: float = 0, end: float = np.inf) -> float:
-        """Its departures in [start, end). A frequency counts by its rate, so this may be a fraction."""
+        """Its departures in [start, end). A frequency counts by its rate, so not always whole."""
         if self.runs:
             return sum(
-                max(min(last, end) - max(first, start), 0) / headway
-                for first, last, headway in self.runs
+                max(min(run.end, end) - max(run.start, start), 0) / run.headway for run in self.runs
             )
         return float(start <= self.departures[0] < end)
 
 
 class Leaving(NamedTuple):
-    """A trip's departures within a stretch of time, which is [start, end) on the clock of its service day."""
+    """A trip's departures within [start, end), in seconds of its service day."""
 
     trip: Trip
     date: datetime.date
@@ -59,6 +66,8 @@ class Leaving(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
+    """The bus service of a feed on all its days, with counts of what was left out."""
+
     routes: dict[str, str]  # the bus routes' names, by id
     trips: list[Trip]
     calendar: Calendar
@@ -68,6 +77,7 @@ class Timetable:
 
     @classmethod
     def read(cls, feed: Feed, timezone: str | None = None) -> "Timetable":
+        """Raises `InputError` if no route is a bus route. `timezone` overrides the agency's."""
         table = feed.table(
             "routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"]
         )
@@ -94,9 +104,11 @@ class Timetable:
 
     @property
     def platforms(self) -> set[str]:
+        """The feed's ids of the stops that a bus calls at on any day."""
         return {platform for trip in self.trips for platform in trip.platforms}
 
     def busiest_day(self) -> datetime.date | None:
+        """The first day with the most bus departures, or None if no day has any."""
         counts: dict[str, float] = defaultdict(float)
         for trip in self.trips:
             counts[trip.service] += trip.count()
@@ -141,14 +153,10 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
     calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
     owners = pd.Index(ids).get_indexer(exact(calls, "trip_id"))
     platforms = np.array(exact(calls, "stop_id"), dtype=object)
-    arrivals, departures = (
-        clock_column(calls, "arrival_time"),
-        clock_column(calls, "departure_time"),
-    )
-    arrivals, departures = (
-        np.where(np.isnan(arrivals), departures, arrivals),
-        np.where(np.isnan(departures), arrivals, departures),
-    )
+    arrivals = clock_column(calls, "arrival_time")
+    departures = clock_column(calls, "departure_time")
+    arrivals = np.where(np.isnan(arrivals), departures, arrivals)
+    departures = np.where(np.isnan(departures), arrivals, departures)
     closed = (calls.numbers("pickup_type", blank=0) == 1) & (
         calls.numbers("drop_off_type", blank=0) == 1
     )
@@ -159,9 +167,8 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
         if route_ids[index] not in routes:
             continue
         rows = order[bounds[index] : bounds[index + 1]]
-        rows = rows[
-            ~closed[rows] & (platforms[rows] != "")
-        ]  # nobody gets on or off at a mere timing point
+        # Nobody gets on or off at a mere timing point.
+        rows = rows[~closed[rows] & (platforms[rows] != "")]
         if len(rows) < 2 or np.isnan(departures[rows[0]]):
             unusable += 1
             continue
@@ -176,9 +183,9 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
         headways = table.numbers("headway_secs")
         table.check(headways >= 1, "headway_secs", "it must be positive")
         table.check(ends >= starts, "end_time", "it must be a time after start_time")
-        for trip, *run in zip(
+        for trip, start, end, headway in zip(
             exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True
         ):
             if trip in trips:
-                trips[trip].runs.append((run[0], run[1], run[2]))
+                trips[trip].runs.append(Frequency(start, end, headway))
     return list(trips.values()), unusable

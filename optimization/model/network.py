@@ -1,51 +1,95 @@
 """Stops, links, demand and the original plan."""
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from lineshift.errors import InputError
+from lineshift.errors import InputError, require
 from optimization.model.plan import Hop, Line, Plan
+
+if TYPE_CHECKING:
+    import networkx
 
 
 @dataclass(frozen=True)
 class Stop:
+    """A place where buses call, with the platforms of both directions taken as one.
+
+    Attributes:
+        id: How links, lines and demand name it.
+        name: What riders call it. May be blank.
+        x: Its position, or None. In a geographic network, the longitude in degrees.
+        y: Likewise, the latitude.
+        terminal: Whether a line may newly end here.
+
+    Example:
+        >>> from optimization import load_network
+        >>> load_network().stops[0]
+        Stop(id='1', name='', x=0.0, y=7.0, terminal=True)
+    """
+
     id: str
     name: str = ""
-    x: float | None = None  # the longitude, in a geographic network
+    x: float | None = None
     y: float | None = None
     terminal: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Checked when it is read, and trusted afterwards.
+    """Stops, links, demand and the plan that runs today.
 
-    `links` and `pairs` hold indices into `stops`. Links are directed and sorted; any set of link times is an array
-    in their order, like `nominal`. `pairs` are the OD pairs that the original serves.
+    Get one from `load_network` or `build_network`, which check it. It is trusted afterwards.
+
+    Attributes:
+        stops: A stop's number is its place here.
+        links: The directed links, as sorted rows of (from, to) stop numbers. Any set of link times
+            is an array in this order.
+        nominal: Each link's usual time, in minutes.
+        unverified: For each link, whether it was guessed from distance.
+        pairs: The origin-destination (OD) pairs that the original serves, as rows of stop numbers.
+        demand: Trips an hour for each of `pairs`.
+        original: The plan that every other is compared with.
+        geographic: Whether positions are longitude and latitude.
+        dwell: Minutes at a stop, which the link times leave out.
+        name: The name of the folder that it was read from.
+        notes: Caveats that every result repeats.
+
+    Example:
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> len(network.stops), len(network.links), len(network.original)
+        (15, 42, 4)
+        >>> network.cycle_time(network.original.by_name["L1"], network.nominal, dwell=0)
+        66.0
     """
 
     stops: tuple[Stop, ...]
     links: np.ndarray
     nominal: np.ndarray
-    unverified: np.ndarray  # links guessed from distance
+    unverified: np.ndarray
     pairs: np.ndarray
     demand: np.ndarray
     original: Plan
     geographic: bool = False
-    dwell: float = 1.0  # what the link times leave out
+    dwell: float = 1.0
     name: str = "network"
-    notes: tuple[str, ...] = ()  # caveats that every result repeats
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each stop's number, by its id."""
         return {stop.id: number for number, stop in enumerate(self.stops)}
 
     @cached_property
     def link_index(self) -> dict[Hop, int]:
+        """Each link's row in `links`, by the ids of its two stops."""
         return {
             (self.stops[a].id, self.stops[b].id): link
             for link, (a, b) in enumerate(self.links.tolist())
@@ -62,14 +106,13 @@ class Network:
     def undirected(self) -> np.ndarray:
         """A number for each link, from 0 up, that it shares with its opposite."""
         own = np.arange(len(self.links))
-        return np.unique(
-            np.where(self.reverse < 0, own, np.minimum(own, self.reverse)), return_inverse=True
-        )[1]
+        lower = np.where(self.reverse < 0, own, np.minimum(own, self.reverse))
+        return np.unique_inverse(lower).inverse_indices
 
     @cached_property
     def distinct_links(self) -> np.ndarray:
         """One direction of each link, in the order of `undirected`'s numbers."""
-        return np.unique(self.undirected, return_index=True)[1]
+        return np.unique_all(self.undirected).indices
 
     @cached_property
     def neighbours(self) -> list[list[int]]:
@@ -97,30 +140,85 @@ class Network:
         return np.array(order, dtype=np.int32)
 
     def label(self, stop: str) -> str:
+        """The name of the stop with this id, or the id if it has no name."""
         return self.stops[self.index[stop]].name or stop
 
     def line_links(self, line: Line) -> list[int]:
-        """The directed links that the line drives in one cycle."""
+        """The directed links driven in one cycle. Raises `InputError` if one is missing."""
         try:
             return [self.link_index[hop] for hop in line.hops]
         except KeyError as error:
-            tail, head = error.args[0]
-            unknown = [stop for stop in (tail, head) if stop not in self.index]
-            cause = (
-                f"stop {unknown[0]!r} is unknown"
-                if unknown
-                else f"there is no link from {tail} to {head}"
-            )
-            raise InputError(f"line {line.name}: {cause}") from None
+            raise self._missing_link(line, *error.args[0]) from None
+
+    def _missing_link(self, line: Line, tail: str, head: str) -> InputError:
+        for stop in (tail, head):
+            if stop not in self.index:
+                return InputError(f"line {line.name}: stop {stop!r} is unknown")
+        return InputError(f"line {line.name}: there is no link from {tail} to {head}")
 
     def unverified_hops(self, line: Line) -> list[Hop]:
+        """The (from, to) stop ids where the line drives a link guessed from distance."""
         return [hop for hop in line.hops if self.unverified[self.link_index[hop]]]
 
+    def running_time(self, legs: Sequence[Sequence[str]], times: np.ndarray, dwell: float) -> float:
+        """Minutes to drive the legs: their link times, and a dwell at all but each leg's ends.
+
+        Args:
+            legs: The stop ids of each leg, such as one or both of `Line.legs`.
+            times: Minutes for each of `links`.
+            dwell: Minutes at a stop.
+
+        Raises:
+            KeyError: No link joins two stops that follow each other.
+        """
+        links = [self.link_index[hop] for leg in legs for hop in pairwise(leg)]
+        dwells = sum(len(leg) - 2 for leg in legs)
+        return float(times[links].sum()) + dwell * dwells
+
     def cycle_time(self, line: Line, times: np.ndarray, dwell: float) -> float:
-        return float(times[self.line_links(line)].sum()) + dwell * sum(
-            len(leg) - 2 for leg in line.legs
-        )
+        """The `running_time` of all the line's legs. Raises `InputError` if a link is missing."""
+        try:
+            return self.running_time(line.legs, times, dwell)
+        except KeyError as error:
+            raise self._missing_link(line, *error.args[0]) from None
 
     def times_frame(self, times: np.ndarray) -> pd.DataFrame:
-        """Link times as a table with a row per direction, in the columns of a `times=` file."""
+        """Minutes for each of `links` as a table, in the columns of a `times=` file."""
         return pd.DataFrame(list(self.link_index), columns=["from", "to"]).assign(travel_time=times)
+
+    def to_networkx(self, times: np.ndarray | None = None) -> "networkx.DiGraph":
+        """The stops and links as a new directed graph, keyed by stop id.
+
+        Args:
+            times: Minutes for each of `links`, as `link_times` gives them. Default: `nominal`.
+
+        Returns:
+            A graph whose nodes have `name`, `terminal` and, where the position is known, `x` and
+            `y`. Its edges have `travel_time`, in minutes, and `verified`.
+
+        Raises:
+            InputError: `times` does not have one value for each directed link.
+
+        Example:
+            >>> import networkx
+            >>> from optimization import load_network
+            >>> graph = load_network().to_networkx()
+            >>> networkx.shortest_path_length(graph, "1", "3", weight="travel_time")
+            10.0
+        """
+        import networkx
+
+        minutes = self.nominal if times is None else np.asarray(times)
+        require(
+            minutes.shape == self.nominal.shape,
+            f"expected {len(self.links)} link times, one per direction",
+        )
+        graph = networkx.DiGraph(name=self.name, geographic=self.geographic)
+        for stop in self.stops:
+            # Left out, not None, which GraphML and GEXF cannot hold.
+            position = {} if stop.x is None or stop.y is None else {"x": stop.x, "y": stop.y}
+            graph.add_node(stop.id, name=self.label(stop.id), terminal=stop.terminal, **position)
+        for (tail, head), link in self.link_index.items():
+            verified = not self.unverified[link]
+            graph.add_edge(tail, head, travel_time=float(minutes[link]), verified=verified)
+        return graph

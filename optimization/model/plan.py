@@ -15,9 +15,20 @@ Hop = tuple[str, str]
 
 @dataclass(frozen=True)
 class Line:
-    """A line is driven along `stops` and back the same way, unless it has `return_stops`.
+    """A sequence of stops, and the buses that drive it.
 
-    Empty `return_stops` mean that it is driven one way only, as a loop is.
+    Attributes:
+        name: Unique within a plan. A redesign keeps it.
+        vehicles: The number of buses. The headway is the cycle time over this.
+        stops: The stop ids on the way out.
+        return_stops: The stop ids on the way back. None means the same way back; empty means that
+            the line is driven one way only, as a loop is.
+
+    Example:
+        >>> Line("L1", 4, ("a", "b", "c")).legs
+        (('a', 'b', 'c'), ('c', 'b', 'a'))
+        >>> Line("Ring", 2, ("a", "b", "c", "a"), return_stops=()).hops
+        [('a', 'b'), ('b', 'c'), ('c', 'a')]
     """
 
     name: str
@@ -33,6 +44,7 @@ class Line:
 
     @property
     def hops(self) -> list[Hop]:
+        """The (from, to) stop ids of each link of one cycle, in the order driven."""
         return [hop for leg in self.legs for hop in pairwise(leg)]
 
     @property
@@ -42,24 +54,25 @@ class Line:
 
     @property
     def served(self) -> set[str]:
+        """The ids of the stops called at in either direction."""
         return {*self.stops, *(self.return_stops or ())}
 
     def facing(self, other: "Line") -> "Line":
         """The same line, written in the direction that agrees more with the other."""
         ahead, hops = set(pairwise(other.stops)), list(pairwise(self.stops))
         backwards = sum(hop[::-1] in ahead for hop in hops) > sum(hop in ahead for hop in hops)
-        return (
-            replace(self, stops=self.stops[::-1])
-            if backwards and self.return_stops is None
-            else self
-        )
+        if backwards and self.return_stops is None:
+            return replace(self, stops=self.stops[::-1])
+        return self
 
     def to_json(self) -> dict[str, Any]:
+        """The line as result.json holds it. `return_stops` is left out when it is None."""
         back = {} if self.return_stops is None else {"return_stops": list(self.return_stops)}
         return {"line": self.name, "vehicles": self.vehicles, "stops": list(self.stops), **back}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Line":
+        """The inverse of `to_json`. Nothing is checked against a network."""
         back = content.get("return_stops")
         return cls(
             content["line"],
@@ -71,7 +84,17 @@ class Line:
 
 @dataclass(frozen=True)
 class Plan:
-    """The lines in service. A suspended line is left out."""
+    """The lines in service. It can be iterated, and its length is their number.
+
+    Attributes:
+        lines: A suspended line is left out.
+
+    Example:
+        >>> usual = Plan((Line("L1", 4, ("a", "b", "c")),))
+        >>> shortened = Plan((Line("L1", 4, ("a", "b")),))
+        >>> shortened.vehicles, shortened.overlap(usual)
+        (4, 0.5)
+    """
 
     lines: tuple[Line, ...]
 
@@ -83,52 +106,77 @@ class Plan:
 
     @cached_property
     def by_name(self) -> dict[str, Line]:
+        """Each line under its name, in the plan's order."""
         return {line.name: line for line in self}
 
     @property
     def vehicles(self) -> int:
+        """The buses of all the lines together."""
         return sum(line.vehicles for line in self)
 
     @property
     def served(self) -> set[str]:
+        """The ids of the stops that at least one line calls at."""
         return set().union(*(line.served for line in self))
 
     def overlap(self, other: "Plan") -> float:
-        """The Jaccard index over (line, undirected link) pairs."""
+        """The Jaccard index over (line, undirected link) pairs, from 0 to 1."""
         ours, theirs = (
             {(line.name, link) for line in plan for link in line.links} for plan in (self, other)
         )
         return len(ours & theirs) / len(ours | theirs)
 
     def to_json(self) -> dict[str, Any]:
+        """A mapping with the one key `lines`, as stored files hold a plan."""
         return {"lines": [line.to_json() for line in self]}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Plan":
+        """The inverse of `to_json`. Other keys are ignored, so it reads a scored plan too."""
         return cls(tuple(Line.from_json(line) for line in content["lines"]))
 
 
 @dataclass(frozen=True)
 class ScoredPlan:
-    """A plan with its objectives under one set of link times."""
+    """A plan with its objectives under one set of link times. Lower is better for each.
+
+    Attributes:
+        plan: The plan that was scored.
+        z1: Passenger-minutes of delay an hour, against the original under nominal times. Under
+            `objective="mean_time"`, the mean trip time instead.
+        z2: Buses times cycle time, summed, in bus-minutes. A proxy for cost, and not money.
+        z3: 1 less the overlap with the original.
+        mean_trip_time: Minutes, weighted by demand.
+        unreachable_pairs: The OD pairs that the plan cuts off. `z1` and the mean leave them out.
+        unserved_demand: Those pairs' trips an hour.
+
+    Example:
+        >>> from optimization import evaluate_plan, load_network
+        >>> scored = evaluate_plan(load_network())
+        >>> scored.objectives, round(scored.mean_trip_time, 2)
+        ((0.0, 3572.0, 0.0), 16.12)
+    """
 
     plan: Plan
     z1: float
     z2: float
     z3: float
     mean_trip_time: float
-    unreachable_pairs: int = 0  # these are left out of z1 and the mean
+    unreachable_pairs: int = 0
     unserved_demand: float = 0.0
 
     @property
     def objectives(self) -> tuple[float, float, float]:
+        """Z1, Z2 and Z3: the plan's point on a front."""
         return self.z1, self.z2, self.z3
 
     @property
     def overlap(self) -> float:
+        """The overlap with the original, from 0 to 1."""
         return 1 - self.z3
 
     def to_json(self) -> dict[str, Any]:
+        """The plan's lines beside its figures. What is cut off appears only if something is."""
         figures = {name: value for name, value in vars(self).items() if name != "plan"}
         if not self.unreachable_pairs:
             del figures["unreachable_pairs"], figures["unserved_demand"]
@@ -136,13 +184,13 @@ class ScoredPlan:
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "ScoredPlan":
-        figures = (float(content[name]) for name in ("z1", "z2", "z3", "mean_trip_time"))
+        """The inverse of `to_json`. The figures are taken as stored, not computed again."""
+        z1, z2, z3, mean = (float(content[name]) for name in ("z1", "z2", "z3", "mean_trip_time"))
         lost = {
             name: content[name]
             for name in ("unreachable_pairs", "unserved_demand")
             if name in content
         }
-        z1, z2, z3, mean = figures
         return cls(Plan.from_json(content), z1, z2, z3, mean, **lost)
 
 
@@ -155,5 +203,7 @@ def share_fleet(fleet: int, running_times: Sequence[float] | np.ndarray) -> np.n
     )
     shares = (fleet - lines) * np.asarray(running_times) / np.sum(running_times)
     buses = np.floor(shares).astype(np.int64)
-    buses[np.argsort(buses - shares, kind="stable")[: fleet - lines - buses.sum()]] += 1
+    by_remainder = np.argsort(buses - shares, kind="stable")
+    left_over = fleet - lines - buses.sum()
+    buses[by_remainder[:left_over]] += 1
     return buses + 1

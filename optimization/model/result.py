@@ -22,20 +22,41 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Result:
-    """All plans are scored on the link times that the search was given."""
+    """What a redesign found. All plans are scored on the link times that the search was given.
+
+    Attributes:
+        original: The network's own plan.
+        selected: The plan to run, which may be the original.
+        front: The plans found that no other beats on all three objectives, by rising Z1.
+        evaluations: The number of candidates scored.
+        seconds: How long the search took, without compiling.
+        reason: Why this plan was selected, in words.
+        interrupted: Whether Ctrl-C ended the search.
+        notes: Caveats about the network and the selected plan.
+        verdict: The kind of reason. It is not stored, so it is None in a result read from a file.
+
+    Example:
+        >>> from optimization import Budget, Settings, load_network, redesign_lines
+        >>> result = redesign_lines(load_network(), None, Settings(budget=Budget(evaluations=300)))
+        >>> result.gain >= 0
+        True
+        >>> list(result.front_frame())
+        ['z1', 'z2', 'z3', 'mean_trip_time']
+    """
 
     original: ScoredPlan
     selected: ScoredPlan
     front: tuple[ScoredPlan, ...]
     evaluations: int
     seconds: float
-    reason: str = ""  # why this plan was selected
+    reason: str = ""
     interrupted: bool = False
     notes: tuple[str, ...] = ()
     verdict: Verdict | None = field(default=None, compare=False)
 
     @property
     def redesigned(self) -> bool:
+        """Whether the selected plan differs from the original, in stops or in buses."""
         return self.selected.plan != self.original.plan
 
     @property
@@ -44,30 +65,56 @@ class Result:
         return 1 - self.selected.mean_trip_time / self.original.mean_trip_time
 
     def summary(self) -> str:
+        """A table of the original and the selected plan, then the reason, effort and notes."""
         rows = [f"{'':<10}{'Z1':>14}{'Z2':>12}{'overlap':>9}{'mean trip':>11}{'buses':>7}"]
         for name, scored in (("original", self.original), ("selected", self.selected)):
-            figures = f"{scored.z1:>14.2f}{scored.z2:>12.1f}{scored.overlap:>9.1%}{scored.mean_trip_time:>11.3f}"
-            rows.append(f"{name:<10}{figures}{scored.plan.vehicles:>7}")
-        effort = f"{self.evaluations:,} evaluations in {self.seconds:.1f} s; {len(self.front)} plans on the front."
-        return "\n".join(
-            [*rows, f"{self.reason[:1].upper()}{self.reason[1:]}.", effort, *self.notes]
+            rows.append(
+                f"{name:<10}{scored.z1:>14.2f}{scored.z2:>12.1f}{scored.overlap:>9.1%}"
+                f"{scored.mean_trip_time:>11.3f}{scored.plan.vehicles:>7}"
+            )
+        reason = f"{self.reason[:1].upper()}{self.reason[1:]}."
+        effort = (
+            f"{self.evaluations:,} evaluations in {self.seconds:.1f} s; "
+            f"{len(self.front)} plans on the front."
         )
+        return "\n".join([*rows, reason, effort, *self.notes])
 
     def __repr__(self) -> str:
         return self.summary()
 
     def front_frame(self) -> pd.DataFrame:
+        """A row for each plan on the front: its objectives and its mean trip time in minutes."""
         rows = [(*scored.objectives, scored.mean_trip_time) for scored in self.front]
         return pd.DataFrame(rows, columns=["z1", "z2", "z3", "mean_trip_time"])
 
     def to_json(self) -> dict[str, Any]:
+        """The content of result.json: every attribute but `verdict`."""
         plans = {"original": self.original.to_json(), "selected": self.selected.to_json()}
         stored = {name: value for name, value in vars(self).items() if name != "verdict"}
         return stored | plans | {"front": [scored.to_json() for scored in self.front]}
 
 
 def load_result(path: str | Path) -> Result:
-    """Open a result.json, or the one in a folder."""
+    """Read back what `python -m optimization.redesign` wrote.
+
+    Args:
+        path: A result.json, or a folder that holds one.
+
+    Returns:
+        The result as stored. Nothing is scored again.
+
+    Raises:
+        InputError: The file is missing or damaged.
+
+    Example:
+        >>> from lineshift.storage import write_json
+        >>> from optimization import evaluate_plan, load_network
+        >>> scored = evaluate_plan(load_network())
+        >>> result = Result(scored, scored, (scored,), evaluations=1, seconds=0.0)
+        >>> write_json(Path("result.json"), result.to_json())
+        >>> load_result(".") == result
+        True
+    """
     path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
     content = read_json(path)
     with stored_fields(path):

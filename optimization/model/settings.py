@@ -9,9 +9,24 @@ from optimization.model.plan import Plan
 
 @dataclass(frozen=True)
 class Service:
-    """What a trip costs beside its link times, in minutes."""
+    """What a trip costs beside its link times.
 
-    dwell: float | None = None  # default: the network's own, which is 1 unless it was imported
+    Attributes:
+        dwell: Minutes at each stop passed. Default: the network's, 1 unless it was imported.
+        transfer_penalty: Minutes added at each transfer, on top of the wait.
+        waiting: Whether each boarding costs half the line's headway.
+
+    Raises:
+        InputError: A time is not from 0 to 10000 minutes.
+
+    Example:
+        >>> from optimization import evaluate_plan, load_network
+        >>> network, no_waits = load_network(), Service(dwell=0, waiting=False)
+        >>> evaluate_plan(network, service=no_waits).mean_trip_time < 12
+        True
+    """
+
+    dwell: float | None = None
     transfer_penalty: float = 5.0
     waiting: bool = True
 
@@ -25,18 +40,42 @@ class Service:
 
 @dataclass(frozen=True)
 class Rules:
-    """An operator's rules. Every plan that a search returns keeps them."""
+    """An operator's rules. Every plan that a search returns keeps them.
 
-    locked: tuple[str, ...] = ()  # lines that keep their stops and their buses
-    closed: tuple[str, ...] = ()  # links, written a|b, closed in both directions
-    terminals: tuple[str, ...] = ()  # if given, the only stops where a line may newly end
+    Attributes:
+        locked: The names of lines that keep their stops and their buses.
+        closed: Links, written `a|b`, that are closed in both directions.
+        terminals: If given, the ids of the only stops where a line may newly end.
+        min_stops: The fewest stops in one direction.
+        max_stops: The most stops in one direction. Unset, a search goes up to twice the longest
+            line's, and at least 20.
+        max_minutes: The longest running time in one direction, under the link times searched on.
+        max_buses: The most buses on one line.
+        max_headway: The most minutes between a line's buses, under those link times.
+        park: Whether buses may stand unused, so that the fleet is a ceiling.
+        suspend: Whether a line may be left out, if others serve its stops.
+
+    Raises:
+        InputError: A limit is out of range, or `max_stops` is below `min_stops`.
+
+    Example:
+        >>> Rules(closed=("6|8",), locked=("L2",), max_headway=15).max_headway
+        15
+        >>> Rules(min_stops=5, max_stops=4)
+        Traceback (most recent call last):
+        lineshift.errors.InputError: rules.max_stops=4 contradicts rules.min_stops=5
+    """
+
+    locked: tuple[str, ...] = ()
+    closed: tuple[str, ...] = ()
+    terminals: tuple[str, ...] = ()
     min_stops: int = 2
     max_stops: int | None = None
-    max_minutes: float | None = None  # running time in one direction, under the forecast
+    max_minutes: float | None = None
     max_buses: int | None = None
     max_headway: float | None = None
-    park: bool = False  # the fleet is a ceiling
-    suspend: bool = False  # a line may have no buses
+    park: bool = False
+    suspend: bool = False
 
     def __post_init__(self) -> None:
         require(self.min_stops >= 2, "rules.min_stops must be at least 2")
@@ -53,18 +92,35 @@ class Rules:
 
 @dataclass(frozen=True)
 class Search:
-    """Each file in conf/search lists the fields that apply to it."""
+    """Which search runs, and how. Each file in conf/search lists the fields that apply to it.
+
+    Attributes:
+        name: memetic, nsga3, nsga2, nsvnd2, nsvnd3, frequency_only or stop_skipping.
+        population: The plans in a generation, and the most earlier plans that a search starts from.
+        archive: The most plans on the front. A larger one is thinned by NSGA-III's survival.
+        crossover: The paper's searches: the probability that two parents are crossed.
+        mutation: The paper's searches: the probability that an offspring is mutated.
+        initial_overlap: The paper's searches: the overlap that a first plan is screened for.
+        front_share: memetic: the share of the budget that spreads plans along the front. The rest
+            goes to the plan that will be chosen.
+        threshold: stop_skipping: by what share a link must be slower than usual for a stop beside
+            it to be skipped.
+
+    Raises:
+        InputError: A number is out of range. The name is checked when the search starts.
+
+    Example:
+        >>> Settings(search=Search("nsga3", population=60)).search.name
+        'nsga3'
+    """
 
     name: str = "memetic"
     population: int = 120
-    archive: int = 1000  # a larger front is thinned by NSGA-III's survival
-    # the paper's operators
+    archive: int = 1000
     crossover: float = 0.85
     mutation: float = 0.35
     initial_overlap: float = 0.5
-    # memetic
-    front_share: float = 0.2  # of the budget; the rest goes to the plan that will be chosen
-    # stop_skipping
+    front_share: float = 0.2
     threshold: float = 0.5
 
     def __post_init__(self) -> None:
@@ -77,10 +133,27 @@ class Search:
 
 @dataclass(frozen=True)
 class Select:
+    """How one plan is chosen from those found.
+
+    Attributes:
+        name: `guarded` takes the lowest mean trip time among plans within the guards below and no
+            worse than the original on Z1. `median` takes the plan nearest the front's median.
+        min_overlap: The least overlap with the original, from 0 to 1.
+        min_gain: The share of the mean trip time that a plan must save to replace the original.
+        cost_guard: Whether Z2 may not exceed the original's.
+
+    Raises:
+        InputError: The name is unknown, or a share is not from 0 to 1.
+
+    Example:
+        >>> Select(min_overlap=0.9)
+        Select(name='guarded', min_overlap=0.9, min_gain=0.01, cost_guard=True)
+    """
+
     name: str = "guarded"
     min_overlap: float = 0.75
     min_gain: float = 0.01
-    cost_guard: bool = True  # Z2 may not exceed the original's
+    cost_guard: bool = True
 
     def __post_init__(self) -> None:
         require_choice("select", self.name, ("guarded", "median"))
@@ -90,7 +163,21 @@ class Select:
 
 @dataclass(frozen=True)
 class Budget:
-    """The search ends with whichever runs out first. With neither, each search has its own number of evaluations."""
+    """When a search ends: with whichever limit is reached first.
+
+    With neither, each search has its own number of evaluations.
+
+    Attributes:
+        seconds: Wall-clock time, counted once the kernels have loaded.
+        evaluations: Candidates scored. With this alone, a seed always gives the same result.
+
+    Raises:
+        InputError: A limit is not above 0.
+
+    Example:
+        >>> Settings(budget=Budget(seconds=5)).budget
+        Budget(seconds=5, evaluations=None)
+    """
 
     seconds: float | None = None
     evaluations: int | None = None
@@ -105,15 +192,38 @@ class Budget:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """Everything that a redesign is told, under the names of the command's options.
+
+    Attributes:
+        objective: What Z1 is: `delay` in passenger-minutes, or `mean_time` in minutes.
+        fleet: The number of buses. Default: the original's.
+        service: Dwell, waiting and the transfer penalty.
+        rules: What every plan must keep to.
+        search: Which search runs.
+        select: How one plan is chosen.
+        budget: When the search ends.
+        seed: Of the search's random numbers.
+        threads: Default: all cores.
+
+    Raises:
+        InputError: The objective is unknown, or a number is out of range.
+
+    Example:
+        >>> from optimization import load_network
+        >>> settings = Settings(rules=Rules(max_headway=15), budget=Budget(seconds=5))
+        >>> settings.fleet_for(load_network().original)
+        40
+    """
+
     objective: str = "delay"
-    fleet: int | None = None  # default: the original's
+    fleet: int | None = None
     service: Service = field(default_factory=Service)
     rules: Rules = field(default_factory=Rules)
     search: Search = field(default_factory=Search)
     select: Select = field(default_factory=Select)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
-    threads: int | None = None  # default: all cores
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, ("delay", "mean_time"))

@@ -9,13 +9,15 @@ from functools import cache
 
 import numpy as np
 
-from optimization.files.networks import Times, load_network
+from optimization.files.links import Times
+from optimization.files.networks import load_network
 from optimization.front.selection import median_member
 from optimization.kernels.layout import BROKEN, MEAN
 from optimization.model.network import Network
 from optimization.model.plan import Plan, ScoredPlan
 from optimization.model.result import Result, Verdict
 from optimization.model.settings import Budget, Rules, Search, Settings
+from optimization.riders.protocol import RiderModel
 from optimization.scoring.rules import broken_rules
 from optimization.searches import find_search
 from optimization.searches.problem import Problem
@@ -31,14 +33,38 @@ def redesign_lines(
     settings: Settings | None = None,
     start: Sequence[Plan] = (),
     progress: Progress | None = None,
+    riders: RiderModel | None = None,
 ) -> Result:
     """Search for better plans under the link times, and choose one.
 
-    `start` holds earlier plans to begin from, such as the last hour's front. Ctrl-C returns the best so far.
-    The budget starts once the kernels are compiled and the problem is set up.
+    The budget starts once the kernels are compiled and the problem is set up. Ctrl-C returns the
+    best so far.
+
+    Args:
+        network: Its original is the plan to improve on.
+        times: Link times in minutes, in any form that `link_times` takes. Default: nominal.
+        settings: The rules, the search, its budget and the choice. Default: `Settings()`.
+        start: Earlier plans to begin from, such as the last hour's front.
+        progress: Called now and then with the share of the budget spent and the share of trip
+            time saved so far.
+        riders: The model that gives every plan its trip times. Default: a rider waits for one line.
+
+    Returns:
+        The front, the selected plan and the reason for it.
+
+    Raises:
+        InputError: The times are wrong, the search is unknown, the rules contradict each other or
+            the network, or no plan that keeps them was found.
+
+    Example:
+        >>> from optimization import Budget, Rules, Settings, load_network
+        >>> settings = Settings(rules=Rules(closed=("6|8",)), budget=Budget(evaluations=2000))
+        >>> result = redesign_lines(load_network(), settings=settings)
+        >>> any(("6", "8") in line.links for line in result.selected.plan)
+        False
     """
     settings = settings or Settings()
-    with closing(Problem(network, times, settings)) as problem:
+    with closing(Problem(network, times, settings, riders)) as problem:
         compile_search(settings.search.name)
         return _solve(problem, start, progress)
 
@@ -53,7 +79,7 @@ def check_settings(network: Network, settings: Settings) -> None:
 
 @cache
 def compile_search(name: str) -> None:
-    """Compile a search's kernels, or load them from the cache, by running it briefly on the bundled network."""
+    """Compile a search's kernels, or load them from the cache, by a brief run on Mandl."""
     settings = Settings(
         search=Search(name, population=8), budget=Budget(evaluations=300), rules=Rules(max_buses=11)
     )
@@ -70,12 +96,10 @@ def compile_search(name: str) -> None:
 
 
 def default_evaluations(network: Network, search: Search) -> int:
-    """200 generations for the paper's searches. Most of the memetic search's evaluations are far cheaper."""
-    return (
-        min(25_000 * len(network.original), 500_000)
-        if search.name == "memetic"
-        else 200 * search.population
-    )
+    """200 generations for the paper's searches; more for memetic, whose evaluations are cheaper."""
+    if search.name == "memetic":
+        return min(25_000 * len(network.original), 500_000)
+    return 200 * search.population
 
 
 def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -> Result:
@@ -89,7 +113,8 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
     with run.interruptible():
         own_choice = search(run)
     genomes, scores = run.archive.front(exact=True)
-    order = np.lexsort(scores[:, MEAN - 1 :: -1].T)
+    objectives = scores[:, :MEAN]
+    order = np.lexsort(objectives.T[::-1])  # by Z1, then Z2, then Z3
     front = tuple(problem.scored(genomes[index], scores[index]) for index in order)
     original = evaluator.score(problem.network.original, settings.objective)
     if own_choice is not None:
@@ -97,7 +122,7 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
         front, reason = (selected,), _outcome(original, selected)
         verdict = Verdict.KEPT if selected.plan == original.plan else Verdict.IMPROVED
     elif settings.select.name == "median":
-        selected = front[median_member(scores[order, :MEAN])]
+        selected = front[median_member(objectives[order])]
         reason = f"nearest the front's median, {_outcome(original, selected)}"
         verdict = Verdict.MEDIAN
     else:
@@ -113,10 +138,8 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
 
 def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
     problem, archive = run.problem, run.archive
-    best, needed = (
-        problem.scored(archive.best, archive.best_score),
-        problem.settings.select.min_gain,
-    )
+    best = problem.scored(archive.best, archive.best_score)
+    needed = problem.settings.select.min_gain
     if run.original_score[BROKEN] > 0:
         fault = broken_rules(problem.evaluator, problem.settings, original.plan)[0]
         within = (archive.best_score[: len(archive.ceilings)] <= archive.ceilings).all()
@@ -139,14 +162,19 @@ def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
     verb = "saves" if gain >= 0 else "adds"
     text = f"the new plan {verb} {abs(gain):.1%} of trip time at {selected.overlap:.0%} overlap"
     if selected.unreachable_pairs:
-        text += f", but cuts off {selected.unreachable_pairs} OD pairs with {selected.unserved_demand:g} trips"
+        text += (
+            f", but cuts off {selected.unreachable_pairs} OD pairs "
+            f"with {selected.unserved_demand:g} trips"
+        )
     return text
 
 
 def unverified_notes(network: Network, plan: Plan) -> tuple[str, ...]:
     """A warning for each line that drives a link guessed from distance."""
+    if not network.unverified.any():
+        return ()
     notes = []
-    for line in plan if network.unverified.any() else ():
+    for line in plan:
         if guessed := {tuple(sorted(hop)) for hop in network.unverified_hops(line)}:
             links = "; ".join(
                 f"{network.label(a)} and {network.label(b)}" for a, b in sorted(guessed)

@@ -1,101 +1,133 @@
 """An operator's rules in words: which a line breaks, and which contradict each other."""
 
 import math
-from itertools import pairwise
+from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
 from lineshift.errors import InputError, require, some
 from lineshift.tables import plain_id
-from optimization.files.networks import connected_pairs
+from optimization.files.demand import connected_pairs
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan
 from optimization.model.settings import Rules, Settings
 from optimization.scoring.evaluator import Evaluator
 
 
+class Rule(StrEnum):
+    """What a plan can break. Each value is the name of the option that sets the rule."""
+
+    CLOSED = "closed"
+    TERMINALS = "terminals"
+    MIN_STOPS = "min_stops"
+    MAX_STOPS = "max_stops"
+    MAX_MINUTES = "max_minutes"
+    MAX_BUSES = "max_buses"
+    MAX_HEADWAY = "max_headway"
+    FLEET = "fleet"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One broken rule. `str` gives it as a sentence."""
+
+    rule: Rule
+    line: str | None  # the line's name; None if the fault is the whole plan's
+    text: str  # the sentence without "line NAME", such as "has 9 stops (rules.max_stops=8)"
+
+    def __str__(self) -> str:
+        return self.text if self.line is None else f"line {self.line} {self.text}"
+
+
 def closed_links(network: Network, rules: Rules) -> np.ndarray:
     """Which links are closed. One is written `a|b`, or `a-b` where that cannot be misread."""
     closed = np.zeros(len(network.links), np.bool_)
     for text in rules.closed:
-        marks = [at for at, mark in enumerate(text) if mark == ("|" if "|" in text else "-")]
-        hops = [(plain_id(text[:at]), plain_id(text[at + 1 :])) for at in marks]
+        separator = "|" if "|" in text else "-"
+        cuts = [at for at, mark in enumerate(text) if mark == separator]
+        hops = [(plain_id(text[:at]), plain_id(text[at + 1 :])) for at in cuts]
         hops = [hop for hop in hops if hop in network.link_index or hop[::-1] in network.link_index]
         require(len(hops) == 1, f"rules.closed: {text!r} is not a link; write its two stops as a|b")
-        closed[
-            [
-                network.link_index[hop]
-                for hop in (hops[0], hops[0][::-1])
-                if hop in network.link_index
-            ]
-        ] = True
+        tail, head = hops[0]
+        for hop in ((tail, head), (head, tail)):
+            if hop in network.link_index:
+                closed[network.link_index[hop]] = True
     return closed
 
 
-def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarray) -> list[str]:
-    """The rules that the line's stops break."""
+def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarray) -> list[Fault]:
+    """The rules that the line's stops break. Of the closed links, only the first is named."""
     network = evaluator.network
-    faults = [
-        f"drives the closed link {a}|{b}" for a, b in line.hops if closed[network.link_index[a, b]]
-    ][:1]
+    faults: list[Fault] = []
+
+    def add(rule: Rule, text: str) -> None:
+        fault = Fault(rule, line.name, text)
+        if fault not in faults:  # both legs may break a rule alike
+            faults.append(fault)
+
+    for tail, head in line.hops:
+        if closed[network.link_index[tail, head]]:
+            add(Rule.CLOSED, f"drives the closed link {tail}|{head}")
+            break
     for leg in line.legs:
-        minutes = sum(evaluator.times[network.link_index[hop]] for hop in pairwise(leg))
-        minutes += evaluator.dwell * (len(leg) - 2)
+        minutes = network.running_time([leg], evaluator.times, evaluator.dwell)
         if len(leg) < rules.min_stops:
-            faults.append(f"has {len(leg)} stops (rules.min_stops={rules.min_stops})")
+            add(Rule.MIN_STOPS, f"has {len(leg)} stops (rules.min_stops={rules.min_stops})")
         if len(leg) > (rules.max_stops or math.inf):
-            faults.append(f"has {len(leg)} stops (rules.max_stops={rules.max_stops})")
+            add(Rule.MAX_STOPS, f"has {len(leg)} stops (rules.max_stops={rules.max_stops})")
         if minutes > (rules.max_minutes or math.inf) + 1e-9:
-            faults.append(
-                f"runs for {minutes:.1f} minutes (rules.max_minutes={rules.max_minutes:g})"
-            )
+            limit = f"rules.max_minutes={rules.max_minutes:g}"
+            add(Rule.MAX_MINUTES, f"runs for {minutes:.1f} minutes ({limit})")
     before = network.original.by_name[line.name].stops
-    for end in {line.stops[0], line.stops[-1]} - {before[0], before[-1]}:
-        if not network.stops[network.index[end]].terminal or (
-            rules.terminals and end not in rules.terminals
-        ):
-            faults.append(f"ends at {end}, which is not an allowed terminal")
-    return list(dict.fromkeys(faults))
+    for end in (line.stops[0], line.stops[-1]):
+        listed = not rules.terminals or end in rules.terminals
+        allowed = listed and network.stops[network.index[end]].terminal
+        if not allowed and end not in (before[0], before[-1]):
+            add(Rule.TERMINALS, f"ends at {end}, which is not an allowed terminal")
+    return faults
 
 
 def fewest_buses(evaluator: Evaluator, rules: Rules, line: Line) -> int:
+    """The buses that keep the line within `rules.max_headway`, and at least one."""
     cycle = evaluator.network.cycle_time(line, evaluator.times, evaluator.dwell)
     return max(math.ceil(cycle / (rules.max_headway or math.inf) - 1e-9), 1)
 
 
-def bus_faults(evaluator: Evaluator, rules: Rules, line: Line) -> list[str]:
+def bus_faults(evaluator: Evaluator, rules: Rules, line: Line) -> list[Fault]:
     """The rules that the line's number of buses breaks."""
     faults = []
     if line.vehicles > (rules.max_buses or math.inf):
-        faults.append(f"has {line.vehicles} buses (rules.max_buses={rules.max_buses})")
-    if line.vehicles < (needed := fewest_buses(evaluator, rules, line)):
-        faults.append(
-            f"needs {needed} buses for rules.max_headway={rules.max_headway:g} and has {line.vehicles}"
-        )
+        text = f"has {line.vehicles} buses (rules.max_buses={rules.max_buses})"
+        faults.append(Fault(Rule.MAX_BUSES, line.name, text))
+    needed = fewest_buses(evaluator, rules, line)
+    if line.vehicles < needed:
+        limit = f"rules.max_headway={rules.max_headway:g}"
+        text = f"needs {needed} buses for {limit} and has {line.vehicles}"
+        faults.append(Fault(Rule.MAX_HEADWAY, line.name, text))
     return faults
 
 
-def broken_rules(evaluator: Evaluator, settings: Settings, plan: Plan) -> list[str]:
-    """Each rule that a line or the fleet breaks, as a sentence."""
+def broken_rules(evaluator: Evaluator, settings: Settings, plan: Plan) -> list[Fault]:
+    """Each rule that a line breaks, in the plan's order, and then the fleet if that is wrong."""
     rules, closed = settings.rules, closed_links(evaluator.network, settings.rules)
-    faults = [
-        f"line {line.name} {fault}"
-        for line in plan
-        for fault in stop_faults(evaluator, rules, line, closed)
-        + bus_faults(evaluator, rules, line)
-    ]
+    faults = []
+    for line in plan:
+        faults += stop_faults(evaluator, rules, line, closed)
+        faults += bus_faults(evaluator, rules, line)
     fleet = settings.fleet_for(evaluator.network.original)
     if plan.vehicles > fleet or (plan.vehicles < fleet and not rules.park):
-        faults.append(f"the lines have {plan.vehicles} buses (fleet={fleet})")
+        text = f"the lines have {plan.vehicles} buses (fleet={fleet})"
+        faults.append(Fault(Rule.FLEET, None, text))
     return faults
 
 
 def check_rules(evaluator: Evaluator, settings: Settings) -> None:
     """Refuse rules that name what the network lacks, or that no plan could keep."""
     network, rules = evaluator.network, settings.rules
-    lines, closed = network.original.by_name, closed_links(network, rules)
+    closed = closed_links(network, rules)
     for option, names, known in (
-        ("locked", rules.locked, lines),
+        ("locked", rules.locked, network.original.by_name),
         ("terminals", rules.terminals, network.index),
     ):
         unknown = [name for name in names if name not in known]
@@ -104,50 +136,69 @@ def check_rules(evaluator: Evaluator, settings: Settings) -> None:
         rules.min_stops <= len(network.stops),
         f"rules.min_stops is more than the {len(network.stops)} stops there are",
     )
-    for line in network.original:
-        faults = stop_faults(evaluator, rules, line, closed)
-        if line.name in rules.locked and (faults := faults + bus_faults(evaluator, rules, line)):
-            raise InputError(f"line {line.name} is locked, but it {faults[0]}")
-        if faults and settings.search.name == "frequency_only" and not rules.suspend:
-            raise InputError(
-                f"search=frequency_only cannot reroute line {line.name}, which {faults[0]}"
-            )
-    if (
-        closed.any()
-        and not (
-            linked := connected_pairs(network.links[~closed], len(network.stops), network.pairs)
-        ).all()
-    ):
-        origin, destination = (network.stops[stop].id for stop in network.pairs[np.argmin(linked)])
-        blocked = [
-            fault
-            for fault in broken_rules(evaluator, settings, network.original)
-            if "closed link" in fault
-        ]
-        raise InputError(
-            f"{some(blocked, 3)}, and cannot be rerouted: no open links lead from {origin} to {destination}"
-        )
-    fleet = settings.fleet_for(network.original)
-    held = sum(lines[name].vehicles for name in set(rules.locked))
-    free = len(lines) - len(set(rules.locked))
-    require(
-        fleet >= 1 and (rules.suspend or fleet >= len(lines)),
-        f"fleet={fleet} is smaller than the number of lines, {len(lines)}",
-    )
-    require(
-        fleet >= held + free * (not rules.suspend),
-        f"fleet={fleet} is too small: the locked lines hold {held} buses, and there are {free} other lines",
-    )
-    most = held + free * (rules.max_buses or fleet)
-    require(
-        rules.park or most >= fleet,
-        f"the lines can take only {most} of the {fleet} buses under rules.max_buses and rules.locked; "
-        "rules.park=true lets the rest stand",
-    )
+    _check_fixed_lines(evaluator, settings, closed)
+    if closed.any():
+        _check_detours(evaluator, settings, closed)
+    _check_fleet(network.original, settings)
     if rules.max_stops and not rules.locked:
         served = len(network.original.served)
         places = sum(2 if line.return_stops else 1 for line in network.original) * rules.max_stops
         require(
             places >= served,
-            f"{len(lines)} lines of rules.max_stops={rules.max_stops} cannot serve all {served} stops",
+            f"{len(network.original)} lines of rules.max_stops={rules.max_stops} "
+            f"cannot serve all {served} stops",
         )
+
+
+def _check_fixed_lines(evaluator: Evaluator, settings: Settings, closed: np.ndarray) -> None:
+    """A line that the search may not change must keep the rules as it is."""
+    rules = settings.rules
+    for line in evaluator.network.original:
+        faults = stop_faults(evaluator, rules, line, closed)
+        if line.name in rules.locked:
+            faults += bus_faults(evaluator, rules, line)
+            if faults:
+                raise InputError(f"line {line.name} is locked, but it {faults[0].text}")
+        if faults and settings.search.name == "frequency_only" and not rules.suspend:
+            raise InputError(
+                f"search=frequency_only cannot reroute line {line.name}, which {faults[0].text}"
+            )
+
+
+def _check_detours(evaluator: Evaluator, settings: Settings, closed: np.ndarray) -> None:
+    """The open links must still connect every OD pair."""
+    network = evaluator.network
+    linked = connected_pairs(network.links[~closed], len(network.stops), network.pairs)
+    if linked.all():
+        return
+    origin, destination = (network.stops[stop].id for stop in network.pairs[np.argmin(linked)])
+    faults = broken_rules(evaluator, settings, network.original)
+    blocked = [str(fault) for fault in faults if fault.rule is Rule.CLOSED]
+    raise InputError(
+        f"{some(blocked, 3)}, and cannot be rerouted: "
+        f"no open links lead from {origin} to {destination}"
+    )
+
+
+def _check_fleet(original: Plan, settings: Settings) -> None:
+    """There must be buses enough for the lines, and room on the lines for the buses."""
+    rules, fleet = settings.rules, settings.fleet_for(original)
+    locked = set(rules.locked)
+    held = sum(original.by_name[name].vehicles for name in locked)
+    free = len(original) - len(locked)
+    require(
+        fleet >= 1 and (rules.suspend or fleet >= len(original)),
+        f"fleet={fleet} is smaller than the number of lines, {len(original)}",
+    )
+    fewest = held if rules.suspend else held + free
+    require(
+        fleet >= fewest,
+        f"fleet={fleet} is too small: the locked lines hold {held} buses, "
+        f"and there are {free} other lines",
+    )
+    most = held + free * (rules.max_buses or fleet)
+    require(
+        rules.park or most >= fleet,
+        f"the lines can take only {most} of the {fleet} buses under rules.max_buses and "
+        "rules.locked; rules.park=true lets the rest stand",
+    )

@@ -1,0 +1,134 @@
+"""Tables of links: a network's own, and other times for the same links."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from lineshift.errors import InputError, require
+from lineshift.tables import Source, Table, open_table
+from lineshift.tables.sheets import column_key
+from optimization.files.pairs import END_ALIASES, distinct_pairs, stop_pairs
+from optimization.model.network import Network
+
+Times: TypeAlias = Source | np.ndarray | None
+
+_MOST_MINUTES = 1e6
+_ALIASES = END_ALIASES | {"travel_time": ("time", "minutes")}
+
+
+class Links(NamedTuple):
+    """Directed links, sorted. A row of a table gives both directions unless it says otherwise."""
+
+    ends: np.ndarray  # rows of (from, to) stop numbers
+    minutes: np.ndarray
+    unverified: np.ndarray
+
+
+def read_links(source: Source, index: dict[str, int]) -> Links:
+    """The links of a file or DataFrame. `index` gives each stop id's number."""
+    return _directed_links(_links_table(source), index)
+
+
+def _links_table(source: Source) -> Table:
+    table = open_table(
+        source, "links", ["from", "to", "travel_time"], ["oneway", "verified"], _ALIASES
+    )
+    heading = table.headings["travel_time"]
+    _, _, in_parentheses = heading.partition("(")
+    _, _, in_brackets = heading.partition("[")
+    unit = column_key(in_parentheses or in_brackets)
+    require(
+        unit not in ("s", "sec", "secs", "seconds", "h", "hr", "hours"),
+        f"{table.source}: the column is headed {heading!r}, but times must be in minutes",
+    )
+    return table
+
+
+def _directed_links(table: Table, index: dict[str, int]) -> Links:
+    ends, minutes = stop_pairs(table, index), table.numbers("travel_time")
+    table.check(minutes > 0, "travel_time", "it must be positive")
+    table.check(minutes < _MOST_MINUTES, "travel_time", "that is too long for minutes")
+    table.check(ends[:, 0] != ends[:, 1], "to", "a link cannot end where it starts")
+    _refuse_conflicts(table, ends, minutes)
+    both_ways = np.flatnonzero(~table.flags("oneway", False))
+    rows = np.concatenate([np.arange(len(table)), both_ways])
+    ends = np.concatenate([ends, ends[both_ways, ::-1]])
+    first = distinct_pairs(ends).first_rows
+    verified = table.flags("verified", True)
+    return Links(ends[first], minutes[rows[first]], ~verified[rows[first]])
+
+
+def _refuse_conflicts(table: Table, ends: np.ndarray, minutes: np.ndarray) -> None:
+    first_rows, places = distinct_pairs(ends)
+    differs = minutes[first_rows[places]] != minutes
+    if differs.any():
+        row = int(np.argmax(differs))
+        earlier = int(first_rows[places[row]])
+        raise table.error(
+            row,
+            f"{table.ids('from')[row]} to {table.ids('to')[row]} has two different times, "
+            f"{minutes[row]:g} here and {minutes[earlier]:g} in row {table.rows[earlier]}; "
+            "keep one",
+        )
+
+
+def link_times(network: Network, times: Times = None) -> np.ndarray:
+    """Link times from any of their forms, checked, as one array.
+
+    Args:
+        network: Whose links they are.
+        times: A file or DataFrame with `from`, `to` and `travel_time` in minutes, which need list
+            only the links that differ from nominal; a row serves both directions unless it is
+            `oneway` or the other has its own row. Or an array in the order of `network.links`.
+            Or None, for the nominal times.
+
+    Returns:
+        Minutes for each of `network.links`.
+
+    Raises:
+        InputError: A link is unknown or has two times, a time is not positive, the times seem not
+            to be in minutes, or an array has the wrong length.
+
+    Example:
+        >>> import pandas as pd
+        >>> from optimization import load_network
+        >>> network = load_network()
+        >>> jam = pd.DataFrame({"from": ["6"], "to": ["8"], "travel_time": [20]})
+        >>> float(link_times(network, jam)[network.link_index["8", "6"]])
+        20.0
+    """
+    if times is None:
+        return network.nominal
+    if isinstance(times, np.ndarray):
+        require(
+            times.shape == network.nominal.shape,
+            f"expected {len(network.links)} link times, one per direction",
+        )
+        require(
+            ((times > 0) & (times < _MOST_MINUTES)).all(),
+            "every link time must be a positive number of minutes",
+        )
+        return np.ascontiguousarray(times, dtype=np.float64)
+    table = _links_table(times)
+    known = [
+        hop in network.link_index for hop in zip(table.ids("from"), table.ids("to"), strict=True)
+    ]
+    ends, minutes, _ = _directed_links(table, network.index)
+    table.check(
+        np.array(known, dtype=bool),
+        "to",
+        "the network has no link there from this row's first stop",
+    )
+    hops = [(network.stops[tail].id, network.stops[head].id) for tail, head in ends]
+    links = np.array([network.link_index.get(hop, -1) for hop in hops], int)
+    exists = links >= 0  # not so for the way back along a one-way link
+    result = network.nominal.copy()
+    result[links[exists]] = minutes[exists]
+    if len(links) >= 10:
+        ratio = np.median(minutes[exists] / network.nominal[links[exists]])
+        if ratio > 20:
+            raise InputError(
+                f"{table.source}: its times are about {ratio:.0f} times the nominal ones; "
+                "give them in minutes"
+            )
+    return result
