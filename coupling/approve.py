@@ -17,6 +17,8 @@ from lineshift.command import run_command
 
 @dataclass(frozen=True)
 class Options:
+    """The keys of conf/approve.yaml; `approve_slot` explains them."""
+
     out: str
     slot: str | None
     reject: bool
@@ -24,6 +26,7 @@ class Options:
 
 
 def run(options: Options) -> None:
+    """Give the answer, and print the announcement if there is one."""
     decision = approve_slot(options.out, options.slot, options.reject, options.now)
     if options.reject:
         print(f"Rejected the proposal for {decision.slot.isoformat()}; the original runs.")
@@ -36,6 +39,7 @@ def run(options: Options) -> None:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, or on the command line's, and return the exit status."""
     return run_command("approve", Options, run, __doc__, arguments)
 
 

@@ -3,12 +3,15 @@
 Examples:
   python -m coupling.hourly
   python -m coupling.hourly trigger.tolerance=0.2 traffic.peak_cv=1
-  python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv traffic.sensors=pairs.csv
-  python -m coupling.hourly traffic=live network=my-city traffic.model=outputs/model traffic.readings=latest.csv
+  python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv \\
+    traffic.sensors=pairs.csv
+  python -m coupling.hourly traffic=live network=my-city traffic.model=outputs/model \\
+    traffic.readings=latest.csv
   python -m coupling.hourly traffic=live network=my-city times=forecast.csv approval=automatic
 
-With no options it plays one simulated day on Mandl's network. Add traffic=replay or traffic=live to --help to see
-their options. A live run exits with status 3 when a failure leaves the original running.
+With no options it plays one simulated day on Mandl's network. Add traffic=replay or traffic=live to
+--help to see their options. A live run exits with status 3 when a failure leaves the original
+running.
 """
 
 from dataclasses import dataclass, fields
@@ -30,12 +33,15 @@ from optimization import network_folder
 
 @dataclass(frozen=True, kw_only=True)
 class Options(Setup):
+    """The keys of conf/hourly.yaml. `times` is a file from another forecaster, for a live run."""
+
     traffic: TrafficSettings
     times: str | None
     out: str
 
 
 def run_live(options: Options) -> int:
+    """Decide the coming slot and print it. The exit status is 3 if the decision is `failed`."""
     setup = Setup(**{field.name: getattr(options, field.name) for field in fields(Setup)})
     decision, fresh = decide_live(setup, options.traffic, options.out, options.times)
     print(
@@ -50,7 +56,8 @@ def run_live(options: Options) -> int:
         print("This slot was decided before, and stays as it is.")
     if decision.approval == "proposed":
         print(
-            f"Look at report.html in {options.out}; python -m coupling.approve accepts or rejects the proposal."
+            f"Look at report.html in {options.out}; "
+            "python -m coupling.approve accepts or rejects the proposal."
         )
     elif decision.approval == "approved":
         print(f"The announcement is in {slot_folder(options.out, decision.slot)}")
@@ -58,6 +65,7 @@ def run_live(options: Options) -> int:
 
 
 def run(options: Options) -> int:
+    """Play the traffic's slots, or decide one live. Ctrl-C keeps the slots decided so far."""
     if options.traffic.name == "live":
         return run_live(options)
     require(
@@ -79,7 +87,9 @@ def run(options: Options) -> int:
     try:
         for decision in decide_slots(network, traffic, options.settings, options.trigger):
             decisions.append(decision)
-            print(f"{TABLE_HEAD}\n" * (len(decisions) == 1) + table_row(decision), flush=True)
+            if len(decisions) == 1:
+                print(TABLE_HEAD)
+            print(table_row(decision), flush=True)
     except KeyboardInterrupt:
         if not decisions:
             raise
@@ -93,6 +103,7 @@ def run(options: Options) -> int:
 
 
 def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, or on the command line's, and return the exit status."""
     return run_command("hourly", Options, run, __doc__, arguments)
 
 

@@ -59,7 +59,8 @@ def export(source, folder, start=None, **options):
 def check_export(source, folder):
     new, plan, start = export(source, folder)
     old, hour = folder / "city/feed.zip", range(3600 * start.hour, 3600 * (start.hour + 1))
-    # Where the source's trips call at stops that it does not list, the new trips cannot but do the same.
+    # Where the source's trips call at stops that it does not list, the new trips cannot but
+    # do the same.
     assert set(errors(new) - errors(old)) <= (
         {"foreign_key_violation"} if "nested" in source.name else set()
     )

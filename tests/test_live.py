@@ -29,7 +29,7 @@ def in_process(monkeypatch):
         try:
             yield from worker.work(request)
         except NoForecastError as error:
-            yield "failure", str(error)
+            yield worker.Failure(str(error))
 
     monkeypatch.setattr(deciding, "supervise", supervise)
 
@@ -187,6 +187,14 @@ def test_an_empty_file_of_readings_is_a_recorded_failure(
     (tmp_path / "now.csv").write_text(content)
     command("coupling.hourly", *LIVE, *trained.options, "traffic.readings=now.csv", status=3)
     assert "readings are missing" in load_decisions("live")[0].reason
+
+
+def test_an_empty_file_of_sensors_is_refused(command, tmp_path, trained):
+    # Its name begins like the message about an empty file of readings.
+    (tmp_path / "now.csv:sensors").write_text("")
+    files = ["traffic.readings=now.csv", "traffic.sensors=now.csv:sensors"]
+    run = command("coupling.hourly", *LIVE, *trained.options, *files, status=2)
+    assert "it is empty" in run.err and not (tmp_path / "live/decisions.jsonl").exists()
 
 
 def test_a_forecaster_that_stopped_writing_is_noticed(command, tmp_path, jam, in_process):

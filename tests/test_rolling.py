@@ -1,15 +1,25 @@
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from coupling import MeasuredTraffic, Planner, TrafficSettings, Trigger, deviation, load_decisions
+from coupling import (
+    Decision,
+    MeasuredTraffic,
+    Planner,
+    TrafficSettings,
+    Trigger,
+    deviation,
+    load_decisions,
+)
+from coupling.decisions.report import decisions_page
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
-from optimization import Budget, Rules, Select, Settings
+from optimization import Budget, Rules, Select, Settings, Verdict, load_network
 from tests import twins
 
 QUICK = Settings(budget=Budget(evaluations=4000))
@@ -68,6 +78,41 @@ def test_a_closed_link_is_avoided_in_a_calm_slot_too(mandl):
     assert not decision.triggered and all(
         ("6", "8") not in line.links for line in decision.plan.plan
     )
+
+
+def page_from_the_record(network, decision):
+    """The content of the page that a live run would build after reading the decision back."""
+    stored = Decision.from_json(json.loads(json.dumps(decision.to_json())))
+    assert stored == decision and stored.to_json() == decision.to_json()
+    page = decisions_page(network, QUICK, Trigger(), [replace(stored, times=decision.times)])
+    return json.JSONDecoder().raw_decode(page, re.search(r'{"network":', page).start())[0]
+
+
+def test_the_page_omits_a_reason_by_its_verdict_and_not_by_its_words(mandl, rough):
+    decision = Planner(mandl, QUICK).decide(SLOT, rough)
+    assert decision.verdict is Verdict.IMPROVED
+    for verdict, reason, shown in (
+        (Verdict.IMPROVED, "other words", False),
+        (Verdict.FORCED, "the new plan keeps the rules", True),
+        (None, "the new plan saves time", True),
+    ):
+        content = page_from_the_record(mandl, replace(decision, verdict=verdict, reason=reason))
+        assert (f"{reason.capitalize()}." in content["views"][0]["verdict"]) == shown
+
+
+def test_a_plans_own_notes_stay_apart_from_the_general_ones(folder):
+    links = pd.read_csv(folder / "links.csv")
+    guessed = (links["from"] == 9) & (links["to"] == 15)
+    links.assign(verified=(~guessed).astype(int)).to_csv(folder / "links.csv", index=False)
+    network = load_network(folder)
+    decision = Planner(network, QUICK, notes=("Made up.",)).decide(SLOT, network.nominal)
+    *general, own = decision.notes
+    assert general == ["Made up.", *network.notes] and "L2 drives unverified" in own
+    content = page_from_the_record(network, decision)
+    assert (content["notes"], content["views"][0]["notes"]) == (general, [own])
+    # A record that does not tell them apart loses none of them.
+    content = page_from_the_record(network, replace(decision, general_notes=None))
+    assert content["notes"] == [*general, own]
 
 
 def test_simulated_times_have_the_stated_distribution_and_share_their_draws(mandl):

@@ -1,4 +1,7 @@
-"""tests/stored/format-1 was written by lineshift 0.1.0. Every later version must open it. Never regenerate it."""
+"""tests/stored/format-1 was written by lineshift 0.1.0.
+
+Every later version must open it. Never regenerate it.
+"""
 
 import json
 import shutil

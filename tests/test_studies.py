@@ -6,13 +6,15 @@ import sys
 import threading
 import time
 from dataclasses import replace
+from itertools import pairwise
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from coupling.studies import jobs, workers
-from coupling.studies.backtest_findings import MODEL, recommended_tolerance
+from coupling.studies.backtest_findings import MODEL, SOURCES, _stability, recommended_tolerance
 from coupling.studies.findings import ratio_interval
 from coupling.studies.mandl import trimmed_curve
 from coupling.traffic.simulated import Draws
@@ -95,7 +97,9 @@ def test_plans_are_made_on_predicted_times_and_scored_on_realized_ones(command, 
     )
 
 
-def test_the_backtest_splits_the_gain_and_keeps_the_overlap_bound(command, tmp_path, trained):
+def test_the_backtest_splits_the_gain_and_measures_consecutive_overlap(
+    command, tmp_path, trained, mandl
+):
     out = command(
         "coupling.study",
         "study=backtest",
@@ -121,10 +125,33 @@ def test_the_backtest_splits_the_gain_and_keeps_the_overlap_bound(command, tmp_p
     assert [float(cell.split()[0]) for cell in cells] == pytest.approx(
         [total, static, total - static], abs=0.051
     )
-    margins = [
-        float(line.split("|")[-2]) for line in out.splitlines() if line.startswith("| hourly, on")
-    ]
-    assert len(margins) == 4 and min(margins) >= 0
+    plans = {
+        (entry["key"]["source"], entry["key"].get("slot")): Plan.from_json(entry["plan"])
+        for entry in map(json.loads, journal(tmp_path / "s"))
+    }
+    # Calm hours must show as the original, although a plan was made for each of them too.
+    assert 0 < len(fired) < 9
+    for source in SOURCES:
+        hours = runs[(runs["part"] == "test") & (runs["source"] == source)].sort_values("slot")
+        ran = [
+            plans[source, hour.slot] if hour.deviation > 0.1 else mandl.original
+            for hour in hours.itertuples()
+        ]
+        overlaps = 100 * np.array([one.overlap(other) for one, other in pairwise(ran)])
+        row = next(line for line in out.splitlines() if line.startswith(f"| hourly, on {source}"))
+        assert f"| {overlaps.mean():.0f} / {overlaps.min():.0f} |" in row
+
+
+def test_the_margin_is_the_overlap_less_its_bound(mandl):
+    def plan(*stops):
+        return Plan((replace(mandl.original.lines[0], stops=stops),))
+
+    # The two plans share 3 of 5 links. Each shares 2 of 4 with the original, so the bound is 0.
+    network = SimpleNamespace(original=plan("1", "2", "3"))
+    plans = [plan("1", "2", "3", "6", "8"), plan("1", "2", "3", "6", "15")]
+    runs = pd.DataFrame({"seed": 0, "deviation": 0.5, "plan": pd.Series(plans, dtype=object)})
+    assert list(_stability(runs, network, 0.1).values()) == ["60 / 60", "60.0"]
+    assert list(_stability(runs, network, 0.6).values()) == ["100 / 100", "0.0"]
 
 
 def test_the_recommended_tolerance_is_the_largest_that_keeps_most_of_the_saving():

@@ -10,14 +10,42 @@ import numpy as np
 import pandas as pd
 
 from lineshift.storage import FORMAT, existing, parse_json, stored_fields, write_text
-from optimization import Metrics, ScoredPlan
+from optimization import Metrics, ScoredPlan, Verdict
 
 RECORD = "decisions.jsonl"
 
 
 @dataclass(frozen=True)
 class Decision:
-    """`deviation` is None where there was no forecast. `plan` and `expected` are scored on the forecast."""
+    """Which plan runs in one slot, and why.
+
+    Attributes:
+        slot: The start of the hour.
+        deviation: The forecast's `deviation`, as a share. None where there was no forecast.
+        triggered: Whether the deviation was above the tolerance.
+        redesigned: Whether a search chose another plan than the original.
+        reason: Why this plan, in words.
+        plan: The plan, scored on the forecast, or on nominal times if there was none.
+        failed: Whether the forecast or the search did not come through.
+        expected: The plan against the original, on the forecast.
+        realized: The same on the link times that came, once they are known.
+        approval: Of a live redesign: "proposed", "approved", "rejected" or "expired".
+        notes: Every caveat: the general ones, then those on this plan's own lines.
+        times: The forecast link times in minutes. They are not in the record.
+        front: Z1, Z2 and Z3 of each plan on the search's front. They are not in the record.
+        verdict: The kind of choice that the search made. None without a search, or where
+            the record does not say.
+        general_notes: The notes on the traffic and the network, which hold for any plan.
+            None where the record does not set them apart.
+
+    Example:
+        >>> from coupling import Planner
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> decision = Planner(network).decide(pd.Timestamp("2024-01-01 08:00"), network.nominal)
+        >>> decision.triggered, decision.changes_service
+        (False, False)
+    """
 
     slot: pd.Timestamp
     deviation: float | None
@@ -25,14 +53,15 @@ class Decision:
     redesigned: bool
     reason: str
     plan: ScoredPlan
-    failed: bool = False  # the forecast or the search did not come through
+    failed: bool = False
     expected: Metrics | None = None
     realized: Metrics | None = None
-    approval: str | None = None  # of a live redesign: proposed, approved, rejected or expired
+    approval: str | None = None
     notes: tuple[str, ...] = ()
-    # Not in the record: the forecast link times, and the front's objectives.
     times: np.ndarray | None = field(default=None, compare=False, repr=False)
     front: tuple[tuple[float, ...], ...] = field(default=(), compare=False, repr=False)
+    verdict: Verdict | None = None
+    general_notes: tuple[str, ...] | None = field(default=None, compare=False, repr=False)
 
     @property
     def changes_service(self) -> bool:
@@ -44,6 +73,7 @@ class Decision:
         )
 
     def to_json(self) -> dict[str, Any]:
+        """A row of decisions.jsonl. An optional key is written only when it is known."""
         content = {
             name: getattr(self, name)
             for name in ("deviation", "triggered", "redesigned", "failed", "reason")
@@ -53,35 +83,54 @@ class Decision:
             for name in ("plan", "expected", "realized")
             if (part := getattr(self, name))
         }
-        content |= {"approval": self.approval} if self.approval else {}
+        if self.approval:
+            content["approval"] = self.approval
+        if self.verdict:
+            content["verdict"] = self.verdict.value
         content["notes"] = list(self.notes)
+        if self.general_notes is not None and self.general_notes != self.notes:
+            content["general_notes"] = list(self.general_notes)
         return {"format": FORMAT, "slot": self.slot.isoformat(), **content}
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Decision":
+        """The decision in a row of decisions.jsonl, without its `times` and `front`."""
         expected, realized = (
             Metrics(**content[name]) if name in content else None
             for name in ("expected", "realized")
         )
         return cls(
-            pd.Timestamp(content["slot"]),
-            content["deviation"],
-            content["triggered"],
-            content["redesigned"],
-            content["reason"],
-            ScoredPlan.from_json(content["plan"]),
-            content.get("failed", False),
-            expected,
-            realized,
-            content.get("approval"),
-            tuple(content.get("notes", ())),
+            slot=pd.Timestamp(content["slot"]),
+            deviation=content["deviation"],
+            triggered=content["triggered"],
+            redesigned=content["redesigned"],
+            reason=content["reason"],
+            plan=ScoredPlan.from_json(content["plan"]),
+            failed=content.get("failed", False),
+            expected=expected,
+            realized=realized,
+            approval=content.get("approval"),
+            notes=tuple(content.get("notes", ())),
+            verdict=Verdict(content["verdict"]) if "verdict" in content else None,
+            general_notes=tuple(content["general_notes"]) if "general_notes" in content else None,
         )
 
 
-UNCHANGED = Metrics(0, 0, 100, 0, 0, 0, 0, 0, 0)
+UNCHANGED = Metrics(
+    is20=0,
+    ocr=0,
+    lo=100,
+    tti=0,
+    tti_weighted=0,
+    losers=0,
+    unreachable_pairs=0,
+    unserved_demand=0,
+    passenger_hours_saved=0,
+)
 
 
 def write_decisions(folder: str | Path, decisions: Iterable[Decision]) -> None:
+    """Replace the folder's decisions.jsonl whole."""
     write_text(
         Path(folder) / RECORD,
         "".join(json.dumps(decision.to_json()) + "\n" for decision in decisions),
@@ -89,7 +138,26 @@ def write_decisions(folder: str | Path, decisions: Iterable[Decision]) -> None:
 
 
 def load_decisions(path: str | Path) -> list[Decision]:
-    """Open a decisions.jsonl, or the one in a folder."""
+    """Read the decisions of a simulation, a replay or a live run.
+
+    Args:
+        path: A decisions.jsonl, or the folder that holds one.
+
+    Returns:
+        The decisions in the file's order, without their `times` and `front`.
+
+    Raises:
+        InputError: The file is missing or damaged, or has a newer format.
+
+    Example:
+        >>> from coupling import Planner
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> decision = Planner(network).decide(pd.Timestamp("2024-01-01 08:00"), network.nominal)
+        >>> _ = Path("decisions.jsonl").write_text(json.dumps(decision.to_json()))
+        >>> load_decisions("decisions.jsonl") == [decision]
+        True
+    """
     path = Path(path) / RECORD if Path(path).is_dir() else Path(path)
     decisions = []
     for number, line in enumerate(existing(path).read_bytes().splitlines(), start=1):

@@ -25,9 +25,10 @@ TEXT = "announcement.txt"
 
 
 def announce(record: Record, decisions: list[Decision], decision: Decision) -> None:
-    """Commit the decisions and write the approved one's files, unless they are there. A failure changes nothing.
+    """Commit the decisions and write the approved one's files, unless they are there.
 
-    The feed and the alerts also hold the approved slots just before, whose trips are still on the road.
+    A failure changes nothing. The feed and the alerts also hold the approved slots just before,
+    whose trips are still on the road.
     """
     folder, source = record.slot_folder(decision.slot), network_folder(record.setup.network)
     origin = FeedProvenance.load(source)
@@ -75,7 +76,7 @@ def _export(
     slots: list[SlotPlan],
     keep_timetables: bool,
 ) -> list[list[Change]]:
-    """Write the feed and the alerts. Returns, for each slot, the lines that riders are told about."""
+    """Write the feed and the alerts. Returns each slot's lines that riders are told about."""
     feed, replaced = export_feed(source, origin, slots, keep_timetables)
     feed.save(scratch / "gtfs.zip")
     changes = [
@@ -91,7 +92,7 @@ def _export(
 
 
 def geojson(slot: SlotPlan, notes: Sequence[str]) -> dict[str, Any]:
-    """A feature for each line, drawn straight from stop to stop. Without coordinates it has no geometry."""
+    """A feature for each line, straight from stop to stop; without coordinates, no geometry."""
     network, features = slot.evaluator.network, []
     points = {stop.id: [stop.x, stop.y] for stop in network.stops if stop.x is not None}
     for change in line_changes(slot.evaluator, slot.plan):

@@ -13,7 +13,27 @@ from lineshift.tables.timestamps import parse_time
 def approve_slot(
     out: str | Path, slot: str | None = None, reject: bool = False, now: str | None = None
 ) -> Decision:
-    """Accept or reject a proposal, by default the one that is waiting. Giving the same answer again changes nothing."""
+    """Accept or reject a live proposal. Giving the same answer again changes nothing.
+
+    Accepting writes the announcement to the slot's folder under `out`/slots.
+
+    Args:
+        out: The folder of the live run.
+        slot: The slot's start in ISO 8601; by default the proposal that is waiting. An hour
+            that comes twice when the clocks go back needs its offset.
+        reject: Turn the proposal down, so that the original runs.
+        now: A time that stands in for the clock, for a rehearsal.
+
+    Returns:
+        The decision, with its `approval` set.
+
+    Raises:
+        InputError: There is no such proposal, its slot has begun, or it has the other answer.
+
+    Example:
+        >>> approve_slot("outputs/live").approval  # doctest: +SKIP
+        'approved'
+    """
     record, answer = Record.open(out), "rejected" if reject else "approved"
     with record.locked():
         stored = record.decisions()
@@ -33,7 +53,9 @@ def approve_slot(
             decision.approval in ("proposed", answer),
             f"the proposal for {name} is already {decision.approval}",
         )
-        decisions[decisions.index(decision)] = decision = replace(decision, approval=answer)
+        place = decisions.index(decision)
+        decision = replace(decision, approval=answer)
+        decisions[place] = decision
         if reject:
             record.commit(decisions)
         else:
@@ -44,9 +66,8 @@ def approve_slot(
 
 def _find(decisions: list[Decision], slot: str | None) -> Decision:
     if slot is None:
-        found = [
-            decision for decision in decisions if decision.approval == "proposed"
-        ] or decisions[-1:]
+        waiting = [decision for decision in decisions if decision.approval == "proposed"]
+        found = waiting or decisions[-1:]
     else:
         moment = parse_time("slot", slot)
         found = [
@@ -54,7 +75,8 @@ def _find(decisions: list[Decision], slot: str | None) -> Decision:
         ]
         require(
             found,
-            f"slot={slot}: there is no such decision; the last is for {decisions[-1].slot.isoformat()}",
+            f"slot={slot}: there is no such decision; "
+            f"the last is for {decisions[-1].slot.isoformat()}",
         )
     require(
         len(found) == 1,

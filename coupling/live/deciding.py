@@ -4,7 +4,7 @@ import datetime
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,23 @@ from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
 from coupling.live.announcement import announce
 from coupling.live.record import Record, Setup, clock, expired
-from coupling.live.worker import Request, supervise
+from coupling.live.worker import (
+    Decided,
+    Failure,
+    Forecast,
+    Message,
+    Refusal,
+    Request,
+    Scored,
+    supervise,
+)
 from coupling.traffic.measured import next_hour
 from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import load_model
 from lineshift.errors import InputError, require
 from lineshift.storage import check_writable, existing
 from lineshift.tables.timestamps import time_zone
-from optimization import FeedProvenance, Plan, check_settings, link_times, network_folder
+from optimization import FeedProvenance, check_settings, link_times, network_folder
 
 _WRITING_SECONDS = 5  # of the deadline, kept for the record and the page
 
@@ -28,10 +37,29 @@ _WRITING_SECONDS = 5  # of the deadline, kept for the record and the page
 def decide_live(
     setup: Setup, traffic: TrafficSettings, out: str | Path, times: str | None = None
 ) -> tuple[Decision, bool]:
-    """Decide the next whole hour, unless that is done already. Returns the decision, and whether it is new.
+    """Decide the next whole hour, unless that is done already.
 
-    `times` names a file of link times from another forecaster. The work runs in a child process, so a script that
-    calls this needs the usual `if __name__ == "__main__":`.
+    The work runs in a child process, so a script that calls this needs the usual
+    `if __name__ == "__main__":`. If the forecast or the search fails, or the deadline passes,
+    the original runs and the decision is `failed`.
+
+    Args:
+        setup: The network, the search, the trigger and the kind of approval.
+        traffic: The model and its readings, the time zone and the deadline.
+        out: The folder for the record, the status, the page and the announcements.
+        times: A file of link times in minutes from another forecaster, in place of the model's.
+
+    Returns:
+        The decision, and whether this call made it.
+
+    Raises:
+        InputError: A file or a setting is wrong, `out` holds another plan's decisions, or
+            another run holds the record past the deadline.
+
+    Example:
+        >>> traffic = TrafficSettings("live", model="outputs/model", readings="latest.csv")
+        >>> setup = Setup(network="my-city")
+        >>> decision, fresh = decide_live(setup, traffic, "outputs/live")  # doctest: +SKIP
     """
     began = time.time()
     check_writable(out)
@@ -95,49 +123,43 @@ def _decide(
     )
     times = link_times(record.network, times_file) if times_file else None
     if times_file and _is_stale(record, existing(times_file), traffic, earlier):
-        results: dict[str, Any] = {
-            "failure": f"the link times are stale: {times_file} has not changed since the last slot"
-        }
-        messages = []
+        cause = f"the link times are stale: {times_file} has not changed since the last slot"
+        messages: list[Message] = [Failure(cause)]
+        times = None
     else:
-        unscored = [
-            decision for decision in earlier if decision.realized is None and decision.slot < slot
-        ]
-        traffic = replace(
-            traffic, timezone=traffic.timezone or (str(record.zone) if record.zone else None)
-        )
-        messages = list(
-            supervise(Request(planner, slot, traffic, setup.network, times, unscored, deadline))
-        )
-        results = dict(messages)
-    if "refusal" in results:
-        raise InputError(results["refusal"])
-    decision, front = results.get("decision") or _fallback(
-        planner, slot, results.get("times", times if messages else None), results["failure"]
-    )
+        unscored = [d for d in earlier if d.realized is None and d.slot < slot]
+        zone = str(record.zone) if record.zone else None
+        traffic = replace(traffic, timezone=traffic.timezone or zone)
+        request = Request(planner, slot, traffic, setup.network, times, unscored, deadline)
+        messages = list(supervise(request))
+    outcomes = {}
+    for message in messages:
+        match message:
+            case Scored():
+                outcomes[message.decision.slot] = message.decision.realized
+            case Forecast():
+                times = message.times
+            case Decided():
+                decision, front = message.decision, message.front
+            case Failure():
+                decision, front = _fallback(planner, slot, times, message.cause), []
+            case Refusal():
+                raise InputError(message.cause)
     if decision.plan.plan != record.network.original:
         decision = replace(
             decision, approval="approved" if setup.approval == "automatic" else "proposed"
         )
     record.save_setup()
     record.save_details(decision, front)
-    outcomes = {scored.slot: scored.realized for kind, scored in messages if kind == "scored"}
     with record.locked():  # read again, since an approval may have come in meanwhile
-        record.commit(
-            [
-                *(
-                    replace(d, realized=outcomes.get(d.slot, d.realized))
-                    for d in record.decisions()
-                ),
-                decision,
-            ]
-        )
+        stored = [replace(d, realized=outcomes.get(d.slot, d.realized)) for d in record.decisions()]
+        record.commit([*stored, decision])
 
 
 def _is_stale(
     record: Record, path: Path, traffic: TrafficSettings, earlier: list[Decision]
 ) -> bool:
-    """A file of times has no timestamps. It is stale if it is old and an earlier slot has already used it."""
+    """A file of times has no timestamps, so it is stale if it is old and a slot has used it."""
     used = [
         record.slot_folder(decision.slot) / "times.csv"
         for decision in earlier
@@ -150,10 +172,10 @@ def _is_stale(
 
 def _fallback(
     planner: Planner, slot: pd.Timestamp, times: np.ndarray | None, cause: str
-) -> tuple[Decision, list[Plan]]:
+) -> Decision:
     def fail(*_: object) -> NoReturn:
         raise RuntimeError(cause)
 
     if times is None:
-        return planner.stand_down(slot, f"there is no forecast ({cause})"), []
-    return replace(planner, redesign=fail).decide(slot, times), []
+        return planner.stand_down(slot, f"there is no forecast ({cause})")
+    return replace(planner, redesign=fail).decide(slot, times)

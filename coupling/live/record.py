@@ -1,7 +1,8 @@
 """The folder of a live run.
 
-decisions.jsonl is the truth, and is only ever replaced whole, under a lock. The status, the page and the
-announcements follow from it, so that whatever a kill interrupts, the next command can make them again.
+decisions.jsonl is the truth, and is only ever replaced whole, under a lock. The status, the page
+and the announcements follow from it, so that whatever a kill interrupts, the next command can make
+them again.
 """
 
 import datetime
@@ -32,7 +33,25 @@ _WARM_START = 40  # plans kept for the next hour's search
 
 @dataclass(frozen=True, kw_only=True)
 class Setup(NetworkOptions):
-    """How a live folder is run. It is stored there, so that an approval needs only the folder."""
+    """How a live folder is run. It is stored there, so that an approval needs only the folder.
+
+    It also has every field of `optimization.Settings`. All are given by keyword.
+
+    Attributes:
+        network: A network's folder, or "mandl".
+        original: A file of lines to take as the original plan, in place of the network's own.
+        trigger: When to search.
+        approval: "manual" makes a new plan a proposal; "automatic" announces it at once.
+        keep_timetables: In the exported feed, leave the trips of unchanged lines as they are.
+
+    Raises:
+        InputError: A value is out of range, or not among the choices.
+
+    Example:
+        >>> setup = Setup(trigger=Trigger(tolerance=0.2), approval="automatic")
+        >>> len(setup.load().stops)
+        15
+    """
 
     trigger: Trigger = field(default_factory=Trigger)
     approval: str = "manual"
@@ -49,7 +68,7 @@ def slot_folder(out: str | Path, slot: pd.Timestamp) -> Path:
 
 
 def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
-    """The present time, or the one that stands in for it, in the zone or else in its own or the machine's."""
+    """The present time, or `now` in its place, in `zone`, else its own, else the machine's."""
     moment = (
         pd.Timestamp(datetime.datetime.now().astimezone())
         if now is None
@@ -60,12 +79,15 @@ def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
 
 @dataclass(frozen=True, eq=False)
 class Record:
+    """Reads and writes one live folder. `zone` is that of its slots, if one is known."""
+
     folder: Path
     setup: Setup
     zone: datetime.tzinfo | None = None
 
     @classmethod
     def open(cls, folder: str | Path) -> "Record":
+        """The record that a live run left in the folder, with the setup that it stored."""
         path = Path(folder) / SETUP
         require(
             path.exists(),
@@ -79,6 +101,7 @@ class Record:
 
     @cached_property
     def network(self) -> Network:
+        """Loaded on first use, from the setup's files as they are now."""
         return self.setup.load()
 
     @property
@@ -122,9 +145,11 @@ class Record:
             raise InputError(f"{self.folder}: another run is still holding the record") from error
 
     def decisions(self) -> list[Decision]:
+        """Read afresh on every call, since another process may have written."""
         return load_decisions(self.folder) if (self.folder / RECORD).exists() else []
 
     def slot_folder(self, slot: pd.Timestamp) -> Path:
+        """Where the slot's link times, front and announcement are kept."""
         return slot_folder(self.folder, slot)
 
     def save_details(self, decision: Decision, front: list[Plan]) -> None:
@@ -137,10 +162,13 @@ class Record:
                 )
                 write_json(scratch / "front.json", {"objectives": decision.front}, indent=None)
         if front:
-            plans = [plan.to_json() for plan in front[:: -(len(front) // _WARM_START + 1)]]
+            # Backwards, so that the plan that runs, which comes last, is always kept.
+            stride = len(front) // _WARM_START + 1
+            plans = [plan.to_json() for plan in front[::-stride]]
             write_json(self.folder / "start.json", {"plans": plans}, indent=None)
 
     def with_details(self, decision: Decision) -> Decision:
+        """The decision with the link times and the front that `save_details` stored."""
         if decision.deviation is None:
             return decision
         folder = self.slot_folder(decision.slot)
@@ -149,23 +177,24 @@ class Record:
         return replace(decision, times=link_times(self.network, folder / "times.csv"), front=front)
 
     def last_front(self) -> list[Plan]:
+        """The plans that the last search left for the next, or none if they cannot be read."""
         with suppress(InputError), stored_fields("start.json"):  # a warm start is only a help
             return [Plan.from_json(plan) for plan in read_json(self.folder / "start.json")["plans"]]
         return []
 
     def commit(self, decisions: list[Decision]) -> None:
+        """Replace the stored decisions, in order of slot. The caller holds the lock."""
         write_decisions(self.folder, sorted(decisions, key=lambda decision: decision.slot))
 
     def show(self, decisions: list[Decision]) -> None:
-        """Bring status.json and report.html in line with the decisions. Files that already are stay untouched."""
+        """Bring status.json and report.html up to date, touching only a file that differs."""
         recent = sorted(decisions, key=lambda decision: decision.slot)[-_PAGE_SLOTS:]
         last = recent[-1]
         self.set_status("failed" if last.failed else "ok", last.reason, last)
         shown = []
         for decision in recent:
-            with suppress(
-                InputError
-            ):  # its files were tidied away, or its links have left the network
+            # Its files may have been tidied away, or its links may have left the network.
+            with suppress(InputError):
                 for line in decision.plan.plan:
                     self.network.line_links(line)
                 shown.append(self.with_details(decision))
@@ -181,6 +210,7 @@ class Record:
             _refresh(self.folder / "report.html", page)
 
     def set_status(self, status: str, reason: str, decision: Decision | None = None) -> None:
+        """Write status.json for a monitor. `status` is "ok", "failed" or "error"."""
         about = (
             {"slot": decision.slot.isoformat(), "approval": decision.approval} if decision else {}
         )
@@ -197,11 +227,13 @@ def _refresh(path: Path, text: str) -> None:
 
 def _action(decision: Decision) -> str:
     actions = {
-        "proposed": f"Waiting for approval. Before the slot begins, run: python -m coupling.approve out=THIS_FOLDER "
-        f"slot={decision.slot.isoformat()} (add reject=true to turn it down).",
+        "proposed": "Waiting for approval. Before the slot begins, run: "
+        f"python -m coupling.approve out=THIS_FOLDER slot={decision.slot.isoformat()} "
+        "(add reject=true to turn it down).",
         "approved": f"Approved. The announcement is in {slot_folder('', decision.slot)}.",
         "rejected": "Rejected: the usual plan runs. The figures are those of the proposal.",
-        "expired": "Expired without approval: the usual plan runs. The figures are those of the proposal.",
+        "expired": "Expired without approval: the usual plan runs. "
+        "The figures are those of the proposal.",
     }
     return actions.get(decision.approval or "", "")
 

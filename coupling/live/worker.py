@@ -1,11 +1,10 @@
-"""The part of a live run that could hang or crash. It runs in a child process, which the deadline ends."""
+"""The part of a live run that could hang or crash, in a child process that the deadline ends."""
 
 import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +16,15 @@ from coupling.traffic.source import NoForecastError, TrafficSettings
 from lineshift.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
-from optimization import Budget, compile_search, default_evaluations, network_folder
+from optimization import Budget, Plan, compile_search, default_evaluations, network_folder
 
 _SEARCH_SHARE = 0.7  # of the time that is left
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
+    """All that the child needs. `unscored` are earlier decisions that lack their outcome."""
+
     planner: Planner
     slot: pd.Timestamp
     traffic: TrafficSettings
@@ -33,8 +34,47 @@ class Request:
     deadline: float  # on the clock of time.time()
 
 
-def work(request: Request) -> Iterator[tuple[str, Any]]:
-    """Yield each result as soon as it is known, so that a search that fails does not take the others with it."""
+@dataclass(frozen=True)
+class Scored:
+    """An earlier decision, now with its realized metrics."""
+
+    decision: Decision
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """The slot's link times in minutes, sent before the search starts."""
+
+    times: np.ndarray
+
+
+@dataclass(frozen=True)
+class Decided:
+    """The slot's decision, and the plans that the next search starts from."""
+
+    decision: Decision
+    front: list[Plan]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """No decision came. The cause goes into the record, and the original runs."""
+
+    cause: str
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """The input is wrong. The user is told, and no decision is recorded."""
+
+    cause: str
+
+
+Message = Scored | Forecast | Decided | Failure | Refusal
+
+
+def work(request: Request) -> Iterator[Message]:
+    """Yield each result as soon as it is known, so that a failed search loses only its own."""
     planner, times = request.planner, request.times
     if times is None or request.traffic.readings:
         traffic = _traffic(request)
@@ -42,10 +82,10 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
         for decision in request.unscored:
             with suppress(InputError):  # its plan drives a link that has since left the network
                 if (scored := planner.scored(decision, traffic.outcome(decision.slot))).realized:
-                    yield "scored", scored
+                    yield Scored(scored)
         if times is None:
             planner.notes, times = (traffic.note,), traffic.forecast(request.slot)
-    yield "times", times
+    yield Forecast(times)
     settings = planner.settings
     compile_search(settings.search.name)
     seconds = min(
@@ -59,7 +99,7 @@ def work(request: Request) -> Iterator[tuple[str, Any]]:
     )
     planner.settings = replace(settings, budget=Budget(seconds, evaluations))
     decision = planner.decide(request.slot, times)
-    yield "decision", (decision, list(planner.last_front) if decision.front else [])
+    yield Decided(decision, list(planner.last_front) if decision.front else [])
 
 
 def _traffic(request: Request) -> MeasuredTraffic:
@@ -68,7 +108,7 @@ def _traffic(request: Request) -> MeasuredTraffic:
             request.planner.network, request.traffic, network_folder(request.network)
         )
     except EmptyTableError as error:
-        if str(error).startswith(f"{request.traffic.readings}:"):
+        if error.source == str(request.traffic.readings):
             raise NoForecastError(f"the readings are missing; {error}") from error
         raise
 
@@ -80,15 +120,15 @@ def _serve(request: Request, pipe: Connection) -> None:
             for message in work(request):
                 pipe.send(message)
         except NoForecastError as error:
-            pipe.send(("failure", str(error)))
+            pipe.send(Failure(str(error)))
         except InputError as error:
-            pipe.send(("refusal", str(error)))
+            pipe.send(Refusal(str(error)))
         except Exception as error:  # it must reach the record, whatever it is
-            pipe.send(("failure", f"{type(error).__name__}: {error}"))
+            pipe.send(Failure(f"{type(error).__name__}: {error}"))
 
 
-def supervise(request: Request) -> Iterator[tuple[str, Any]]:
-    """`work`'s messages, ending with a "decision", a "failure" or a "refusal" by the deadline."""
+def supervise(request: Request) -> Iterator[Message]:
+    """`work`'s messages, ending with a `Decided`, a `Failure` or a `Refusal` by the deadline."""
     ours, theirs = SPAWN.Pipe(duplex=False)
     child = SPAWN.Process(target=_serve, args=(request, theirs), daemon=True)
     child.start()
@@ -96,11 +136,11 @@ def supervise(request: Request) -> Iterator[tuple[str, Any]]:
     try:
         while ours.poll(max(request.deadline - time.time(), 0)):
             yield (message := ours.recv())
-            if message[0] in ("decision", "failure", "refusal"):
+            if isinstance(message, Decided | Failure | Refusal):
                 return
-        yield "failure", "the deadline passed"
+        yield Failure("the deadline passed")
     except (EOFError, OSError):
-        yield "failure", "its process died"
+        yield Failure("its process died")
     finally:
         child.kill()
         child.join()

@@ -17,10 +17,10 @@ SEARCHES = ("memetic", "nsga3", "nsga2", "nsvnd2", "nsvnd3")
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Compare the searches' fronts by hypervolume, IGD and GD."""
     network = settings.load()
-    scenario = seeded_draws(settings, network)[
-        settings.seed
-    ]  # one for all seeds, so that their fronts can be pooled
+    # One scenario for all seeds, so that their fronts can be pooled.
+    scenario = seeded_draws(settings, network)[settings.seed]
     times = {cv: scenario.realized(cv) for cv in settings.study.cvs}
     jobs = []
     for cv, seed, name in product(times, settings.seed_list, SEARCHES):
@@ -47,17 +47,18 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
         f"{budget.seconds:g} s on one thread."
         if budget.seconds
         else f"{budget.evaluations:,} evaluations.",
-        "Any traffic is simulated. Objectives are scaled to the pooled range, whose worst corner is the reference.",
-        "The paper's figures are unscaled and for another starting plan, so only their order compares.",
+        "Any traffic is simulated.",
+        "Objectives are scaled to the pooled range, whose worst corner is the reference.",
+        "The paper's figures are unscaled and for another starting plan, "
+        "so only their order compares.",
         *network.notes,
     )
     for (cv, method), these in runs.groupby(["cv", "method"], sort=False):
         row: dict[str, object] = {"cv": f"{cv:g}", "Search": method}
         row |= {name.upper(): mean_sd(these[name], 4) for name in ("hv", "igd", "gd")}
         if cv == 0 and method in published.ALGORITHMS:
-            row["Printed: HV / IGD / GD"] = "{2:.4g} / {0} / {1}".format(
-                *published.ALGORITHMS[method]
-            )
+            igd, gd, hv = published.ALGORITHMS[method]
+            row["Printed: HV / IGD / GD"] = f"{hv:.4g} / {igd} / {gd}"
         rows.append(row)
     findings.table("Quality of the fronts", rows)
     figure, axes = panels(3, size=(4, 3))

@@ -22,13 +22,14 @@ from optimization import Evaluator, Network, network_folder
 
 log = logging.getLogger(__name__)
 
-_STATIC_EFFORT = (
-    10  # times an hour's budget, so that an hour's search has little static gain left to find
-)
+# Times an hour's budget, so that an hour's search has little static gain left to find.
+_STATIC_EFFORT = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Hour:
+    """A slot of the "validation" or "test" `part`: link times by source, and those that came."""
+
     slot: pd.Timestamp
     part: str
     forecasts: dict[str, np.ndarray]
@@ -36,6 +37,7 @@ class Hour:
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Make one static plan for each seed, then redesign every hour on each kind of forecast."""
     network = settings.load()
     traffic, note = _traffic(settings, network)
     hours, usual = _hours(traffic), _training_times(traffic)
@@ -58,7 +60,8 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
             )
         )
     statics = runner.run(jobs).set_index("seed")["plan"]
-    # Every hour is redesigned, and Rule 1 is applied afterwards, so that one set of runs serves every tolerance.
+    # Every hour is redesigned, and Rule 1 is applied afterwards, so that one set of runs
+    # serves every tolerance.
     jobs = []
     for hour in hours:
         for seed, plan in statics.items():
@@ -106,7 +109,10 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
         forecaster,
     )
     readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst)
-    note = "Each link is paired with a sensor at random, so this is traffic on a network that it was not measured on."
+    note = (
+        "Each link is paired with a sensor at random, "
+        "so this is traffic on a network that it was not measured on."
+    )
     return MeasuredTraffic(forecaster, readings, pairing, options), note
 
 
@@ -125,11 +131,9 @@ def _hours(traffic: MeasuredTraffic) -> list[Hour]:
     ):
         for slot in slots:
             try:
-                last, model, realized = (
-                    traffic.latest(slot).values[-1:],
-                    traffic.forecast(slot),
-                    traffic.outcome(slot),
-                )
+                last = traffic.latest(slot).values[-1:]
+                model = traffic.forecast(slot)
+                realized = traffic.outcome(slot)
             except NoForecastError as error:
                 log.warning("%s is left out: %s", slot, error)
                 continue

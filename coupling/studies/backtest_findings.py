@@ -12,14 +12,14 @@ from coupling.studies.findings import Findings, percent_interval, ratio_interval
 from coupling.studies.settings import Study
 from optimization import Network
 
-STATIC, MODEL = "static", "the model's forecast"
-SOURCES = ("the last reading", "the historical average", MODEL, "perfect foresight")
+STATIC, MODEL, PERFECT = "static", "the model's forecast", "perfect foresight"
+SOURCES = ("the last reading", "the historical average", MODEL, PERFECT)
 _BLOCK = 3  # hours that are resampled together, since a peak lasts several
 _KEPT = 0.9  # of the best validation saving
 
 
 def by_hour(runs: pd.DataFrame, source: str, tolerance: float) -> pd.DataFrame:
-    """Passenger-hours in each slot, as the mean over seeds: the original's, and those that each policy saves."""
+    """Passenger-hours by slot, averaged over seeds: the original's, and each policy's saving."""
     columns = {
         "original_hours": "original",
         "static_hours_saved": "static",
@@ -38,7 +38,7 @@ def by_hour(runs: pd.DataFrame, source: str, tolerance: float) -> pd.DataFrame:
 
 
 def recommended_tolerance(validation: pd.DataFrame, tolerances: tuple[float, ...]) -> float:
-    """The largest tolerance, and so the fewest changes, that keeps nine tenths of the best saving."""
+    """The largest tolerance, so the fewest changes, that keeps nine tenths of the best saving."""
     savings = {
         tolerance: by_hour(validation, MODEL, tolerance)["hourly"].sum() for tolerance in tolerances
     }
@@ -69,22 +69,24 @@ def _stability(runs: pd.DataFrame, network: Network, tolerance: float) -> dict[s
             )
     if not overlaps:
         return {}
-    cells = f"{np.mean(overlaps):.0f} / {min(overlaps):.0f}", f"{round(min(margins), 1) + 0:.1f}"
-    return dict(
-        zip(
-            ("Consecutive overlap, mean / least", "Least margin over the bound"), cells, strict=True
-        )
-    )
+    least_margin = round(min(margins), 1) + 0  # adding zero turns -0.0 into 0.0
+    return {
+        "Consecutive overlap, mean / least": f"{np.mean(overlaps):.0f} / {min(overlaps):.0f}",
+        "Least margin over the bound": f"{least_margin:.1f}",
+    }
 
 
 def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: str) -> Findings:
+    """The tables of policies, of the gain's split and of tolerances, and the figure."""
     test, validation = (runs[runs["part"] == part] for part in ("test", "validation"))
     hours = {source: by_hour(test, source, study.tolerance) for source in SOURCES}
     model, findings = hours[MODEL], Findings()
     findings.say(
-        f"{network.name}: {len(model)} test hours, {runs['seed'].nunique()} seeds, tolerance {study.tolerance:g}.",
+        f"{network.name}: {len(model)} test hours, {runs['seed'].nunique()} seeds, "
+        f"tolerance {study.tolerance:g}.",
         note.strip(),
-        "Savings are percentages of the original's passenger time, with 95% block-bootstrap intervals over the hours.",
+        "Savings are percentages of the original's passenger time, "
+        "with 95% block-bootstrap intervals over the hours.",
         *network.notes,
     )
     rows: list[dict[str, object]] = [
@@ -98,9 +100,9 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
             "Policy": "one static plan",
             "Saved, all hours": _share(model, "static"),
             "Hours triggered": 0,
+            "Hours worse than the original": (model["static"] < 0).sum(),
         },
     ]
-    rows[1]["Hours worse than the original"] = (model["static"] < 0).sum()
     for source, these in hours.items():
         row = {"Policy": f"hourly, on {source}", "Saved, all hours": _share(these, "hourly")}
         counts = {
@@ -125,7 +127,8 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
     findings.table("The gain in the triggered hours, split", rows)
     chosen, rows = recommended_tolerance(validation, study.tolerances), []
     for tolerance in study.tolerances:
-        rows.append({"Tolerance": f"{tolerance:g}" + " (recommended)" * (tolerance == chosen)})
+        mark = " (recommended)" if tolerance == chosen else ""
+        rows.append({"Tolerance": f"{tolerance:g}{mark}"})
         for part, of_part in (("Validation", validation), ("Test", test)):
             these = by_hour(of_part, MODEL, tolerance)
             rows[-1] |= {
@@ -146,8 +149,8 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
 
 def _figure(hours: dict[str, pd.DataFrame], tolerance: float) -> Any:
     figure, (top, bottom) = panels(2, columns=1, size=(10, 2.6))
-    model, perfect = hours[MODEL], hours[SOURCES[-1]]
-    for these, name, colour in ((perfect, SOURCES[-1], AMBER), (model, MODEL, BLUE)):
+    model, perfect = hours[MODEL], hours[PERFECT]
+    for these, name, colour in ((perfect, PERFECT, AMBER), (model, MODEL, BLUE)):
         top.plot(100 * these["deviation"].to_numpy(), ".-", color=colour, label=name)
         bottom.plot(
             (100 * these["hourly"] / these["original"]).to_numpy(),

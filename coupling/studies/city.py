@@ -10,6 +10,7 @@ from optimization import Search, Settings
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Run the paper's method, the default and stop-skipping at each threshold, at every cv."""
     thresholds = {
         f"skipping at {threshold:.0%}": threshold for threshold in settings.study.thresholds
     }
@@ -26,7 +27,8 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     findings, rows = simulated_findings(settings, network), []
     findings.say(
         "Stop-skipping's trip times count only the OD pairs that it still serves.",
-        "The last column is the paper's for Beijing, another network: LO / OCR / TTI / unreachable / unserved.",
+        "The last column is the paper's for Beijing, another network: "
+        "LO / OCR / TTI / unreachable / unserved.",
     )
     for method, of_method in runs.groupby("method", sort=False):
         printed = published.BEIJING.get(thresholds.get(method)) if method != DEFAULT else None

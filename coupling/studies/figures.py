@@ -1,5 +1,6 @@
 """Figures that the studies and the notebooks share. Matplotlib loads when the first is drawn."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -17,11 +18,28 @@ BLUE, RED, GREY, AMBER = "#0b5fc4", "#c9252d", "#6c7684", "#d98a00"
 def panels(
     count: int, columns: int = 4, size: tuple[float, float] = (3.2, 3), share: bool = False
 ) -> tuple["Figure", list[Any]]:
+    """An empty figure with a grid of axes, made without pyplot's global state.
+
+    Args:
+        count: The number of axes.
+        columns: The most in a row.
+        size: The width and height of each, in inches.
+        share: Give all the same x and y ranges.
+
+    Returns:
+        The figure, and its axes row by row.
+
+    Example:
+        >>> figure, axes = panels(3, columns=2)
+        >>> len(axes)
+        3
+    """
     from matplotlib.figure import Figure
 
     columns = min(columns, count)
-    rows = -(-count // columns)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    rows = math.ceil(count / columns)
+    width, height = size
+    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
     axes = list(np.ravel(figure.subplots(rows, columns, sharex=share, sharey=share)))
     for unused in axes[count:]:
         unused.remove()
@@ -31,6 +49,19 @@ def panels(
 
 
 def plot_front(result: Result) -> "Figure":
+    """Plot a front's Z1 against Z2, coloured by overlap, with the original and the chosen plan.
+
+    Args:
+        result: What `redesign_lines` returned.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from optimization import Budget, Settings, load_network, redesign_lines
+        >>> quick = Settings(budget=Budget(evaluations=500))
+        >>> plot_front(redesign_lines(load_network("mandl"), None, quick)).savefig("front.png")
+    """
     figure, [axes] = panels(1, size=(6.5, 4))
     front = result.front_frame()
     dots = axes.scatter(front["z2"], front["z1"], 10, 100 * (1 - front["z3"]), cmap="viridis_r")
@@ -39,7 +70,7 @@ def plot_front(result: Result) -> "Figure":
         ("original", result.original, "s", "k"),
         ("chosen", result.selected, "D", RED),
     ):
-        axes.scatter(scored.z2, scored.z1, 60, colour, marker, label=name, edgecolors="w")
+        axes.scatter(scored.z2, scored.z1, 60, colour, marker=marker, label=name, edgecolors="w")
     axes.set(
         xlabel="Z2, bus-minutes", ylabel="Z1", yscale="log" if front["z1"].min() > 0 else "linear"
     )
@@ -48,12 +79,26 @@ def plot_front(result: Result) -> "Figure":
 
 
 def plot_changes(network: Network, plans: Mapping[str, Plan]) -> "Figure":
-    """A map for each plan, with the links that some line drops and those that some line adds."""
+    """Map, for each plan, the links that some line drops and those that some line adds.
+
+    Args:
+        network: The network, with the original that the plans are compared with.
+        plans: The plans, by the titles of their maps.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> plot_changes(network, {"No change": network.original}).savefig("maps.png")
+    """
     from matplotlib.collections import LineCollection
 
     figure, maps = panels(len(plans), columns=3, size=(4.6, 4.4))
     points, evaluator = stop_positions(network), Evaluator(network)
-    weight = 2 if len(points) < 60 else 1
+    small = len(points) < 60
+    weight = 2 if small else 1
     for axes, (title, plan) in zip(maps, plans.items(), strict=True):
         changes = line_changes(evaluator, plan)
         layers = (
@@ -72,15 +117,16 @@ def plot_changes(network: Network, plans: Mapping[str, Plan]) -> "Figure":
                     label=name,
                 )
             )
-        for stop, point in zip(network.stops, points, strict=True) if len(points) < 60 else ():
-            axes.annotate(
-                stop.id,
-                point,
-                ha="center",
-                va="center",
-                parse_math=False,
-                bbox={"boxstyle": "circle", "fc": "w"},
-            )
+        if small:
+            for stop, point in zip(network.stops, points, strict=True):
+                axes.annotate(
+                    stop.id,
+                    point,
+                    ha="center",
+                    va="center",
+                    parse_math=False,
+                    bbox={"boxstyle": "circle", "fc": "w"},
+                )
         axes.autoscale()
         axes.set(title=title, aspect="equal")
         axes.set_axis_off()
@@ -91,12 +137,28 @@ def plot_changes(network: Network, plans: Mapping[str, Plan]) -> "Figure":
 
 
 def plot_winners(trips: pd.DataFrame) -> "Figure":
-    """Passengers by the change in their trip time, from `Evaluator.trips_frame`."""
+    """Plot passengers by the change in their trip time, in percent, capped at +100.
+
+    Args:
+        trips: From `Evaluator.trips_frame`: `before` and `after` in minutes, and `demand`.
+
+    Returns:
+        A Matplotlib figure.
+
+    Example:
+        >>> trips = pd.DataFrame({"before": [20, 30], "after": [15, 33], "demand": [80, 10]})
+        >>> plot_winners(trips).savefig("winners.png")
+    """
     figure, [axes] = panels(1, size=(6.5, 3.4))
     change = 100 * (trips["after"] / trips["before"] - 1).clip(upper=1)
     _, edges, bars = axes.hist(change, np.arange(-102.5, 105, 5), weights=trips["demand"])
     for left, bar in zip(edges, bars, strict=False):
-        bar.set_color(BLUE if left < -3 else RED if left > 0 else GREY)
+        if left < -3:
+            bar.set_color(BLUE)
+        elif left > 0:
+            bar.set_color(RED)
+        else:  # the bar around zero
+            bar.set_color(GREY)
     axes.set(
         xlabel="change in trip time, % (faster to the left)",
         ylabel="passengers",

@@ -1,4 +1,4 @@
-"""What a forecast is worth: the headroom over none at all, and how much of it survives the forecast's errors."""
+"""What a forecast is worth: the headroom over none at all, and how much survives its errors."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coupling.studies.figures import panels
-from coupling.studies.findings import Findings, percent_interval, ratio_interval
+from coupling.studies.findings import Estimate, Findings, percent_interval, ratio_interval
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws
@@ -14,14 +14,10 @@ from coupling.studies.settings import StudySettings
 from forecasting import load_residuals
 from optimization import Network, Select
 
-Estimate = tuple[float, float, float]
-
 
 def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[Job]:
-    draws, jobs = (
-        {kind: seeded_draws(settings, network, kind == "correlated") for kind in kinds},
-        [],
-    )
+    draws = {kind: seeded_draws(settings, network, kind == "correlated") for kind in kinds}
+    jobs = []
     for cv in settings.study.cvs:
         for seed in settings.seed_list:
             realized = draws["independent"][seed].realized(cv)
@@ -33,9 +29,8 @@ def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[J
                 forecasts |= {
                     (kind, alpha): draws[kind][seed].predicted(cv, alpha) for kind in kinds
                 }
-            method = settings.other(
-                seed, settings.search, Select("median")
-            )  # which spends the budget on the front
+            # With the median choice the whole budget goes to the front.
+            method = settings.other(seed, settings.search, Select("median"))
             for (kind, scale), predicted in forecasts.items():
                 key = {"cv": cv, "seed": seed, "forecast": kind, "alpha": scale}
                 jobs.append(Job(key, network, predicted, realized, method, front="metrics"))
@@ -43,10 +38,13 @@ def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[J
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Compare fronts made with no forecast, a perfect one and erring ones, on realized times."""
     import moocore
 
     network = settings.load()
-    kinds = ["independent", "correlated"][: 1 + load_residuals(settings.traffic.residuals).is_full]
+    kinds = ["independent"]
+    if load_residuals(settings.traffic.residuals).is_full:
+        kinds.append("correlated")
     runs = runner.run(_jobs(settings, network, kinds))
     worst = np.vstack(list(runs["front"])).min(axis=0)
     runs["hv"] = [moocore.hypervolume(front, ref=worst, maximise=True) for front in runs["front"]]
@@ -68,19 +66,21 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
             )
             # Without headroom that is clearly above zero, the ratio means nothing.
             retained[cv, kind, alpha] = (
-                (np.nan,) * 3 if headroom[cv][1] <= 0 else ratio_interval(*gaps.T)
+                Estimate() if headroom[cv].low <= 0 else ratio_interval(*gaps.T)
             )
-    findings = Findings()
-    findings.say(
-        f"Simulated traffic on {network.name}, {settings.seeds} seeds. Each front is scored on realized times by its",
-        "hypervolume in IS20, OCR and LO, from one reference point: ({:.0f}, {:.0f}, {:.0f}).".format(
-            *worst
-        ),
+    is20, ocr, lo = worst
+    sentences = [
+        f"Simulated traffic on {network.name}, {settings.seeds} seeds.",
+        "Each front is scored on realized times by its hypervolume in IS20, OCR and LO, "
+        f"from one reference point: ({is20:.0f}, {ocr:.0f}, {lo:.0f}).",
         "Percentages, with 95% bootstrap intervals over the seeds.",
-        *["Correlated residuals were left out: they need traffic.residuals=MODEL_FOLDER."]
-        * (len(kinds) == 1),
-        *network.notes,
-    )
+    ]
+    if "correlated" not in kinds:
+        sentences.append(
+            "Correlated residuals were left out: they need traffic.residuals=MODEL_FOLDER."
+        )
+    findings = Findings()
+    findings.say(*sentences, *network.notes)
     rows: list[dict[str, object]] = []
     for cv, estimate in headroom.items():
         for kind in kinds:
@@ -112,9 +112,9 @@ def _figure(headroom: dict[float, Estimate], retained: dict[Any, Any], kinds: li
     for axes, kind in zip(rest, kinds, strict=True):
         for index, cv in enumerate(headroom):
             points = [
-                (key[2], *(100 * np.array(e)))
-                for key, e in retained.items()
-                if key[:2] == (cv, kind)
+                (alpha, *(100 * np.array(estimate)))
+                for (its_cv, its_kind, alpha), estimate in retained.items()
+                if (its_cv, its_kind) == (cv, kind)
             ]
             alphas, value, low, high = np.array([(0, 100, 100, 100), *points]).T
             if np.isfinite(value).all():
@@ -123,6 +123,7 @@ def _figure(headroom: dict[float, Estimate], retained: dict[Any, Any], kinds: li
         axes.axhline(0, color="k", linewidth=0.5)
         axes.set(title=f"{kind} residuals", xlabel="alpha", ylabel="value retained, %")
         axes.set_ylim(np.clip(axes.get_ylim(), -100, 160))
-        if axes.get_legend_handles_labels()[0]:
+        curves, _ = axes.get_legend_handles_labels()
+        if curves:
             axes.legend(loc="lower left")
     return figure

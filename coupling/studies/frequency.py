@@ -17,6 +17,8 @@ _FIXED = "frequency_only, median"
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Run both redesigns, and frequency-only search under both choices, at every cv."""
+
     def methods(seed: int) -> dict[str, Settings]:
         fixed = Search("frequency_only")
         rivals = {
@@ -41,14 +43,10 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
                     **metric_cells(these, "is20", "ocr", "lo", "tti_weighted"),
                 }
             )
-        for name, table in (
-            printed.items() if settings.network == "mandl" and len(network.original) == 4 else ()
-        ):
-            rows += [
-                {"cv": f"{cv:g}", "Method": name, **cells}
-                for cells in [published.cells(table, cv)]
-                if cells
-            ]
+        if settings.network == "mandl" and len(network.original) == 4:
+            for name, table in printed.items():
+                if cells := published.cells(table, cv):
+                    rows.append({"cv": f"{cv:g}", "Method": name, **cells})
     findings.table("Full redesign and frequency only", rows)
     findings.show(
         "fronts",
@@ -67,13 +65,10 @@ def _fronts(runs: pd.DataFrame) -> Any:
         for run in of_cv[of_cv["method"].isin(styles)].itertuples():
             front = moocore.filter_dominated(np.array(run.front)[:, :2])
             label, colour = styles[run.method]
+            z1, z2 = front.T
+            order = np.argsort(z2)
             each.plot(
-                *front[np.argsort(front[:, 1])].T[::-1],
-                ".-",
-                markersize=3,
-                linewidth=0.8,
-                label=label,
-                color=colour,
+                z2[order], z1[order], ".-", markersize=3, linewidth=0.8, label=label, color=colour
             )
         each.set(title=f"cv {cv:g}", xlabel="Z2, bus-minutes")
         each.set_yscale("symlog", linthresh=100)

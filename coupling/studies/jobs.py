@@ -10,8 +10,12 @@ from optimization import Evaluator, Network, Plan, Settings, redesign_lines
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`key` names the run among its study's, and opens its row. `front` asks for the front in the outcome:
-    as `objectives` on the predicted times, or as `metrics` (IS20, OCR, LO) on the realized ones."""
+    """One search, made on the `predicted` link times and scored on the `realized` ones.
+
+    `key` names the run among its study's, and opens its row. `front` asks for the front in the
+    outcome: as "objectives" on the predicted times, or as "metrics" (IS20, OCR, LO) on the
+    realized ones. `start` holds plans for the search to start from.
+    """
 
     key: dict[str, Any]
     network: Network
@@ -22,6 +26,7 @@ class Job:
     start: tuple[Plan, ...] = field(default=())
 
     def describe(self) -> dict[str, Any]:
+        """The first columns of the job's row in results.csv."""
         settings = self.settings
         return self.key | {
             "network": self.network.name,
@@ -38,11 +43,8 @@ def perform(job: Job) -> dict[str, Any]:
     result = redesign_lines(job.network, job.predicted, job.settings, job.start)
     if result.interrupted:
         raise KeyboardInterrupt  # half a run must not pass for a whole one
-    evaluator, plan = (
-        Evaluator(job.network, job.realized, job.settings.service),
-        result.selected.plan,
-    )
-    figures = evaluator.compare(plan).to_json() | {
+    evaluator = Evaluator(job.network, job.realized, job.settings.service)
+    figures = evaluator.compare(result.selected.plan).to_json() | {
         "evaluations": result.evaluations,
         "front_size": len(result.front),
     }

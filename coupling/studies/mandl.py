@@ -21,6 +21,7 @@ _SHARES = np.linspace(0, 1, 101)
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
+    """Run the paper's method and the default for each number of lines, cv and seed."""
     require(
         settings.network == "mandl" and not settings.original,
         "study=mandl has its own plans; study=city takes any",
@@ -97,7 +98,9 @@ def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
             (name, of_cv[of_cv["method"] == name]["after"], c)
             for name, c in ((PAPER, AMBER), (DEFAULT, BLUE))
         ]
-        for name, minutes, colour in (curve for curve in curves if len(curve[1])):
+        for name, minutes, colour in curves:
+            if minutes.empty:
+                continue
             each.ecdf(
                 np.concatenate(list(minutes)),
                 np.tile(demand, len(minutes)),
@@ -111,7 +114,7 @@ def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
 
 
 def trimmed_curve(improvements: np.ndarray) -> np.ndarray:
-    """From [seed, OD pair]: each seed's quantile curve, averaged without the seeds whose means are most extreme."""
+    """From [seed, OD pair]: the seeds' mean quantile curve, without the most extreme seeds."""
     order, cut = np.argsort(improvements.mean(axis=1)), int(_TRIM * len(improvements))
     return np.quantile(improvements[order[cut : len(order) - cut]], _SHARES, axis=1).mean(axis=1)
 

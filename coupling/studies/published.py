@@ -47,7 +47,8 @@ RATIOS = (
     (1.090, 0.949, 3.396),
 )
 
-# By skip threshold, or None for the redesign: LO, OCR, TTI, unreachable OD pairs and unserved demand at every cv.
+# By skip threshold, or None for the redesign: LO, OCR, TTI, unreachable OD pairs and unserved
+# demand at every cv.
 BEIJING = {
     0.25: (
         (91.16, 1.24, 3.26, 4.89, 3.89),
@@ -92,9 +93,11 @@ def cells(
     table: tuple[tuple[tuple[float, float] | None, ...], ...], cv: float
 ) -> dict[str, object]:
     """A row's IS20, OCR and LO, or nothing where the paper has no such cv."""
-    pairs = (
-        zip(("IS20", "OCR", "LO"), (metric[CVS.index(cv)] for metric in table), strict=True)
-        if cv in CVS
-        else ()
-    )
-    return {name: f"{pair[0]:.1f} ± {pair[1]:.1f}" for name, pair in pairs if pair}
+    if cv not in CVS:
+        return {}
+    row: dict[str, object] = {}
+    for name, by_cv in zip(("IS20", "OCR", "LO"), table, strict=True):
+        if printed := by_cv[CVS.index(cv)]:
+            mean, sd = printed
+            row[name] = f"{mean:.1f} ± {sd:.1f}"
+    return row

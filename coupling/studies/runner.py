@@ -53,7 +53,8 @@ class Runner:
             ]
         require(
             not differ,
-            f"{self.folder} holds runs made with other settings ({some(differ)}); choose another out",
+            f"{self.folder} holds runs made with other settings ({some(differ)}); "
+            "choose another out",
         )
         text = self.journal.read_bytes()
         whole = text[: text.rfind(b"\n") + 1]
@@ -66,11 +67,12 @@ class Runner:
             return {_name(entry["key"]): entry for entry in entries}
 
     def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
-        """A row for each job that succeeded, now or before, with its `plan` and any `front` as objects."""
+        """A row for each job that succeeded, now or before, with `plan` and `front` as objects."""
         for job in jobs:
             if (entry := self._done.get(_name(job.key))) and entry["inputs"] != _digest(job):
                 raise InputError(
-                    f"{self.folder} holds runs made with other settings: the input files differ; choose another out"
+                    f"{self.folder} holds runs made with other settings: "
+                    "the input files differ; choose another out"
                 )
         waiting = [job for job in jobs if _name(job.key) not in self._done]
         if len(waiting) < len(jobs):

@@ -14,6 +14,7 @@ from optimization import Network, Settings
 def seeded_draws(
     settings: StudySettings, network: Network, correlated: bool = False
 ) -> dict[int, Draws]:
+    """The traffic's random numbers for each of the study's seeds."""
     residuals = load_residuals(settings.traffic.residuals)
     return {seed: Draws.make(network, residuals, [seed], correlated) for seed in settings.seed_list}
 
@@ -25,7 +26,7 @@ def simulated_jobs(
     front: str | None = None,
     **key: Any,
 ) -> list[Job]:
-    """A job for each cv, seed and method. All methods of a seed see the same traffic and the same forecast."""
+    """A job for each cv, seed and method. A seed's methods share its traffic and forecast."""
     draws = seeded_draws(settings, network)
     return [
         Job(
@@ -43,6 +44,7 @@ def simulated_jobs(
 
 
 def simulated_findings(settings: StudySettings, network: Network) -> Findings:
+    """Findings that open by saying that the traffic is simulated, and how plans are scored."""
     findings = Findings()
     findings.say(
         f"Simulated traffic on {network.name}, {settings.seeds} seeds.",

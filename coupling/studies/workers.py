@@ -14,6 +14,7 @@ Finished = tuple[Job, dict[str, Any]]  # a job with its outcome, or with {"error
 
 
 def attempt(job: Job) -> dict[str, Any]:
+    """The job's outcome, or {"error": cause} in place of an exception."""
     try:
         return perform(job)
     except Exception as error:  # one run's failure must not lose the others
@@ -21,6 +22,7 @@ def attempt(job: Job) -> dict[str, Any]:
 
 
 def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Finished]:
+    """Yield jobs as they finish, from `workers` processes, or from this one if that is 1."""
     if workers == 1:
         for job in jobs:
             yield job, attempt(job)
@@ -29,7 +31,7 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Finished]:
     while waiting:
         lost: list[Job] = []
         yield from _in_pool(waiting, workers, lost)
-        # A process that dies takes the pool with it. Each job that was running gets a pool to itself.
+        # A process that dies takes the pool with it. Each job that was running then runs alone.
         for job in lost:
             again: list[Job] = []
             yield from _in_pool(deque([job]), 1, again)

@@ -19,7 +19,21 @@ _INSTANT = pd.Timedelta(seconds=1)
 
 @dataclass(frozen=True, eq=False)
 class MeasuredTraffic:
-    """`readings` are aligned with the model. Its slots are those after the model's validation part."""
+    """`Traffic` from a trained model and real readings. `load` builds it from files.
+
+    Attributes:
+        forecaster: The trained model.
+        readings: Speeds, aligned with the model's sensors and steps.
+        pairing: Turns the sensors' speeds into the links' times.
+        settings: How many hours to replay, and how old or incomplete readings may be.
+
+    Example:
+        >>> from optimization import load_network
+        >>> files = {"model": "outputs/model", "readings": "week.csv", "sensors": "pairs.csv"}
+        >>> settings = TrafficSettings("replay", **files)
+        >>> traffic = MeasuredTraffic.load(load_network("mandl"), settings)  # doctest: +SKIP
+        >>> minutes = traffic.forecast(traffic.slots()[0])  # doctest: +SKIP
+    """
 
     forecaster: Forecaster
     readings: Readings
@@ -28,7 +42,16 @@ class MeasuredTraffic:
 
     @classmethod
     def load(cls, network: Network, settings: TrafficSettings, folder: Path | None = None) -> Self:
-        """`folder` is the network's, where sensors.csv is looked for if the settings name none."""
+        """Open the model, the readings and the pairing that the settings name.
+
+        Args:
+            network: The network whose links are paired with sensors.
+            settings: Must name a model and readings.
+            folder: The network's, where sensors.csv is looked for if the settings name none.
+
+        Raises:
+            InputError: A file is not named, is missing or is wrong.
+        """
         if settings.model is None or settings.readings is None:
             raise InputError(
                 f"traffic={settings.name} needs traffic.model=DIR and traffic.readings=FILE"
@@ -42,24 +65,25 @@ class MeasuredTraffic:
 
     @property
     def note(self) -> str:
-        simulated = self.forecaster.provenance.dataset == "demo"
-        return (
-            f"The readings are those of {Path(self.readings.source).name}."
-            + simulated * " The model was trained on simulated traffic."
-        )
+        """Names the file of readings, and warns of a model trained on simulated traffic."""
+        note = f"The readings are those of {Path(self.readings.source).name}."
+        if self.forecaster.provenance.dataset == "demo":
+            note += " The model was trained on simulated traffic."
+        return note
 
     def slots(self) -> list[pd.Timestamp]:
+        """The whole hours after the model's validation part. Having none is an `InputError`."""
         slots = self.slots_after(self.forecaster.provenance.validation_end)[: self.settings.hours]
         require(
             slots,
-            f"{self.readings.source}: it has no whole hour to replay after the model's validation part, "
-            f"which ends at {self.forecaster.provenance.validation_end}",
+            f"{self.readings.source}: it has no whole hour to replay after the model's "
+            f"validation part, which ends at {self.forecaster.provenance.validation_end}",
         )
         self.check_scale(slots[0])
         return slots
 
     def slots_after(self, moment: str) -> list[pd.Timestamp]:
-        """The whole hours of the readings that are decided once all steps before the moment are known."""
+        """The readings' whole hours that are decided once all steps before `moment` are known."""
         readings = self.readings
         step = pd.Timedelta(minutes=readings.step_minutes)
         known = max(
@@ -73,6 +97,7 @@ class MeasuredTraffic:
         )
 
     def check_scale(self, slot: pd.Timestamp) -> None:
+        """Raise `InputError` if the readings known for the slot are not on the model's scale."""
         if self.settings.check_scale:
             self.forecaster.check_scale(self.readings.until(self._local(slot) - NOTICE))
 
@@ -80,7 +105,11 @@ class MeasuredTraffic:
         return in_zone(slot, self.readings.start.tz)
 
     def latest(self, slot: pd.Timestamp) -> Readings:
-        """The readings that the slot's decision may use, ending with the last step that has enough sensors."""
+        """The readings that the slot's decision may use, to the last step with enough sensors.
+
+        Raises:
+            NoForecastError: They are stale, or mostly missing.
+        """
         moment = self._local(slot) - NOTICE
         known, limit = self.readings.until(moment), self.settings.max_age_minutes
         oldest = known.step_at(moment - pd.Timedelta(minutes=limit) - _INSTANT) + 1
@@ -92,27 +121,37 @@ class MeasuredTraffic:
                 else "there is none from before then"
             )
             raise NoForecastError(
-                f"the readings are stale: one within {limit:g} minutes of {moment} is needed, and {last}"
+                f"the readings are stale: one within {limit:g} minutes of {moment} is needed, "
+                f"and {last}"
             )
         missing = np.isnan(known.values[recent.start :, self.pairing.columns]).mean(axis=1)
         usable = np.flatnonzero((missing <= self.settings.max_missing) & (missing < 1))
         if not len(usable):
             raise NoForecastError(
-                f"the readings are mostly missing: {missing.min():.0%} of the links' sensors are silent"
+                f"the readings are mostly missing: "
+                f"{missing.min():.0%} of the links' sensors are silent"
             )
         return known.until(known.time(recent[usable[-1]]))
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
-        """The mean over the forecast steps in the slot, or the last step if the horizon ends before it."""
+        """Link times in minutes: the mean over the forecast steps in the slot.
+
+        If the model's horizon ends before the slot, its last step is taken.
+
+        Raises:
+            NoForecastError: The readings are stale, or mostly missing.
+        """
         speeds, start = self.forecaster.predict(self.latest(slot)), self._local(slot)
         inside = speeds[(speeds.index >= start) & (speeds.index < start + SLOT)]
         return self.pairing.link_times((inside if len(inside) else speeds.iloc[-1:]).to_numpy())
 
     def steps(self, slot: pd.Timestamp) -> np.ndarray:
+        """The indices of the slot's steps. They may lie outside the readings."""
         first = self.readings.step_at(self._local(slot) - _INSTANT) + 1
         return np.arange(first, first + 60 // self.readings.step_minutes)
 
     def outcome(self, slot: pd.Timestamp) -> np.ndarray | None:
+        """The slot's measured link times in minutes, or None without enough of its readings."""
         steps = self.steps(slot)
         if steps[0] < 0 or steps[-1] >= len(self.readings):
             return None
@@ -128,6 +167,7 @@ class MeasuredTraffic:
 def load_pairing(
     network: Network, forecaster: Forecaster, sensors: str | None, folder: Path | None
 ) -> Pairing:
+    """Read the file `sensors`, or else the sensors.csv in the network's `folder`."""
     own = folder / "sensors.csv" if folder else None
     if sensors is None and not (own and own.exists()):
         raise InputError(
@@ -137,6 +177,9 @@ def load_pairing(
 
 
 def next_hour(moment: pd.Timestamp) -> pd.Timestamp:
-    """The first whole hour on the moment's own clock after it. Elapsed time is used, so clock changes do no harm."""
+    """The first whole hour after the moment, on its own clock.
+
+    Elapsed time is used, so clock changes do no harm.
+    """
     clock = moment.tz_localize(None)
     return moment - (clock - clock.floor("h")) + SLOT

@@ -14,7 +14,8 @@ from optimization import Network, stop_pairs
 
 log = logging.getLogger(__name__)
 
-_SLOWEST = 1000  # times the nominal time; a reading next to zero must not give a link a time next to infinity
+# Times the nominal time. A reading next to zero must not give a link a time next to infinity.
+_SLOWEST = 1000
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,21 @@ _PEAK_WIDTH = 1.8
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """One seed's random numbers, a pair per undirected link. Every cv, alpha and method shares them."""
+    """One seed's random numbers, which every cv, alpha and method shares.
+
+    Each array is in the order of `network.links`. A link's two directions have the same draws.
+
+    Attributes:
+        nominal: The links' nominal times in minutes.
+        normal: Standard normal draws, which set the realized times.
+        eta: Forecast errors, as the logarithm of predicted over realized time.
+
+    Example:
+        >>> from optimization import load_network
+        >>> draws = Draws.make(load_network("mandl"), load_residuals(), [0])
+        >>> np.array_equal(draws.predicted(cv=0.5, alpha=0), draws.realized(cv=0.5))
+        True
+    """
 
     nominal: np.ndarray
     normal: np.ndarray
@@ -26,6 +40,7 @@ class Draws:
     def make(
         cls, network: Network, residuals: Residuals, seed: list[int], correlated: bool = False
     ) -> "Draws":
+        """Draw for a network, with errors from `residuals`: one moment's if `correlated`."""
         count = len(network.distinct_links)
         normal = np.random.default_rng([*seed, 1]).standard_normal(count)
         eta = residuals.draw(count, np.random.default_rng([*seed, 2]), correlated).astype(
@@ -34,14 +49,32 @@ class Draws:
         return cls(network.nominal, normal[network.undirected], eta[network.undirected])
 
     def realized(self, cv: float) -> np.ndarray:
+        """Lognormal link times in minutes: median nominal, coefficient of variation `cv`."""
         return self.nominal * np.exp(np.sqrt(np.log1p(cv**2)) * self.normal)
 
     def predicted(self, cv: float, alpha: float = 1.0) -> np.ndarray:
+        """The realized times in minutes, with the forecast errors `eta` scaled by `alpha`."""
         return self.realized(cv) * np.exp(alpha * self.eta)
 
 
 class SimulatedTraffic:
-    """Days with calm nights and two rough peaks."""
+    """`Traffic` of days with calm nights and two rough peaks, from 1 January 2024.
+
+    Args:
+        network: Gives the nominal link times.
+        settings: The number of hours, how rough they are and how much forecasts err.
+        seed: With the slot, it fixes every draw.
+
+    Raises:
+        InputError: The residuals that the settings name cannot be read.
+
+    Example:
+        >>> from optimization import load_network
+        >>> traffic = SimulatedTraffic(load_network("mandl"), seed=1)
+        >>> slots = traffic.slots()
+        >>> len(slots), traffic.forecast(slots[8]).shape
+        (24, (42,))
+    """
 
     note = "The traffic is simulated."
 
@@ -52,9 +85,11 @@ class SimulatedTraffic:
         self.residuals = load_residuals(self.settings.residuals)
 
     def slots(self) -> list[pd.Timestamp]:
+        """`settings.hours` whole hours from midnight UTC, or 24."""
         return list(pd.date_range(_FIRST_SLOT, periods=self.settings.hours or 24, freq=SLOT))
 
     def cv(self, slot: pd.Timestamp) -> float:
+        """The link times' coefficient of variation: `calm_cv`, rising to `peak_cv` at a peak."""
         roughness = max(np.exp(-(((slot.hour + 0.5 - peak) / _PEAK_WIDTH) ** 2)) for peak in _PEAKS)
         return self.settings.calm_cv + (self.settings.peak_cv - self.settings.calm_cv) * roughness
 
@@ -63,7 +98,9 @@ class SimulatedTraffic:
         return Draws.make(self.network, self.residuals, seed, self.settings.correlated)
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
+        """The slot's outcome in minutes, with a real model's errors laid over it."""
         return self._draws(slot).predicted(self.cv(slot), self.settings.alpha)
 
     def outcome(self, slot: pd.Timestamp) -> np.ndarray:
+        """The link times that come, in minutes. They are the same on every call."""
         return self._draws(slot).realized(self.cv(slot))

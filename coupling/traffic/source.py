@@ -14,20 +14,47 @@ NOTICE = pd.Timedelta(minutes=60)  # a slot is decided this long before it start
 
 
 class NoForecastError(Exception):
-    """The readings cannot support a forecast for this slot, so the original runs."""
+    """The readings cannot support a forecast for this slot, so the original runs.
+
+    Raise it from your own `Traffic.forecast`. Its message opens the decision's reason.
+
+    Example:
+        >>> raise NoForecastError("the readings are stale")
+        Traceback (most recent call last):
+        coupling.traffic.source.NoForecastError: the readings are stale
+    """
 
 
 class Traffic(Protocol):
-    """Link times, in the order of `network.links`, for slots named by their start."""
+    """Link times in minutes, in the order of `network.links`, for slots named by their start.
+
+    Any object with these four members can drive `decide_slots`.
+
+    Example:
+        >>> from coupling import decide_slots
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> class EmptyRoads:
+        ...     note = "Every link takes its nominal time."
+        ...     def slots(self):
+        ...         return [pd.Timestamp("2024-01-01 08:00")]
+        ...     def forecast(self, slot):
+        ...         return network.nominal
+        ...     def outcome(self, slot):
+        ...         return None
+        >>> [decision.deviation for decision in decide_slots(network, EmptyRoads())]
+        [0.0]
+    """
 
     @property
     def note(self) -> str:
         """Where the times come from. It goes into every result."""
 
-    def slots(self) -> Sequence[pd.Timestamp]: ...
+    def slots(self) -> Sequence[pd.Timestamp]:
+        """The start of each hour to decide, in order."""
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
-        """May use only what was known at `slot - NOTICE`."""
+        """The slot's link times, from what was known at `slot - NOTICE`, or `NoForecastError`."""
 
     def outcome(self, slot: pd.Timestamp) -> np.ndarray | None:
         """What really happened, or None while that is not known."""
@@ -35,7 +62,36 @@ class Traffic(Protocol):
 
 @dataclass(frozen=True)
 class TrafficSettings:
-    """Each file in conf/traffic lists the fields that apply to it."""
+    """Where link times come from. Each file in conf/traffic lists the fields that apply to it.
+
+    Attributes:
+        name: "simulated", "replay" or "live".
+        hours: How many slots to play; by default 24 simulated ones, or all that can be replayed.
+        residuals: A residuals.npz or a model's folder, for simulated forecast errors; by default
+            the bundled pool.
+        alpha: Multiplies the simulated errors' logarithms; 0 is a perfect forecast.
+        correlated: Draw one moment's errors together. It needs a model's full residuals.
+        calm_cv: The coefficient of variation of simulated link times at night.
+        peak_cv: The same at the height of a peak.
+        model: A trained model's folder.
+        readings: The file of sensor readings.
+        sensors: The file that pairs links with sensors; by default the network's sensors.csv.
+        start: The time of the first row, for readings without timestamps.
+        timezone: An IANA name; by default the model's, and live else the feed's or the machine's.
+        dayfirst: Whether dates such as 03/04/2024 put the day first.
+        check_scale: Refuse readings on another scale than the model's, such as another unit.
+        max_age_minutes: How old the last reading may be, an hour before the slot.
+        max_missing: The share of the links' sensors that may be silent.
+        deadline_minutes: How long a live run may take before it leaves the original running.
+        now: A time that stands in for the clock in a live run, for a rehearsal.
+
+    Raises:
+        InputError: A number is out of range.
+
+    Example:
+        >>> TrafficSettings(hours=6, peak_cv=1.0).name
+        'simulated'
+    """
 
     name: str = "simulated"
     hours: int | None = None

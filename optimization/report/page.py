@@ -1,4 +1,4 @@
-"""The page's content. It travels as JSON, and the script sets all of it as text, never as markup."""
+"""The page's content. It travels as JSON, and the script sets it all as text, never as markup."""
 
 import json
 import re
@@ -12,19 +12,41 @@ import numpy as np
 from lineshift.errors import some
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan
+from optimization.model.result import Verdict
 from optimization.model.settings import Settings
 from optimization.planning.lines import unverified_notes
 from optimization.report.positions import stop_positions
 from optimization.scoring.changes import Change, line_changes
 from optimization.scoring.evaluator import NOTICED, Evaluator, Metrics
 
-Z2_CAVEAT = "Z2 is a proxy, not money: it falls when buses move to short lines, though each bus still runs all hour."
+Z2_CAVEAT = (
+    "Z2 is a proxy, not money: it falls when buses move to short lines, "
+    "though each bus still runs all hour."
+)
 _FRONT_POINTS = 400
 
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """One redesign or one slot. `times` are those that the plan was made on; None means that there were none."""
+    """What the page shows of one redesign or one slot.
+
+    Attributes:
+        label: Names the view in the page's title.
+        plan: The plan, which is compared with the network's original.
+        reason: Why this plan, in words.
+        times: The link times in minutes that it was made on, or None if there were none.
+        front: Z1, Z2 and Z3 of each plan on the search's front.
+        deviation: The forecast's distance from normal, as a share, for the chart of slots.
+        state: The slot's mark in that chart: "new", "kept" or "calm".
+        realized: The plan's metrics under the link times that came, if they are known.
+        action: What the reader is asked to do.
+        verdict: The kind of choice. The reason for an `IMPROVED` plan is not shown.
+
+    Example:
+        >>> from optimization import load_network
+        >>> View("Monday", load_network("mandl").original, "traffic is calm", None).label
+        'Monday'
+    """
 
     label: str
     plan: Plan
@@ -34,7 +56,8 @@ class View:
     deviation: float | None = None
     state: str = ""
     realized: Metrics | None = None
-    action: str = ""  # what the reader is asked to do
+    action: str = ""
+    verdict: Verdict | None = None
 
 
 def render_page(
@@ -44,13 +67,35 @@ def render_page(
     summary: Sequence[str] = (),
     tolerance: float | None = None,
     opened: int = 0,
+    notes: Sequence[str] | None = None,
 ) -> str:
-    """With a `tolerance` the page charts the views as slots. `opened` is the view that is shown first."""
+    """Build report.html, with its styles, scripts and data inside it.
+
+    Args:
+        network: The network, with its original plan.
+        settings: Gives the service and the objective that plans are scored by.
+        views: One redesign, or the slots in order.
+        summary: Sentences on all the views together.
+        tolerance: Rule 1's, as a share. With one, the page charts the views as slots.
+        opened: The index of the view that is shown first.
+        notes: Caveats that hold for every view; by default the network's. Each view adds
+            those on its own plan.
+
+    Returns:
+        The page's HTML.
+
+    Example:
+        >>> from optimization import load_network
+        >>> network = load_network("mandl")
+        >>> view = View("Monday", network.original, "traffic is calm", None)
+        >>> "Keep the usual lines" in render_page(network, Settings(), [view])
+        True
+    """
     points = stop_positions(network)
     points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * 1000
     content = {
         "network": network.name,
-        "notes": network.notes,
+        "notes": network.notes if notes is None else notes,
         "summary": summary,
         "tolerance": tolerance,
         "opened": opened,
@@ -110,7 +155,7 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
         "state": view.state,
         "deviation": view.deviation,
         "action": view.action,
-        **_verdict(evaluator, view, changes, expected),
+        **_conclusion(evaluator, view, changes, expected),
         "notes": unverified_notes(network, view.plan),
         "congestion": congestion.round(2).tolist(),
         "lines": [_change(network, change) for change in changes],
@@ -135,7 +180,7 @@ def _change(network: Network, change: Change) -> dict[str, Any]:
     return content
 
 
-def _verdict(
+def _conclusion(
     evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics
 ) -> dict[str, Any]:
     network, changed = evaluator.network, [change for change in changes if change.changed]
@@ -143,7 +188,8 @@ def _verdict(
     if not changed:
         return {"headline": "Keep the usual lines", "verdict": [reason]}
     hours, share = expected.passenger_hours_saved, expected.tti_weighted
-    effect = f"{'save' if hours >= 0 else 'lose'} {abs(hours):,.0f} passenger-hours ({abs(share):.1f}% of trip time)"
+    verb = "save" if hours >= 0 else "lose"
+    effect = f"{verb} {abs(hours):,.0f} passenger-hours ({abs(share):.1f}% of trip time)"
     kinds = {
         "Rerouted": [c for c in changed if c.rerouted],
         "Only buses change": [c for c in changed if c.after and not c.rerouted],
@@ -154,30 +200,32 @@ def _verdict(
         for kind, these in kinds.items()
         if these
     )
-    verdict = [
+    sentences = [
         f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
         _losers(evaluator, view.plan, expected),
     ]
     thinnest = max(changes, key=lambda change: change.headway_after or 0)
     if (thinnest.headway_after or 0) > 1.5 * max(change.headway_before for change in changes):
-        verdict.append(
-            f"Line {thinnest.before.name} would come only every {thinnest.headway_after:.0f} minutes; "
-            "rules.max_headway sets a limit."
+        sentences.append(
+            f"Line {thinnest.before.name} would come only every "
+            f"{thinnest.headway_after:.0f} minutes; rules.max_headway sets a limit."
         )
     if expected.unreachable_pairs:
-        verdict.append(
-            f"{expected.unserved_demand:.1f}% of passengers have no trip at all, and are left out of the rest."
+        sentences.append(
+            f"{expected.unserved_demand:.1f}% of passengers have no trip at all, "
+            "and are left out of the rest."
         )
     if view.realized:
         hours = view.realized.passenger_hours_saved
-        verdict.append(
-            f"Under the traffic that came, it {'saves' if hours >= 0 else 'loses'} {abs(hours):,.0f} passenger-hours."
+        verb = "saves" if hours >= 0 else "loses"
+        sentences.append(
+            f"Under the traffic that came, it {verb} {abs(hours):,.0f} passenger-hours."
         )
-    if not view.reason.startswith("the new plan"):
-        verdict.append(reason)
+    if view.verdict is not Verdict.IMPROVED:  # whose reason only repeats the headline
+        sentences.append(reason)
     return {
         "headline": f"Change {len(changed)} of {len(network.original)} lines to {effect}",
-        "verdict": verdict,
+        "verdict": sentences,
     }
 
 
@@ -193,6 +241,7 @@ def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
     worst = int(np.argmax(extra * network.demand))
     origin, destination = (network.label(network.stops[stop].id) for stop in network.pairs[worst])
     return (
-        f"Who loses: {expected.losers:.1f}% of passengers take at least 20% longer. The largest loss is from stop "
-        f"{origin} to stop {destination}, {extra[worst]:.0f} more minutes (trips an hour: {network.demand[worst]:.3g})."
+        f"Who loses: {expected.losers:.1f}% of passengers take at least 20% longer. "
+        f"The largest loss is from stop {origin} to stop {destination}, "
+        f"{extra[worst]:.0f} more minutes (trips an hour: {network.demand[worst]:.3g})."
     )

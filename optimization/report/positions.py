@@ -8,7 +8,19 @@ _PIVOTS = 30
 
 
 def stop_positions(network: Network) -> np.ndarray:
-    """[stop, (east, north)] on one scale: the stops' own coordinates or, if any is missing, a layout from the links."""
+    """Place the stops by their coordinates or, if any is missing, by a layout from the links.
+
+    Args:
+        network: Its stops may have longitude and latitude, schematic coordinates or none.
+
+    Returns:
+        An array [stop, (east, north)], with both axes on one scale.
+
+    Example:
+        >>> from optimization import load_network
+        >>> stop_positions(load_network("mandl")).shape
+        (15, 2)
+    """
     points = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
     if np.isnan(points).any():
         return _layout(network)
