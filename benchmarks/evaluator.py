@@ -1,4 +1,4 @@
-"""One evaluation on one thread against SciPy's Dijkstra, whose graph is built outside the timing."""
+"""One evaluation on one thread against SciPy's Dijkstra, whose graph is built beforehand."""
 
 from itertools import pairwise
 
@@ -15,7 +15,7 @@ BATCH = 100
 
 
 def trip_graph(evaluator: Evaluator) -> sparse.csr_array:
-    """A node per stop, and one per line and stop. Each hop carries a dwell, which the boarding gives back."""
+    """A node per stop, and one per line and stop. Each hop carries a dwell; boarding repays it."""
     network, service = evaluator.network, evaluator.service
     nodes, edges = len(network.stops), []
     for line, cycle in zip(network.original, evaluator.cycle_times(network.original), strict=True):
@@ -35,6 +35,7 @@ def trip_graph(evaluator: Evaluator) -> sparse.csr_array:
 
 
 def compare(name: str) -> None:
+    """Check that the two agree on this network's mean trip time, then print its row."""
     network, times = scenario(name)
     problem = Problem(network, times, Settings(threads=1))
     graph, genomes = trip_graph(problem.evaluator), np.repeat(problem.original[None], BATCH, axis=0)

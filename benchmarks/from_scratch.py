@@ -1,6 +1,7 @@
 """Design from random lines under the benchmark rules, against the best published mean trip times.
 
-A plan that beats the one stored in benchmarks/records replaces it. Arguments choose cases, such as `mumford1_15`.
+A plan that beats the one stored in benchmarks/records replaces it. Arguments choose cases,
+such as `mumford1_15`.
 """
 
 import sys
@@ -32,6 +33,8 @@ SERVICE = Service(dwell=0, waiting=False)
 
 
 class Case(NamedTuple):
+    """A benchmark instance, its time budget, and the best mean trip times known, in minutes."""
+
     network: str
     lines: int
     min_stops: int
@@ -42,6 +45,7 @@ class Case(NamedTuple):
 
     @property
     def name(self) -> str:
+        """What the command line and the record's file call it."""
         return f"{self.network}_{self.lines}"
 
 
@@ -57,7 +61,10 @@ CASES = (
 
 
 def random_plan(network: Network, case: Case, rng: np.random.Generator) -> Plan:
-    """Random walks that prefer unserved stops, each starting on an earlier one, drawn until they serve every stop."""
+    """Random walks that prefer unserved stops, drawn again until they serve every stop.
+
+    Each starts on an earlier one, so the plan is connected.
+    """
     while True:
         served, lines = {int(rng.integers(len(network.stops)))}, []
         while len(lines) < case.lines:
@@ -76,6 +83,7 @@ def random_plan(network: Network, case: Case, rng: np.random.Generator) -> Plan:
 
 
 def design(network: Network, case: Case, seed: int) -> Plan:
+    """The plan that the search reaches from random lines, with no guard on cost or overlap."""
     settings = Settings(
         objective="mean_time",
         service=SERVICE,
@@ -89,6 +97,7 @@ def design(network: Network, case: Case, seed: int) -> Plan:
 
 
 def measure(case: Case) -> None:
+    """Design once for each seed, store the best plan so far, and print the case's row."""
     network, record = load_network(real("networks", case.network)), RECORDS / f"{case.name}.csv"
 
     def mean(plan: Plan) -> float:

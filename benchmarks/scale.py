@@ -1,7 +1,8 @@
-"""Time, memory and gain on generated cities of 300 to 3,000 stops, under simulated times at cv 0.5."""
+"""Time, memory and gain on generated cities of 300 to 3,000 stops, with link times at cv 0.5."""
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,15 +21,30 @@ from optimization import Budget, Settings, load_network, redesign_lines
 from optimization.searches.problem import Problem
 
 
-def search(folder: Path, seconds: float, seed: int) -> tuple[float, ...]:
+class Figures(NamedTuple):
+    """What one search of one city measured."""
+
+    pairs: int
+    evaluation_milliseconds: float
+    gain_percent: float
+    seconds: float
+    peak_gigabytes: float
+
+
+def search(folder: Path, seconds: float, seed: int) -> Figures:
+    """Search the city in `folder` for so many seconds, then time one evaluation on one thread."""
     network = load_network(folder)
     times = rough_times(network)
     result = redesign_lines(network, times, Settings(budget=Budget(seconds), seed=seed))
     problem = Problem(network, times, Settings(threads=1))
-    milliseconds = 1e3 * np.median(
-        side_by_side({"": lambda: problem.score(problem.original[None])})[""]
+    timings = side_by_side({"score": lambda: problem.score(problem.original[None])})
+    return Figures(
+        pairs=len(network.pairs),
+        evaluation_milliseconds=1e3 * np.median(timings["score"]),
+        gain_percent=100 * result.gain,
+        seconds=result.seconds,
+        peak_gigabytes=peak_gigabytes(),
     )
-    return len(network.pairs), milliseconds, 100 * result.gain, result.seconds, peak_gigabytes()
 
 
 if __name__ == "__main__":
@@ -45,13 +61,12 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder:
             write_city(Path(folder), stops)
             runs = [in_new_process(search, Path(folder), stops / 50, seed) for seed in SEEDS]
-        pairs, milliseconds, gain, seconds, memory = zip(*runs, strict=True)
         row(
             stops,
             stops // 10,
-            pairs[0],
-            f"{np.median(milliseconds):.1f}",
-            spread(seconds),
-            spread(gain),
-            spread(memory, 2),
+            runs[0].pairs,
+            f"{np.median([run.evaluation_milliseconds for run in runs]):.1f}",
+            spread([run.seconds for run in runs]),
+            spread([run.gain_percent for run in runs]),
+            spread([run.peak_gigabytes for run in runs], 2),
         )

@@ -4,6 +4,7 @@ import signal
 from itertools import combinations, product
 
 import networkx as nx
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,7 +25,12 @@ from optimization import (
     redesign_lines,
 )
 from optimization.front.indicators import front_quality
-from optimization.kernels.layout import BROKEN
+from optimization.kernels.chance import new_state
+from optimization.kernels.descent import make_workspace
+from optimization.kernels.layout import BROKEN, FIRST, MEAN
+from optimization.kernels.line_moves import random_neighbour
+from optimization.kernels.one_line import begin_visit, near_sums
+from optimization.kernels.scoring import measure_line, measure_plan
 from optimization.searches.memetic import memetic
 from optimization.searches.problem import Problem
 from optimization.searches.state import Run
@@ -92,6 +98,53 @@ def test_scores_found_by_updating_one_line_equal_scores_from_scratch(seed, stops
     feasible = scores[:, BROKEN] == 0
     assert feasible.sum() > 10
     np.testing.assert_allclose(scores[feasible], problem.score(genomes[feasible]), rtol=1e-6)
+
+
+@numba.njit
+def estimate_neighbours(model, workspace, line, slack, genomes, travel, delay):
+    """Give each copy of the original a neighbour of the last one's line, and estimate its sums."""
+    work, visit, original = workspace.work, workspace.visit, model.constraints.original
+    measure_plan(model, original, work)
+    far = begin_visit(model, work, visit, line, slack)
+    row, room = original[line], model.constraints.max_stops
+    for index in range(len(genomes)):
+        if index % 5 == 0:
+            row = original[line]
+        neighbour = genomes[index, line]
+        if not random_neighbour(
+            model.roads, workspace.buffers, row, original[line], room, neighbour
+        ):
+            continue
+        if measure_line(model, neighbour, line, work).broken == 0:
+            near = near_sums(model, work, visit, line)
+            travel[index], delay[index] = far.travel + near.travel, far.delay + near.delay
+            row = neighbour
+
+
+@pytest.mark.parametrize("irregular", [False, True])
+@pytest.mark.parametrize("stops", [12, 40, 90])
+def test_the_one_line_estimate_is_an_upper_bound_and_often_exact(stops, irregular):
+    estimated, exact = [], []
+    for seed in range(4):
+        network, times = twins.random_network(seed, stops, 3 + stops // 7, irregular, irregular)
+        problem = Problem(network, times, Settings(threads=1))
+        model, workspace = problem.model, make_workspace(problem.model)
+        workspace.buffers.state[:] = new_state(np.random.default_rng(seed))
+        slack = 0.2 * problem.score(problem.original[None])[0, MEAN]
+        for line in range(len(problem.original)):
+            genomes = np.repeat(problem.original[None], 100, axis=0)
+            travel, delay = np.full((2, len(genomes)), np.nan)
+            estimate_neighbours(model, workspace, line, slack, genomes, travel, delay)
+            scores = problem.score(genomes)
+            feasible = ~np.isnan(travel) & (scores[:, BROKEN] == 0)
+            # Both as minutes per trip: the mean travel and the mean delay.
+            estimated.append(np.column_stack([travel, delay])[feasible] / model.demand.total)
+            exact.append(scores[feasible][:, [MEAN, FIRST]] / [1, model.demand.total])
+    excess = np.vstack(estimated) - np.vstack(exact)
+    rounding = 1e-4
+    assert len(excess) > 200
+    assert excess.min() > -rounding
+    assert (excess < rounding).all(axis=1).mean() > 1 / 3
 
 
 @pytest.mark.parametrize("search", ["memetic", "nsga3"])

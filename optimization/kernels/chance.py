@@ -6,6 +6,7 @@ from optimization.kernels.compiled import helper
 
 
 def new_state(rng: np.random.Generator) -> np.ndarray:
+    """A state seeded from `rng`. Every draw changes it in place."""
     return rng.integers(2**63, size=1, dtype=np.uint64)
 
 
@@ -20,6 +21,7 @@ def uniform(state: np.ndarray) -> float:
 
 @helper
 def below(state: np.ndarray, count: int) -> int:
+    """A whole number from 0 to `count` - 1, each as likely."""
     return int(uniform(state) * count)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Numba notices a change only in a function's own file, though its code includes what it calls from the others.
-# A cache folder named after all the kernels' sources cannot go stale.
+# Numba notices a change only in a function's own file, though its code includes what it calls from
+# the others. A cache folder named after all the kernels' sources cannot go stale.
 _HERE = Path(__file__).parent
 _DIGEST = hashlib.sha256(
     b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))
@@ -20,7 +20,8 @@ _DIGEST = hashlib.sha256(
 # `_nrt=False` spares a function the reference counting on every array that it is passed.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
-# Numba compiles a function again for each literal and each integer width that it is called with. These widen them.
+# Numba compiles a function again for each literal and each integer width that it is called with.
+# These widen them.
 as_int = cast(Callable[[Any], int], np.int64)
 as_bool = cast(Callable[[Any], bool], np.bool_)
 

@@ -1,7 +1,7 @@
 """A vector of 32 float32 values that stays in registers: one lane per origin.
 
-Numba vectorises loops, but keeps what they carry in memory. These intrinsics hand LLVM the vector itself, and LLVM
-splits it into whatever registers the processor has.
+Numba vectorises loops, but keeps what they carry in memory. These intrinsics hand LLVM the vector
+itself, and LLVM splits it into whatever registers the processor has.
 """
 
 from collections.abc import Callable
@@ -13,9 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-_instruction: Callable[[Any], Any] = (
-    intrinsic  # callers leave out the first argument, the typing context
-)
+# Callers leave out the first argument, the typing context.
+_instruction: Callable[[Any], Any] = intrinsic
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -58,13 +57,17 @@ def _shuffled(builder: Any, vector: Any, order: list[int]) -> Any:
 @_instruction
 def load(typing: Any, array: Any, row: Any) -> Any:
     """Row `row` of a flat float32 array."""
-    return _lanes(array, types.intp), lambda c, builder, s, a: builder.load(
-        _row(c, builder, s, a), align=4, typ=_VECTOR
-    )
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_row(context, builder, signature, arguments), align=4, typ=_VECTOR)
+
+    return _lanes(array, types.intp), code
 
 
 @_instruction
 def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
+    """Write the lanes to row `row` of a flat float32 array."""
+
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _row(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
@@ -74,6 +77,8 @@ def store(typing: Any, array: Any, row: Any, lanes: Any) -> Any:
 
 @_instruction
 def splat(typing: Any, value: Any) -> Any:
+    """The same value in every lane."""
+
     def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffled(
             builder,
@@ -103,9 +108,10 @@ def total(typing: Any, lanes: Any) -> Any:
 
 def _binary(result: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
     def typed(typing: Any, left: Any, right: Any) -> Any:
-        return result(_lanes, _lanes), lambda context, builder, signature, arguments: operation(
-            builder, *arguments
-        )
+        def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return operation(builder, *arguments)
+
+        return result(_lanes, _lanes), code
 
     return _instruction(typed)
 
@@ -116,7 +122,8 @@ def _any_less(builder: Any, left: Any, right: Any) -> Any:
 
 
 def _least(builder: Any, left: Any, right: Any) -> Any:
-    """Written as a select, a minimum that is stored back becomes a masked store, which stalls the next load."""
+    # Written as a select, a minimum that is stored back becomes a masked store, which stalls the
+    # next load.
     signature = ir.FunctionType(_VECTOR, [_VECTOR, _VECTOR])
     minimum = cgutils.get_or_insert_function(builder.module, signature, f"llvm.minnum.v{LANES}f32")
     return builder.call(minimum, [left, right], fastmath=("nnan", "nsz"))
@@ -126,6 +133,7 @@ plus = _binary(_lanes, lambda builder, a, b: builder.fadd(a, b))
 minus = _binary(_lanes, lambda builder, a, b: builder.fsub(a, b))
 times = _binary(_lanes, lambda builder, a, b: builder.fmul(a, b))
 least = _binary(_lanes, _least)
+# The left value where it exceeds the right one, and 0 elsewhere.
 above = _binary(
     _lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _VECTOR(None))
 )

@@ -1,10 +1,11 @@
 """The arrays that kernels work on.
 
-A *genome* is a plan as an int16 matrix with a row per line: its buses, the number of stops out, the number back
-(MIRROR if it returns the same way), then those stops, then zeros.
+A *genome* is a plan as an int16 matrix with a row per line: its buses, the number of stops out,
+the number back (MIRROR if it returns the same way), then those stops, then zeros.
 
-The *table* holds the best time from every origin to every stop, as [block, stop, lane] with a block of 32 origins
-in the lanes. It counts the transfer penalty at every boarding, so that times add up; a trip is one penalty less.
+The *table* holds the best time from every origin to every stop, as [block, stop, lane] with a
+block of 32 origins in the lanes. It counts the transfer penalty at every boarding, so that times
+add up; a trip is one penalty less.
 """
 
 from typing import NamedTuple
@@ -15,9 +16,9 @@ from optimization.kernels.lanes import LANES, aligned
 
 BUSES, OUT, BACK, HEAD = 0, 1, 2, 3  # columns of a genome
 MIRROR = -1
-FIRST, COST, CHANGE, MEAN, BROKEN = range(
-    5
-)  # a score: Z1, Z2, Z3, mean trip time, and how far rules are broken
+# Columns of a score: Z1, Z2, Z3, the mean trip time, and how far the rules are broken.
+SCORE_SIZE = 5
+FIRST, COST, CHANGE, MEAN, BROKEN = range(SCORE_SIZE)
 FAR = 1e25  # the time to a stop that cannot be reached
 ON_TIME = 2e-4  # minutes; a smaller delay is float32 rounding
 
@@ -38,7 +39,10 @@ class Roads(NamedTuple):
 
 
 class Demand(NamedTuple):
-    """Demand in *tiles*: one destination and one block of origins. Block b has tiles first[b] to first[b + 1]."""
+    """Demand in *tiles*, each of one destination and one block of origins.
+
+    Block b has tiles first[b] to first[b + 1].
+    """
 
     origins: np.ndarray  # the stop in each lane of each block
     lane_of: np.ndarray  # its inverse
@@ -50,8 +54,10 @@ class Demand(NamedTuple):
     mean_is_first: bool
 
 
-class Limits(NamedTuple):
-    original: np.ndarray
+class Constraints(NamedTuple):
+    """The operator's rules, and the original plan that changes are measured from."""
+
+    original: np.ndarray  # a genome
     owned: np.ndarray  # [line, undirected link]: the original line drives it
     owned_total: int
     fixed: np.ndarray  # lines whose stops cannot change
@@ -59,26 +65,28 @@ class Limits(NamedTuple):
     required: np.ndarray  # stops that must be served
     terminal: np.ndarray
     fleet: int
-    park: bool
-    suspend: bool
+    park: bool  # buses may stay in the depot
+    suspend: bool  # a line may have no buses
     min_stops: int
     max_stops: int
-    max_minutes: float
+    max_minutes: float  # of one direction of a line
     max_buses: int
-    max_headway: float
+    max_headway: float  # minutes
 
 
 class Model(NamedTuple):
+    """All that kernels know of a problem. They only read it, so threads share one."""
+
     roads: Roads
     demand: Demand
-    limits: Limits
+    constraints: Constraints
 
 
 class Routes(NamedTuple):
-    """Each line as it is driven, both directions in one row. A hop is the time from the stop before, with dwell."""
+    """Each line as it is driven, both directions in one row."""
 
     stops: np.ndarray
-    hops: np.ndarray
+    hops: np.ndarray  # minutes from the stop before, with dwell
     size: np.ndarray  # 0 for a line that is not running
     mirror: np.ndarray
     board: np.ndarray  # wait and penalty, less the dwell that the first hop counts
@@ -98,10 +106,22 @@ class Work(NamedTuple):
 
 
 def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
-    stops, shape = len(roads.first) - 1, (lines, 2 * width)
-    per_line = (np.zeros(lines, kind) for kind in (np.int64, np.bool_, np.float32))
-    routes = Routes(np.zeros(shape, np.int32), np.zeros(shape, np.float32), *per_line)
-    counters = (
-        np.zeros(size, np.int64) for size in (stops, lines, stops, len(roads.head), 1, stops)
+    """Room for genomes of `lines` rows and `width` columns, and for `blocks` of the table."""
+    stops = len(roads.first) - 1
+    routes = Routes(
+        stops=np.zeros((lines, 2 * width), np.int32),
+        hops=np.zeros((lines, 2 * width), np.float32),
+        size=np.zeros(lines, np.int64),
+        mirror=np.zeros(lines, np.bool_),
+        board=np.zeros(lines, np.float32),
     )
-    return Work(routes, aligned(blocks * stops * LANES), *counters)
+    return Work(
+        routes=routes,
+        table=aligned(blocks * stops * LANES),
+        changed=np.zeros(stops, np.int64),
+        swept=np.zeros(lines, np.int64),
+        stop_mark=np.zeros(stops, np.int64),
+        link_mark=np.zeros(len(roads.head), np.int64),
+        stamp=np.zeros(1, np.int64),
+        cover=np.zeros(stops, np.int64),
+    )

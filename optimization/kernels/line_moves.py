@@ -1,4 +1,7 @@
-"""Moves that change one line's stops. They propose; `measure_line` says whether the result can be driven."""
+"""The neighbourhood of one line: moves that change its stops.
+
+They only propose; `measure_line` says whether the result can be driven.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,7 @@ from optimization.kernels.sweep import find_link
 _REACH = 200  # stops that a detour may look at
 
 
-class Draft(NamedTuple):
+class MoveBuffers(NamedTuple):
     """One thread's scratch space for moves."""
 
     state: np.ndarray  # of the random numbers
@@ -27,21 +30,31 @@ class Draft(NamedTuple):
     distance: np.ndarray
 
 
-def make_draft(stops: int, width: int) -> Draft:
-    sizes = (2 * width + stops + 64, width + stops + 64, stops, stops, 1, stops, stops)
-    return Draft._make(
-        [np.zeros(1, np.uint64), *(np.zeros(size, np.int64) for size in sizes), np.zeros(stops)]
+def make_move_buffers(stops: int, width: int) -> MoveBuffers:
+    """Room for moves on genome rows of `width` columns, in a network of so many stops."""
+    return MoveBuffers(
+        state=np.zeros(1, np.uint64),
+        path=np.zeros(2 * width + stops + 64, np.int64),
+        piece=np.zeros(width + stops + 64, np.int64),
+        taken=np.zeros(stops, np.int64),
+        seen=np.zeros(stops, np.int64),
+        stamp=np.zeros(1, np.int64),
+        parent=np.zeros(stops, np.int64),
+        frontier=np.zeros(stops, np.int64),
+        distance=np.zeros(stops),
     )
 
 
 @helper
 def copy_row(source: np.ndarray, target: np.ndarray) -> None:
+    """Copy in a loop, since assigning to a slice may allocate."""
     for column in range(len(source)):
         target[column] = source[column]
 
 
 @helper
 def flip(path: np.ndarray, start: int, end: int) -> None:
+    """Reverse path[start:end] in place."""
     for step in range((end - start) // 2):
         path[start + step], path[end - 1 - step] = path[end - 1 - step], path[start + step]
 
@@ -60,6 +73,7 @@ def splice(path: np.ndarray, size: int, start: int, end: int, piece: np.ndarray,
 
 @helper
 def read_leg(row: np.ndarray, leg: int, path: np.ndarray) -> int:
+    """Copy the stops out (leg 0) or back (leg 1) into `path`, and return how many they are."""
     size = as_int(row[OUT + leg])
     for at in range(size):
         path[at] = row[HEAD + leg * row[OUT] + at]
@@ -68,7 +82,10 @@ def read_leg(row: np.ndarray, leg: int, path: np.ndarray) -> int:
 
 @helper
 def write_leg(row: np.ndarray, leg: int, path: np.ndarray, size: int, target: np.ndarray) -> bool:
-    """Make `target` the row with that leg replaced, if it fits. A there-and-back line keeps its direction."""
+    """Make `target` the row with that leg replaced, if it fits.
+
+    A there-and-back line keeps its direction.
+    """
     other = max(as_int(row[BACK - leg]), 0)
     if size < 2 or HEAD + size + other > len(row):
         return False
@@ -84,12 +101,12 @@ def write_leg(row: np.ndarray, leg: int, path: np.ndarray, size: int, target: np
 
 
 @helper
-def _reserve(draft: Draft, size: int, start: int, end: int) -> int:
+def _reserve(buffers: MoveBuffers, size: int, start: int, end: int) -> int:
     """Mark the path's stops outside [start:end] as taken."""
-    stamp = new_stamp(draft.stamp)
+    stamp = new_stamp(buffers.stamp)
     for at in range(size):
         if at < start or at >= end:
-            draft.taken[draft.path[at]] = stamp
+            buffers.taken[buffers.path[at]] = stamp
     return stamp
 
 
@@ -99,14 +116,19 @@ def _usable(roads: Roads, link: int, mirror: bool) -> bool:
 
 
 @helper
-def _wander(roads: Roads, draft: Draft, stop: int, count: int, goal: int, mirror: bool) -> bool:
-    """Fill the piece with a random walk that favours quick links, and ends next to the goal if there is one."""
-    stamp = draft.stamp[0]
+def _random_walk(
+    roads: Roads, buffers: MoveBuffers, stop: int, count: int, goal: int, mirror: bool
+) -> bool:
+    """Fill the piece with a random walk that favours quick links.
+
+    It ends next to the goal, unless that is -1.
+    """
+    stamp = buffers.stamp[0]
     for step in range(count):
         chosen, weights = -1, 0.0
         for link in range(roads.first[stop], roads.first[stop + 1]):
             head = as_int(roads.head[link])
-            if draft.taken[head] == stamp or not _usable(roads, link, mirror):
+            if buffers.taken[head] == stamp or not _usable(roads, link, mirror):
                 continue
             minutes = roads.time[link] + roads.dwell
             if goal >= 0 and step == count - 1:
@@ -115,132 +137,135 @@ def _wander(roads: Roads, draft: Draft, stop: int, count: int, goal: int, mirror
                     continue
                 minutes += roads.time[onward]
             weights += 1 / minutes
-            if uniform(draft.state) * weights * minutes <= 1:
+            if uniform(buffers.state) * weights * minutes <= 1:
                 chosen = head
         if chosen < 0:
             return False
-        draft.piece[step] = stop = chosen
-        draft.taken[stop] = stamp
+        buffers.piece[step] = stop = chosen
+        buffers.taken[stop] = stamp
     return True
 
 
 @helper
-def _exchange(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
+def _exchange(roads: Roads, buffers: MoveBuffers, size: int, mirror: bool) -> int:
     """Add, drop or replace a few stops in the middle."""
-    dropped, added = few(draft.state, 0.5), few(draft.state, 0.5)
+    dropped, added = few(buffers.state, 0.5), few(buffers.state, 0.5)
     if dropped + added == 0:
-        dropped = below(draft.state, as_int(2))
+        dropped = below(buffers.state, as_int(2))
         added = 1 - dropped
     if dropped > size - 2:
         return 0
-    start = 1 + below(draft.state, size - 1 - dropped)
-    _reserve(draft, size, start, start + dropped)
-    if not _wander(roads, draft, draft.path[start - 1], added, draft.path[start + dropped], mirror):
+    start = 1 + below(buffers.state, size - 1 - dropped)
+    _reserve(buffers, size, start, start + dropped)
+    if not _random_walk(
+        roads, buffers, buffers.path[start - 1], added, buffers.path[start + dropped], mirror
+    ):
         return 0
-    return splice(draft.path, size, start, start + dropped, draft.piece, added)
+    return splice(buffers.path, size, start, start + dropped, buffers.piece, added)
 
 
 @helper
-def _detour(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
+def _detour(roads: Roads, buffers: MoveBuffers, size: int, mirror: bool) -> int:
     """Take the quickest way round a slow or closed link, with some noise in the times."""
-    path, slow, at, longest = draft.path, -1, 0, -1.0
+    path, slow, at, longest = buffers.path, -1, 0, -1.0
     for _ in range(3):
-        place = below(draft.state, size - 1)
+        place = below(buffers.state, size - 1)
         link = find_link(roads.lookup, path[place], path[place + 1])
-        if roads.time[link] + 1e9 * roads.closed[link] > longest:
-            slow, at, longest = link, place, roads.time[link] + 1e9 * roads.closed[link]
-    start, end = (
-        max(at - few(draft.state, 0.6), 0) + 1,
-        min(at + 1 + few(draft.state, 0.6), size - 1),
-    )
-    stamp, source, goal = _reserve(draft, size, start, end), path[start - 1], path[end]
+        minutes = roads.time[link]
+        if roads.closed[link]:
+            minutes += 1e9
+        if minutes > longest:
+            slow, at, longest = link, place, minutes
+    start = max(at - few(buffers.state, 0.6), 0) + 1
+    end = min(at + 1 + few(buffers.state, 0.6), size - 1)
+    stamp, source, goal = _reserve(buffers, size, start, end), path[start - 1], path[end]
     if source == goal:
         return 0
-    draft.taken[goal] = 0
-    draft.frontier[0], draft.distance[source], waiting = source, 0.0, 1
-    for _ in range(len(draft.seen) if roads.closed[slow] else _REACH):
+    buffers.taken[goal] = 0
+    buffers.frontier[0], buffers.distance[source], waiting = source, 0.0, 1
+    for _ in range(len(buffers.seen) if roads.closed[slow] else _REACH):
         if waiting == 0:
             break
         nearest = 0
         for place in range(1, waiting):
-            if draft.distance[draft.frontier[place]] < draft.distance[draft.frontier[nearest]]:
+            if (
+                buffers.distance[buffers.frontier[place]]
+                < buffers.distance[buffers.frontier[nearest]]
+            ):
                 nearest = place
-        stop, waiting = draft.frontier[nearest], waiting - 1
-        draft.frontier[nearest] = draft.frontier[waiting]
+        stop, waiting = buffers.frontier[nearest], waiting - 1
+        buffers.frontier[nearest] = buffers.frontier[waiting]
         if stop == goal:
             count = 0
-            while draft.parent[stop] != source:
-                draft.piece[count] = stop = draft.parent[stop]
+            while buffers.parent[stop] != source:
+                buffers.piece[count] = stop = buffers.parent[stop]
                 count += 1
-            flip(draft.piece, as_int(0), count)
-            return splice(path, size, start, end, draft.piece, count)
-        draft.taken[stop] = stamp
+            flip(buffers.piece, as_int(0), count)
+            return splice(path, size, start, end, buffers.piece, count)
+        buffers.taken[stop] = stamp
         for link in range(roads.first[stop], roads.first[stop + 1]):
             head = roads.head[link]
-            if link != slow and draft.taken[head] != stamp and _usable(roads, link, mirror):
-                distance = draft.distance[stop] + (roads.time[link] + roads.dwell) * (
-                    1 + 0.5 * uniform(draft.state)
-                )
-                if draft.seen[head] != stamp:
-                    draft.seen[head], draft.frontier[waiting], draft.distance[head] = (
-                        stamp,
-                        head,
-                        np.inf,
-                    )
+            if link != slow and buffers.taken[head] != stamp and _usable(roads, link, mirror):
+                noise = 1 + 0.5 * uniform(buffers.state)
+                distance = buffers.distance[stop] + (roads.time[link] + roads.dwell) * noise
+                if buffers.seen[head] != stamp:
+                    buffers.seen[head] = stamp
+                    buffers.distance[head] = np.inf
+                    buffers.frontier[waiting] = head
                     waiting += 1
-                if distance < draft.distance[head]:
-                    draft.distance[head], draft.parent[head] = distance, stop
+                if distance < buffers.distance[head]:
+                    buffers.distance[head], buffers.parent[head] = distance, stop
     return 0
 
 
 @helper
-def _regrow(roads: Roads, draft: Draft, size: int, room: int) -> int:
+def _regrow(roads: Roads, buffers: MoveBuffers, size: int, room: int) -> int:
     """Trim the path's end, extend it, or both. Past `room` stops, the other end gives way."""
-    trimmed, added = min(few(draft.state, 0.5), size - 1), few(draft.state, 0.55)
+    trimmed, added = min(few(buffers.state, 0.5), size - 1), few(buffers.state, 0.55)
     if trimmed + added == 0:
         added = 1
     size -= trimmed
-    _reserve(draft, size, size, size)
-    if not _wander(roads, draft, draft.path[size - 1], added, as_int(-1), as_bool(True)):
+    _reserve(buffers, size, size, size)
+    if not _random_walk(roads, buffers, buffers.path[size - 1], added, as_int(-1), as_bool(True)):
         return 0
-    size = splice(draft.path, size, size, size, draft.piece, added)
-    return splice(draft.path, size, as_int(0), max(size - room, 0), draft.piece, as_int(0))
+    size = splice(buffers.path, size, size, size, buffers.piece, added)
+    return splice(buffers.path, size, as_int(0), max(size - room, 0), buffers.piece, as_int(0))
 
 
 @helper
-def _reorder(roads: Roads, draft: Draft, size: int, mirror: bool) -> int:
+def _reorder(roads: Roads, buffers: MoveBuffers, size: int, mirror: bool) -> int:
     """Drive a stretch in the opposite order, where a link from its start allows it."""
-    at = below(draft.state, size - 1) if uniform(draft.state) < 0.7 or not mirror else size - 1
+    at = below(buffers.state, size - 1) if uniform(buffers.state) < 0.7 or not mirror else size - 1
     if at == size - 1:
-        at = below(draft.state, size - 1)
+        at = below(buffers.state, size - 1)
         end = size
     else:
-        end = min(at + 3 + few(draft.state, 0.4), size if mirror else size - 1)
+        end = min(at + 3 + few(buffers.state, 0.4), size if mirror else size - 1)
     if end - at < 3:
         return 0
-    flip(draft.path, at + 1, end)
+    flip(buffers.path, at + 1, end)
     return size
 
 
 @helper
-def _restore(draft: Draft, size: int, before: np.ndarray, leg: int, backwards: bool) -> int:
-    """From a stop that the original has too, follow the original until it meets the path again, or ends."""
-    path, piece, length = draft.path, draft.piece, read_leg(before, leg, draft.piece)
+def _restore(buffers: MoveBuffers, size: int, before: np.ndarray, leg: int, backwards: bool) -> int:
+    """From a stop that both have, follow the original until it meets the path again, or ends."""
+    path, piece, length = buffers.path, buffers.piece, read_leg(before, leg, buffers.piece)
     if backwards:
         flip(piece, as_int(0), length)
-    stamp = new_stamp(draft.stamp)
+    stamp = new_stamp(buffers.stamp)
     for at in range(size):
-        draft.seen[path[at]], draft.parent[path[at]] = stamp, at
-    offset = below(draft.state, length - 1)
+        buffers.seen[path[at]], buffers.parent[path[at]] = stamp, at
+    offset = below(buffers.state, length - 1)
     for turn in range(length - 1):
         here = (offset + turn) % (length - 1)
-        start = draft.parent[piece[here]] + 1
-        if draft.seen[piece[here]] != stamp or (start < size and path[start] == piece[here + 1]):
+        start = buffers.parent[piece[here]] + 1
+        if buffers.seen[piece[here]] != stamp or (start < size and path[start] == piece[here + 1]):
             continue
         there = here + 1
-        while there < length and draft.seen[piece[there]] != stamp:
+        while there < length and buffers.seen[piece[there]] != stamp:
             there += 1
-        end = draft.parent[piece[there]] if there < length else size
+        end = buffers.parent[piece[there]] if there < length else size
         if end < start:
             return 0
         for at in range(there - here - 1):
@@ -250,30 +275,36 @@ def _restore(draft: Draft, size: int, before: np.ndarray, leg: int, backwards: b
 
 
 @helper
-def change_line(
-    roads: Roads, draft: Draft, row: np.ndarray, before: np.ndarray, room: int, target: np.ndarray
+def random_neighbour(
+    roads: Roads,
+    buffers: MoveBuffers,
+    row: np.ndarray,
+    before: np.ndarray,
+    room: int,
+    target: np.ndarray,
 ) -> bool:
-    """Make `target` a random neighbour of the row. `before` is the original's row, and `room` the most stops.
+    """Make `target` a random neighbour of the row, and return whether that succeeded.
 
-    A line that does not return the way it came keeps its ends, and changes one direction at a time.
+    `before` is the original's row, and `room` the most stops. A line that does not return the way
+    it came keeps its ends, and changes one direction at a time.
     """
     mirror = row[BACK] == MIRROR
-    leg = as_int(row[BACK] > 0 and uniform(draft.state) < 0.5)
-    path, size = draft.path, read_leg(row, leg, draft.path)
-    backwards = mirror and uniform(draft.state) < 0.5
+    leg = as_int(row[BACK] > 0 and uniform(buffers.state) < 0.5)
+    path, size = buffers.path, read_leg(row, leg, buffers.path)
+    backwards = mirror and uniform(buffers.state) < 0.5
     if backwards:
         flip(path, as_int(0), size)
-    first, last, kind = path[0], path[size - 1], uniform(draft.state)
+    first, last, kind = path[0], path[size - 1], uniform(buffers.state)
     if kind < 0.45:
-        size = _exchange(roads, draft, size, mirror)
+        size = _exchange(roads, buffers, size, mirror)
     elif kind < 0.53:
-        size = _detour(roads, draft, size, mirror)
+        size = _detour(roads, buffers, size, mirror)
     elif kind < 0.63:
-        size = _reorder(roads, draft, size, mirror)
+        size = _reorder(roads, buffers, size, mirror)
     elif kind < 0.75:
-        size = _restore(draft, size, before, leg, backwards)
+        size = _restore(buffers, size, before, leg, backwards)
     else:
-        size = _regrow(roads, draft, size, room) if mirror else 0
+        size = _regrow(roads, buffers, size, room) if mirror else 0
     if size > room and mirror and path[0] == first and kind < 0.45:
         size = room
     if size < 2 or not (mirror or (path[0] == first and path[size - 1] == last)):

@@ -1,8 +1,9 @@
 """Score many versions of one line against a table of the best times without it.
 
-A trip then either ignores the line, or rides to it, along it, and on from it. That takes one sweep of the line and
-one sum over its stops for each tile, instead of routing the whole plan again. The result is an upper bound: it
-misses trips that board the line twice, and tiles that the line was too far from when the visit began.
+A trip then either ignores the line, or rides to it, along it, and on from it. That takes one sweep
+of the line and one sum over its stops for each tile, instead of routing the whole plan again. The
+result is an upper bound: it misses trips that board the line twice, and tiles that the line was
+too far from when the visit began.
 """
 
 from typing import Any, NamedTuple
@@ -24,7 +25,7 @@ from optimization.kernels.lanes import (
     total,
 )
 from optimization.kernels.layout import FAR, Model, Routes, Work
-from optimization.kernels.scoring import block_sums, tile_sums
+from optimization.kernels.scoring import TripSums, block_sums, tile_sums
 from optimization.kernels.sweep import settle, solve_block
 
 
@@ -32,24 +33,28 @@ class Visit(NamedTuple):
     """One thread's scratch space for a visit to a line."""
 
     arrivals: np.ndarray  # by the line, at each of its stops, from one block of origins
-    onward: (
-        np.ndarray
-    )  # rows of times from a stop to every destination, copied out of the table when first needed
-    row_of: np.ndarray  # each stop's row there, or -1; the last entry counts the rows in use
+    # Rows of times from a stop to every destination, copied out of the table when first needed.
+    onward: np.ndarray
+    row_of: np.ndarray  # where each stop's row starts there, or -1
+    rows_used: np.ndarray  # a single count
     rows: np.ndarray  # where the rows of the line's stops start
-    near: (
-        np.ndarray
-    )  # the tiles that the line can affect; block b's are near_first[b] to near_first[b + 1]
+    # The tiles that the line can affect; block b's are near_first[b] to near_first[b + 1].
+    near: np.ndarray
     near_first: np.ndarray
 
 
 def make_visit(model: Model, width: int) -> Visit:
+    """Room to visit any line of a genome with `width` columns."""
     stops, demand = len(model.demand.origins), model.demand
-    indices = (
-        np.zeros(size, np.int64)
-        for size in (stops + 1, 2 * width, len(demand.destination), len(demand.first))
+    return Visit(
+        arrivals=aligned(2 * width * LANES),
+        onward=aligned(min(stops, 6 * width) * stops),
+        row_of=np.zeros(stops, np.int64),
+        rows_used=np.zeros(1, np.int64),
+        rows=np.zeros(2 * width, np.int64),
+        near=np.zeros(len(demand.destination), np.int64),
+        near_first=np.zeros(len(demand.first), np.int64),
     )
-    return Visit(aligned(2 * width * LANES), aligned(min(stops, 6 * width) * stops), *indices)
 
 
 @helper
@@ -57,14 +62,14 @@ def _fetch_rows(model: Model, work: Work, visit: Visit, line: int) -> int:
     """Make ready the onward times from the line's stops, and return how many stops that is."""
     routes, stops = work.routes, len(work.changed)
     count = routes.size[line] // 2 if routes.mirror[line] else routes.size[line]
-    if len(visit.onward) < stops * min(stops, visit.row_of[stops] + count):
+    if len(visit.onward) < stops * min(stops, visit.rows_used[0] + count):
         visit.row_of[:] = -1
-        visit.row_of[stops] = 0
+        visit.rows_used[0] = 0
     for at in range(count):
         stop = routes.stops[line, at]
         if visit.row_of[stop] < 0:
-            visit.row_of[stop] = start = visit.row_of[stops] * stops
-            visit.row_of[stops] += 1
+            visit.row_of[stop] = start = visit.rows_used[0] * stops
+            visit.rows_used[0] += 1
             block, lane = divmod(model.demand.lane_of[stop], LANES)
             for destination in range(stops):
                 visit.onward[start + destination] = work.table[
@@ -103,12 +108,11 @@ def _by_line(
 
 
 @helper
-def begin_visit(
-    model: Model, work: Work, visit: Visit, line: int, slack: float
-) -> tuple[float, float]:
-    """Fill the table without the line, and list the tiles in which riding it is within `slack` of the best trip.
+def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float) -> TripSums:
+    """Fill the table without the line, and list the tiles that are near it.
 
-    Returns the travel and delay of all other tiles.
+    A tile is near if riding the line is within `slack` minutes of the best trip for one of its
+    origins. Returns the travel and delay of all other tiles.
     """
     demand, routes, stops = model.demand, work.routes, len(work.changed)
     size, routes.size[line] = routes.size[line], 0
@@ -116,17 +120,15 @@ def begin_visit(
         solve_block(work, demand.origins, block, block * stops)
     routes.size[line] = size
     visit.row_of[:] = -1
-    visit.row_of[stops] = 0
+    visit.rows_used[0] = 0
     count, near, travel, delay = _fetch_rows(model, work, visit, line), 0, 0.0, 0.0
     for block in range(len(demand.first) - 1):
         _ride(routes, line, work.table, block * stops, visit.arrivals, count)
         own_travel = own_delay = splat(0.0)
         for tile in range(demand.first[block], demand.first[block + 1]):
             destination = demand.destination[tile]
-            without, weight = (
-                load(work.table, block * stops + destination),
-                load(demand.trips, tile),
-            )
+            without = load(work.table, block * stops + destination)
+            weight = load(demand.trips, tile)
             riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
             if any_less(times(weight, minus(riding, splat(slack))), times(weight, without)):
                 visit.near[near] = tile
@@ -135,14 +137,14 @@ def begin_visit(
                 own = tile_sums(
                     demand.trips, demand.usual, tile, minus(without, splat(model.roads.penalty))
                 )
-                own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
+                own_travel, own_delay = plus(own_travel, own.travel), plus(own_delay, own.delay)
         visit.near_first[block + 1] = near
         travel, delay = travel + total(own_travel), delay + total(own_delay)
-    return travel, delay
+    return TripSums(travel, delay)
 
 
 @helper
-def near_sums(model: Model, work: Work, visit: Visit, line: int) -> tuple[float, float]:
+def near_sums(model: Model, work: Work, visit: Visit, line: int) -> TripSums:
     """The travel and delay of the near tiles, with the line as `work.routes` now has it."""
     demand, stops, count = model.demand, len(work.changed), _fetch_rows(model, work, visit, line)
     travel = delay = 0.0
@@ -159,14 +161,14 @@ def near_sums(model: Model, work: Work, visit: Visit, line: int) -> tuple[float,
             own = tile_sums(
                 demand.trips, demand.usual, tile, minus(best, splat(model.roads.penalty))
             )
-            own_travel, own_delay = plus(own_travel, own[0]), plus(own_delay, own[1])
+            own_travel, own_delay = plus(own_travel, own.travel), plus(own_delay, own.delay)
         travel, delay = travel + total(own_travel), delay + total(own_delay)
-    return travel, delay
+    return TripSums(travel, delay)
 
 
 @helper
-def end_visit(model: Model, work: Work, line: int) -> tuple[float, float]:
-    """The exact travel and delay: put the line into the table, and pass on only what that improves."""
+def end_visit(model: Model, work: Work, line: int) -> TripSums:
+    """The exact travel and delay: put the line into the table, and pass on what that improves."""
     demand, stops = model.demand, len(work.changed)
     travel = delay = 0.0
     for block in range(len(demand.first) - 1):
@@ -175,5 +177,5 @@ def end_visit(model: Model, work: Work, line: int) -> tuple[float, float]:
         work.swept[line] = -1
         settle(work, block * stops)
         own = block_sums(demand, work.table, block, block * stops, model.roads.penalty)
-        travel, delay = travel + own[0], delay + own[1]
-    return travel, delay
+        travel, delay = travel + own.travel, delay + own.delay
+    return TripSums(travel, delay)

@@ -1,6 +1,6 @@
 """A genome's objectives, and how far it breaks the rules."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,145 +28,180 @@ from optimization.kernels.sweep import find_link, lay_route, solve_block
 UNDRIVABLE = 1e6  # how far a line over a missing link, or through a stop twice, breaks the rules
 
 
+class Measures(NamedTuple):
+    """What is known of a line or a plan without routing any trip."""
+
+    cost: float  # Z2, or a line's part of it
+    kept: int  # links that the original drives too
+    added: int  # links that it does not
+    broken: float  # how far the rules are broken
+
+
+class TripSums(NamedTuple):
+    """Passenger-minutes, summed over some trips."""
+
+    travel: float
+    delay: float  # beyond the usual trip times
+
+
+class LaneSums(NamedTuple):
+    """`TripSums` for each origin of a block, in its lane."""
+
+    travel: Any
+    delay: Any
+
+
 @helper
 def new_stamp(stamp: np.ndarray) -> int:
+    """A number that nothing is marked with yet, which empties a set of marks in one step."""
     stamp[0] += 1
     return stamp[0]
 
 
 @helper
-def measure_line(
-    model: Model, row: np.ndarray, line: int, work: Work
-) -> tuple[float, int, int, float]:
-    """Lay the line's route, and return its part of Z2, the links that it kept and added, and how far it breaks rules.
-
-    Its stops are left marked.
-    """
-    roads, limits = model.roads, model.limits
+def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> Measures:
+    """Lay the line's route in `work` and measure it. Its stops are left marked."""
+    roads, constraints = model.roads, model.constraints
     stamp, buses, out = new_stamp(work.stamp), as_int(row[BUSES]), as_int(row[OUT])
     there, back = lay_route(roads, row, work.routes, line) if out >= 2 else (-1.0, 0.0)
     if there < 0:
         work.routes.size[line] = 0
-        return 0.0, 0, 0, UNDRIVABLE
+        return Measures(cost=0.0, kept=0, added=0, broken=UNDRIVABLE)
     if buses == 0:
-        return 0.0, 0, 0, 0.0 if limits.suspend else 1.0
+        return Measures(cost=0.0, kept=0, added=0, broken=0.0 if constraints.suspend else 1.0)
     mirror = row[BACK] == MIRROR
     kept, added, broken = 0, 0, 0.0
     for at in range(out + max(row[BACK], 0)):
         stop = as_int(row[HEAD + at])
         if mirror and work.stop_mark[stop] == stamp:
-            return 0.0, 0, 0, UNDRIVABLE
+            return Measures(cost=0.0, kept=0, added=0, broken=UNDRIVABLE)
         work.stop_mark[stop] = stamp
         if at != 0 and at != out:
             link = find_link(roads.lookup, as_int(row[HEAD + at - 1]), stop)
             broken += 3 * roads.closed[link]
             if work.link_mark[roads.undirected[link]] != stamp:
                 work.link_mark[roads.undirected[link]] = stamp
-                owned = limits.owned[line, roads.undirected[link]]
+                owned = constraints.owned[line, roads.undirected[link]]
                 kept, added = kept + owned, added + (not owned)
     for stops, minutes in ((out, there), (as_int(row[BACK]), back)):
         if stops > 0:
-            broken += max(limits.min_stops - stops, 0) + max(stops - limits.max_stops, 0)
-        broken += max(minutes - limits.max_minutes - 1e-9, 0) / 3
+            broken += max(constraints.min_stops - stops, 0) + max(stops - constraints.max_stops, 0)
+        broken += max(minutes - constraints.max_minutes - 1e-9, 0) / 3
     if mirror:
-        before = limits.original[line]
+        before = constraints.original[line]
         for end in (row[HEAD], row[HEAD + out - 1]):
             broken += not (
-                limits.terminal[end] or end == before[HEAD] or end == before[HEAD + before[OUT] - 1]
+                constraints.terminal[end]
+                or end == before[HEAD]
+                or end == before[HEAD + before[OUT] - 1]
             )
-    broken += max(buses - limits.max_buses, 0) + max(
-        (there + back) / limits.max_headway - buses - 1e-9, 0
-    )
-    return buses * (there + back), kept, added, broken
+    too_many = max(buses - constraints.max_buses, 0)
+    too_few = max((there + back) / constraints.max_headway - buses - 1e-9, 0)
+    broken += too_many + too_few
+    return Measures(buses * (there + back), kept, added, broken)
 
 
 @helper
-def measure_plan(model: Model, genome: np.ndarray, work: Work) -> tuple[float, int, int, float]:
-    """`measure_line` summed over the lines, with the rules on the fleet and on stops that must be served."""
-    limits = model.limits
+def measure_plan(model: Model, genome: np.ndarray, work: Work) -> Measures:
+    """`measure_line` summed over the lines, with the rules on the fleet and on required stops."""
+    constraints = model.constraints
     cost, kept, added, broken, buses = 0.0, 0, 0, 0.0, 0
     work.cover[:] = 0
     for line in range(len(genome)):
         row = genome[line]
         own = measure_line(model, row, line, work)
-        cost, kept, added, broken = cost + own[0], kept + own[1], added + own[2], broken + own[3]
+        cost += own.cost
+        kept += own.kept
+        added += own.added
+        broken += own.broken
         buses += row[BUSES]
         for at in range(work.routes.size[line]):
             work.cover[work.routes.stops[line, at]] += 1
     for stop in range(len(work.cover)):
-        broken += limits.required[stop] and work.cover[stop] == 0
-    broken += max(buses - limits.fleet, 0) if limits.park else abs(buses - limits.fleet)
-    return cost, kept, added, broken
+        broken += constraints.required[stop] and work.cover[stop] == 0
+    broken += (
+        max(buses - constraints.fleet, 0) if constraints.park else abs(buses - constraints.fleet)
+    )
+    return Measures(cost, kept, added, broken)
 
 
 @helper
-def tile_sums(trips: np.ndarray, usual: np.ndarray, tile: int, minutes: Any) -> tuple[Any, Any]:
+def tile_sums(trips: np.ndarray, usual: np.ndarray, tile: int, minutes: Any) -> LaneSums:
     """A tile's passenger-minutes of travel and of delay, by lane."""
     weight = load(trips, tile)
-    return times(weight, minutes), times(
-        weight, above(minus(minutes, load(usual, tile)), splat(ON_TIME))
-    )
+    late = above(minus(minutes, load(usual, tile)), splat(ON_TIME))
+    return LaneSums(travel=times(weight, minutes), delay=times(weight, late))
 
 
 @helper
 def block_sums(
     demand: Demand, table: np.ndarray, block: int, base: int, penalty: float
-) -> tuple[float, float]:
+) -> TripSums:
+    """The travel and delay from one block of origins, whose table starts at row `base`."""
     travel = delay = splat(0.0)
     for tile in range(demand.first[block], demand.first[block + 1]):
         minutes = minus(load(table, base + demand.destination[tile]), splat(penalty))
         own = tile_sums(demand.trips, demand.usual, tile, minutes)
-        travel, delay = plus(travel, own[0]), plus(delay, own[1])
-    return total(travel), total(delay)
+        travel, delay = plus(travel, own.travel), plus(delay, own.delay)
+    return TripSums(total(travel), total(delay))
 
 
 @helper
-def fill_score(
-    model: Model,
-    travel: float,
-    delay: float,
-    parts: tuple[float, int, int, float],
-    score: np.ndarray,
-) -> None:
-    cost, kept, added, broken = parts
-    score[MEAN] = travel / model.demand.total
-    score[FIRST] = score[MEAN] if model.demand.mean_is_first else delay
-    score[COST], score[CHANGE] = cost, 1 - kept / (model.limits.owned_total + added)
-    score[BROKEN] = broken + (1 + score[MEAN] / FAR if score[MEAN] > 1e8 else 0)
+def _change(model: Model, measures: Measures) -> float:
+    return 1 - measures.kept / (model.constraints.owned_total + measures.added)
+
+
+@helper
+def fill_score(model: Model, sums: TripSums, measures: Measures, score: np.ndarray) -> None:
+    """Write a plan's score. Cutting off an OD pair counts as breaking a rule."""
+    score[MEAN] = sums.travel / model.demand.total
+    score[FIRST] = score[MEAN] if model.demand.mean_is_first else sums.delay
+    score[COST] = measures.cost
+    score[CHANGE] = _change(model, measures)
+    cut_off = 1 + score[MEAN] / FAR if score[MEAN] > 1e8 else 0.0
+    score[BROKEN] = measures.broken + cut_off
 
 
 @helper
 def score_plan(
     model: Model, genome: np.ndarray, work: Work, score: np.ndarray, thorough: bool
 ) -> None:
-    """Unless `thorough`, a plan that already breaks a rule is not routed, and only its BROKEN means anything."""
-    demand, parts = model.demand, measure_plan(model, genome, work)
+    """Write one genome's score.
+
+    Unless `thorough`, a plan that already breaks a rule is not routed, and only its BROKEN means
+    anything.
+    """
+    demand, measures = model.demand, measure_plan(model, genome, work)
     travel = delay = 0.0
-    if parts[3] == 0 or (thorough and parts[3] < UNDRIVABLE):
+    if measures.broken == 0 or (thorough and measures.broken < UNDRIVABLE):
         for block in range(len(demand.first) - 1):
             if demand.first[block] < demand.first[block + 1]:
                 solve_block(work, demand.origins, block, as_int(0))
                 own = block_sums(demand, work.table, block, as_int(0), model.roads.penalty)
-                travel, delay = travel + own[0], delay + own[1]
-    fill_score(model, travel, delay, parts, score)
+                travel, delay = travel + own.travel, delay + own.delay
+    fill_score(model, TripSums(travel, delay), measures, score)
 
 
 @kernel
 def score_plans(
     model: Model, genomes: np.ndarray, work: Work, scores: np.ndarray, thorough: bool
 ) -> None:
+    """Fill a row of `scores` for each genome, as `score_plan` does."""
     for index in range(len(genomes)):
         score_plan(model, genomes[index], work, scores[index], thorough)
 
 
 @kernel
-def measure_lines(model: Model, genome: np.ndarray, work: Work, result: np.ndarray) -> None:
+def measure_lines(
+    model: Model, genome: np.ndarray, work: Work, cost: np.ndarray, broken: np.ndarray
+) -> None:
+    """Fill in each line's part of Z2, and how far it breaks the rules."""
     for line in range(len(genome)):
-        result[0, line], _, _, result[1, line] = measure_line(model, genome[line], line, work)
+        own = measure_line(model, genome[line], line, work)
+        cost[line], broken[line] = own.cost, own.broken
 
 
 @kernel
 def screen_plan(model: Model, genome: np.ndarray, work: Work) -> float:
     """Z3 alone, which needs no routing."""
-    _, kept, added, _ = measure_plan(model, genome, work)
-    return 1 - kept / (model.limits.owned_total + added)
+    return _change(model, measure_plan(model, genome, work))

@@ -1,4 +1,4 @@
-"""Shortest trips without a graph: sweep each line with a vector of on-board times until nothing improves."""
+"""Shortest trips without a graph: sweep each line with on-board times until nothing improves."""
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def _slot(lookup: np.ndarray, key: int) -> int:
 
 @kernel
 def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
-    """Make a hash table of links in `lookup`, which is full of -1 and whose length is a power of two."""
+    """Hash the links into `lookup`, which is full of -1 and whose length is a power of two."""
     for link in range(len(links)):
         key = as_int(links[link, 0]) << 15 | links[link, 1]
         lookup[_slot(lookup, key)] = key << 32 | link
@@ -33,7 +33,10 @@ def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
 
 @helper
 def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple[float, float]:
-    """Put a genome's row into `routes`. Returns each direction's running time; the first is -1 if a link is missing."""
+    """Put a genome's row into `routes`.
+
+    Returns the minutes there and the minutes back; the first is -1 if a link is missing.
+    """
     stops, hops = routes.stops[line], routes.hops[line]
     out, mirror = as_int(row[OUT]), row[BACK] == MIRROR
     size = 2 * out if mirror else out + row[BACK]
@@ -56,35 +59,31 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
             hops[size - at] = roads.time[roads.reverse[link]]
             back += roads.time[roads.reverse[link]]
     board = roads.penalty + ((there + back) / (2 * max(row[BUSES], 1)) if roads.waiting else 0.0)
-    stay = min(
-        roads.dwell, board
-    )  # nobody sits through a dwell that costs more than boarding again
+    # Nobody sits through a dwell that costs more than boarding again.
+    stay = min(roads.dwell, board)
     hops[0] = hops[out] = FAR
     for at in range(size):
         hops[at] += np.float32(stay)
-    routes.size[line], routes.mirror[line], routes.board[line] = (
-        size if row[BUSES] else 0,
-        mirror,
-        board - stay,
-    )
+    routes.size[line] = size if row[BUSES] else 0
+    routes.mirror[line] = mirror
+    routes.board[line] = board - stay
     return there, back
 
 
 @helper
 def settle(work: Work, base: int) -> None:
-    """Improve the block of the table that starts at row `base`, sweeping only lines with a stop that has changed."""
+    """Improve the block of the table that starts at row `base`.
+
+    Only lines with a stop that has changed since their last sweep are swept.
+    """
     routes, table, changed, swept = work.routes, work.table, work.changed, work.swept
     lines, clock, busy, forwards = len(swept), 1, True, True
     while busy:
         busy = False
         for turn in range(lines):
             line = turn if forwards else lines - 1 - turn
-            stops, hops, size, since = (
-                routes.stops[line],
-                routes.hops[line],
-                routes.size[line],
-                swept[line],
-            )
+            stops, hops = routes.stops[line], routes.hops[line]
+            size, since = routes.size[line], swept[line]
             mirror = routes.mirror[line]
             end = size // 2 if mirror else size
             start = 0
@@ -104,11 +103,10 @@ def settle(work: Work, base: int) -> None:
                 carried = splat(FAR)
                 for at in range(first, last):
                     stop = np.uint32(stops[np.uint64(at)])
-                    arrival, best = (
-                        plus(carried, splat(hops[np.uint64(at)])),
-                        load(table, base + stop),
-                    )
+                    arrival = plus(carried, splat(hops[np.uint64(at)]))
+                    best = load(table, base + stop)
                     store(table, base + stop, least(arrival, best))
+                    # A product, to keep a branch out of the innermost loop.
                     changed[stop] = max(changed[stop], clock * any_less(arrival, best))
                     carried = least(arrival, plus(best, board))
         forwards = not forwards
@@ -138,7 +136,10 @@ def trip_times(
     work: Work,
     result: np.ndarray,
 ) -> None:
-    """Block b answers pairs first[b] to first[b + 1], whose places in the block's table are `cells`."""
+    """Fill `result` with each OD pair's minutes, infinite where the plan offers no trip.
+
+    Block b answers pairs first[b] to first[b + 1], whose places in the block's table are `cells`.
+    """
     for line in range(len(genome)):
         lay_route(roads, genome[line], work.routes, line)
     for block in range(len(first) - 1):

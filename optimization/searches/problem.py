@@ -1,9 +1,10 @@
 """One redesign problem, compiled into arrays: genomes in, scores out."""
 
+import math
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,17 +19,20 @@ from optimization.kernels.layout import (
     FIRST,
     HEAD,
     MEAN,
+    SCORE_SIZE,
+    Constraints,
     Demand,
-    Limits,
     Model,
     Work,
     make_work,
 )
-from optimization.kernels.scoring import measure_lines, score_plans, screen_plan
+from optimization.kernels.scoring import measure_lines, screen_plan
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan, ScoredPlan
 from optimization.model.settings import Settings
 from optimization.riders.genome import decode_line, encode, encode_line, stop_count
+from optimization.riders.one_line import OneLineRiders
+from optimization.riders.protocol import RiderModel
 from optimization.scoring.evaluator import Evaluator
 from optimization.scoring.rules import check_rules, closed_links
 
@@ -38,24 +42,38 @@ Outcome = TypeVar("Outcome")
 _WORTH_A_THREAD = 200_000  # sweep steps, about half a millisecond
 
 
+class LineMeasures(NamedTuple):
+    """What is known of each line of a genome without routing any trip."""
+
+    cost: np.ndarray  # its part of Z2
+    broken: np.ndarray  # how far it breaks the rules
+
+
 class Problem:
-    def __init__(self, network: Network, times: Times, settings: Settings) -> None:
+    """A network, link times and settings as the searches see them. `close` it after use.
+
+    Every score comes from `riders`, by default the one-line model.
+    """
+
+    def __init__(
+        self, network: Network, times: Times, settings: Settings, riders: RiderModel | None = None
+    ) -> None:
         self.network, self.settings = network, settings
-        self.evaluator = evaluator = Evaluator(network, times, settings.service)
+        self.evaluator = evaluator = Evaluator(network, times, settings.service, riders)
         check_rules(evaluator, settings)
         roads = evaluator.roads._replace(closed=closed_links(network, settings.rules))
-        self.model = Model(roads, _demand(evaluator, settings), _limits(network, settings))
-        self.original = self.model.limits.original
+        self.model = Model(roads, _demand(evaluator, settings), _constraints(network, settings))
+        self.original = self.model.constraints.original
         self.threads = settings.threads or cores()
-        # Roughly the steps of one sweep over the plan for all origins: what a full evaluation costs.
-        self.effort = (len(self.model.demand.first) - 1) * sum(
-            len(line.hops) for line in network.original
-        )
+        # What a full evaluation costs: roughly the steps of one sweep of the plan for all origins.
+        blocks = len(self.model.demand.first) - 1
+        self.effort = blocks * sum(len(line.hops) for line in network.original)
         self._local = threading.local()
         self._pool = ThreadPoolExecutor(self.threads)
         self._lines: dict[tuple[int, bytes], Line] = {}
 
     def close(self) -> None:
+        """End the worker threads."""
         self._pool.shutdown()
 
     def scratch(self, make: Callable[[Model], Outcome]) -> Outcome:
@@ -73,8 +91,11 @@ class Problem:
         return list(results)
 
     def score(self, genomes: np.ndarray, thorough: bool = False) -> np.ndarray:
-        """A row of scores for each genome. Unless `thorough`, a plan that breaks a rule gets only its BROKEN."""
-        genomes, scores = np.ascontiguousarray(genomes), np.zeros((len(genomes), 5))
+        """A row of scores for each genome.
+
+        Unless `thorough`, a plan that breaks a rule gets only its BROKEN.
+        """
+        genomes, scores = np.ascontiguousarray(genomes), np.zeros((len(genomes), SCORE_SIZE))
         shares = min(
             self.threads,
             max(len(genomes) * self.effort * 4 // _WORTH_A_THREAD, 1),
@@ -83,41 +104,44 @@ class Problem:
         cuts = np.linspace(0, len(genomes), shares + 1).astype(int)
 
         def share(part: slice) -> None:
-            score_plans(
-                self.model, genomes[part], self.scratch(_scoring_work), scores[part], thorough
+            work = self.scratch(_scoring_work)
+            self.evaluator.riders.score_genomes(
+                self.model, genomes[part], work, scores[part], thorough
             )
 
         self.spread(share, [slice(*cut) for cut in zip(cuts, cuts[1:], strict=False)])
         return scores
 
-    def measure_lines(self, genome: np.ndarray) -> np.ndarray:
-        """Two rows: each line's part of Z2, and how far it breaks the rules."""
-        result = np.zeros((2, len(genome)))
-        measure_lines(self.model, genome, self.scratch(_scoring_work), result)
-        return result
+    def measure_lines(self, genome: np.ndarray) -> LineMeasures:
+        """Each line's part of Z2, and how far it breaks the rules."""
+        cost, broken = np.zeros(len(genome)), np.zeros(len(genome))
+        measure_lines(self.model, genome, self.scratch(_scoring_work), cost, broken)
+        return LineMeasures(cost, broken)
 
     def overlap(self, genome: np.ndarray) -> float:
+        """The share of links in common with the original, 1 - Z3, found without routing."""
         return 1 - screen_plan(self.model, genome, self.scratch(_scoring_work))
 
     def decode(self, genome: np.ndarray) -> Plan:
+        """The plan of the lines that have buses, each facing the way its original does."""
         lines = []
         for index in np.flatnonzero(genome[:, BUSES]).tolist():
             key = (index, genome[index].tobytes())
             if key not in self._lines:
                 before = self.network.original.lines[index]
-                self._lines[key] = decode_line(self.network, before.name, genome[index]).facing(
-                    before
-                )
+                line = decode_line(self.network, before.name, genome[index])
+                self._lines[key] = line.facing(before)
             lines.append(self._lines[key])
         return Plan(tuple(lines))
 
     def scored(self, genome: np.ndarray, score: np.ndarray) -> ScoredPlan:
+        """A genome and its row of scores, as users see them."""
         z1, z2, z3, mean = score[[FIRST, COST, CHANGE, MEAN]].tolist()
         return ScoredPlan(self.decode(genome), z1, z2, z3, mean)
 
     def encode(self, plan: Plan) -> np.ndarray:
-        """The genome nearest to the plan: a line that this problem cannot hold stays as in the original."""
-        genome, lines, rules = self.original.copy(), plan.by_name, self.model.limits
+        """The nearest genome: a line that this problem cannot hold keeps its original stops."""
+        genome, lines, rules = self.original.copy(), plan.by_name, self.model.constraints
         for index, before in enumerate(self.network.original):
             line = lines.get(before.name)
             if rules.locked[index]:
@@ -143,7 +167,7 @@ class Problem:
 
 
 def _scoring_work(model: Model) -> Work:
-    return make_work(model.roads, *model.limits.original.shape)
+    return make_work(model.roads, *model.constraints.original.shape)
 
 
 def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
@@ -153,32 +177,31 @@ def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
     same_both_ways = all(
         (t[network.reverse] == t)[two_way].all() for t in (evaluator.times, network.nominal)
     )
-    if same_both_ways and all(line.return_stops is None for line in network.original):
-        lanes = np.sort(
-            lanes, axis=1
-        )  # a trip takes as long as its return, so the two are scored as one
+    mirrored = all(line.return_stops is None for line in network.original)
+    if same_both_ways and mirrored and isinstance(evaluator.riders, OneLineRiders):
+        # In this model a trip then takes as long as its return, so the two are scored as one.
+        lanes = np.sort(lanes, axis=1)
     stops = len(network.stops)
-    tiles, tile_of = np.unique(
-        lanes[:, 0] // LANES * stops + evaluator.origins[lanes[:, 1]], return_inverse=True
-    )
+    from_lane, to_lane = lanes.T
+    block, lane = np.divmod(from_lane, LANES)
+    tiles, tile_of = np.unique(block * stops + evaluator.origins[to_lane], return_inverse=True)
     trips, usual = aligned(len(tiles) * LANES), aligned(len(tiles) * LANES)
-    np.add.at(trips, tile_of * LANES + lanes[:, 0] % LANES, network.demand)
-    usual[tile_of * LANES + lanes[:, 0] % LANES] = evaluator.usual
-    first = np.searchsorted(tiles // stops, np.arange(-(-stops // LANES) + 1))
-    total, mean_is_first = float(network.demand.sum()), settings.objective == "mean_time"
+    np.add.at(trips, tile_of * LANES + lane, network.demand)
+    usual[tile_of * LANES + lane] = evaluator.usual
+    blocks = math.ceil(stops / LANES)
     return Demand(
-        evaluator.origins,
-        evaluator.lane_of,
-        first,
-        tiles % stops,
-        trips,
-        usual,
-        total,
-        mean_is_first,
+        origins=evaluator.origins,
+        lane_of=evaluator.lane_of,
+        first=np.searchsorted(tiles // stops, np.arange(blocks + 1)),
+        destination=tiles % stops,
+        trips=trips,
+        usual=usual,
+        total=float(network.demand.sum()),
+        mean_is_first=settings.objective == "mean_time",
     )
 
 
-def _limits(network: Network, settings: Settings) -> Limits:
+def _constraints(network: Network, settings: Settings) -> Constraints:
     rules, original = settings.rules, network.original
     longest = max(len(leg) for line in original for leg in line.legs)
     room = min(
@@ -192,20 +215,21 @@ def _limits(network: Network, settings: Settings) -> Limits:
         owned[index, network.undirected[network.line_links(line)]] = True
     served, allowed = original.served, set(rules.terminals)
     locked = np.array([line.name in rules.locked for line in original])
-    return Limits(
-        encode(network, original, HEAD + legs * max(room, longest)),
-        owned,
-        int(owned.sum()),
-        locked | (settings.search.name == "frequency_only"),
-        locked,
-        np.array([stop.id in served for stop in network.stops]),
-        np.array([stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]),
-        settings.fleet_for(original),
-        bool(rules.park),
-        bool(rules.suspend),
-        int(rules.min_stops),
-        int(room),
-        float(rules.max_minutes or np.inf),
-        int(min(rules.max_buses or limits.BUSES, limits.BUSES)),
-        float(rules.max_headway or np.inf),
+    terminal = [stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]
+    return Constraints(
+        original=encode(network, original, HEAD + legs * max(room, longest)),
+        owned=owned,
+        owned_total=int(owned.sum()),
+        fixed=locked | (settings.search.name == "frequency_only"),
+        locked=locked,
+        required=np.array([stop.id in served for stop in network.stops]),
+        terminal=np.array(terminal),
+        fleet=settings.fleet_for(original),
+        park=bool(rules.park),
+        suspend=bool(rules.suspend),
+        min_stops=int(rules.min_stops),
+        max_stops=int(room),
+        max_minutes=float(rules.max_minutes or np.inf),
+        max_buses=int(min(rules.max_buses or limits.BUSES, limits.BUSES)),
+        max_headway=float(rules.max_headway or np.inf),
     )
