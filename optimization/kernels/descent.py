@@ -36,7 +36,7 @@ from optimization.kernels.scoring import (
 TURN_EVALUATIONS = 5  # the most in a turn of `descend`, beside the moves of its visit
 MIN_PENALTY_SHARE = 0.5  # of a soft penalty's weight, paid even far below its ceiling
 _HARD_PENALTY = 1e3  # per unit beyond a ceiling, in each part's own scale
-_COUNTS = np.dtype((np.record, [("found", np.int64), ("evaluations", np.int64)]))
+_COUNTS = np.dtype([("found", np.int64), ("evaluations", np.int64)])
 
 
 class Objective(NamedTuple):
@@ -87,9 +87,9 @@ class Trajectory(NamedTuple):
     genome: np.ndarray
     score: np.ndarray
     marginal_values: MarginalValues
-    found: np.ndarray  # the first `counts.found` of these genomes are filled
+    found: np.ndarray  # the first `counts["found"]` of these genomes are filled
     found_scores: np.ndarray
-    counts: np.record  # `found` and `evaluations`: a record, so that kernels can change them
+    counts: np.void  # `found` and `evaluations`: a record, so that kernels can change them
     max_evaluations: int
 
 
@@ -177,12 +177,12 @@ def _accept(
 ) -> bool:
     """Record an exactly scored plan, and step to it unless it is worse by over the threshold."""
     counts = trajectory.counts
-    counts.evaluations += 1
+    counts["evaluations"] += 1
     if score[BROKEN] > 0:
         return False
-    copy_plan(trial, trajectory.found[counts.found])
-    copy_row(score, trajectory.found_scores[counts.found])
-    counts.found += 1
+    copy_plan(trial, trajectory.found[counts["found"]])
+    copy_row(score, trajectory.found_scores[counts["found"]])
+    counts["found"] += 1
     if _value(objective, score) > _value(objective, trajectory.score) + threshold:
         return False
     copy_plan(trial, trajectory.genome)
@@ -260,7 +260,7 @@ def _visit(
     remainder = _take_out(model, workspace, trajectory.genome, line, objective.slack)
     start = current = _estimate(model, workspace, objective, row, line, remainder)
 
-    affordable = trajectory.max_evaluations - counts.evaluations - TURN_EVALUATIONS
+    affordable = trajectory.max_evaluations - counts["evaluations"] - TURN_EVALUATIONS
     moves = 0 if constraints.fixed[line] else min(objective.moves, affordable)
     moved = False
     for _ in range(moves):
@@ -269,7 +269,7 @@ def _visit(
         ):
             proposed = _estimate(model, workspace, objective, candidate, line, remainder)
             if proposed < np.inf:
-                counts.evaluations += 1
+                counts["evaluations"] += 1
             if proposed <= current + _threshold(objective, buffers.state):
                 copy_row(candidate, row)
                 current, moved = proposed, True
@@ -281,7 +281,7 @@ def _visit(
     with_one_fewer = _estimate(model, workspace, objective, candidate, line, remainder)
     trajectory.marginal_values.saving[line] = current - with_one_more
     trajectory.marginal_values.loss[line] = with_one_fewer - current
-    counts.evaluations += 2
+    counts["evaluations"] += 2
 
     if moved:
         trial, score = workspace.trial, workspace.trial_score
@@ -359,7 +359,7 @@ def descend(
     """
     buffers, trial, spare_row = workspace.buffers, workspace.trial, workspace.candidate_row
     for turn in range(perturbations + visits):
-        if trajectory.counts.evaluations + TURN_EVALUATIONS > trajectory.max_evaluations:
+        if trajectory.counts["evaluations"] + TURN_EVALUATIONS > trajectory.max_evaluations:
             break
         perturbing = turn < perturbations
         if not perturbing:

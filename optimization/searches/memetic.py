@@ -149,15 +149,15 @@ class Memetic:
 
         jobs = [(task, new_state(self.rng)) for task in tasks]
         trajectories = self.problem.spread(perform_one, jobs)
-        genomes = np.concatenate([each.found[: each.counts.found] for each in trajectories])
+        genomes = np.concatenate([each.found[: each.counts["found"]] for each in trajectories])
         if self.surrogate:
             scores = self.problem.score(genomes)
             trajectories = self._rescored(tasks, trajectories)
         else:
             scores = np.concatenate(
-                [each.found_scores[: each.counts.found] for each in trajectories]
+                [each.found_scores[: each.counts["found"]] for each in trajectories]
             )
-        evaluations = sum(int(each.counts.evaluations) for each in trajectories)
+        evaluations = sum(int(each.counts["evaluations"]) for each in trajectories)
         self.run.record(genomes, scores, max(evaluations, 1))
         return trajectories
 
