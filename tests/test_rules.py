@@ -151,6 +151,7 @@ def test_a_stop_marked_as_no_terminal_gets_no_new_end(folder):
         (["rules.max_buses=9"], "only 36 of the 40 buses"),
         (["rules.max_headway=5", "rules.locked=[L1]"], "needs 16 buses"),
         (["rules.locked=[L1,L2]", "fleet=22"], "locked lines hold 21"),
+        (["rules.max_minutes=7"], "In the original, line L1 runs for 39.0 minutes"),
     ],
 )
 def test_rules_that_cannot_be_kept_are_refused(command, overrides, cause):

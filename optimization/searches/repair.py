@@ -96,7 +96,8 @@ def _explain(problem: Problem, closest: np.ndarray) -> str:
     """Name the lines at fault in the original, and what was still wrong in the closest plan."""
     evaluator, network, plan = problem.evaluator, problem.network, problem.decode(closest)
     before, after = (
-        broken_rules(evaluator, problem.settings, each) for each in (network.original, plan)
+        [str(fault) for fault in broken_rules(evaluator, problem.settings, each)]
+        for each in (network.original, plan)
     )
     lost = network.original.served - plan.served
     if lost:
