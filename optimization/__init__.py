@@ -4,6 +4,7 @@ The names in `__all__` are promised to users. Those imported as `name as name` a
 `coupling` builds on; it imports nothing from below this file.
 """
 
+from optimization.duties.operations import Operations, has_timetable as has_timetable
 from optimization.files.lines import read_lines, write_lines
 from optimization.files.links import link_times
 from optimization.files.networks import (
@@ -20,10 +21,32 @@ from optimization.gtfs import (
     export_feed as export_feed,
     import_feed,
 )
+from optimization.model.dispatch import (
+    DISPATCH_FILE as DISPATCH_FILE,
+    Dispatch,
+    Figures as Figures,
+    load_dispatch,
+)
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Line, Plan, ScoredPlan
 from optimization.model.result import Result, Verdict as Verdict, load_result
-from optimization.model.settings import Budget, Rules, Search, Select, Service, Settings
+from optimization.model.settings import (
+    Budget,
+    DispatchSettings,
+    Rules,
+    Search,
+    Select,
+    Service,
+    Settings,
+)
+from optimization.planning.dispatch import (
+    accept_changes,
+    compile_dispatch as compile_dispatch,
+    default_dispatch_evaluations as default_dispatch_evaluations,
+    dispatch_buses,
+    forced_dispatch as forced_dispatch,
+    rehearse_dispatch,
+)
 from optimization.planning.lines import (
     check_settings as check_settings,
     compile_search as compile_search,
@@ -44,11 +67,14 @@ from optimization.scoring.rules import broken_rules as broken_rules
 
 __all__ = [
     "Budget",
+    "Dispatch",
+    "DispatchSettings",
     "Evaluator",
     "ImportSettings",
     "Line",
     "Metrics",
     "Network",
+    "Operations",
     "Plan",
     "Result",
     "RiderModel",
@@ -59,13 +85,17 @@ __all__ = [
     "Service",
     "Settings",
     "Stop",
+    "accept_changes",
     "build_network",
+    "dispatch_buses",
     "evaluate_plan",
     "import_feed",
     "link_times",
+    "load_dispatch",
     "load_network",
     "load_result",
     "read_lines",
     "redesign_lines",
+    "rehearse_dispatch",
     "write_lines",
 ]

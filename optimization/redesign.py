@@ -12,11 +12,8 @@ select is guarded or median.
 Ctrl-C writes the best result so far.
 """
 
-import sys
 from dataclasses import dataclass
 from pathlib import Path
-
-from tqdm import tqdm
 
 from lineshift.command import run_command
 from lineshift.errors import require
@@ -26,6 +23,7 @@ from optimization.files.networks import network_folder
 from optimization.model.result import load_result
 from optimization.planning.lines import redesign_lines
 from optimization.planning.options import NetworkOptions
+from optimization.planning.progress import progress_bar
 from optimization.report import Z2_CAVEAT, View, render_page
 from optimization.scoring.evaluator import Evaluator
 
@@ -49,16 +47,7 @@ def run(options: Options) -> None:
     )
     check_writable(out)
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
-    pace = 0.2 if sys.stderr.isatty() else 10  # seconds between updates
-    shape = "Searching {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(
-        total=1.0, bar_format=shape, mininterval=pace, miniters=0, delay=2, leave=False
-    ) as bar:
-
-        def progress(spent: float, saved: float) -> None:
-            bar.set_postfix_str(f"trip time {-saved:+.1%}", refresh=False)
-            bar.update(spent - bar.n)
-
+    with progress_bar() as progress:
         result = redesign_lines(
             evaluator.network, evaluator.times, options.settings, earlier, progress
         )

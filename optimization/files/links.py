@@ -1,5 +1,6 @@
 """Tables of links: a network's own, and other times for the same links."""
 
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -80,7 +81,7 @@ def link_times(network: Network, times: Times = None) -> np.ndarray:
         times: A file or DataFrame with `from`, `to` and `travel_time` in minutes, which need list
             only the links that differ from nominal; a row serves both directions unless it is
             `oneway` or the other has its own row. Or an array in the order of `network.links`.
-            Or None, for the nominal times.
+            Or None, for the nominal times. A file is also looked for in the network's folder.
 
     Returns:
         Minutes for each of `network.links`.
@@ -109,6 +110,8 @@ def link_times(network: Network, times: Times = None) -> np.ndarray:
             "every link time must be a positive number of minutes",
         )
         return np.ascontiguousarray(times, dtype=np.float64)
+    if isinstance(times, str) and network.folder and not Path(times).exists():
+        times = network.folder / times if (network.folder / times).exists() else times
     table = _links_table(times)
     known = [
         hop in network.link_index for hop in zip(table.ids("from"), table.ids("to"), strict=True)

@@ -28,10 +28,16 @@ _ALIASES = {
 
 
 def network_folder(name: str | Path) -> Path:
-    """A bundled name wins over a folder of that name; `./mandl` means the folder."""
-    if name == "mandl":
-        return bundled("data") / "mandl"
-    require(Path(name).is_dir(), f"network={name}: no such folder (the bundled network is mandl)")
+    """The name `mandl` wins over a folder of that name; `./mandl` means the folder.
+
+    A folder named `town` wins over the bundled town, since users could have one before it came.
+    """
+    if name == "mandl" or (name == "town" and not Path(name).is_dir()):
+        return bundled("data") / str(name)
+    require(
+        Path(name).is_dir(),
+        f"network={name}: no such folder (the bundled networks are mandl and town)",
+    )
     return Path(name)
 
 
@@ -41,7 +47,7 @@ def load_network(
     """Read a folder of stops, links, demand and lines.
 
     Args:
-        name: The folder, or `mandl` for the bundled network.
+        name: The folder, or `mandl` or `town` for a bundled network.
         original: Lines to use instead of the folder's lines.csv: a DataFrame, or a file in the
             working folder or in the network's.
         fleet: The buses to share out, if the lines have no `vehicles` column.
@@ -69,7 +75,7 @@ def load_network(
     network = build_network(
         *tables, _file(folder, "lines") if original is None else original, fleet, dwell
     )
-    return replace(network, name=folder.resolve().name, notes=notes)
+    return replace(network, name=folder.resolve().name, notes=notes, folder=folder.resolve())
 
 
 def _file(folder: Path, *names: str) -> Path:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lineshift.tables import plain_id
 from optimization.gtfs.stations import Stations, metres
-from optimization.gtfs.timetable import Leaving, Trip
+from optimization.gtfs.timetable import Leaving, TimetabledTrip
 from optimization.model.plan import Line
 
 _METRES_A_MINUTE = 333  # 20 km/h, where a trip's times do not say
@@ -37,7 +37,7 @@ class Course(NamedTuple):
     minutes: np.ndarray
 
 
-def course(trip: Trip, stations: Stations) -> Course:
+def course(trip: TimetabledTrip, stations: Stations) -> Course:
     """The trip on merged stops, with calls in a row at one stop made one and blank times filled."""
     stops = [stations.stop_of[platform] for platform in trip.platforms]
     kept = [at for at, stop in enumerate(stops) if at == 0 or stop != stops[at - 1]]

@@ -67,6 +67,16 @@ class Calendar:
         }
         return {service for service, runs in (usual | self.exceptions.get(day, {})).items() if runs}
 
+    def span(self) -> tuple[datetime.date, datetime.date] | None:
+        """The first and the last day that the calendar speaks of."""
+        days = [
+            *self.exceptions,
+            *(day for _, first, last, _ in self.weekly for day in (first, last)),
+        ]
+        if not days:
+            return None
+        return datetime.date.fromordinal(min(days)), datetime.date.fromordinal(max(days))
+
     def busiest(self, trips: Mapping[str, float]) -> datetime.date | None:
         """The first day with the most trips, given each service's; None if no day has any."""
         calendar = Calendar([row for row in self.weekly if row.service in trips], self.exceptions)

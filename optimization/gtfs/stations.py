@@ -53,6 +53,7 @@ class Stations:
     stop_of: dict[str, str]  # by the feed's id of a platform or of a parent station
     points: dict[str, tuple[float, float]]  # the platforms'
     by_parent: set[str]  # stops whose platforms all have the same parent station
+    names: dict[str, str]  # by the feed's id
 
     @classmethod
     def read(cls, feed: Feed, reach: float, called: set[str]) -> "Stations":
@@ -103,7 +104,7 @@ class Stations:
             stop_of |= dict.fromkeys([*parents, *(member.stop_id for member in members)], stop)
             if parents and len({member.parent_station for member in members}) == 1:
                 by_parent.add(stop)
-        return cls(stops, stop_of, {row.stop_id: (row.x, row.y) for row in rows}, by_parent)
+        return cls(stops, stop_of, {row.stop_id: (row.x, row.y) for row in rows}, by_parent, names)
 
 
 def _stem(name: str) -> str:

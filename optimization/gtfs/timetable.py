@@ -18,6 +18,8 @@ from optimization.gtfs.service_days import Calendar, day_start
 
 log = logging.getLogger(__name__)
 
+_WINDOW = "start_pickup_drop_off_window"
+
 
 def is_bus(route_type: float) -> bool:
     """Bus and trolleybus, and the extended types: coach (200s), bus (700s), trolleybus (800)."""
@@ -32,9 +34,23 @@ class Frequency(NamedTuple):
     headway: float
 
 
+class StopTimes(NamedTuple):
+    """A trip's rows that name a stop, from the first that has a time.
+
+    Depots and timing points, where nobody gets on or off, are among them.
+    """
+
+    platforms: tuple[str, ...]
+    sequences: np.ndarray
+    arrivals: np.ndarray
+    departures: np.ndarray
+    boards: np.ndarray
+    alights: np.ndarray
+
+
 @dataclass(eq=False)
-class Trip:
-    """A bus trip's calls. Times are seconds of the service day, NaN where blank."""
+class TimetabledTrip:
+    """A bus trip's public calls. Times are seconds of the service day, NaN where blank."""
 
     id: str
     route: str
@@ -43,7 +59,17 @@ class Trip:
     platforms: tuple[str, ...]
     arrivals: np.ndarray
     departures: np.ndarray
+    rows: StopTimes
+    block: str
+    on_demand: bool  # it also serves a zone, or has a window in the place of a time
     runs: list[Frequency] = field(default_factory=list)
+
+    def starts(self) -> list[int]:
+        """When each of its departures leaves its first row."""
+        if not self.runs:
+            return [int(self.rows.departures[0])]
+        spans = (range(int(run.start), int(run.end), round(run.headway)) for run in self.runs)
+        return sorted({start for span in spans for start in span})
 
     def count(self, start: float = 0, end: float = np.inf) -> float:
         """Its departures in [start, end). A frequency counts by its rate, so not always whole."""
@@ -57,7 +83,7 @@ class Trip:
 class Leaving(NamedTuple):
     """A trip's departures within [start, end), in seconds of its service day."""
 
-    trip: Trip
+    trip: TimetabledTrip
     date: datetime.date
     start: float
     end: float
@@ -69,7 +95,7 @@ class Timetable:
     """The bus service of a feed on all its days, with counts of what was left out."""
 
     routes: dict[str, str]  # the bus routes' names, by id
-    trips: list[Trip]
+    trips: list[TimetabledTrip]
     calendar: Calendar
     zone: datetime.tzinfo
     other_routes: int  # those that are not buses
@@ -143,13 +169,15 @@ def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:
     return time_zone(chosen) or datetime.UTC
 
 
-def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
-    table = feed.table("trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id"])
+def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[TimetabledTrip], int]:
+    table = feed.table(
+        "trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id", "block_id"]
+    )
     ids, route_ids, services = (
         exact(table, name) for name in ("trip_id", "route_id", "service_id")
     )
     table.check(~pd.Index(ids).duplicated(), "trip_id", "that trip is listed before")
-    optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type"]
+    optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type", _WINDOW]
     calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
     owners = pd.Index(ids).get_indexer(exact(calls, "trip_id"))
     platforms = np.array(exact(calls, "stop_id"), dtype=object)
@@ -157,24 +185,43 @@ def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[Trip], int]:
     departures = clock_column(calls, "departure_time")
     arrivals = np.where(np.isnan(arrivals), departures, arrivals)
     departures = np.where(np.isnan(departures), arrivals, departures)
-    closed = (calls.numbers("pickup_type", blank=0) == 1) & (
-        calls.numbers("drop_off_type", blank=0) == 1
+    boards = calls.numbers("pickup_type", blank=0) != 1
+    alights = calls.numbers("drop_off_type", blank=0) != 1
+    placed = platforms != ""
+    on_demand = (
+        ~placed | np.array(exact(calls, _WINDOW), dtype=bool) if _WINDOW in calls else ~placed
     )
-    order = np.lexsort((calls.numbers("stop_sequence"), owners))
+    sequences, blocks = calls.numbers("stop_sequence"), exact(table, "block_id")
+    order = np.lexsort((sequences, owners))
     bounds = np.searchsorted(owners[order], np.arange(len(ids) + 1))
     trips, unusable = {}, 0
     for index, direction in enumerate(map(plain_id, exact(table, "direction_id"))):
         if route_ids[index] not in routes:
             continue
         rows = order[bounds[index] : bounds[index + 1]]
-        # Nobody gets on or off at a mere timing point.
-        rows = rows[~closed[rows] & (platforms[rows] != "")]
-        if len(rows) < 2 or np.isnan(departures[rows[0]]):
+        flexible = bool(on_demand[rows].any())
+        rows = rows[placed[rows]]
+        public = rows[boards[rows] | alights[rows]]
+        if len(public) < 2 or np.isnan(departures[public[0]]):
             unusable += 1
             continue
-        times = arrivals[rows], departures[rows]
-        trips[ids[index]] = Trip(
-            ids[index], route_ids[index], services[index], direction, tuple(platforms[rows]), *times
+        rows = rows[np.isfinite(departures[rows]).argmax() :]
+        stops = tuple(platforms[public])
+        all_rows = StopTimes(
+            stops if len(rows) == len(public) else tuple(platforms[rows]),
+            *(column[rows] for column in (sequences, arrivals, departures, boards, alights)),
+        )
+        trips[ids[index]] = TimetabledTrip(
+            ids[index],
+            route_ids[index],
+            services[index],
+            direction,
+            stops,
+            arrivals[public],
+            departures[public],
+            all_rows,
+            blocks[index],
+            flexible,
         )
     if feed.has("frequencies.txt"):
         table = feed.table("frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"])

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -9,13 +10,6 @@ import numba
 import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Numba notices a change only in a function's own file, though its code includes what it calls from
-# the others. A cache folder named after all the kernels' sources cannot go stale.
-_HERE = Path(__file__).parent
-_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(_HERE.glob("*.py")))
-).hexdigest()[:16]
 
 # `_nrt=False` spares a function the reference counting on every array that it is passed.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
@@ -26,15 +20,36 @@ as_int = cast(Callable[[Any], int], np.int64)
 as_bool = cast(Callable[[Any], bool], np.bool_)
 
 
-def kernel(function: Function) -> Function:
-    """A kernel that Python calls."""
+@cache
+def _cache_name(folder: Path) -> str:
+    """Named after the sources of all a folder's kernels, so that it cannot go stale.
+
+    Numba notices a change only in a function's own file, though its code includes what it calls
+    from the others.
+    """
+    sources = sorted({*folder.glob("*.py"), Path(__file__)})
+    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
+    return f"numba-{digest.hexdigest()[:16]}"
+
+
+def _cached(function: Function, nogil: bool) -> Function:
     config: Any = numba.config
-    usual = config.CACHE_DIR
-    config.CACHE_DIR = str(Path(usual or _HERE / "__pycache__") / f"numba-{_DIGEST}")
+    usual, folder = config.CACHE_DIR, Path(function.__code__.co_filename).parent
+    config.CACHE_DIR = str(Path(usual or folder / "__pycache__") / _cache_name(folder))
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = usual
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that Python calls. Other threads run meanwhile."""
+    return _cached(function, nogil=True)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that is done in less time than handing over the GIL would take."""
+    return _cached(function, nogil=False)
 
 
 def helper(function: Function) -> Function:

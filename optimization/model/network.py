@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,6 +61,7 @@ class Network:
         dwell: Minutes at a stop, which the link times leave out.
         name: The name of the folder that it was read from.
         notes: Caveats that every result repeats.
+        folder: Where it was read from. An imported network's feed is there.
 
     Example:
         >>> from optimization import load_network
@@ -81,6 +83,7 @@ class Network:
     dwell: float = 1.0
     name: str = "network"
     notes: tuple[str, ...] = ()
+    folder: Path | None = None
 
     @cached_property
     def index(self) -> dict[str, int]:

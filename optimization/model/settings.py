@@ -190,6 +190,47 @@ class Budget:
             )
 
 
+@dataclass(frozen=True)
+class DispatchSettings:
+    """The limits on changes to trips, and how they are rehearsed.
+
+    Attributes:
+        max_extra_wait: Minutes. Whoever waits for a published bus gets one at most this much later
+            than if nothing were done.
+        max_much_later: The share of an hour's riders who may arrive 15 minutes or more later.
+        min_gain: The share of an hour's rider time that each change must save.
+        max_changes: The most buses that get new orders, beyond those that a closure forces. So it
+            also bounds the changes, each of which has one bus or a few.
+        turn_at: A trip may be cut short at `any_stop`, or only at the `terminals` of stops.csv.
+        forecast_error: The standard deviation of the log of each link's true over its forecast
+            time, where no model's residuals are at hand.
+        hours_before: The link times hold from this long before the slot. Earlier trips ran on time.
+
+    Raises:
+        InputError: A number is out of range, or `turn_at` is unknown.
+
+    Example:
+        >>> Settings(dispatch=DispatchSettings(max_changes=10)).dispatch.max_extra_wait
+        30.0
+    """
+
+    max_extra_wait: float = 30.0
+    max_much_later: float = 0.05
+    min_gain: float = 0.001
+    max_changes: int | None = None
+    turn_at: str = "any_stop"
+    forecast_error: float = 0.1
+    hours_before: float = 4.0
+
+    def __post_init__(self) -> None:
+        require_choice("dispatch.turn_at", self.turn_at, ("any_stop", "terminals"))
+        for name in ("max_much_later", "min_gain"):
+            require(0 <= getattr(self, name) <= 1, f"dispatch.{name} is a share, from 0 to 1")
+        for name, most in (("max_extra_wait", 180), ("forecast_error", 2), ("hours_before", 48)):
+            require(0 <= getattr(self, name) <= most, f"dispatch.{name} must be from 0 to {most}")
+        require((self.max_changes or 0) >= 0, "dispatch.max_changes cannot be negative")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """Everything that a redesign is told, under the names of the command's options.
@@ -201,6 +242,7 @@ class Settings:
         rules: What every plan must keep to.
         search: Which search runs.
         select: How one plan is chosen.
+        dispatch: The limits on changes to trips, on a network with a timetable.
         budget: When the search ends.
         seed: Of the search's random numbers.
         threads: Default: all cores.
@@ -221,6 +263,7 @@ class Settings:
     rules: Rules = field(default_factory=Rules)
     search: Search = field(default_factory=Search)
     select: Select = field(default_factory=Select)
+    dispatch: DispatchSettings = field(default_factory=DispatchSettings)
     budget: Budget = field(default_factory=Budget)
     seed: int = 0
     threads: int | None = None

@@ -1,17 +1,13 @@
 """A search under way: its budget, its random numbers and what it has found."""
 
-import math
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 
 import numpy as np
 
 from optimization.front.archive import Archive
 from optimization.front.selection import guards
 from optimization.kernels.layout import MEAN
+from optimization.searches.budget import Spending
 from optimization.searches.problem import Problem
 from optimization.searches.repair import feasible_start
 
@@ -20,24 +16,17 @@ Progress = Callable[
 ]  # the share of the budget spent, and of the trip time saved
 
 
-class Run:
+class Run(Spending):
     """What every search is handed. `start` is a genome that keeps the rules."""
 
     def __init__(
         self, problem: Problem, default_evaluations: int, progress: Progress | None = None
     ) -> None:
         settings = problem.settings
-        self.problem, self.rng, self.progress = (
-            problem,
-            np.random.default_rng(settings.seed),
-            progress,
-        )
-        self.began = time.perf_counter()
-        self.most_seconds = settings.budget.seconds or math.inf
-        self.most_evaluations = settings.budget.evaluations or (
-            math.inf if settings.budget.seconds else default_evaluations
-        )
-        self.evaluations, self.interrupted = 0, False
+        super().__init__(settings.budget, default_evaluations)
+        self.problem = problem
+        self.rng = np.random.default_rng(settings.seed)
+        self.progress = progress
         self.start = feasible_start(problem, self.rng)
         self.original_score, start_score = problem.score(
             np.array([problem.original, self.start]), thorough=True
@@ -47,24 +36,6 @@ class Run:
             self.start, start_score, ceilings, settings.search.archive, settings.seed
         )
         self.seeds: list[np.ndarray] = []  # genomes of earlier plans to start from
-
-    @property
-    def seconds(self) -> float:
-        """Wall-clock time since the search began."""
-        return time.perf_counter() - self.began
-
-    @property
-    def spent(self) -> float:
-        """The share of the budget that is gone; 1 or more ends the search."""
-        return max(
-            self.seconds / self.most_seconds,
-            self.evaluations / self.most_evaluations,
-            float(self.interrupted),
-        )
-
-    def affordable(self, wanted: int) -> int:
-        """How many of the wanted evaluations the budget still allows."""
-        return int(max(min(wanted, self.most_evaluations - self.evaluations), 0))
 
     def score(self, genomes: np.ndarray) -> np.ndarray:
         """Score and record the genomes.
@@ -89,27 +60,3 @@ class Run:
             self.progress(
                 min(self.spent, 1), 1 - self.archive.best_score[MEAN] / self.original_score[MEAN]
             )
-
-    @contextmanager
-    def interruptible(self) -> Iterator[None]:
-        """The first Ctrl-C ends the search at its next step, with what it has.
-
-        A second one acts as usual.
-        """
-        usual = signal.getsignal(signal.SIGINT)
-        if (
-            threading.current_thread() is not threading.main_thread()
-            or usual is not signal.default_int_handler
-        ):
-            yield
-            return
-
-        def stop(*_: object) -> None:
-            self.interrupted = True
-            signal.signal(signal.SIGINT, usual)
-
-        signal.signal(signal.SIGINT, stop)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, usual)

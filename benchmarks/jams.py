@@ -1,0 +1,59 @@
+"""Real feeds in a simulated jam round their busiest stop, for the dispatch benchmarks."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.measuring import real
+from optimization import ImportSettings, Network, Operations, import_feed, load_network
+from optimization.gtfs.stations import metres
+
+
+class Case(NamedTuple):
+    """A feed under the real data's folder, the day, and the feed's stop at the jam's centre."""
+
+    feed: str
+    date: str
+    centre: str
+
+    @property
+    def slot(self) -> str:
+        """The hour that is dispatched."""
+        return f"{self.date}T08:00"
+
+
+CASES = {
+    "cairns": Case("gtfs/cairns.zip", "2014-05-30", "750449"),
+    "kuopio": Case("gtfs/kuopio.zip", "2016-12-02", "201804"),
+    "salvador": Case("salvador/gtfs.zip", "2024-09-01", "44042532"),
+}
+
+
+@contextmanager
+def imported(name: str) -> Iterator[Path]:
+    """The case's network, in a folder that lasts as long as the block."""
+    case, demand = CASES[name], str(real("demand", f"{name}.csv"))
+    settings = ImportSettings(date=case.date, window="07:00-09:00", demand=demand)
+    with tempfile.TemporaryDirectory() as folder:
+        import_feed(real(case.feed), settings).save(Path(folder) / name)
+        yield Path(folder) / name
+
+
+def jam(network: Network, centre: np.ndarray) -> np.ndarray:
+    """Link times of 1.1 times nominal far from the centre, and 2.1 times at it."""
+    points = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
+    distances = metres(points[network.links].mean(axis=1), centre)
+    return network.nominal * (1.1 + np.exp(-(distances**2) / (2 * 1500**2)))
+
+
+def in_the_jam(name: str, folder: Path) -> tuple[Operations, np.ndarray]:
+    """The imported case and its link times."""
+    operations = Operations(load_network(folder))
+    platforms = operations.platforms
+    return operations, jam(
+        operations.network, platforms.points[platforms.index[CASES[name].centre]]
+    )

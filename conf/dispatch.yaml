@@ -1,0 +1,10 @@
+defaults:
+  - planning
+  - dispatching
+  - _self_
+
+network: town  # the bundled town, or a folder that optimization.import_gtfs wrote
+slot: null     # default: the middle of the window that was imported
+times: null    # default: nominal
+plan: null     # a result.json or lines.csv, whose detours the search tries
+out: outputs/dispatch

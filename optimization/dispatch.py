@@ -1,0 +1,81 @@
+"""Change the trips of one hour of a timetable, for one set of link times.
+
+Writes dispatch.json, duties.csv, gtfs.zip, trip_updates.pb, alerts.pb and report.html.
+
+Examples:
+  python -m optimization.dispatch times=jam.csv
+  python -m optimization.dispatch network=my-city times=forecast.csv slot=2027-03-01T08:00
+  python -m optimization.dispatch times=jam.csv dispatch.max_changes=5 budget.seconds=20
+  python -m optimization.dispatch network=my-city "rules.closed=[1203|1204]"
+
+The default network is a made-up town, whose folder holds jam.csv.
+Ctrl-C writes the best result so far.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lineshift.command import run_command
+from lineshift.errors import require
+from lineshift.storage import check_writable, publish, write_json
+from optimization.announcing.files import write_announcement
+from optimization.duties.operations import Operations
+from optimization.files.lines import read_lines
+from optimization.files.links import link_times
+from optimization.files.networks import load_network
+from optimization.model.dispatch import DISPATCH_FILE
+from optimization.model.network import Network
+from optimization.model.plan import Plan
+from optimization.model.result import load_result
+from optimization.model.settings import Settings
+from optimization.planning.dispatch import dispatch_buses
+from optimization.planning.progress import progress_bar
+from optimization.report import DispatchView, render_dispatch_page
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(Settings):
+    """The options of conf/dispatch.yaml."""
+
+    network: str
+    slot: str | None
+    times: str | None
+    plan: str | None
+    out: str
+
+
+def run(options: Options) -> None:
+    """Search behind a progress bar, publish the files together, and print the changes."""
+    network, out = load_network(options.network), Path(options.out)
+    require(out.resolve() != network.folder, f"out={out} is the network's own folder")
+    check_writable(out)
+    times = link_times(network, options.times)
+    plan = _line_plan(network, Path(options.plan)) if options.plan else None
+    operations = Operations(network)
+    slot = options.slot or operations.usual_slot()
+    with progress_bar() as progress:
+        dispatch = dispatch_buses(operations, slot, times, options, plan, progress=progress)
+    with publish(out) as scratch:
+        warnings = write_announcement(scratch, operations, dispatch)
+        dispatch = replace(dispatch, notes=(*warnings, *dispatch.notes))
+        write_json(scratch / DISPATCH_FILE, dispatch.to_json(), indent=None)
+        label = f"{dispatch.slot:%a %d %b %Y, %H:%M %Z}"
+        page = render_dispatch_page(network, [DispatchView(label, dispatch, times)])
+        (scratch / "report.html").write_text(page, encoding="utf-8")
+    print(f"For the hour from {label}:", dispatch.summary(), sep="\n")
+    print(f"dispatch.json, the feeds, duties.csv and report.html are in {out}")
+
+
+def _line_plan(network: Network, path: Path) -> Plan:
+    if path.is_dir() or path.suffix == ".json":
+        return load_result(path).selected.plan
+    return read_lines(network, path)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run the command on `arguments`, by default the process's, and return its exit status."""
+    return run_command("dispatch", Options, run, __doc__, arguments)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,244 @@
+"""One slot under one forecast, from what a closure forces to the rehearsed result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from optimization.dispatching.closure import closure_report, forced_orders
+from optimization.dispatching.groups import Group
+from optimization.dispatching.hints import hints_from
+from optimization.dispatching.limits import Limits, locked_routes
+from optimization.dispatching.moves import Moves
+from optimization.dispatching.results import bus_change, named_platforms, unverified_notes
+from optimization.dispatching.search import TripSearch
+from optimization.dispatching.vetting import Vetting
+from optimization.dispatching.ways import Ways
+from optimization.dispatching.wording import Wording
+from optimization.duties.hour import Hour, Orders
+from optimization.model.dispatch import Dispatch, Figures
+from optimization.model.plan import Plan
+from optimization.model.settings import Settings
+from optimization.rehearsal.driving import Driver
+from optimization.rehearsal.panel import bytes_a_rider
+from optimization.rehearsal.rehearse import rehearse
+from optimization.rehearsal.scanning import Scanners
+from optimization.rehearsal.trial import Trial
+from optimization.scoring.rules import closed_links
+from optimization.searches.budget import Spending
+
+Errors = Callable[[np.random.Generator], np.ndarray]
+
+_PANELS = 4  # in the search, and one for each draw in the vetting
+_DRAWS = 8  # of the forecast's error, in a rehearsal
+_RIDERS_A_TRIP, _FEWEST_RIDERS, _MOST_RIDERS = 400, 6000, 40_000
+_LABEL_BYTES = 1.5e9
+_SETUPS_TO_CONCLUDE = 4  # the vetting and the rehearsals take about as long as so many set-ups
+
+
+class Desk:
+    """The search, the vetting and the report each have riders and draws of their own.
+
+    `forced` stands in for the orders that the closed links would force. Close it when done.
+    """
+
+    def __init__(
+        self,
+        hour: Hour,
+        times: np.ndarray,
+        settings: Settings,
+        errors: Errors | None = None,
+        forced: Orders | None = None,
+    ) -> None:
+        self._hour, self._settings, self._errors = hour, settings, errors
+        self._network = hour.operations.network
+        self._scanners = Scanners(hour.operations.platforms.walks, settings.threads)
+        self._search_rng, self._vetting_rng, self._report_rng = np.random.default_rng(
+            settings.seed
+        ).spawn(3)
+        self._given_forced = forced
+        self.driver = self._driver(times)
+
+    def close(self) -> None:
+        """Let the threads go."""
+        self._scanners.close()
+
+    @cached_property
+    def _closed(self) -> np.ndarray:
+        return np.append(closed_links(self._network, self._settings.rules), False)
+
+    @cached_property
+    def _ways(self) -> Ways:
+        return Ways(self._hour.operations, self.driver.times, self._closed)
+
+    @cached_property
+    def _forced(self) -> Orders:
+        if self._given_forced is not None or not self._closed.any():
+            return self._given_forced or {}
+        locked = locked_routes(self._hour.operations, self._settings.rules)
+        return forced_orders(self.driver, self._ways, self._closed, locked)
+
+    @cached_property
+    def limits(self) -> Limits:
+        """It holds the present orders, which begin as those that are forced."""
+        return Limits(self.driver, self.driver.workings(self._forced), self._settings)
+
+    def search(
+        self, spending: Spending, plan: Plan | None, progress: Callable[[float, float], None] | None
+    ) -> None:
+        """Improve the orders, and leave enough of a budget of seconds to conclude."""
+        limits, rng, scanners = self.limits, self._search_rng, self._scanners
+        if limits.most_changes == 0:
+            return
+        sizes = [self._riders // _PANELS] * _PANELS
+        trial = Trial(self.driver, limits.workings, sizes, scanners, rng)
+        spending.keep_back(_SETUPS_TO_CONCLUDE * spending.seconds)
+        moves = Moves(limits, self._ways, hints_from(self._hour.operations, plan), rng)
+        search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners, rng)
+        search.run(spending, progress)
+
+    def warm_up(self) -> None:
+        """Call every kernel once."""
+        driver, rng = self.driver, self._search_rng
+        orders: Orders = {self._hour.trips[0].source.bus: ()}
+        trial = Trial(driver, self.limits.workings, [1024], self._scanners, rng)
+        proposal = driver.propose(trial.workings, orders)
+        trial.worth(proposal)
+        trial.accept(proposal)
+        rehearse([driver], orders, self._scanners, rng, starts=256)
+
+    def rehearse(self, drivers: Sequence[Driver], orders: Orders) -> Figures:
+        """With riders that nothing has seen before."""
+        return rehearse(drivers, orders, self._scanners, self._report_rng)
+
+    def conclude(self) -> Dispatch:
+        """Vet the present orders, and rehearse those that stand."""
+        hour, settings = self._hour, self._settings.dispatch
+        if not hour.trips:
+            return self._result("no trip leaves in this hour, so there is nothing to change")
+        if not (self.limits.changed or self._forced):
+            return self._result(self._nothing_found())
+        vetting = self._vetting()
+        vetting.prune(settings)
+        drawn = self._drawn(_DRAWS, self._report_rng)
+        forced = self.rehearse(drawn, self._forced)
+        most_later = 100 * settings.max_much_later
+        while True:
+            figures, if_exact = (self.rehearse(d, vetting.orders) for d in (drawn, [self.driver]))
+            excess = max(figures.much_later, if_exact.much_later) - most_later
+            if forced.much_later > 0.9 * most_later:
+                excess = figures.much_later - 1.1 * forced.much_later
+            if not vetting.groups or (excess <= 0 and figures.saved > forced.saved):
+                break
+            if excess > 0:
+                vetting.drop_long_delays(excess + 0.03 * most_later)
+                vetting.prune(settings)
+            else:
+                vetting.drop_all()
+        if not vetting.orders:
+            return self._result(self._nothing_found())
+        return self._with_changes(vetting, vetting.final_groups(), figures, if_exact, forced.saved)
+
+    def rehearse_again(self, numbers: dict[Group, int]) -> Dispatch:
+        """The present orders as they are, as changes with these numbers."""
+        if not numbers:
+            return self._result("no change was accepted, so the usual trips run")
+        vetting, drawn = self._vetting(), self._drawn(_DRAWS, self._report_rng)
+        groups = [(group, not self._forced.keys().isdisjoint(group)) for group in numbers]
+        figures, if_exact = (self.rehearse(d, vetting.orders) for d in (drawn, [self.driver]))
+        forced = self.rehearse(drawn, self._forced).saved
+        return self._with_changes(vetting, groups, figures, if_exact, forced, numbers)
+
+    @property
+    def _riders(self) -> int:
+        wanted = min(max(_RIDERS_A_TRIP * len(self._hour.trips), _FEWEST_RIDERS), _MOST_RIDERS)
+        return min(wanted, int(_LABEL_BYTES / bytes_a_rider(self._scanners.walks.nowhere)))
+
+    def _driver(self, times: np.ndarray) -> Driver:
+        return Driver(self._hour, times, self._settings.dispatch.hours_before)
+
+    def _drawn(self, count: int, rng: np.random.Generator) -> list[Driver]:
+        """The forecast with draws of its error."""
+        spread, times = self._settings.dispatch.forecast_error, self.driver.times
+        if self._errors:
+            return [self._driver(times * self._errors(rng)) for _ in range(count)]
+        if not spread:
+            return [self.driver] * count
+        factors = rng.lognormal(-(spread**2) / 2, spread, (count, len(times)))
+        return [self._driver(times * each) for each in factors]
+
+    def _vetting(self) -> Vetting:
+        rng, size = self._vetting_rng, self._riders // _PANELS
+        orders = {bus: working.trips for bus, working in enumerate(self.limits.workings)}
+        drivers = self._drawn(_PANELS, rng)
+
+        def trial(job: tuple[Driver, np.random.Generator]) -> Trial:
+            driver, stream = job
+            return Trial(driver, driver.workings(orders), [size], self._scanners, stream)
+
+        trials = self._scanners.spread(trial, list(zip(drivers, rng.spawn(_PANELS), strict=True)))
+        return Vetting(self.limits, trials, self._scanners)
+
+    def _nothing_found(self) -> str:
+        least = 100 * self._settings.dispatch.min_gain
+        return f"the usual trips stay: no change within the limits was found to save {least:g}%"
+
+    def _result(self, reason: str, forced_saved: float = 0.0) -> Dispatch:
+        """A result without changes yet, which says what there is to say of a closure."""
+        hour, closure, notes = self._hour, None, []
+        if self._closed.any():
+            workings = self.limits.workings if hour.trips else self.driver.usual
+            closure = closure_report(self.driver, workings, self._closed, forced_saved)
+            notes = Wording(hour).of_closure(closure)
+        notes += [*hour.notes, *self._network.notes]
+        return Dispatch(
+            hour.slot,
+            platforms=named_platforms(hour, (), closure),
+            reason=reason,
+            notes=tuple(notes),
+            closure=closure,
+            trips=len(hour.trips),
+        )
+
+    def _with_changes(
+        self,
+        vetting: Vetting,
+        groups: list[tuple[Group, bool]],
+        figures: Figures,
+        if_exact: Figures,
+        forced_saved: float,
+        numbers: dict[Group, int] | None = None,
+    ) -> Dispatch:
+        worths = {group: vetting.worth(group, against_usual=forced) for group, forced in groups}
+        groups = sorted(groups, key=lambda each: (not each[1], -worths[each[0]].saved))
+        numbers = numbers or {group: number for number, (group, _) in enumerate(groups, start=1)}
+        changes = [
+            bus_change(
+                self.driver,
+                self.limits.workings,
+                group,
+                numbers[group],
+                forced,
+                worths[group],
+                vetting.rider_hours,
+            )
+            for group, forced in groups
+        ]
+        count = f"{len(changes)} changes" if len(changes) > 1 else "one change"
+        verb = ("save" if figures.saved >= 0 else "cost") + ("" if len(changes) > 1 else "s")
+        reason = (
+            f"{count} {verb} {abs(figures.saved):.1f}% of an hour's rider time "
+            f"({abs(figures.passenger_hours_saved):,.0f} passenger-hours)"
+        )
+        result = self._result(reason, forced_saved)
+        return replace(
+            result,
+            # The limit on bus-minutes is one on the plan, so this figure is the forecast's own.
+            figures=replace(figures, extra_bus_minutes=if_exact.extra_bus_minutes),
+            if_exact=if_exact,
+            in_normal_traffic=self.rehearse([self._driver(self._network.nominal)], vetting.orders),
+            changes=tuple(sorted(changes, key=lambda change: change.number)),
+            notes=(*unverified_notes(self._hour, vetting.orders), *result.notes),
+            platforms=named_platforms(self._hour, changes, result.closure),
+        )

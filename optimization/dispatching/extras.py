@@ -1,0 +1,71 @@
+"""The courses that an added trip may follow, and which of them pass near a bus."""
+
+from collections import defaultdict
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optimization.dispatching.limits import Limits
+from optimization.duties.trips import Published, Trip, extra_course
+from optimization.kernels.trips.layout import HOUR
+
+_IN_SERVICE = 3 * HOUR  # so that no night route or school run is added at another time of day
+
+
+class Boarding(NamedTuple):
+    """Where an added trip could set out: a whole course, and a call on it."""
+
+    trip: Trip
+    call: int
+
+
+class Extras:
+    """A course for each sequence of stops that a route serves round the slot."""
+
+    def __init__(self, limits: Limits) -> None:
+        hour = limits.driver.hour
+        self._platforms = hour.operations.platforms
+        nearest: dict[object, Published] = {}
+        for source in sorted(hour.published.values(), key=lambda s: abs(s.trip.leaves - HOUR / 2)):
+            if abs(source.trip.leaves - HOUR / 2) < _IN_SERVICE and limits.may_alter(source):
+                nearest.setdefault(_pattern(source), source)
+        self._like: dict[object, list[Trip]] = {}
+        boardings: dict[str, list[Boarding]] = defaultdict(list)
+        for key, source in nearest.items():
+            self._like[key] = _pieces(source, limits)
+            for trip in self._like[key]:
+                calls = np.flatnonzero(limits.may_start(source, trip.course[:-1])).tolist()
+                boardings[source.departure.date] += [Boarding(trip, call) for call in calls]
+        self._boardings = dict(boardings)
+        self._at = {
+            date: np.array([each.trip.course["platform"][each.call] for each in these], np.int64)
+            for date, these in boardings.items()
+        }
+        self.near = cache(self._near)
+
+    def like(self, source: Published) -> list[Trip]:
+        """The courses that follow this trip's stops: one, unless a link is closed or missing."""
+        return self._like.get(_pattern(source), [])
+
+    def _near(self, date: str, platform: int) -> tuple[list[Boarding], np.ndarray, np.ndarray]:
+        """The day's boardings, their order by distance from the platform, and those seconds."""
+        if date not in self._at:
+            return [], np.empty(0, np.int64), np.empty(0)
+        seconds = self._platforms.empty_seconds_between(np.array([platform]), self._at[date])
+        order = seconds.argsort(kind="stable")[:2000].astype(np.int32)
+        return self._boardings[date], order, seconds[order]
+
+
+def _pattern(source: Published) -> object:
+    return source.departure.date, source.timetabled.route, source.timetabled.platforms
+
+
+def _pieces(source: Published, limits: Limits) -> list[Trip]:
+    course = extra_course(limits.driver.hour.operations, source)
+    moves_on = course["stop"][1:] != course["stop"][:-1]
+    links = course["link"][1:]
+    breaks = np.flatnonzero(((links < 0) & moves_on) | limits.closed[links]) + 1
+    pieces = (course[first:end] for first, end in pairwise([0, *breaks.tolist(), len(course)]))
+    return [Trip(source, piece, 0, len(piece), 0, added=True) for piece in pieces if len(piece) > 1]

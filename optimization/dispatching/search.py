@@ -1,0 +1,170 @@
+"""Annealing over the slot's orders. Every state on the way keeps the limits."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from optimization.dispatching.limits import Limits
+from optimization.dispatching.moves import Moves
+from optimization.duties.hour import Orders
+from optimization.kernels.trips.layout import HOUR
+from optimization.model.settings import DispatchSettings
+from optimization.rehearsal.driving import Proposal, Working
+from optimization.rehearsal.scanning import Scanners
+from optimization.rehearsal.trial import Trial, Worth
+from optimization.searches.budget import Spending
+
+_BATCH = 12  # proposals that are scored side by side
+_TRIES_AN_EVALUATION = 20  # so that the budget ends where hardly any move keeps the limits
+_HOT = 0.03  # the first temperature, in units of one bus's share of the riders' time
+_PRICE_OF_DRIVING = 0.25  # at first, a bus-minute must save this share of what it usually carries
+_LONG_DELAY = 10 * 60  # the least that a rider who is much later counts beyond their delay
+_SAFE_SHARE = 0.9  # of `max_much_later`, since other riders will fare a little differently
+_ALTERED_TRIP = 0.1  # of `min_gain`: the cost of one more thing to tell a driver
+
+
+class Prices(NamedTuple):
+    """What is set against a saving, in percent of the hour's rider time."""
+
+    bus_second: float
+    much_later: float  # for one percent of the riders
+    changed_bus: float
+    altered_trip: float
+
+
+class Candidate(NamedTuple):
+    """A proposal, and what it must save apart from its long delays."""
+
+    proposal: Proposal
+    cost: float
+
+
+class TripSearch:
+    """The limits that join all buses are hard, and also have prices that follow how full they are.
+
+    So one change can free the bus-minutes that a better one will use.
+    """
+
+    def __init__(
+        self,
+        trial: Trial,
+        limits: Limits,
+        moves: Moves,
+        settings: DispatchSettings,
+        scanners: Scanners,
+        rng: np.random.Generator,
+    ) -> None:
+        self._trial, self._limits, self._moves = trial, limits, moves
+        self._settings, self._scanners, self._rng = settings, scanners, rng
+        slot = [driven for working in trial.workings for driven in working.slot]
+        self._slot_seconds = max(sum(driven.end - driven.start for driven in slot), HOUR)
+        self._a_bus = 100 * HOUR / self._slot_seconds
+        self._much_later = trial.total().much_later
+        self._most_later = max(100 * settings.max_much_later * _SAFE_SHARE, self._much_later)
+        riders = float(trial.driver.hour.operations.network.demand.sum())
+        self._floor = Prices(
+            bus_second=0.0,
+            much_later=_LONG_DELAY * riders / trial.rider_seconds,
+            changed_bus=0.0,
+            altered_trip=100 * settings.min_gain * _ALTERED_TRIP,
+        )
+        self._prices = self._floor._replace(bus_second=_PRICE_OF_DRIVING * 100 / self._slot_seconds)
+        self._reserve = 0.0  # bus-seconds kept in hand for the next good change
+
+    def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
+        """Improve the trial's orders until the budget is spent."""
+        before = 0.0
+        while (spent := spending.spent) < 1:
+            self._adjust_prices(spent, spent - before)
+            before, temperature = spent, _HOT * self._a_bus * (1 - spent) ** 2
+            batch, tries = self._batch(spending.affordable(_BATCH), temperature)
+            values = self._scanners.spread(self._value, batch)
+            spending.evaluations += max(len(batch), tries // _TRIES_AN_EVALUATION, 1)
+            ranked = sorted(zip(values, range(len(batch)), strict=True), reverse=True)
+            self._accept([batch[index] for value, index in ranked if value > 0], temperature)
+            if progress:
+                progress(min(spending.spent, 1), self._trial.total().saved / 100)
+
+    def _adjust_prices(self, spent: float, step: float) -> None:
+        limits, settings, (bus_second, much_later, changed_bus, _) = (
+            self._limits,
+            self._settings,
+            self._prices,
+        )
+        pace = math.exp(min(30 * step, 0.2))
+        self._reserve = max(0.01 * self._slot_seconds, HOUR / 2) * min(5 * (1 - spent), 1) + 30
+        bus_second *= pace if limits.spare_seconds < self._reserve else 1 / pace
+        much_later *= pace if self._much_later > 0.9 * self._most_later else 1 / pace
+        least = 100 * settings.min_gain * min(0.3 + spent, 1)
+        if settings.max_changes is not None:
+            # More buses are tried at first, and a rising price weeds out the weakest.
+            limits.most_changes = round(settings.max_changes * (1 + max(1 - spent / 0.7, 0)))
+            crowded = len(limits.changed) > limits.most_changes - (spent < 0.7)
+            changed_bus = changed_bus * pace + 1e-4 if crowded else changed_bus / pace
+        self._prices = Prices(
+            bus_second=min(max(bus_second, 1 / self._slot_seconds), 200 / self._slot_seconds),
+            much_later=min(max(much_later, self._floor.much_later), 20 * self._floor.much_later),
+            changed_bus=max(changed_bus, least),
+            altered_trip=self._floor.altered_trip,
+        )
+
+    def _batch(self, size: int, temperature: float) -> tuple[list[Candidate], int]:
+        batch: list[Candidate] = []
+        tries = 0
+        while len(batch) < size and tries < size * _TRIES_AN_EVALUATION:
+            tries += 1
+            orders = self._moves.draw()()
+            if orders and (candidate := self._candidate(orders, temperature)):
+                batch.append(candidate)
+        return batch, tries
+
+    def _candidate(self, orders: Orders, temperature: float) -> Candidate | None:
+        limits, prices = self._limits, self._prices
+        if all(trips == limits.workings[bus].trips for bus, trips in orders.items()):
+            return None
+        proposal = limits.driver.propose(limits.workings, orders)
+        if limits.breach(proposal):
+            return None
+        altered = sum(
+            self._altered_trips(bus, working) - self._altered_trips(bus, limits.workings[bus])
+            for bus, working in proposal.workings.items()
+        )
+        scarcity = 2 ** max(1 - limits.spare_seconds / self._reserve, -2)
+        cost = prices.bus_second * scarcity * proposal.extra_seconds
+        cost += prices.changed_bus * limits.more_changed(proposal) + prices.altered_trip * altered
+        return Candidate(proposal, cost - self._rng.exponential(temperature) + 1e-9)
+
+    def _altered_trips(self, bus: int, working: Working) -> int:
+        driver = self._limits.driver
+        kept = sum(not driver.is_altered(bus, driven) for driven in working.slot)
+        added = sum(driven.trip.added for driven in working.slot)
+        return len(driver.usual[bus].slot) - kept + added
+
+    def _value(self, candidate: Candidate) -> float:
+        """By how much it beats its cost. Zero if it does not."""
+
+        def shortfall(worth: Worth) -> float:
+            return candidate.cost + self._prices.much_later * worth.much_later - worth.saved
+
+        worth = self._trial.worth(candidate.proposal, shortfall)
+        if worth is None or (
+            worth.much_later > 0 and self._much_later + worth.much_later > self._most_later
+        ):
+            return 0.0
+        return -shortfall(worth)
+
+    def _accept(self, winners: list[Candidate], temperature: float) -> None:
+        """The best, and then each other that still wins and needs none of the same buses."""
+        taken: set[int] = set()
+        for winner in winners:
+            if taken.intersection(winner.proposal.workings):
+                continue
+            fresh = self._candidate(winner.proposal.orders, temperature) if taken else winner
+            if fresh is None or (taken and self._value(fresh) <= 0):
+                continue
+            self._limits.accept(fresh.proposal)
+            self._trial.accept(fresh.proposal)
+            self._much_later = self._trial.total().much_later
+            taken.update(fresh.proposal.workings)

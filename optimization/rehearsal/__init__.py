@@ -1,0 +1,1 @@
+"""Riders played through real trips: what a change to the buses is worth."""

@@ -1,0 +1,164 @@
+"""Buses driving their duties under one set of link times, lateness and all."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from optimization.duties.hour import Bus, Hour, Orders
+from optimization.duties.trips import Trip
+from optimization.kernels.trips.driving import connect, drive
+from optimization.kernels.trips.layout import CONNECTION, FIRST_START, HORIZON, HOUR
+
+
+@dataclass(frozen=True, eq=False)
+class Driven:
+    """A trip with the times at which its bus makes each call."""
+
+    trip: Trip
+    start: int
+    end: int
+    arrivals: np.ndarray
+    departures: np.ndarray
+    nowhere: int
+
+    @cached_property
+    def connections(self) -> bytes:
+        """Those within the rehearsal, as bytes, which join faster than arrays of records."""
+        found = np.empty(len(self.arrivals), CONNECTION)
+        count = connect(self.trip.calls, self.arrivals, self.departures, self.nowhere, found)
+        return found[:count].tobytes()
+
+
+class Whereabouts(NamedTuple):
+    """A bus is free from this time, at this platform."""
+
+    time: int
+    platform: int
+
+
+class Working(NamedTuple):
+    """What one bus drives from the slot on."""
+
+    slot: tuple[Driven, ...]
+    after: tuple[Driven, ...]
+    seconds: int  # of driving, with and without riders
+
+    @property
+    def trips(self) -> tuple[Trip, ...]:
+        """Its trips of the slot."""
+        return tuple(driven.trip for driven in self.slot)
+
+
+class Proposal(NamedTuple):
+    """Other work for a few buses, and the trips whose times differ as a result."""
+
+    workings: dict[int, Working]
+    lost: list[Driven]
+    gained: list[Driven]
+    extra_seconds: int
+
+    @property
+    def orders(self) -> Orders:
+        """Each of these buses' trips of the slot."""
+        return {bus: working.trips for bus, working in self.workings.items()}
+
+
+class Driver:
+    """Drives trips under the link times. Those from more than `hours_before` ago ran on time."""
+
+    def __init__(self, hour: Hour, times: np.ndarray, hours_before: float) -> None:
+        self.hour = hour
+        self.times = times
+        self._slowdown = times / hour.operations.network.nominal
+        self._empty_seconds = hour.operations.platforms.empty_seconds
+        self._nowhere = hour.operations.platforms.walks.nowhere
+        self.under_way: list[Driven] = []  # trips from before the slot that riders can still use
+        self.free = [self._drive_before(bus, -hours_before * HOUR) for bus in hour.buses]
+        self.usual = [self.work(bus, trips) for bus, trips in hour.usual.items()]
+        self.if_nothing = {d.trip.source: d for working in self.usual for d in working.slot}
+
+    def _drive_before(self, bus: Bus, since: float) -> Whereabouts:
+        if not bus.before:
+            first = (*bus.usual, *bus.after)[0]
+            return Whereabouts(first.leaves, first.first_platform)
+        on_time = sum(trip.leaves < since for trip in bus.before)
+        free = None
+        for at in range(max(on_time - 1, 0), len(bus.before)):
+            trip = bus.before[at]
+            start = self.start_of(trip, free) if free else trip.leaves
+            driven = self.drive(trip, start, normally=at < on_time)
+            if driven.end >= FIRST_START:
+                self.under_way.append(driven)
+            free = Whereabouts(driven.end, trip.last_platform)
+        assert free is not None
+        return free
+
+    def start_of(self, trip: Trip, free: Whereabouts) -> int:
+        """The trip leaves at its time, or when its bus gets there."""
+        return max(trip.leaves, free.time + self._empty_seconds(free.platform, trip.first_platform))
+
+    def drive(self, trip: Trip, start: int, normally: bool = False) -> Driven:
+        """The trip's times if it sets out at `start`."""
+        arrivals, departures = np.empty((2, trip.end - trip.first), np.int32)
+        slowdown = np.ones_like(self._slowdown) if normally else self._slowdown
+        drive(trip.calls, start, slowdown, arrivals, departures)
+        return Driven(trip, start, int(arrivals[-1]), arrivals, departures, self._nowhere)
+
+    def work(self, bus: int, trips: tuple[Trip, ...], known: Iterable[Driven] = ()) -> Working:
+        """Drive these trips, then the rest of the bus's duty as far as the rehearsal looks.
+
+        A `known` trip that sets out at the same time is used again, as the same object.
+        """
+        before = {driven.trip: driven for driven in known}
+        after = self.hour.buses[bus].after
+        seen = [trip for at, trip in enumerate(after) if at == 0 or trip.leaves < HORIZON]
+        time, platform = self.free[bus]
+        done, seconds = [], 0
+        for trip in (*trips, *seen):
+            empty = self._empty_seconds(platform, trip.first_platform)
+            start = max(trip.leaves, time + empty)
+            driven = before.get(trip)
+            if driven is None or driven.start != start:
+                driven = self.drive(trip, start)
+            done.append(driven)
+            seconds += empty + driven.end - start
+            time, platform = driven.end, trip.last_platform
+        return Working(tuple(done[: len(trips)]), tuple(done[len(trips) :]), seconds)
+
+    def workings(self, orders: Orders) -> list[Working]:
+        """Every bus's work, with these orders for some."""
+        workings = list(self.usual)
+        for bus, trips in orders.items():
+            usual = self.usual[bus]
+            if trips != usual.trips:
+                workings[bus] = self.work(bus, trips, usual.slot + usual.after)
+        return workings
+
+    def propose(self, present: list[Working], orders: Orders) -> Proposal:
+        """Drive the orders, and tell what would differ from the present work."""
+        workings, lost, gained, extra_seconds = {}, [], [], 0
+        for bus, trips in orders.items():
+            old = present[bus].slot + present[bus].after
+            workings[bus] = working = self.work(bus, trips, old)
+            new = working.slot + working.after
+            lost += [driven for driven in old if driven not in new]
+            gained += [driven for driven in new if driven not in old]
+            extra_seconds += working.seconds - present[bus].seconds
+        return Proposal(workings, lost, gained, extra_seconds)
+
+    def is_altered(self, bus: int, driven: Driven) -> bool:
+        """Whether riders must be told of a trip of the slot.
+
+        Even one that is as published must be announced if other changes make it leave later.
+        """
+        trip = driven.trip
+        if not trip.is_published or trip.source.bus != bus:
+            return True
+        return driven.start > self.if_nothing[trip.source].start
+
+    def all_driven(self, workings: Iterable[Working]) -> list[Driven]:
+        """Every trip that a rider could use."""
+        return self.under_way + [each for w in workings for each in w.slot + w.after]

@@ -1,0 +1,109 @@
+"""A sample of single riders who are kept up to date as the trips change."""
+
+import numpy as np
+
+from optimization.kernels.trips.lanes import labels
+from optimization.kernels.trips.layout import (
+    FIRST_START,
+    HOUR,
+    LANES,
+    LAST_START,
+    LONGEST_TRIP,
+    MUCH_LATER,
+    RIDER,
+    Effect,
+    Service,
+    Witnesses,
+)
+from optimization.kernels.trips.scan import find_arrivals
+from optimization.kernels.trips.witnesses import effect_on, fill_labels, find_touched
+from optimization.model.network import Network
+from optimization.rehearsal.connections import Connections
+from optimization.rehearsal.scanning import Scanners
+
+# Riders who set out long before or after the slot are seldom touched, so fewer stand for them.
+_EDGES = np.array([FIRST_START, -HOUR / 2, 1.25 * HOUR, 2 * HOUR, LAST_START])
+_DENSITY = np.array([0.5, 1, 0.4, 0.1])
+_SPARE = 0.6  # room for riders whose labels are made again, as a share of the panel
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def bytes_a_rider(stops: int) -> float:
+    """The memory of one rider's three labels at every stop."""
+    return 3 * 2 * stops * (1 + _SPARE)
+
+
+class Panel:
+    """Its weights add up to the riders of the whole rehearsal."""
+
+    def __init__(
+        self, network: Network, size: int, scanners: Scanners, rng: np.random.Generator
+    ) -> None:
+        self._network, self._scanners, self._rng = network, scanners, rng
+        self._size = -(-size // LANES) * LANES
+        blocks, stops = int(self._size / LANES * (1 + _SPARE)) + 2, scanners.walks.nowhere + 1
+        self._witnesses = Witnesses(
+            np.zeros(blocks * LANES, RIDER),
+            *(np.zeros(blocks, np.int64) for _ in range(3)),
+            *(labels(blocks, stops) for _ in range(3)),
+        )
+        self._end = 0
+        self.mean_trip = 0.0  # seconds, of those who set out in the slot, if nothing is done
+
+    def draw(self, usual: Service, now: Connections) -> None:
+        """Take new riders."""
+        network, size, rng = self._network, self._size, self._rng
+        tickets = (np.arange(size) + rng.random()) / size * network.demand.sum()
+        pairs = np.minimum(network.demand.cumsum().searchsorted(tickets), len(network.demand) - 1)
+        mass = np.concatenate([[0], np.cumsum(np.diff(_EDGES) * _DENSITY)])
+        phases = (np.arange(size) * _GOLDEN + rng.random()) % 1 * mass[-1]
+        order = phases.argsort()
+        riders = self._witnesses.riders[:size]
+        riders["origin"], riders["destination"] = network.pairs[pairs[order]].T
+        riders["start"] = np.floor(np.interp(phases[order], mass, _EDGES))
+        riders["deadline"] = riders["start"] + LONGEST_TRIP
+        density = _DENSITY[mass.searchsorted(phases[order], side="right") - 1]
+        riders["weight"] = network.demand.sum() * mass[-1] / HOUR / size / density
+        find_arrivals(usual, self._scanners.walks, riders, self._scanners.space(usual))
+        riders["usual"] = riders["arrival"]
+        in_slot = (riders["start"] >= 0) & (riders["start"] < HOUR)
+        self.mean_trip = float((riders["usual"] - riders["start"])[in_slot].mean())
+        self._witnesses.present[:] = 0
+        self._label(0, size, now)
+
+    def _label(self, first: int, end: int, now: Connections) -> None:
+        forwards, scanners = now.forwards, self._scanners
+        space = scanners.space(forwards)
+        fill_labels(forwards, now.backwards, scanners.walks, self._witnesses, first, end, space)
+        self._end = -(-end // LANES) * LANES
+
+    def effect(self, service: Service, lost: np.ndarray, gained: np.ndarray) -> Effect:
+        """What a change would do to these riders."""
+        space = self._scanners.space(service, self._size)
+        return effect_on(self._witnesses, service, self._scanners.walks, lost, gained, space)
+
+    def follow(
+        self, lost: np.ndarray, gained: np.ndarray, usual: Service, now: Connections
+    ) -> None:
+        """After a change, move the touched riders to new blocks, and label them again.
+
+        With no room left, new riders are drawn. So no search can fit itself to one sample.
+        """
+        witnesses, touched = self._witnesses, np.empty(self._size, np.int32)
+        touched = touched[: find_touched(witnesses, lost, gained, touched)]
+        first, end = self._end, self._end + len(touched)
+        if end > len(witnesses.riders):
+            self.draw(usual, now)
+            return
+        witnesses.riders[first:end] = witnesses.riders.take(touched)
+        witnesses.riders["weight"][touched] = 0
+        lanes = np.left_shift(np.int64(1), touched % LANES)
+        np.bitwise_xor.at(witnesses.present, touched // LANES, lanes)
+        witnesses.riders["weight"][end : end + LANES] = 0
+        self._label(first, end, now)
+
+    def totals(self) -> tuple[float, float]:
+        """The seconds that all riders save against doing nothing, and those who are much later."""
+        riders = self._witnesses.riders[: self._end]
+        saved, weights = riders["usual"] - riders["arrival"], riders["weight"].astype(np.float64)
+        return float(weights @ saved), float(weights[saved <= -MUCH_LATER].sum())
