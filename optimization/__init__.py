@@ -56,7 +56,9 @@ from optimization.planning.lines import (
 )
 from optimization.planning.options import NetworkOptions as NetworkOptions
 from optimization.report import (
+    DispatchView as DispatchView,
     View as View,
+    render_dispatch_page as render_dispatch_page,
     render_page as render_page,
     stop_positions as stop_positions,
 )

@@ -1,6 +1,14 @@
-"""report.html: one offline page for a redesign, or for a run of slots."""
+"""report.html: one offline page for a redesign, a dispatch, or a run of slots."""
 
+from optimization.report.dispatch.page import DispatchView, render_dispatch_page
 from optimization.report.page import Z2_CAVEAT, View, render_page
 from optimization.report.positions import stop_positions
 
-__all__ = ["Z2_CAVEAT", "View", "render_page", "stop_positions"]
+__all__ = [
+    "Z2_CAVEAT",
+    "DispatchView",
+    "View",
+    "render_dispatch_page",
+    "render_page",
+    "stop_positions",
+]
