@@ -11,7 +11,6 @@ from functools import cache
 import pandas as pd
 
 from lineshift.errors import InputError, require, some
-from lineshift.resources import bundled
 from optimization.dispatching.desk import Desk, Errors
 from optimization.dispatching.groups import Group, needed_with
 from optimization.dispatching.limits import Breach, Limits
@@ -72,8 +71,7 @@ def dispatch_buses(
     """
     hour, settings = _hour(operations, slot, earlier), settings or Settings()
     forecast = link_times(hour.operations.network, times)
-    if (bundled("data") / "town").is_dir():
-        compile_dispatch()
+    compile_dispatch()
     spending = Spending(settings.budget, default_dispatch_evaluations(len(hour.trips)))
     with closing(Desk(hour, forecast, settings, errors)) as desk:
         if hour.trips:
