@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from coupling.decisions.decision import Decision
-from coupling.live.announcement import announce
+from coupling.live.announcement import announce_lines
 from coupling.live.record import Record, clock, expired
 from lineshift.errors import require, some
 from lineshift.tables.timestamps import parse_time
@@ -59,7 +59,7 @@ def approve_slot(
         if reject:
             record.commit(decisions)
         else:
-            announce(record, decisions, decision)
+            announce_lines(record, decisions, decision)
         record.show(decisions)
     return decision
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.live.announcement import announce
+from coupling.live.announcement import announce_lines
 from coupling.live.record import Record, Setup, clock, expired
 from coupling.live.worker import (
     Decided,
@@ -83,7 +83,7 @@ def decide_live(
             decision = next(decision for decision in decisions if decision.slot == slot)
             record.show(decisions)
             if decision.approval == "approved":
-                announce(record, decisions, decision)
+                announce_lines(record, decisions, decision)
         return decision, fresh
     except InputError as error:
         if (record.folder / "status.json").exists():

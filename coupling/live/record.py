@@ -14,6 +14,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import RECORD, Decision, load_decisions, write_decisions
@@ -167,6 +168,12 @@ class Record:
             plans = [plan.to_json() for plan in front[::-stride]]
             write_json(self.folder / "start.json", {"plans": plans}, indent=None)
 
+    def times(self, decision: Decision) -> np.ndarray | None:
+        """The slot's stored forecast in minutes, or None if it had none."""
+        if decision.deviation is None:
+            return None
+        return link_times(self.network, self.slot_folder(decision.slot) / "times.csv")
+
     def with_details(self, decision: Decision) -> Decision:
         """The decision with the link times and the front that `save_details` stored."""
         if decision.deviation is None:
@@ -174,7 +181,7 @@ class Record:
         folder = self.slot_folder(decision.slot)
         with stored_fields(folder / "front.json"):
             front = tuple(map(tuple, read_json(folder / "front.json")["objectives"]))
-        return replace(decision, times=link_times(self.network, folder / "times.csv"), front=front)
+        return replace(decision, times=self.times(decision), front=front)
 
     def last_front(self) -> list[Plan]:
         """The plans that the last search left for the next, or none if they cannot be read."""
