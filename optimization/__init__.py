@@ -4,6 +4,10 @@ The names in `__all__` are promised to users. Those imported as `name as name` a
 `coupling` builds on; it imports nothing from below this file.
 """
 
+from optimization.announcing.files import (
+    ANNOUNCEMENT_FILES as ANNOUNCEMENT_FILES,
+    write_announcement as write_announcement,
+)
 from optimization.duties.operations import Operations, has_timetable as has_timetable
 from optimization.files.lines import read_lines, write_lines
 from optimization.files.links import link_times
@@ -21,6 +25,7 @@ from optimization.gtfs import (
     export_feed as export_feed,
     import_feed,
 )
+from optimization.gtfs.provenance import FEED_FILE as FEED_FILE
 from optimization.model.dispatch import (
     DISPATCH_FILE as DISPATCH_FILE,
     Dispatch,
@@ -55,6 +60,7 @@ from optimization.planning.lines import (
     unverified_notes as unverified_notes,
 )
 from optimization.planning.options import NetworkOptions as NetworkOptions
+from optimization.planning.repair import repaired_plan as repaired_plan
 from optimization.report import (
     DispatchView as DispatchView,
     View as View,
@@ -65,7 +71,7 @@ from optimization.report import (
 from optimization.riders.protocol import RiderModel
 from optimization.scoring.changes import Change as Change, line_changes as line_changes
 from optimization.scoring.evaluator import Evaluator, Metrics, evaluate_plan
-from optimization.scoring.rules import broken_rules as broken_rules
+from optimization.scoring.rules import broken_rules as broken_rules, closed_links as closed_links
 
 __all__ = [
     "Budget",

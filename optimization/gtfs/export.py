@@ -158,7 +158,7 @@ def _withdraw(feed: Feed, leaving: list[Leaving], stamp: str) -> None:
             else rows,
         )
     if new_calls:
-        feed.write("stop_times.txt", new_calls, append=True)
+        feed.append("stop_times.txt", new_calls)
 
 
 def _outside(run: dict[str, str], slot: Leaving) -> list[dict[str, str]]:
@@ -259,4 +259,4 @@ def _add(
                 calls.append(trip | times | {"stop_id": platform, "stop_sequence": str(place + 1)})
     feed.write("calendar_dates.txt", dated)
     for name, rows in (("trips", trips), ("stop_times", calls), ("frequencies", runs)):
-        feed.write(f"{name}.txt", rows, append=True)
+        feed.append(f"{name}.txt", rows)

@@ -4,8 +4,8 @@ import csv
 import io
 import re
 import zipfile
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -16,9 +16,21 @@ from lineshift.storage import ZIP_ERRORS, open_zip
 from lineshift.tables import Table, read_table
 from lineshift.tables.decoding import detect_encoding
 from lineshift.tables.sheets import column_key, open_sheet
+from optimization.gtfs.clean import CleanFile, read_clean
 
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?")
 _ENDINGS = (".txt", ".geojson")
+_NOT_BLANK = re.compile(rb"[^\xef\xbb\xbf \r\n]")
+# The columns that are looked up by name in whole rows. Any one of them marks a header.
+_COLUMNS = """agency_id agency_timezone route_id trip_id service_id direction_id block_id shape_id
+    trip_headsign stop_id stop_sequence arrival_time departure_time pickup_type drop_off_type date
+    exception_type start_time end_time headway_secs exact_times shape_pt_lat shape_pt_lon
+    shape_pt_sequence shape_dist_traveled parent_station zone_id from_trip_id to_trip_id
+    transfer_type table_name organization_name feed_publisher_name feed_version fare_id
+    fare_product_id"""
+_SPELLING = {column_key(column): column for column in _COLUMNS.split()}
+
+Row = dict[str, str]
 
 
 @dataclass
@@ -27,6 +39,9 @@ class Feed:
 
     source: str
     files: dict[str, bytes]
+    _parsed: dict[str, tuple[bytes, CleanFile | None]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @classmethod
     def open(cls, path: str | Path) -> "Feed":
@@ -57,49 +72,111 @@ class Feed:
             },
         )
 
+    def copy(self) -> "Feed":
+        """A feed that can be changed while this one stays. They share what is parsed already."""
+        return Feed(self.source, dict(self.files), dict(self._parsed))
+
     def has(self, name: str) -> bool:
         """Whether the file is there and holds more than blank space."""
-        return bool(self.files.get(name, b"").strip(b"\xef\xbb\xbf \r\n"))
+        return _NOT_BLANK.search(self.files.get(name, b"")) is not None
 
     def table(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
         """These columns of a file. Raises `InputError` if it or a required column is missing."""
         require(self.has(name), f"{self.source}: it has no {name}")
-        return read_table(f"{self.source}/{name}", required, optional, raw=self.files[name])
+        source, clean = f"{self.source}/{name}", self._clean(name)
+        table = clean.table(source, required, optional) if clean else None
+        if table is None:
+            return read_table(source, required, optional, raw=self.files[name])
+        return table
 
-    def rows(self, name: str) -> list[dict[str, str]]:
+    def rows(self, name: str) -> list[Row]:
         """Every column of a file, or nothing if the feed lacks it."""
         header, rows = self._sheet(name)
-        return [dict(zip(header, map(str.strip, cells), strict=True)) for cells in rows]
+        return [_row(header, cells) for cells in rows]
 
-    def _sheet(self, name: str) -> tuple[list[str], Iterable[list[str]]]:
-        if not self.has(name):
-            return [], []
+    def rows_by(self, name: str, column: str, keys: Iterable[str]) -> dict[str, list[Row]]:
+        """The rows that have each key in the column. A large, clean file is not parsed again."""
+        found: dict[str, list[Row]] = {key: [] for key in keys}
+        header, rows = self._sheet(name) if found else ([], [])
+        if column in header:
+            place = header.index(column)
+            if clean := self._clean(name):
+                rows = clean.cells(clean.columns[place].among(found))
+            for cells in rows:
+                if (key := cells[place].strip()) in found:
+                    found[key].append(_row(header, cells))
+        return found
 
-        def is_header(cells: list[str], _: list[str]) -> bool:
-            return len(cells) > 1 and bool({"tripid", "serviceid"} & set(map(column_key, cells)))
-
-        sheet = open_sheet(f"{self.source}/{name}", is_header, "a header", self.files[name])
-        return [cell.lower() for cell in sheet.header], (cells for _, cells in sheet.rows)
-
-    def write(self, name: str, rows: Sequence[Mapping[str, object]], append: bool = False) -> None:
-        """Replace a file's rows, or add to them. Its columns stay, and new ones come last."""
-        old, kept = self._sheet(name)
-        header = list(dict.fromkeys([*old, *(column for row in rows for column in row)]))
+    def write(self, name: str, rows: Sequence[Row]) -> None:
+        """Replace a file's rows. Its columns stay, and new ones come last."""
+        header = _widened(self._sheet(name)[0], rows)
         if header:
-            text = io.StringIO()
-            writer = csv.writer(text, lineterminator="\n")
-            writer.writerow(header)
-            writer.writerows(
-                cells + [""] * (len(header) - len(old)) for cells in (kept if append else ())
-            )
-            writer.writerows([row.get(column, "") for column in header] for row in rows)
-            self.files[name] = text.getvalue().encode()
+            self.files[name] = _lines([header]) + _lines(_cells(header, rows))
 
-    def save(self, path: str | Path) -> None:
-        """Write a zip with fixed dates and order, so that equal feeds give equal bytes."""
+    def append(self, name: str, rows: Sequence[Row]) -> None:
+        """Add rows, and any column that they fill. A clean file's own lines stay as they are."""
+        if not rows:
+            return
+        old, kept = self._sheet(name)
+        header = _widened(old, rows)
+        padding, ending = len(header) - len(old), "\n"
+        if self._clean(name):
+            first_line, _, body = self.files[name].partition(b"\n")
+            ending = "\r\n" if first_line.endswith(b"\r") else "\n"
+            body = body.rstrip(b"\r\n") + ending.encode()
+            if padding:
+                body = body.replace(b"\r", b"").replace(b"\n", ("," * padding + ending).encode())
+        else:
+            body = _lines(cells + [""] * padding for cells in kept)
+        self.files[name] = _lines([header], ending) + body + _lines(_cells(header, rows), ending)
+
+    def save(self, path: str | Path, level: int | None = None) -> None:
+        """Write a zip with fixed dates and order, so that equal feeds give equal bytes.
+
+        `level` is that of the compression, from 1, the fastest, to 9.
+        """
         with zipfile.ZipFile(path, "w") as archive:
             for name, content in sorted(self.files.items()):
-                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, level)
+
+    def _clean(self, name: str) -> CleanFile | None:
+        raw = self.files.get(name, b"")
+        if name not in self._parsed or self._parsed[name][0] is not raw:
+            clean = read_clean(raw)
+            self._parsed[name] = raw, (clean if clean and _is_header(clean.header, []) else None)
+        return self._parsed[name][1]
+
+    def _sheet(self, name: str) -> tuple[list[str], Iterable[list[str]]]:
+        """The header in the reference's spelling, and the rows, which are read on demand."""
+        if not self.has(name):
+            return [], []
+        sheet = open_sheet(f"{self.source}/{name}", _is_header, "a header", self.files[name])
+        header = [_SPELLING.get(column_key(cell), cell) for cell in sheet.header]
+        return header, (cells for _, cells in sheet.rows)
+
+
+def _is_header(cells: list[str], _: list[str]) -> bool:
+    return len(cells) > 1 and any(column_key(cell) in _SPELLING for cell in cells)
+
+
+def _row(header: list[str], cells: list[str]) -> Row:
+    return dict(zip(header, map(str.strip, cells), strict=True))
+
+
+def _widened(header: list[str], rows: Sequence[Row]) -> list[str]:
+    """The header, nameless columns and all, and then the other columns that the rows fill."""
+    filled = dict.fromkeys(column for row in rows for column, cell in row.items() if cell)
+    return [*header, *(column for column in filled if column not in header)]
+
+
+def _cells(header: list[str], rows: Sequence[Row]) -> Iterable[list[str]]:
+    return ([row.get(column, "") for column in header] for row in rows)
+
+
+def _lines(rows: Iterable[list[str]], ending: str = "\n") -> bytes:
+    text = io.StringIO()
+    csv.writer(text, lineterminator=ending).writerows(rows)
+    return text.getvalue().encode()
 
 
 def _members(source: object, names: Iterable[str]) -> list[str]:

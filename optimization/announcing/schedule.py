@@ -1,0 +1,88 @@
+"""gtfs.zip: the source feed, in which only the changed trips differ, on their dates alone."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lineshift.errors import InputError
+from optimization.announcing.blocks import assign_blocks
+from optimization.announcing.references import copy_references
+from optimization.announcing.services import Services, Twin, twins_of
+from optimization.announcing.shapes import splice_shapes
+from optimization.announcing.trips import ChangedTrip
+from optimization.duties.operations import Operations
+from optimization.gtfs.feed import Feed
+from optimization.model.dispatch import Action
+
+
+class Schedule(NamedTuple):
+    """The new feed, the twins of frequency-based trips in it, and what could not be carried
+    over."""
+
+    feed: Feed
+    twins: list[Twin]
+    warnings: list[str]
+
+
+def new_schedule(operations: Operations, trips: Sequence[ChangedTrip]) -> Schedule:
+    """Finish the trips' rows, and put them into a copy of the feed."""
+    feed, warnings = operations.feed.copy(), []
+    if not trips:
+        return Schedule(feed, [], [])
+    assign_blocks(operations, trips)
+    try:
+        splice_shapes(operations, feed, trips)
+    except InputError as error:
+        warnings.append(f"Trips that take another road have no shape: {error}.")
+        for trip in trips:
+            if trip.is_rerouted:
+                trip.row["shape_id"] = ""
+    twins = _replace_trips(feed, trips)
+    warnings += copy_references(feed, trips, twins)
+    try:
+        _mark_version(feed)
+    except InputError as error:
+        warnings.append(f"The feed_version is not renewed: {error}.")
+    return Schedule(feed, twins, warnings)
+
+
+def _replace_trips(feed: Feed, trips: Sequence[ChangedTrip]) -> list[Twin]:
+    """A published trip keeps its id and its other dates. What runs in its place has a new id."""
+    rows, services = feed.rows("trips.txt"), Services(feed)
+    twins = twins_of(trips, {row["trip_id"] for row in rows})
+    withdrawn: dict[str, set[str]] = defaultdict(set)
+    for trip in trips:
+        if trip.order.action is not Action.ADD:
+            withdrawn[trip.order.source.trip_id].add(trip.order.source.date)
+    for row in rows:
+        if dates := withdrawn.get(row["trip_id"]):
+            row["service_id"] = services.without(row["service_id"], dates)
+    stop_times = []
+    for trip in trips:
+        if trip.calls:
+            trip.row["service_id"] = services.only_on(trip.order.source.date)
+            rows.append(trip.row)
+            stop_times += [stop_time.row for stop_time in trip.stop_times]
+    for twin in twins:
+        renamed = {"trip_id": twin.trip_id}
+        rows.append(twin.source.trip | renamed | {"service_id": services.only_on(twin.date)})
+        stop_times += [row | renamed for row in twin.source.stop_times.values()]
+    services.write()
+    feed.write("trips.txt", rows)
+    feed.append("stop_times.txt", stop_times)
+    feed.append("frequencies.txt", [row for twin in twins for row in twin.frequencies])
+    return twins
+
+
+def _mark_version(feed: Feed) -> None:
+    """Equal feeds get equal versions, and any other change another."""
+    rows, digest = feed.rows("feed_info.txt"), hashlib.sha256()
+    if not rows:
+        return
+    for _, content in sorted(feed.files.items()):
+        digest.update(content)
+    for row in rows:
+        parts = row.get("feed_version"), f"lineshift-{digest.hexdigest()[:10]}"
+        row["feed_version"] = "+".join(part for part in parts if part)
+    feed.write("feed_info.txt", rows)
