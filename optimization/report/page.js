@@ -1,29 +1,3 @@
-let current = data.views[data.opened];
-
-function drawDay() {
-  const chart = byId("chart");
-  const top = 1.1 * Math.max(1.5 * data.tolerance, 0.01, ...data.views.map((view) => view.deviation ?? 0));
-  const height = (value) => `${(100 * value) / top}%`;
-  const every = Math.ceil(data.views.length / (chart.clientWidth / 46));
-  const bars = data.views.map((view, index) => {
-    const known = view.deviation !== null;
-    const about = `${view.label}: ${known ? `${number(100 * view.deviation, 1)}% from normal` : "no forecast"}`;
-    const bar = known ? html("i", { class: view.state, style: `height:${height(view.deviation)}` }) : html("i", {}, "×");
-    const hour = index % every ? "" : html("small", {}, view.label.match(/\d\d:\d\d/)?.[0] ?? "");
-    const button = html("button", { title: about, "aria-label": about, "aria-pressed": view === current }, bar, hour);
-    button.onclick = () => {
-      show(view);
-      chart.children[index].focus();
-    };
-    return button;
-  });
-  const level = (value, kind, ...text) =>
-    html("div", { class: `level ${kind}`, style: `bottom:${height(value)}` }, html("b", {}, `${number(100 * value)}%`), ...text);
-  const levels = ticks(0, top).filter((tick) => Math.abs(tick - data.tolerance) > top / 10);
-  const tolerance = level(data.tolerance, "tolerance", html("span", {}, "tolerance"));
-  chart.replaceChildren(...bars, ...levels.map((tick) => level(tick, "")), tolerance);
-}
-
 function drawTables(view) {
   const metrics = [
     ["Passenger-hours saved", "passenger_hours_saved", ""],
@@ -84,32 +58,21 @@ function pickLine(index) {
 }
 
 function show(view) {
-  current = view;
-  const paragraphs = (texts) => texts.map((text) => html("p", {}, text));
-  byId("where").textContent = document.title = `lineshift · ${data.network} · ${view.label}`;
-  byId("headline").textContent = view.headline;
-  byId("verdict").replaceChildren(...paragraphs(view.verdict));
+  showFrame(view);
   const guessed = html("summary", {}, `Lines that drive unverified links: ${view.notes.length}`);
   const doubts = view.notes.length ? html("details", {}, guessed, ...paragraphs(view.notes)) : "";
   byId("notes").replaceChildren(...paragraphs(data.notes), doubts);
-  Object.assign(byId("action"), { textContent: view.action, hidden: !view.action });
   const picked = Number(byId("pick").value || -1);
   const options = data.original.map((line, index) =>
     html("option", { value: index }, `Line ${line.name}${view.lines[index].changed ? " (changed)" : ""}`),
   );
   byId("pick").replaceChildren(html("option", { value: -1 }, "All lines"), ...options);
-  if (data.tolerance !== null) drawDay();
   drawTables(view);
   drawFront(view);
   drawLines(view);
   pickLine(picked);
 }
 
-byId("day").hidden = data.tolerance === null;
-byId("summary").textContent = data.summary.join(" ");
 byId("caveat").textContent = data.caveat;
 byId("pick").onchange = (event) => pickLine(Number(event.target.value));
-wireMap();
-show(current);
-let shownWidth = innerWidth; // a phone also resizes when its address bar slides away
-onresize = () => innerWidth !== shownWidth && ((shownWidth = innerWidth), show(current));
+openPage(() => show(current));

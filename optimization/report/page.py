@@ -1,7 +1,5 @@
-"""The page's content. It travels as JSON, and the script sets it all as text, never as markup."""
+"""The content of the page for line plans."""
 
-import json
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +13,7 @@ from optimization.model.plan import Line, Plan
 from optimization.model.result import Verdict
 from optimization.model.settings import Settings
 from optimization.planning.lines import unverified_notes
+from optimization.report.assembly import assemble, congestion, sentence
 from optimization.report.positions import stop_positions
 from optimization.scoring.changes import Change, line_changes
 from optimization.scoring.evaluator import NOTICED, Evaluator, Metrics
@@ -111,18 +110,8 @@ def render_page(
         "original": [_line(network, line) for line in network.original],
         "views": [_view(network, settings, view) for view in views],
     }
-    folder = Path(__file__).parent
-    parts = {name: (folder / f"page.{name}").read_text(encoding="utf-8") for name in ("css", "js")}
-    parts["js"] = (
-        "\n".join((folder / name).read_text(encoding="utf-8") for name in ("draw.js", "map.js"))
-        + parts["js"]
-    )
-    parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-    return re.sub(
-        r"@(css|js|json)@",
-        lambda slot: parts[slot[1]],
-        (folder / "page.html").read_text(encoding="utf-8"),
-    )
+    files = ("page.html", "page.css", "front.js", "map.js", "page.js")
+    return assemble(Path(__file__).parent, files, content, new="new plan", kept="usual plan")
 
 
 def _line(network: Network, line: Line) -> dict[str, Any]:
@@ -139,8 +128,6 @@ def _line(network: Network, line: Line) -> dict[str, Any]:
 def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
     evaluator = Evaluator(network, view.times, settings.service)
     changes, expected = line_changes(evaluator, view.plan), evaluator.compare(view.plan)
-    congestion = np.zeros(len(network.distinct_links))
-    np.maximum.at(congestion, network.undirected, evaluator.times / network.nominal)
     plans = {}
     for name, plan in (("before", network.original), ("after", view.plan)):
         scored = evaluator.score(plan, settings.objective)
@@ -157,7 +144,7 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
         "action": view.action,
         **_conclusion(evaluator, view, changes, expected),
         "notes": unverified_notes(network, view.plan),
-        "congestion": congestion.round(2).tolist(),
+        "congestion": congestion(network, evaluator.times).round(2).tolist(),
         "lines": [_change(network, change) for change in changes],
         "front": np.round(view.front[:: len(view.front) // _FRONT_POINTS + 1], 4).tolist(),
         **plans,
@@ -184,7 +171,7 @@ def _conclusion(
     evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics
 ) -> dict[str, Any]:
     network, changed = evaluator.network, [change for change in changes if change.changed]
-    reason = f"{view.reason[:1].upper()}{view.reason[1:]}."
+    reason = sentence(view.reason)
     if not changed:
         return {"headline": "Keep the usual lines", "verdict": [reason]}
     hours, share = expected.passenger_hours_saved, expected.tti_weighted

@@ -1,13 +1,36 @@
 """The content of the dispatcher's page."""
 
-import html
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from optimization.model.dispatch import Dispatch, Figures
+from optimization.model.dispatch import Action, BusChange, Dispatch, Figures
 from optimization.model.network import Network
+from optimization.report.assembly import assemble, congestion, sentence
+from optimization.report.dispatch.ground import ground_of
+from optimization.report.dispatch.trips import (
+    TICK,
+    Catalogue,
+    first_difference,
+    packed_trip,
+    wall_clock,
+)
+
+_FILES = ("page.html", "page.css", "trips.js", "map.js", "diagram.js", "approval.js", "page.js")
+_NO_CHANGE = "Run the usual trips"
+_SLOW_AND_JAMMED = (1.25, 1.75)  # times a link's nominal time
+_FIGURES = (
+    ("Rider time saved", "saved", "{:z.1f}%"),
+    ("Passenger-hours saved", "passenger_hours_saved", "{:z,.0f}"),
+    ("Riders who arrive earlier", "earlier", "{:.1f}%"),
+    ("Riders who arrive later", "later", "{:.1f}%"),
+    ("Riders 15 minutes or more later", "much_later", "{:.1f}%"),
+    ("Extra bus-minutes", "extra_bus_minutes", "{:+z,.0f}"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +92,115 @@ def render_dispatch_page(
         >>> "Traffic is calm." in render_dispatch_page(load_network("mandl"), [view])
         True
     """
-    lines = [network.name, *summary, *notes]
-    for view in views:
-        reason = f"{view.reason[:1].upper()}{view.reason[1:]}."
-        lines += [view.label, view.dispatch.summary() if view.dispatch else reason, view.action]
-    text = html.escape("\n".join(lines))
-    return f'<!doctype html><meta charset="utf-8"><title>lineshift</title><pre>{text}</pre>'
+    ground = ground_of(network)
+    catalogue = Catalogue(network, ground)
+    shown = [_view(network, catalogue, view, notes) for view in views]
+    content = {
+        "network": network.name,
+        "notes": notes,
+        "summary": summary,
+        "tolerance": tolerance,
+        "opened": opened,
+        "tick": TICK,
+        "names": [network.label(stop.id) for stop in network.stops],
+        "points": catalogue.points,
+        "links": ground.links,
+        "platforms": catalogue.platforms,
+        "lists": list(catalogue.lists),
+        "views": shown,
+    }
+    return assemble(Path(__file__).parent, _FILES, content, new="trips change", kept="usual trips")
+
+
+def _view(
+    network: Network, catalogue: Catalogue, view: DispatchView, said: Sequence[str]
+) -> dict[str, Any]:
+    dispatch, ratios = view.dispatch, np.ones(len(network.distinct_links))
+    if view.times is not None:
+        ratios = congestion(network, view.times)
+    content = {
+        "label": view.label,
+        "state": view.state,
+        "deviation": view.deviation,
+        "action": view.action,
+        "approve": shlex.join(view.approve),
+        "jam": "".join(map(str, np.digitize(ratios.round(2), _SLOW_AND_JAMMED))),
+        "headline": _NO_CHANGE,
+        "verdict": [sentence(view.reason)] if view.reason else [],
+        "notes": [],
+        "figures": [],
+        "changes": [],
+        "closure": None,
+    }
+    if dispatch is None:
+        return content
+    ranked = sorted(dispatch.changes, key=lambda change: (not change.forced, -change.saved))
+    sentences = _verdict(view, dispatch)
+    headline = sentences.pop(0) if ranked else _NO_CHANGE
+    return content | {
+        "headline": headline,
+        "verdict": sentences,
+        "notes": [note for note in dispatch.notes if note not in said],
+        "figures": _figures(dispatch, view.realized) if ranked else [],
+        "changes": [_change(catalogue, dispatch, change) for change in ranked],
+        "closure": _closure(catalogue, dispatch),
+        "clock": wall_clock(dispatch.slot),
+    }
+
+
+def _verdict(view: DispatchView, dispatch: Dispatch) -> list[str]:
+    sentences = dispatch.verdict() if dispatch.reason or dispatch.changes else []
+    if view.realized and dispatch.changes:
+        came = view.realized
+        sentences.append(
+            f"In the traffic that came, they {'save' if came.saved >= 0 else 'cost'} "
+            f"{abs(came.saved):.1f}% ({abs(came.passenger_hours_saved):,.0f} passenger-hours), "
+            f"and {came.much_later:.1f}% of riders are 15 minutes or more later."
+        )
+    if view.reason and view.reason != dispatch.reason:
+        sentences.append(sentence(view.reason))
+    return sentences
+
+
+def _figures(dispatch: Dispatch, realized: Figures | None) -> list[list[str]]:
+    """A table, with its heading first."""
+    columns = {"Forecast": dispatch.figures, "Normal traffic": dispatch.in_normal_traffic}
+    if realized:
+        columns["Outcome"] = realized
+    rows = [
+        [name, *(form.format(getattr(figures, field)) for figures in columns.values())]
+        for name, field, form in _FIGURES
+    ]
+    return [["Against doing nothing", *columns], *rows]
+
+
+def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict[str, Any]:
+    changed = [order for order in change.orders if order.action is not Action.KEEP]
+    begins = min((first_difference(dispatch.slot, order) for order in changed), default=0)
+    verb = "saves" if change.saved >= 0 else "costs"
+    hours = abs(change.passenger_hours_saved)
+    return {
+        "number": change.number,
+        "buses": change.buses,
+        "begins": begins // TICK,
+        "text": change.text,
+        "worth": f"{verb} {abs(change.saved):.2f}% ({hours:,.1f} passenger-hours)",
+        "earlier": f"{change.earlier:.1f}%",
+        "later": f"{change.later:.1f}%",
+        "seconds": round(60 * change.extra_bus_minutes),
+        "forced": change.forced,
+        "kept": len(change.orders) - len(changed),
+        "trips": [packed_trip(catalogue, dispatch, order) for order in changed],
+    }
+
+
+def _closure(catalogue: Catalogue, dispatch: Dispatch) -> dict[str, list[int]] | None:
+    """The platforms that lose all of the slot's trips, and those that lose some."""
+    closure = dispatch.closure
+    if closure is None:
+        return None
+    fewer = [key for key in closure.stops_missed if key not in closure.stops_unserved]
+    return {
+        loss: [catalogue.platform(key, dispatch.platforms[key]) for key in keys]
+        for loss, keys in (("all", closure.stops_unserved), ("some", fewer))
+    }

@@ -1,0 +1,50 @@
+"""What both pages are made with.
+
+The content travels as JSON, and the scripts set it all as text, never as markup.
+"""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optimization.model.network import Network
+
+_COMMON = Path(__file__).parent / "common"
+_COMMON_FILES = ("frame.css", "draw.js", "viewport.js", "frame.js")
+
+
+def assemble(
+    folder: Path, files: Sequence[str], content: Mapping[str, Any], new: str, kept: str
+) -> str:
+    """One file of HTML: the common frame around a page's own markup, styles and scripts.
+
+    Args:
+        folder: Holds the page's files.
+        files: Their names. Those with one ending are joined in this order.
+        content: What the scripts know as `data`.
+        new: What the chart of slots calls a slot in which something changes.
+        kept: What it says runs in one that is above the tolerance, and stays as it is.
+    """
+    parts = defaultdict(str, new=new, kept=kept)
+    for path in [_COMMON / name for name in _COMMON_FILES] + [folder / name for name in files]:
+        parts[path.suffix.removeprefix(".")] += path.read_text(encoding="utf-8")
+    parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
+    frame = (_COMMON / "frame.html").read_text(encoding="utf-8")
+    return re.sub(r"@(\w+)@", lambda slot: parts[slot[1]], frame)
+
+
+def sentence(clause: str) -> str:
+    """The clause with a capital and a full stop."""
+    return f"{clause[:1].upper()}{clause[1:]}."
+
+
+def congestion(network: Network, times: np.ndarray) -> np.ndarray:
+    """For each of `network.distinct_links`, its slower direction's time over the nominal one."""
+    ratios = np.zeros(len(network.distinct_links))
+    np.maximum.at(ratios, network.undirected, times / network.nominal)
+    return ratios

@@ -1,0 +1,127 @@
+"""The bends of each link, from the feed's shapes.
+
+A link takes the shortest piece of any shape that passes both its stops. Going by position alone
+spares reading stop_times.txt, which is most of a feed.
+"""
+
+import logging
+from pathlib import Path, PurePosixPath
+
+import numpy as np
+import pandas as pd
+
+from lineshift.errors import InputError
+from lineshift.storage import ZIP_ERRORS, open_zip
+from lineshift.tables import read_table
+
+log = logging.getLogger(__name__)
+
+# In metres.
+_STEP = 15  # between the samples of a shape
+_REACH = 100  # from a stop, which lies between its platforms, to a shape that passes it
+_FLAT = 6  # a bend that is shallower than this is not drawn
+
+_MOST_SAMPLES = 2_000_000
+_MOST_WINDING = 3  # times the straight line; a longer piece goes somewhere else first
+
+
+def read_shapes(feed: Path) -> list[np.ndarray]:
+    """Each shape's (longitude, latitude) points. None, with a warning, if they are unreadable."""
+    if not feed.is_file():
+        return []
+    columns = ["shape_id", "shape_pt_sequence", "shape_pt_lon", "shape_pt_lat"]
+    try:
+        with open_zip(feed) as archive:
+            names = [
+                name for name in archive.namelist() if PurePosixPath(name).name == "shapes.txt"
+            ]
+            raw = archive.read(names[0]) if names else b""
+        if len(raw.strip().split(b"\n", 1)) < 2:
+            return []
+        table = read_table(f"{feed}/shapes.txt", columns, raw=raw)
+        sequences, lon, lat = (table.numbers(column) for column in columns[1:])
+    except (InputError, *ZIP_ERRORS) as error:
+        log.warning("The map draws straight links, since the shapes cannot be read: %s", error)
+        return []
+    shapes = pd.factorize(pd.Series(table.columns["shape_id"]))[0]
+    order = np.lexsort((sequences, shapes))
+    points = np.column_stack([lon, lat])[order]
+    return np.split(points, np.flatnonzero(np.diff(shapes[order])) + 1)
+
+
+def link_bends(stops: np.ndarray, links: np.ndarray, shapes: list[np.ndarray]) -> list[np.ndarray]:
+    """For each link, the points to draw between its two stops, from the first to the second.
+
+    Args:
+        stops: Their (east, north) in metres.
+        links: Rows of two stop numbers.
+        shapes: Each one's points, in metres like `stops`.
+    """
+    from scipy.spatial import KDTree
+
+    straight = np.empty((0, 2))
+    if not shapes:
+        return [straight] * len(links)
+    samples, shape_of, step = _sampled(shapes)
+    near = KDTree(samples).query_ball_point(stops, _REACH, return_sorted=True)
+    passes = [
+        _passes(np.array(found, dtype=int), samples, stop)
+        for found, stop in zip(near, stops, strict=True)
+    ]
+    bends = []
+    for tail, head in links.tolist():
+        starts, ends = passes[tail][:, None], passes[head][None, :]
+        lengths = np.abs(ends - starts) * step
+        longest = _MOST_WINDING * np.linalg.norm(stops[head] - stops[tail]) + 2 * _REACH
+        fits = (shape_of[starts] == shape_of[ends]) & (lengths <= longest)
+        if not fits.any():
+            bends.append(straight)
+            continue
+        # A shape that only comes near a stop would otherwise win by being shorter.
+        off_start = np.linalg.norm(samples[starts] - stops[tail], axis=-1)
+        off_end = np.linalg.norm(samples[ends] - stops[head], axis=-1)
+        costs = np.where(fits, lengths + 3 * (off_start + off_end), np.inf)
+        row, column = np.unravel_index(costs.argmin(), costs.shape)
+        start, end = passes[tail][row], passes[head][column]
+        between = samples[np.arange(start, end, 1 if end > start else -1)[2:-1]]
+        bends.append(_simplified(np.vstack([stops[tail], between, stops[head]]))[1:-1])
+    return bends
+
+
+def _sampled(shapes: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray, float]:
+    """Evenly spaced points along all shapes, the shape of each, and the metres between them."""
+    hops = [np.linalg.norm(np.diff(shape, axis=0, prepend=shape[:1]), axis=1) for shape in shapes]
+    step = max(_STEP, sum(lengths.sum() for lengths in hops) / _MOST_SAMPLES)
+    pieces = []
+    for shape, lengths in zip(shapes, hops, strict=True):
+        along = lengths.cumsum()
+        marks = np.arange(0, along[-1] + step, step)
+        pieces.append(np.column_stack([np.interp(marks, along, axis) for axis in shape.T]))
+    shape_of = np.repeat(np.arange(len(pieces)), [len(piece) for piece in pieces])
+    return np.vstack(pieces), shape_of, step
+
+
+def _passes(found: np.ndarray, samples: np.ndarray, stop: np.ndarray) -> np.ndarray:
+    """Of the samples near a stop, those that are nearer than the one before and the one after."""
+    if not len(found):
+        return found
+    distances = np.linalg.norm(samples[found] - stop, axis=1)
+    apart, rise = np.diff(found) > 1, np.diff(distances)
+    return found[np.append(True, apart | (rise <= 0)) & np.append(apart | (rise > 0), True)]
+
+
+def _simplified(points: np.ndarray) -> np.ndarray:
+    """Douglas and Peucker's method: keep the point farthest from the chord, and go on each side."""
+    kept, spans = {0, len(points) - 1}, [(0, len(points) - 1)]
+    while spans:
+        first, last = spans.pop()
+        if last - first < 2:
+            continue
+        chord, inner = points[last] - points[first], points[first + 1 : last] - points[first]
+        shares = np.clip(inner @ chord / max(chord @ chord, 1e-9), 0, 1)
+        distances = np.linalg.norm(inner - shares[:, None] * chord, axis=1)
+        if distances.max() > _FLAT:
+            farthest = first + 1 + int(distances.argmax())
+            kept.add(farthest)
+            spans += [(first, farthest), (farthest, last)]
+    return points[sorted(kept)]

@@ -1,0 +1,317 @@
+"""The dispatcher's page, in Chromium: against dispatch.json, and against dispatches built here."""
+
+import json
+import re
+import subprocess
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from optimization import (
+    Budget,
+    Dispatch,
+    DispatchView,
+    Figures,
+    Rules,
+    Settings,
+    dispatch_buses,
+    link_times,
+    load_network,
+    render_dispatch_page,
+)
+from optimization.model.dispatch import Action, BusChange, Call, Departure, Order, Platform
+from optimization.report.dispatch.shapes import link_bends, read_shapes
+from tests.test_page import NASTY
+
+pytest_plugins = ["tests.browser"]
+
+SLOT = pd.Timestamp("2027-03-01 08:00", tz="Europe/Helsinki")
+# In the town, the way through the centre from north to south, and one that goes round it.
+NORTH = ["northfield", "beacon-hill", "north-gate", "town-hall"]
+ROUTE = [*NORTH, "market-square", "old-bridge", "railway-station"]
+ROUND = [*NORTH, "library", "corn-exchange", "market-square"]
+
+
+@pytest.fixture(scope="module")
+def town():
+    return load_network("town")
+
+
+@pytest.fixture
+def look(visit, town, tmp_path):
+    """Renders views of the town, and opens the page."""
+
+    def open_views(*views, width=1280, network=town, **options):
+        path = tmp_path / "report.html"
+        path.write_text(render_dispatch_page(network, views, **options), encoding="utf-8")
+        return visit(path, width)
+
+    return open_views
+
+
+def calls(stops, start, hop, route=ROUTE):
+    times = range(start, start + hop * len(stops), hop)
+    return tuple(
+        Call(stop, route.index(stop) if stop in route else None, time, time)
+        for stop, time in zip(stops, times, strict=True)
+    )
+
+
+def order(stops, start=8 * 3600, date="20270301", route=ROUTE):
+    """A trip that takes five minutes a hop if nothing is done, and now three along `stops`."""
+    usual = calls(route, start, 300, route)
+    action = Action.ALTER if stops else Action.CANCEL
+    source = Departure("t", date, start)
+    now = calls(stops, start, 180, route)
+    return Order(action, source, "t2", "r", "2", "7", "7", start, now, usual, usual)
+
+
+def change(number, *orders, saved=1.0, minutes=0.0, forced=False):
+    text = (f"Bus 7 does thing {number}.",)
+    orders = orders or (order(ROUND),)
+    return BusChange(number, ("7",), text, saved, 2.0, 3.0, 4.0, minutes, forced, orders)
+
+
+def proposal(*changes, slot=SLOT):
+    platforms = {stop: Platform(stop, None, None, stop) for stop in ROUTE + ROUND}
+    return Dispatch(slot, changes=changes, reason="these save time", platforms=platforms)
+
+
+def view_of(dispatch, **fields):
+    return DispatchView("Mon 08:00", dispatch, None, **fields)
+
+
+def hops_drawn(page, layer):
+    return page.get_attribute(f"#map .{layer}", "d").count("M")
+
+
+def rows_of(table):
+    return table.evaluate("t => [...t.rows].map(row => [...row.cells].map(c => c.textContent))")
+
+
+def hhmm(seconds):
+    return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}"
+
+
+def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, town):
+    jam = town.folder / "jam.csv"
+    printed = command(
+        "optimization.dispatch", f"times={jam}", "budget.evaluations=400", "out=d"
+    ).out
+    stored = json.loads((tmp_path / "d/dispatch.json").read_text())
+    page = visit(tmp_path / "d/report.html")
+    assert stored["changes"] and f"save {stored['saved']:.1f}%" in page.inner_text("h1")
+    assert page.locator("h1, #verdict p").all_inner_texts() == printed.splitlines()[1:4]
+    figures = {row[0]: row[1:] for row in rows_of(page.locator("#figures"))}
+    for name, key in (("Rider time saved", "saved"), ("Riders who arrive later", "later")):
+        assert figures[name] == [f"{stored[key]:.1f}%", f"{stored['in_normal_traffic'][key]:z.1f}%"]
+    assert "made up" in page.text_content("#notes") and page.is_hidden("#approval")
+    assert hops_drawn(page, "jam") > 0 and not re.search("Z1|Z2|triggered", page.inner_text("main"))
+    for card, told in zip(page.locator(".change").all(), stored["changes"], strict=True):
+        assert card.locator("ul li").all_inner_texts() == told["text"]
+        heading = card.locator("h3").inner_text()
+        assert f"{told['saved']:.2f}% ({told['passenger_hours_saved']:.1f} passenger-h" in heading
+        assert ", ".join(told["buses"]) in heading
+        effects = card.locator(".effects").inner_text()
+        assert f"{told['earlier']:.1f}% of riders arrive earlier · {told['later']:.1f}%" in effects
+        card.locator("h3 button").dispatch_event("click")
+        changed = [each for each in told["orders"] if each["action"] != "keep"]
+        driven = [each["calls"] for each in changed if each["calls"]]
+        assert card.locator(".diagram .after").count() == len(driven)
+        assert card.locator(".diagram .before").count() == sum(bool(o["usual"]) for o in changed)
+        rows = [row for table in card.locator("table").all() for row in rows_of(table)]
+        shown = {(row[0], row[-1]) for row in rows}
+        for stop, _, arrival, _, _ in (each[-1] for each in driven):
+            assert (stored["platforms"][stop]["name"], hhmm(arrival)) in shown
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_keyboard_shows_a_change_on_the_map_and_in_a_diagram(look, width):
+    page = look(view_of(proposal(change(1, order([])), change(2, saved=5))), width=width)
+    assert page.locator(".who b").all_inner_texts() == ["2", "1"]
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    assert page.inner_text("#shown") == "Change 2" and page.is_visible("#map")
+    layers = ("same", "added", "dropped", "missed")
+    assert [hops_drawn(page, layer) for layer in layers[1:]] == [3, 3, 2]
+    assert page.locator(".diagram .detour").count() == page.locator(".diagram .missed").count() == 2
+    before, after = (
+        page.locator(f".diagram .{version}").evaluate("path => path.getBBox().width")
+        for version in ("before", "after")
+    )
+    assert after / before == pytest.approx(18 / 30)
+    assert rows_of(page.locator(".detail table"))[1:] == [
+        ["northfield", "08:00", "08:00"],
+        ["2 stops as usual"],
+        ["town-hall", "08:15", "08:09"],
+        ["library", "–", "08:12"],
+        ["corn-exchange", "–", "08:15"],
+        ["market-square", "08:20", "08:18"],
+        ["old-bridge", "08:25", "missed"],
+        ["railway-station", "08:30", "missed"],
+    ]
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.keyboard.press("ArrowDown")
+    assert [hops_drawn(page, layer) for layer in layers] == [0, 0, 6, 7]
+    assert page.locator(".diagram").count() == 1 and "cancelled" in page.text_content(".diagram")
+    page.keyboard.press("Escape")
+    assert page.inner_text("#shown") == "All changes" and not page.locator(".diagram").count()
+    page.locator("#map .badge", has_text="2").click()
+    assert page.inner_text("#shown") == "Change 2"
+    page.click("#all")
+    assert page.inner_text("#shown") == "All changes"
+
+
+def test_the_map_opens_on_the_changes_and_moves_by_keyboard(look, town):
+    page = look(view_of(proposal(change(1, order(ROUTE[:-1])))))
+    assert 0 < hops_drawn(page, "road") < len(town.distinct_links) / 2
+
+    def dropped():
+        return page.locator("#map .dropped").evaluate("p => [p.getBBox().x, p.getBBox().height]")
+
+    left, height = dropped()
+    assert left == pytest.approx(page.evaluate("byId('map').clientWidth") / 2, abs=20)
+    page.press("#map", "ArrowLeft")
+    assert dropped()[0] == pytest.approx(left + 60, abs=0.2)
+    page.press("#map", "-")
+    assert dropped()[1] == pytest.approx(height / 1.6, abs=0.3)
+
+
+def test_ticks_make_a_command_that_a_shell_reads_back_word_for_word(look, tmp_path):
+    words = ("printf", r"%s\n", "out=it's a $HOME; `echo x` *", "")
+    (tmp_path / "changes=1").touch()  # which the brackets would match, were they not quoted
+    changes = change(1, minutes=4), change(2, minutes=-6), change(3, minutes=1)
+    page = look(view_of(proposal(*changes), approve=words))
+
+    def run():
+        line = page.text_content("#command")
+        done = subprocess.run(["sh", "-c", line], capture_output=True, text=True, cwd=tmp_path)
+        return done.stdout.splitlines()
+
+    assert run() == [*words[2:], "changes=[1,2,3]"] and page.is_hidden("#refusal")
+    assert "−1.0 bus-minutes" in page.inner_text("#ticked")
+    page.get_by_label("Accept change 2").uncheck()
+    assert run() == [*words[2:], "changes=[1,3]"] and page.is_visible("#refusal")
+    assert "+5.0 bus-minutes" in page.inner_text("#ticked")
+    assert page.inner_text("#shown") == "All changes"
+
+
+def test_a_forced_change_stays_ticked_and_its_bus_minutes_are_allowed(look):
+    changes = (
+        change(1, saved=-2, minutes=9, forced=True),
+        change(2, minutes=-3),
+        change(3, minutes=2),
+    )
+    page = look(view_of(proposal(*changes), approve=("approve",)))
+    forced = page.locator(".change input").first
+    assert forced.is_checked() and forced.is_disabled() and page.is_hidden("#refusal")
+    page.get_by_label("Accept change 2").uncheck()
+    assert page.is_visible("#refusal")
+    page.get_by_label("Accept change 3").uncheck()
+    assert page.is_hidden("#refusal") and page.text_content("#command") == "approve 'changes=[1]'"
+
+
+def test_a_closure_shows_the_stops_that_it_cuts_off(look, town):
+    rules = Rules(closed=["northfield|beacon-hill"])
+    dispatch = dispatch_buses(
+        town, "2027-03-01 08:00", settings=Settings(rules=rules, budget=Budget(evaluations=1))
+    )
+    page = look(view_of(dispatch))
+    assert "calls at: Northfield" in page.inner_text("#closed") and hops_drawn(page, "closed") == 1
+    assert "Forced by the closure" in page.locator(".change").first.inner_text()
+    assert all(note in page.inner_text("#notes") for note in dispatch.notes)
+
+
+def test_a_day_has_calm_failed_and_changed_slots(look, town):
+    jam = link_times(town, town.folder / "jam.csv")
+    came = Figures(saved=-1.25, passenger_hours_saved=-12, much_later=6)
+    changed = view_of(proposal(change(1), change(2)), realized=came, approve=("approve",))
+    views = [
+        DispatchView("06:00", None, town.nominal, "traffic is calm", 0.01, "calm"),
+        DispatchView("07:00", None, None, "the forecast failed"),
+        replace(changed, times=jam, deviation=0.4, state="new", action="Waiting for approval"),
+        DispatchView("09:00", Dispatch(SLOT, reason="none saves"), jam, "", 0.3, "kept"),
+    ]
+    page = look(*views, tolerance=0.1, opened=2, summary=["One of four."], notes=["Simulated."])
+    assert "they cost 1.2% (12 passenger-hours)" in page.inner_text("#verdict")
+    assert rows_of(page.locator("#figures"))[1] == ["Rider time saved", "0.0%", "0.0%", "-1.2%"]
+    texts = [page.inner_text(part) for part in ("#action", "#summary", "#notes")]
+    assert texts == ["Waiting for approval", "One of four.", "Simulated."]
+    page.get_by_label("Accept change 1").uncheck()
+    for index, reason in ((0, "Traffic is calm."), (1, "The forecast failed."), (3, "None saves.")):
+        page.locator("#chart button").nth(index).click()
+        assert page.inner_text("h1") == "Run the usual trips" and page.is_hidden("#list")
+        assert page.inner_text("#verdict") == reason
+        assert (hops_drawn(page, "jam") > 0) == (index == 3)
+    page.locator("#chart button").nth(2).click()
+    assert page.text_content("#command") == "approve 'changes=[2]'"
+
+
+@pytest.mark.parametrize(
+    ("slot", "date", "start", "clocks"),
+    [
+        ("2027-03-02 00:00", "20270301", 24 * 3600 + 600, ["00:10", "00:40"]),
+        # The clocks go from 03:00 to 04:00, and the service day counts from 23:00.
+        ("2027-03-28 02:00", "20270328", 3 * 3600 + 2700, ["02:45", "04:15"]),
+    ],
+)
+def test_times_are_on_the_wall_clock(look, slot, date, start, clocks):
+    slot = pd.Timestamp(slot, tz="Europe/Helsinki")
+    page = look(view_of(proposal(change(1, order([], start, date)), slot=slot)))
+    page.click(".change")
+    rows = rows_of(page.locator(".detail table"))
+    assert [rows[1][1], rows[-1][1]] == clocks and f"from {clocks[0]}" in page.inner_text(".who")
+
+
+def test_users_text_stays_text_and_stops_need_no_position(look, town):
+    nasty = " ".join([*NASTY, "@html@"])
+    stops = tuple(replace(stop, name=nasty, x=None, y=None) for stop in town.stops)
+    odd = replace(change(1, replace(order(ROUND), route=nasty, bus=nasty)), buses=(nasty,))
+    dispatch = replace(proposal(replace(odd, text=(nasty,))), reason=nasty, notes=(nasty,))
+    platforms = {key: each._replace(name=nasty) for key, each in dispatch.platforms.items()}
+    platforms["library"] = Platform(nasty, None, None, "not in the network")
+    view = DispatchView(nasty, replace(dispatch, platforms=platforms), None, approve=(nasty,))
+    page = look(view, network=replace(town, stops=stops, name=nasty), width=375)
+    page.click(".change h3 button")
+    assert page.evaluate("window.hacked") is None and not page.locator("main img").count()
+    for part in ("#where", "h1", "#notes", ".who", ".change ul", "h4", ".detail table", "#map"):
+        assert nasty in page.text_content(part)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    policy = page.get_attribute("meta[http-equiv]", "content")
+    assert policy == "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+
+
+def test_a_day_of_300_long_trips_changed_every_hour_is_under_10_mb(town):
+    route = [f"stop-{number}" for number in range(80)]
+    changed = order(route[:30] + route[40:], route=route)
+    wordy = replace(change(1, changed, changed, changed), text=("A long sentence. " * 20,) * 3)
+    platforms = {stop: Platform(stop, None, None, stop) for stop in route}
+    dispatch = replace(proposal(*[wordy] * 100), platforms=platforms)
+    assert len(render_dispatch_page(town, [view_of(dispatch)] * 24, tolerance=0.1)) < 9e6
+
+
+def test_a_link_bends_with_the_shortest_shape_that_passes_both_its_stops():
+    stops = np.array([[0.0, 0], [1000, 1000], [5000, 5000]])
+    corner = np.array([[-500.0, 0], [1000, 0], [1000, 1500]])
+    long_way = np.array([[0.0, 0], [0, 1600], [1000, 1600], [1000, 1000]])
+    links = np.array([[0, 1], [1, 0], [1, 2]])
+    there, back, off_the_shapes = link_bends(stops, links, [long_way, corner])
+    for bends in (there, back):
+        assert len(bends) and np.abs(bends - [1000, 0]).max() < 20
+    assert not len(off_the_shapes)
+
+
+def test_shapes_are_read_in_sequence_and_bad_ones_only_warn(tmp_path, caplog):
+    def read(rows):
+        with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
+            feed.writestr(
+                "shapes.txt", f"shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n{rows}"
+            )
+        return [shape.tolist() for shape in read_shapes(tmp_path / "feed.zip")]
+
+    assert read("a,1,2,10\nb,5,6,1\na,3,4,9\n") == [[[4, 3], [2, 1]], [[6, 5]]]
+    assert read("") == [] and not caplog.text
+    assert read("a,north,2,1\n") == [] and "straight links" in caplog.text
