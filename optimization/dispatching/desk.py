@@ -30,7 +30,8 @@ from optimization.searches.budget import Spending
 
 Errors = Callable[[np.random.Generator], np.ndarray]
 
-_PANELS = 4  # in the search, and one for each draw in the vetting
+_SEARCH_PANELS = (16, 16, 8, 4, 4, 4)  # each has one in so many riders; most changes fail the first
+_PANELS = 4  # in the vetting, each with a draw of the forecast's error
 _DRAWS = 8  # of the forecast's error, in a rehearsal
 _RIDERS_A_TRIP, _FEWEST_RIDERS, _MOST_RIDERS = 400, 6000, 40_000
 _LABEL_BYTES = 1.5e9
@@ -91,11 +92,11 @@ class Desk:
         limits, rng, scanners = self.limits, self._search_rng, self._scanners
         if limits.most_changes == 0:
             return
-        sizes = [self._riders // _PANELS] * _PANELS
-        trial = Trial(self.driver, limits.workings, sizes, scanners, rng)
+        sizes = [self._riders // share for share in _SEARCH_PANELS]
+        trial = Trial(self.driver, limits.workings, sizes, scanners, rng, wary=True)
         spending.keep_back(_SETUPS_TO_CONCLUDE * spending.seconds)
         moves = Moves(limits, self._ways, hints_from(self._hour.operations, plan), rng)
-        search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners, rng)
+        search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners)
         search.run(spending, progress)
 
     def warm_up(self) -> None:

@@ -26,7 +26,7 @@ class Breach(StrEnum):
     LATE = "make a bus late for its first trip after the slot"
     IDLE = "leave a bus without any trip that day"
     TOO_MANY = "give new orders to more buses than dispatch.max_changes"
-    OUTSIDE_SLOT = "alter a trip that then leaves after the slot"
+    OUTSIDE_SLOT = "time a trip to leave after the slot"
     PROTECTED = "touch a locked route, an on-demand trip or the stops of a route's last trip"
     TRIP = "run a trip that breaks one of the operator's rules"
     ROUTE = "break rules.max_headway or rules.max_buses on a route"
@@ -155,7 +155,8 @@ class Limits:
                 continue
             if driven.start <= self._as_given.get((bus, trip), -math.inf):
                 continue
-            if driven.start >= HOUR:
+            # A published trip still leaves in the slot if only its bus's lateness keeps it.
+            if (driven.start if trip.added else trip.leaves) >= HOUR:
                 return Breach.OUTSIDE_SLOT
             if not self.may_alter(trip.source) or _drops_last_stops(trip):
                 return Breach.PROTECTED

@@ -49,6 +49,11 @@ def _order(driver: Driver, bus: int, driven: Driven | None, cancelled: Trip | No
         action, trip_id = Action.ALTER, f"{departure.trip_id}-altered-{departure.date}-{stamp}"
     else:
         action, trip_id = Action.KEEP, departure.trip_id
+    late = 0
+    if action is Action.ALTER and driven and driven.start >= HOUR > trip.leaves:
+        # It stays a trip of the slot, announced for the last minute, whose bus comes late.
+        late = driven.start - max(trip.leaves, HOUR - 60)
+        driven = driver.drive(trip, driven.start - late)
     published = source.calls["published"]
     return Order(
         action,
@@ -62,6 +67,7 @@ def _order(driver: Driver, bus: int, driven: Driven | None, cancelled: Trip | No
         calls=_driven_calls(hour, driven) if driven else (),
         published=_calls(hour, source, source.calls, published - source.calls["dwell"], published),
         usual=() if trip.added else _driven_calls(hour, driver.if_nothing[source]),
+        late=late,
     )
 
 

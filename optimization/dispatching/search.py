@@ -1,10 +1,8 @@
-"""Annealing over the slot's orders. Every state on the way keeps the limits."""
+"""Local search over the slot's orders. Every state on the way keeps the limits."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
-
-import numpy as np
 
 from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
@@ -18,7 +16,8 @@ from optimization.searches.budget import Spending
 
 _BATCH = 12  # proposals that are scored side by side
 _TRIES_AN_EVALUATION = 20  # so that the budget ends where hardly any move keeps the limits
-_HOT = 0.03  # the first temperature, in units of one bus's share of the riders' time
+_SURE = 1.0  # standard errors by which a change must win, or luck would undo good changes
+_STEP = 0.015  # at first, the least gain worth taking, in one bus's share of the riders' time
 _PRICE_OF_DRIVING = 0.25  # at first, a bus-minute must save this share of what it usually carries
 _LONG_DELAY = 10 * 60  # the least that a rider who is much later counts beyond their delay
 _SAFE_SHARE = 0.9  # of `max_much_later`, since other riders will fare a little differently
@@ -54,10 +53,9 @@ class TripSearch:
         moves: Moves,
         settings: DispatchSettings,
         scanners: Scanners,
-        rng: np.random.Generator,
     ) -> None:
         self._trial, self._limits, self._moves = trial, limits, moves
-        self._settings, self._scanners, self._rng = settings, scanners, rng
+        self._settings, self._scanners = settings, scanners
         slot = [driven for working in trial.workings for driven in working.slot]
         self._slot_seconds = max(sum(driven.end - driven.start for driven in slot), HOUR)
         self._a_bus = 100 * HOUR / self._slot_seconds
@@ -78,12 +76,12 @@ class TripSearch:
         before = 0.0
         while (spent := spending.spent) < 1:
             self._adjust_prices(spent, spent - before)
-            before, temperature = spent, _HOT * self._a_bus * (1 - spent) ** 2
-            batch, tries = self._batch(spending.affordable(_BATCH), temperature)
+            before, least_gain = spent, _STEP * self._a_bus * (1.1 - spent)
+            batch, tries = self._batch(spending.affordable(_BATCH), least_gain)
             values = self._scanners.spread(self._value, batch)
             spending.evaluations += max(len(batch), tries // _TRIES_AN_EVALUATION, 1)
             ranked = sorted(zip(values, range(len(batch)), strict=True), reverse=True)
-            self._accept([batch[index] for value, index in ranked if value > 0], temperature)
+            self._accept([batch[index] for value, index in ranked if value > 0], least_gain)
             if progress:
                 progress(min(spending.spent, 1), self._trial.total().saved / 100)
 
@@ -110,17 +108,17 @@ class TripSearch:
             altered_trip=self._floor.altered_trip,
         )
 
-    def _batch(self, size: int, temperature: float) -> tuple[list[Candidate], int]:
+    def _batch(self, size: int, least_gain: float) -> tuple[list[Candidate], int]:
         batch: list[Candidate] = []
         tries = 0
         while len(batch) < size and tries < size * _TRIES_AN_EVALUATION:
             tries += 1
             orders = self._moves.draw()()
-            if orders and (candidate := self._candidate(orders, temperature)):
+            if orders and (candidate := self._candidate(orders, least_gain)):
                 batch.append(candidate)
         return batch, tries
 
-    def _candidate(self, orders: Orders, temperature: float) -> Candidate | None:
+    def _candidate(self, orders: Orders, least_gain: float) -> Candidate | None:
         limits, prices = self._limits, self._prices
         if all(trips == limits.workings[bus].trips for bus, trips in orders.items()):
             return None
@@ -134,7 +132,7 @@ class TripSearch:
         scarcity = 2 ** max(1 - limits.spare_seconds / self._reserve, -2)
         cost = prices.bus_second * scarcity * proposal.extra_seconds
         cost += prices.changed_bus * limits.more_changed(proposal) + prices.altered_trip * altered
-        return Candidate(proposal, cost - self._rng.exponential(temperature) + 1e-9)
+        return Candidate(proposal, cost + least_gain)
 
     def _altered_trips(self, bus: int, working: Working) -> int:
         driver = self._limits.driver
@@ -146,7 +144,8 @@ class TripSearch:
         """By how much it beats its cost. Zero if it does not."""
 
         def shortfall(worth: Worth) -> float:
-            return candidate.cost + self._prices.much_later * worth.much_later - worth.saved
+            delays = self._prices.much_later * worth.much_later
+            return candidate.cost + delays + _SURE * worth.error - worth.saved
 
         worth = self._trial.worth(candidate.proposal, shortfall)
         if worth is None or (
@@ -155,13 +154,13 @@ class TripSearch:
             return 0.0
         return -shortfall(worth)
 
-    def _accept(self, winners: list[Candidate], temperature: float) -> None:
+    def _accept(self, winners: list[Candidate], least_gain: float) -> None:
         """The best, and then each other that still wins and needs none of the same buses."""
         taken: set[int] = set()
         for winner in winners:
             if taken.intersection(winner.proposal.workings):
                 continue
-            fresh = self._candidate(winner.proposal.orders, temperature) if taken else winner
+            fresh = self._candidate(winner.proposal.orders, least_gain) if taken else winner
             if fresh is None or (taken and self._value(fresh) <= 0):
                 continue
             self._limits.accept(fresh.proposal)

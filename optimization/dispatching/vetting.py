@@ -91,7 +91,7 @@ class Vetting:
         worths = self._scanners.spread(
             lambda trial: trial.worth(trial.driver.propose(trial.workings, orders)), self._trials
         )
-        saved, much_later, earlier, later = np.mean(np.array(worths), axis=0).tolist()
+        saved, much_later, earlier, later, _ = np.mean(np.array(worths), axis=0).tolist()
         return Worth(saved=-saved, much_later=-much_later, earlier=later, later=earlier)
 
     def _undoing(self, groups: Sequence[Group]) -> Proposal:

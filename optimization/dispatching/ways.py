@@ -1,5 +1,6 @@
 """Quickest ways over the network's open links, for detours."""
 
+import random
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -8,6 +9,7 @@ import numpy as np
 
 from optimization.duties.operations import Operations
 from optimization.duties.trips import Trip, link_seconds, way_over
+from optimization.rehearsal.driving import Driven
 
 
 class Ways:
@@ -25,7 +27,7 @@ class Ways:
         count = len(operations.platforms.stop_points)
         ends = tuple(network.links[self._usable].T)
         self._graph = csr_array((self.seconds[self._usable], ends), shape=(count, count))
-        self.tree = lru_cache(maxsize=1024)(self._tree)
+        self.tree = lru_cache(maxsize=4096)(self._tree)
 
     def _tree(self, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The seconds from the stop to every other, and the stop before each on the way."""
@@ -66,3 +68,39 @@ class Ways:
         if not self._usable[links].all():
             return None
         return trip.rerouted(start, rejoins, way_over(self._operations, links))
+
+    def by_way_of(self, trip: Trip, stops: list[int]) -> Trip | None:
+        """The trip by these stops, if it calls at the first and later at the last."""
+        own = trip.calls["stop"].tolist()
+        if stops[0] not in own or stops[-1] not in own[own.index(stops[0]) + 1 :]:
+            return None
+        start = own.index(stops[0])
+        rejoins = own.index(stops[-1], start + 1)
+        return self.detour(trip, trip.first + start, stops, trip.first + rejoins)
+
+    def some_detour(self, driven: Driven, chance: random.Random) -> Trip | None:
+        """The trip by a quicker way from a random call, or by a stop nearby that costs little."""
+        trip, stops = driven.trip, driven.trip.calls["stop"]
+        for _ in range(4):
+            start = chance.randrange(len(stops) - 1)
+            way = [int(stops[start])]
+            seconds, _ = self.tree(way[0])
+            seconds = seconds[stops[start + 1 :]]
+            if chance.random() < 0.3:
+                from_start, _ = self.tree(way[0])
+                nearby = np.flatnonzero(from_start < chance.choice((120, 300, 600)))
+                via = int(nearby[chance.randrange(len(nearby))])
+                way = self.between(way[0], via) or way
+                from_via, _ = self.tree(via)
+                seconds = from_start[via] + from_via[stops[start + 1 :]] - chance.choice((120, 400))
+            own = driven.arrivals[start + 1 :] - driven.departures[start]
+            quicker = np.flatnonzero(seconds < 0.9 * own - 30)
+            if not len(quicker):
+                continue
+            rejoins = start + 1 + int(quicker[chance.randrange(len(quicker))])
+            way = way[:-1] + (self.between(way[-1], int(stops[rejoins])) or [])
+            if len(set(way)) < len(way) or way[-1:] != [stops[rejoins]]:
+                continue
+            if detoured := self.detour(trip, trip.first + start, way, trip.first + rejoins):
+                return detoured
+        return None

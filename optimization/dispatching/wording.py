@@ -106,11 +106,11 @@ class Wording:
 
     def _start(self, order: Order) -> list[str]:
         first = order.calls[0]
-        leaves = self._time(order.source, first.departure)
+        leaves = self._time(order.source, first.departure + order.late)
         if first.sequence != order.published[0].sequence:
             missed = _missed(order.published, order.calls)
             return [f"starts at {self._name(first.stop_id)} at {leaves}, missing {_stops(missed)}"]
-        late = round((first.departure - order.published[0].departure) / 60)
+        late = round((first.departure + order.late - order.published[0].departure) / 60)
         if order.leaves > max(order.published[0].departure, order.usual[0].departure):
             return [f"holds until {leaves}, {late} min late"]
         return [f"leaves at {leaves}, {late} min late"] if late else []
@@ -120,7 +120,7 @@ class Wording:
         if last.sequence == order.published[-1].sequence:
             return []
         missed = _missed(order.published[::-1], order.calls)
-        arrives = self._time(order.source, last.arrival)
+        arrives = self._time(order.source, last.arrival + order.late)
         return [f"turns short at {self._name(last.stop_id)} ({arrives}), missing {_stops(missed)}"]
 
     def _detours(self, order: Order) -> list[str]:

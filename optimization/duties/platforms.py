@@ -1,7 +1,7 @@
 """The feed's own stops: where they are, the stop that each belongs to, and the walks between."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Platforms:
         self.stop = np.array([stop_index.get(stop, -1) for stop in self._stop_ids], np.int32)
         self.stop_points = np.array(stop_points, dtype=np.float64)
         self._plain_points = self.points.tolist()
+        self.empty_seconds_from = lru_cache(maxsize=4096)(self._empty_seconds_from)
 
     def describe(self, platform: int) -> Platform:
         """The platform as a result names it."""
@@ -60,6 +61,10 @@ class Platforms:
         if math.isnan(distance):
             distance = _UNKNOWN_METRES
         return math.ceil(distance / _EMPTY_METRES_A_SECOND)
+
+    def _empty_seconds_from(self, platform: int) -> np.ndarray:
+        """To every platform, and so also from it."""
+        return self.empty_seconds_between(np.array([platform]), np.arange(len(self.ids)))
 
     def empty_seconds_between(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """`empty_seconds` for arrays of platforms, which broadcast."""

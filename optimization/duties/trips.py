@@ -1,7 +1,7 @@
 """A trip as a bus is told to drive it, and the ways of making one from a published trip."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,12 +30,13 @@ class Published:
         return Trip(self, self.calls, 0, len(self.calls), self.day_start + self.departure.start)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Trip:
     """It calls at course[first:end], and sets out at `leaves` or when its bus gets there.
 
     The course is the source's calls with any detours. An added trip only borrows the source's
-    route and stops.
+    route and stops. A trip is never changed once it is made; the search makes too many to afford a
+    frozen class.
     """
 
     source: Published
@@ -45,21 +46,14 @@ class Trip:
     leaves: int
     added: bool = False
     announced_as: Departure | None = None  # an earlier slot changed it, and it stays as it is
+    calls: np.ndarray = field(init=False)
+    first_platform: int = field(init=False)
+    last_platform: int = field(init=False)
 
-    @cached_property
-    def calls(self) -> np.ndarray:
-        """The calls that it makes."""
-        return self.course[self.first : self.end]
-
-    @cached_property
-    def first_platform(self) -> int:
-        """Where it starts."""
-        return int(self.course["platform"][self.first])
-
-    @cached_property
-    def last_platform(self) -> int:
-        """Where it ends."""
-        return int(self.course["platform"][self.end - 1])
+    def __post_init__(self) -> None:
+        self.calls = self.course[self.first : self.end]
+        platforms = self.calls["platform"]
+        self.first_platform, self.last_platform = platforms.item(0), platforms.item(-1)
 
     @property
     def is_published(self) -> bool:

@@ -71,6 +71,9 @@ class Order:
         calls: Its calls as forecast. A cancelled trip has none.
         published: The source's calls as published, with blank times filled in by distance.
         usual: The source's calls as forecast if nothing is done. An added trip has none.
+        late: Seconds by which its bus is forecast to come after the first of `calls`. It is 0
+            unless the bus comes after the slot: the trip is then announced for the slot's last
+            minute, so that it stays a trip of the slot.
     """
 
     action: Action
@@ -84,6 +87,7 @@ class Order:
     calls: tuple[Call, ...]
     published: tuple[Call, ...]
     usual: tuple[Call, ...]
+    late: int = 0
 
     @property
     def calls_dropped(self) -> list[Call]:

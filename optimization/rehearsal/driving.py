@@ -13,7 +13,7 @@ from optimization.kernels.trips.driving import connect, drive
 from optimization.kernels.trips.layout import CONNECTION, FIRST_START, HORIZON, HOUR
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Driven:
     """A trip with the times at which its bus makes each call."""
 
@@ -102,10 +102,17 @@ class Driver:
 
     def drive(self, trip: Trip, start: int, normally: bool = False) -> Driven:
         """The trip's times if it sets out at `start`."""
-        arrivals, departures = np.empty((2, trip.end - trip.first), np.int32)
+        arrivals = np.empty(trip.end - trip.first, np.int32)
+        departures = np.empty_like(arrivals)
         slowdown = np.ones_like(self._slowdown) if normally else self._slowdown
         drive(trip.calls, start, slowdown, arrivals, departures)
         return Driven(trip, start, int(arrivals[-1]), arrivals, departures, self._nowhere)
+
+    def arrivals(self, calls: np.ndarray, start: int) -> np.ndarray:
+        """When a bus that sets out at `start` would reach each of the calls."""
+        arrivals, departures = np.empty(len(calls), np.int32), np.empty(len(calls), np.int32)
+        drive(calls, start, self._slowdown, arrivals, departures)
+        return arrivals
 
     def work(self, bus: int, trips: tuple[Trip, ...], known: Iterable[Driven] = ()) -> Working:
         """Drive these trips, then the rest of the bus's duty as far as the rehearsal looks.

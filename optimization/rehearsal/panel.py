@@ -4,6 +4,7 @@ import numpy as np
 
 from optimization.kernels.trips.lanes import labels
 from optimization.kernels.trips.layout import (
+    CHANGE_SECONDS,
     FIRST_START,
     HOUR,
     LANES,
@@ -23,7 +24,8 @@ from optimization.rehearsal.scanning import Scanners
 
 # Riders who set out long before or after the slot are seldom touched, so fewer stand for them.
 _EDGES = np.array([FIRST_START, -HOUR / 2, 1.25 * HOUR, 2 * HOUR, LAST_START])
-_DENSITY = np.array([0.5, 1, 0.4, 0.1])
+_DENSITY = np.array([0.5, 1, 0.8, 0.6])
+_WARY_CHANGE = (10, 170)  # seconds
 _SPARE = 0.6  # room for riders whose labels are made again, as a share of the panel
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -34,14 +36,19 @@ def bytes_a_rider(stops: int) -> float:
 
 
 class Panel:
-    """Its weights add up to the riders of the whole rehearsal."""
+    """Its weights add up to the riders of the whole rehearsal.
+
+    If `wary`, the time to change buses differs from rider to rider, as the gap between two buses
+    does from day to day. A connection that is timed to the second then gains little.
+    """
 
     def __init__(
-        self, network: Network, size: int, scanners: Scanners, rng: np.random.Generator
+        self, network: Network, size: int, scanners: Scanners, rng: np.random.Generator, wary: bool
     ) -> None:
+        self._wary = wary
         self._network, self._scanners, self._rng = network, scanners, rng
-        self._size = -(-size // LANES) * LANES
-        blocks, stops = int(self._size / LANES * (1 + _SPARE)) + 2, scanners.walks.nowhere + 1
+        self.size = -(-size // LANES) * LANES
+        blocks, stops = int(self.size / LANES * (1 + _SPARE)) + 2, scanners.walks.nowhere + 1
         self._witnesses = Witnesses(
             np.zeros(blocks * LANES, RIDER),
             *(np.zeros(blocks, np.int64) for _ in range(3)),
@@ -52,7 +59,7 @@ class Panel:
 
     def draw(self, usual: Service, now: Connections) -> None:
         """Take new riders."""
-        network, size, rng = self._network, self._size, self._rng
+        network, size, rng = self._network, self.size, self._rng
         tickets = (np.arange(size) + rng.random()) / size * network.demand.sum()
         pairs = np.minimum(network.demand.cumsum().searchsorted(tickets), len(network.demand) - 1)
         mass = np.concatenate([[0], np.cumsum(np.diff(_EDGES) * _DENSITY)])
@@ -62,6 +69,7 @@ class Panel:
         riders["origin"], riders["destination"] = network.pairs[pairs[order]].T
         riders["start"] = np.floor(np.interp(phases[order], mass, _EDGES))
         riders["deadline"] = riders["start"] + LONGEST_TRIP
+        riders["change"] = rng.integers(*_WARY_CHANGE, size) if self._wary else CHANGE_SECONDS
         density = _DENSITY[mass.searchsorted(phases[order], side="right") - 1]
         riders["weight"] = network.demand.sum() * mass[-1] / HOUR / size / density
         find_arrivals(usual, self._scanners.walks, riders, self._scanners.space(usual))
@@ -79,7 +87,7 @@ class Panel:
 
     def effect(self, service: Service, lost: np.ndarray, gained: np.ndarray) -> Effect:
         """What a change would do to these riders."""
-        space = self._scanners.space(service, self._size)
+        space = self._scanners.space(service, self.size)
         return effect_on(self._witnesses, service, self._scanners.walks, lost, gained, space)
 
     def follow(
@@ -89,7 +97,7 @@ class Panel:
 
         With no room left, new riders are drawn. So no search can fit itself to one sample.
         """
-        witnesses, touched = self._witnesses, np.empty(self._size, np.int32)
+        witnesses, touched = self._witnesses, np.empty(self.size, np.int32)
         touched = touched[: find_touched(witnesses, lost, gained, touched)]
         first, end = self._end, self._end + len(touched)
         if end > len(witnesses.riders):

@@ -8,6 +8,7 @@ import numpy as np
 
 from optimization.duties.hour import Orders
 from optimization.kernels.trips.layout import (
+    CHANGE_SECONDS,
     FIRST_START,
     HOUR,
     LAST_START,
@@ -54,6 +55,7 @@ def draw_crowd(network: Network, nowhere: int, count: int, rng: np.random.Genera
     riders = np.zeros(count, RIDER)
     riders["origin"] = origins[np.minimum(demand.cumsum().searchsorted(tickets), len(demand) - 1)]
     riders["destination"] = nowhere
+    riders["change"] = CHANGE_SECONDS
     riders["start"] = np.floor(FIRST_START + phases * (LAST_START - FIRST_START))
     riders["deadline"] = riders["start"] + LONGEST_TRIP
     riders = riders.take(riders["start"].argsort(kind="stable"))

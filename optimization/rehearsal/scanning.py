@@ -42,8 +42,9 @@ class Scanners:
         space: ScanSpace | None = getattr(self._local, "space", None)
         if space is None or len(space.aboard) < len(service.dropped) or len(space.touched) < riders:
             ready, alighted = labels(2, self.walks.nowhere + 1)
+            changes = np.zeros(LANES, np.int16)
             aboard = np.zeros(len(service.dropped) + 64, np.int64)
             touched = np.zeros(max(riders, len(space.touched) if space else 0), np.int32)
-            space = ScanSpace(ready, alighted, aboard, np.zeros(LANES, RIDER), touched)
+            space = ScanSpace(ready, alighted, changes, aboard, np.zeros(LANES, RIDER), touched)
             self._local.space = space
         return space

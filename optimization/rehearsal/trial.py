@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimization.kernels.trips.layout import Effect
 from optimization.rehearsal.connections import Connections, service_of
 from optimization.rehearsal.driving import Driver, Proposal, Working
 from optimization.rehearsal.panel import Panel
@@ -22,6 +21,7 @@ class Worth(NamedTuple):
     much_later: float
     earlier: float
     later: float
+    error: float = 0.0  # the standard error of `saved`, from the sampling of riders
 
 
 class Trial:
@@ -34,6 +34,7 @@ class Trial:
         panel_sizes: list[int],
         scanners: Scanners,
         rng: np.random.Generator,
+        wary: bool = False,
     ) -> None:
         network = driver.hour.operations.network
         self.driver = driver
@@ -42,10 +43,13 @@ class Trial:
         self._usual = service_of(driver.all_driven(driver.usual))
         self._now = Connections(driver.all_driven(self.workings))
         streams = zip(panel_sizes, rng.spawn(len(panel_sizes)), strict=True)
-        self._panels = [Panel(network, size, scanners, stream) for size, stream in streams]
-        scanners.spread(lambda panel: panel.draw(self._usual, self._now), self._panels)
+        self._panels = [Panel(network, size, scanners, stream, wary) for size, stream in streams]
+        self._sizes = [panel.size for panel in self._panels]
+        scanners.spread(lambda panel: panel.draw(self._usual, self._now), self._panels[::-1])
         self._riders = float(network.demand.sum())
-        mean_trip = float(np.mean([panel.mean_trip for panel in self._panels]))
+        mean_trip = float(
+            np.average([panel.mean_trip for panel in self._panels], weights=self._sizes)
+        )
         self.rider_seconds = self._riders * max(mean_trip, 1)  # of the slot, if nothing is done
 
     def worth(
@@ -57,18 +61,30 @@ class Trial:
         clearly above zero the other panels are spared, and the answer is None.
         """
         change = self._now.with_change(proposal.lost, proposal.gained)
-        sums = Effect(0, 0, 0, 0, 0)
-        for asked, panel in enumerate(self._panels, start=1):
-            sums = Effect(*(a + b for a, b in zip(sums, panel.effect(*change), strict=True)))
+        saved = variance = much_later = earlier = later = 0.0
+        asked, everyone = 0, sum(self._sizes)
+        for panel in self._panels:
+            effect = panel.effect(*change)
+            asked += panel.size
+            saved += panel.size * effect.seconds_saved
+            variance += panel.size**2 * effect.variance
+            much_later += panel.size * effect.much_later
+            earlier += panel.size * effect.earlier
+            later += panel.size * effect.later
             of_time, of_riders = 100 / self.rider_seconds / asked, 100 / self._riders / asked
+            error = of_time * math.sqrt(variance)
             worth = Worth(
-                saved=of_time * sums.seconds_saved,
-                much_later=of_riders * sums.much_later,
-                earlier=of_riders * sums.earlier,
-                later=of_riders * sums.later,
+                of_time * saved,
+                of_riders * much_later,
+                of_riders * earlier,
+                of_riders * later,
+                error,
             )
-            error = of_time * math.sqrt(sums.variance * (1 - asked / len(self._panels)))
-            if shortfall and shortfall(worth) >= _BENEFIT_OF_DOUBT * error:
+            if shortfall is None:
+                continue
+            # With all riders asked the error would be smaller, and the estimate could still move.
+            hoped = worth._replace(error=error * math.sqrt(asked / everyone))
+            if shortfall(hoped) >= _BENEFIT_OF_DOUBT * error * math.sqrt(1 - asked / everyone):
                 return None
         return worth
 
@@ -79,10 +95,12 @@ class Trial:
         for bus, working in proposal.workings.items():
             self.workings[bus] = working
         self._scanners.spread(
-            lambda panel: panel.follow(lost, gained, self._usual, self._now), self._panels
+            lambda panel: panel.follow(lost, gained, self._usual, self._now), self._panels[::-1]
         )
 
     def total(self) -> Worth:
         """The present state against doing nothing, by the panels' own riders."""
-        saved, much_later = np.mean([panel.totals() for panel in self._panels], axis=0).tolist()
+        saved, much_later = np.average(
+            [panel.totals() for panel in self._panels], axis=0, weights=self._sizes
+        ).tolist()
         return Worth(100 * saved / self.rider_seconds, 100 * much_later / self._riders, 0, 0)

@@ -51,6 +51,7 @@ RIDER = np.dtype(
         ("destination", np.int32),
         ("start", np.int32),
         ("deadline", np.int32),  # the rider gives up then
+        ("change", np.int32),  # the seconds that this rider needs to change buses
         ("arrival", np.int32),
         ("usual", np.int32),  # the arrival if nothing is done
         ("weight", np.float32),  # the real riders that this one stands for
@@ -89,6 +90,7 @@ class ScanSpace(NamedTuple):
 
     ready: np.ndarray  # labels: the earliest time to board at each stop
     alighted: np.ndarray  # labels: the earliest time to get off there
+    changes: np.ndarray  # a label of one stop: each lane's seconds to change buses
     aboard: np.ndarray  # for each trip, a bit for each lane that is on it
     block: np.ndarray  # riders
     touched: np.ndarray  # the numbers of riders

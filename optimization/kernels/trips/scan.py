@@ -14,7 +14,6 @@ from optimization.kernels.trips.lanes import (
     where,
 )
 from optimization.kernels.trips.layout import (
-    CHANGE_SECONDS,
     LANES,
     LONGEST_WALK,
     NEVER,
@@ -49,6 +48,7 @@ def _set_out(walks: Walks, block: np.ndarray, ready: np.ndarray, space: ScanSpac
     for lane in range(len(block)):
         rider = block[lane]
         earliest = min(earliest, rider.start)
+        space.changes[lane] = rider.change
         for walk in range(walks.first[rider.origin], walks.first[rider.origin + 1]):
             ready[walks.stop[walk] * LANES + lane] = rider.start + walks.seconds[walk]
     return earliest
@@ -99,7 +99,7 @@ def scan(
         if first_here and not service.dropped[connection.trip]:
             arrivals = where(first_here, arrives, splat(NEVER))
             store(alighted, head, earlier(load(alighted, head), arrivals))
-            arrivals = plus(arrivals, splat(CHANGE_SECONDS))
+            arrivals = plus(arrivals, load(space.changes, 0))
             for walk in range(walks.first[head], walks.first[head + 1]):
                 stop = walks.stop[np.uint64(walk)]
                 walked = plus(arrivals, splat(walks.seconds[np.uint64(walk)]))
@@ -114,7 +114,7 @@ def arrival_at(
     rider = block[lane]
     label = ready[np.uint64(stop * LANES + lane)]
     if label > rider.start + LONGEST_WALK:
-        return min(label - CHANGE_SECONDS, rider.deadline)
+        return min(label - rider.change, rider.deadline)
     # So close to the origin, the label may come from the first walk and hold no change of bus.
     best = as_int(rider.deadline)
     for walk in range(walks.first[stop], walks.first[stop + 1]):

@@ -19,7 +19,7 @@ from optimization.kernels.trips.layout import (
 )
 from optimization.kernels.trips.scan import arrival_at, scan
 
-_WORTH_HAVING = 10  # seconds; a new trip that saves a rider less is taken to save nothing
+_WORTH_HAVING = 20  # seconds; a new trip that saves a rider less is taken to save nothing
 
 
 @helper
@@ -35,6 +35,7 @@ def _scan_backwards(
     for lane in range(len(block)):
         mirrored = space.block[lane]
         mirrored.origin = block[lane].destination
+        mirrored.change = block[lane].change
         mirrored.destination = walks.nowhere
         mirrored.start = margin - block[lane].arrival
         mirrored.deadline = -block[lane].start
