@@ -167,7 +167,9 @@ def test_the_keyboard_shows_a_change_on_the_map_and_in_a_diagram(look, width):
 
 def test_the_map_opens_on_the_changes_and_moves_by_keyboard(look, town):
     page = look(view_of(proposal(change(1, order(ROUTE[:-1])))))
-    assert 0 < hops_drawn(page, "road") < len(town.distinct_links) / 2
+    assert hops_drawn(page, "road") == len(town.distinct_links)
+    widths = [page.locator(part).bounding_box()["width"] for part in ("#map .road", "#map")]
+    assert widths[0] > 2 * widths[1]
 
     def dropped():
         return page.locator("#map .dropped").evaluate("p => [p.getBBox().x, p.getBBox().height]")
@@ -277,8 +279,9 @@ def test_users_text_stays_text_and_stops_need_no_position(look, town):
     page = look(view, network=replace(town, stops=stops, name=nasty), width=375)
     page.click(".change h3 button")
     assert page.evaluate("window.hacked") is None and not page.locator("main img").count()
-    for part in ("#where", "h1", "#notes", ".who", ".change ul", "h4", ".detail table", "#map"):
+    for part in ("#where", "h1", "#notes", ".who", ".change ul", "h4", ".detail table"):
         assert nasty in page.text_content(part)
+    assert "</script><script>" in page.text_content("#map")  # long names are cut short there
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     policy = page.get_attribute("meta[http-equiv]", "content")
     assert policy == "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'"

@@ -52,7 +52,7 @@ function drawDiagram(trips, [first, last], width) {
   const stopLabels = named.map((place) => {
     const name = platformName(stops[place]);
     const at = { x: left - 6, y: y(route[place]) + 4, "text-anchor": "end" };
-    return svg("text", at, shortened(name, left - 6), svg("title", {}, name));
+    return svg("text", at, shortened(name, left - 12), svg("title", {}, name));
   });
   const every = [5, 10, 15, 30, 60, 120].find((step) => x(step) - x(0) >= 44) ?? 240;
   const hours = [];

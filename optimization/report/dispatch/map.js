@@ -49,6 +49,9 @@ function setMap(chosen) {
     added: along("added"),
     dropped: along("dropped"),
   };
+  // Solid lines are written once, in metres, and then only moved. Dashes would be slow that way.
+  const inMetres = (name) => svg("path", { class: name, d: map.layers[name].map((course) => `M${course.join(" ")}`).join("") });
+  map.solid = svg("g", { class: "solid" }, ...["road", "slow", "jam", "same", "added"].map(inMetres));
   map.closed = [...new Set(closed)];
   const missed = chosen ? all("missed") : pointsOf(current.closure?.some ?? []);
   map.missed = [...new Set(missed)].filter((point) => !closed.includes(point));
@@ -105,7 +108,7 @@ function drawMap() {
     const points = course.map(pixels);
     return beyond.some((edge) => points.every(edge)) ? "" : `M${points.map(pair).join(" ")}`;
   };
-  const paths = Object.entries(map.layers).map(([name, layer]) => svg("path", { class: name, d: layer.map(stroke).join("") }));
+  map.solid.setAttribute("transform", `translate(${pixels([0, 0])}) scale(${map.scale},${-map.scale})`);
   const marks = (name, points, shape) => svg("path", { class: name, d: seen(points).map((at) => `M${pair(at)}${shape}`).join("") });
   const ring = (radius) => `m${-radius},0a${radius},${radius} 0 1 0 ${2 * radius},0a${radius},${radius} 0 1 0 ${-2 * radius},0`;
 
@@ -121,7 +124,8 @@ function drawMap() {
   }
   const { badges, taken } = drawBadges(pixels, inside);
   box.replaceChildren(
-    ...paths,
+    map.solid,
+    svg("path", { class: "dropped", d: map.layers.dropped.map(stroke).join("") }),
     marks("stop", [...map.called, ...others], ring(1 + 2 * weight)),
     marks("missed", map.missed, ring(1.5 + 3 * weight)),
     marks("closed", map.closed, "m-5,-5l10,10m0,-10l-10,10"),
