@@ -3,14 +3,15 @@ defaults:
   - search: memetic
   - select: guarded
   - planning
+  - dispatching
   - _self_
   - traffic: simulated
 
 trigger:
   tolerance: 0.1
-  on_calm: original  # or keep: a calm slot keeps the last plan
+  on_calm: original  # or keep: a calm slot keeps the last plan, on a network without a timetable
 # for traffic=live
 times: null             # link times from another forecaster
 approval: manual        # or automatic
-keep_timetables: false  # in the exported feed, leave routes that the plan does not change on their timetables
+keep_timetables: false  # no effect: only the trips that change are ever touched
 out: outputs/hourly

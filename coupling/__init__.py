@@ -1,7 +1,9 @@
-"""Forecast -> Rule 1 -> redesign -> announcement, and the studies."""
+"""Forecast -> Rule 1 -> line plan -> dispatch -> announcement, and the studies."""
 
 from coupling.decisions.decision import Decision, load_decisions
-from coupling.decisions.planner import Planner, Trigger, decide_slots, deviation
+from coupling.decisions.planner import Planner
+from coupling.decisions.rolling import decide_slots
+from coupling.decisions.trigger import Trigger, deviation
 from coupling.live import Setup, approve_slot, decide_live
 from coupling.studies import Study, StudySettings, run_study
 from coupling.traffic.measured import MeasuredTraffic

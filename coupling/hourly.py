@@ -2,6 +2,7 @@
 
 Examples:
   python -m coupling.hourly
+  python -m coupling.hourly network=town
   python -m coupling.hourly trigger.tolerance=0.2 traffic.peak_cv=1
   python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv \\
     traffic.sensors=pairs.csv
@@ -9,26 +10,28 @@ Examples:
     traffic.readings=latest.csv
   python -m coupling.hourly traffic=live network=my-city times=forecast.csv approval=automatic
 
-With no options it plays one simulated day on Mandl's network. Add traffic=replay or traffic=live to
---help to see their options. A live run exits with status 3 when a failure leaves the original
-running.
+With no options it plays one simulated day on Mandl's network. On a network with a timetable,
+such as town, the lines only give ideas: each hour gets changes to trips, and the figures are those
+of their rehearsal. Add traffic=replay or traffic=live to --help to see their options. A live run
+exits with status 3 when the forecast or the search fails.
 """
 
 from dataclasses import dataclass, fields
 from pathlib import Path
 
-from coupling.decisions.decision import write_decisions
-from coupling.decisions.planner import decide_slots
-from coupling.decisions.report import TABLE_HEAD, decisions_page, summary, table_row
+from coupling.decisions.decision import slot_folder, write_decisions
+from coupling.decisions.report import decisions_page, summary, table_head, table_row
+from coupling.decisions.rolling import decide_slots
 from coupling.live import Setup, decide_live
-from coupling.live.record import SETUP, slot_folder
+from coupling.live.dispatches import write_dispatch
+from coupling.live.record import SETUP
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.storage import check_writable, publish
-from optimization import network_folder
+from optimization import DISPATCH_FILE, network_folder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +48,11 @@ def run_live(options: Options) -> int:
     setup = Setup(**{field.name: getattr(options, field.name) for field in fields(Setup)})
     decision, fresh = decide_live(setup, options.traffic, options.out, options.times)
     print(
-        TABLE_HEAD,
+        table_head(decision),
         table_row(decision),
         "",
         f"{decision.slot.isoformat()}: {decision.reason}.",
+        *(decision.dispatch.lines() if decision.dispatch else ()),
         *decision.notes,
         sep="\n",
     )
@@ -88,16 +92,23 @@ def run(options: Options) -> int:
         for decision in decide_slots(network, traffic, options.settings, options.trigger):
             decisions.append(decision)
             if len(decisions) == 1:
-                print(TABLE_HEAD)
+                print(table_head(decision))
             print(table_row(decision), flush=True)
     except KeyboardInterrupt:
         if not decisions:
             raise
     with publish(options.out) as scratch:
         write_decisions(scratch, decisions)
+        for decision in decisions:
+            if decision.full_dispatch:
+                folder = slot_folder(scratch, decision.slot)
+                write_dispatch(folder / DISPATCH_FILE, decision.full_dispatch)
         page = decisions_page(network, options.settings, options.trigger, decisions)
         (scratch / "report.html").write_text(page, encoding="utf-8")
-    print("", traffic.note, *network.notes, *summary(decisions), sep="\n")
+    notes = (traffic.note, *network.notes)
+    if decisions[0].dispatch:
+        notes = tuple(dict.fromkeys(note for d in decisions for note in d.general_notes or ()))
+    print("", *notes, *summary(decisions), sep="\n")
     print(f"decisions.jsonl and report.html are in {options.out}")
     return 0
 

@@ -21,8 +21,6 @@ from optimization.front.indicators import front_quality as front_quality
 from optimization.gtfs import (
     FeedProvenance as FeedProvenance,
     ImportSettings,
-    SlotPlan as SlotPlan,
-    export_feed as export_feed,
     import_feed,
 )
 from optimization.gtfs.provenance import FEED_FILE as FEED_FILE

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -8,9 +9,10 @@ import pandas as pd
 import pytest
 
 from coupling import load_decisions
+from coupling.decisions import fallback
 from coupling.live import deciding, worker
 from coupling.traffic.measured import next_hour
-from coupling.traffic.source import NoForecastError
+from tests.live_runs import snapshot, work_here
 
 LIVE = ["traffic=live", "budget.evaluations=3000", "out=live"]
 
@@ -24,22 +26,7 @@ def jam(tmp_path):
 @pytest.fixture
 def in_process(monkeypatch):
     """Spares tests of the record a child process each."""
-
-    def supervise(request):
-        try:
-            yield from worker.work(request)
-        except NoForecastError as error:
-            yield worker.Failure(str(error))
-
-    monkeypatch.setattr(deciding, "supervise", supervise)
-
-
-def snapshot(folder):
-    return {
-        path: (path.read_bytes(), path.stat().st_mtime_ns)
-        for path in folder.rglob("[!.]*")
-        if path.is_file()
-    }
+    monkeypatch.setattr(deciding, "supervise", work_here)
 
 
 def status(tmp_path):
@@ -219,6 +206,53 @@ def test_the_deadline_ends_a_run_that_hangs(command, tmp_path, trained, jam):
     assert (
         decision.triggered and not decision.redesigned and "the deadline passed" in decision.reason
     )
+
+
+def miss_the_deadline(request):
+    yield worker.Forecast(request.times, None)
+    yield worker.Failure("the deadline passed")
+
+
+def lose_the_forecast(_):
+    yield worker.Failure("the readings are stale")
+
+
+@pytest.mark.parametrize("failure", [miss_the_deadline, lose_the_forecast])
+def test_a_failure_still_keeps_the_lines_off_a_closed_link(
+    command, tmp_path, jam, monkeypatch, mandl, failure
+):
+    monkeypatch.setattr(deciding, "supervise", failure)
+    for hour in ("07", "08"):
+        now = f"traffic.now=2024-06-03 {hour}:02"
+        run = command("coupling.hourly", *jam, "rules.closed=[6|8]", now, status=3)
+    assert "08:00:00+03:00 is expired: the usual trips cross a closed link" in run.err
+    decision = load_decisions("live")[-1]
+    assert any(("6", "8") in line.links for line in mandl.original)
+    assert not any(("6", "8") in line.links for line in decision.plan.plan)
+    assert (decision.approval, decision.plan.plan.vehicles) == ("proposed", 40)
+    shutil.copytree("live", "copy")
+    assert "Line L" in command("coupling.approve", "out=copy", "now=2024-06-03 08:30").out
+    run = command("coupling.approve", "out=live", "reject=true", "now=2024-06-03 08:30")
+    assert "cross a closed link" in run.out and "cross a closed link" in status(tmp_path)["reason"]
+
+
+def test_a_failure_says_so_when_no_way_round_a_closed_link_is_found_in_time(
+    command, tmp_path, jam, monkeypatch, mandl
+):
+    monkeypatch.setattr(deciding, "supervise", miss_the_deadline)
+    monkeypatch.setattr(fallback, "REPAIR_SECONDS", 0)
+    command("coupling.hourly", *jam, "rules.closed=[6|8]", status=3)
+    [decision] = load_decisions("live")
+    assert decision.plan.plan == mandl.original and decision.approval is None
+    page = (tmp_path / "live/report.html").read_text()
+    for words in (decision.reason, status(tmp_path)["reason"], page):
+        assert "it crosses a closed link" in words
+
+
+def test_a_line_plan_cannot_be_approved_in_part(command, jam, in_process):
+    command("coupling.hourly", *jam, "traffic.now=2024-06-03 07:02")
+    run = command("coupling.approve", "out=live", "changes=[1]", "now=2024-06-03 07:30", status=2)
+    assert "as a whole" in run.err and load_decisions("live")[0].approval == "proposed"
 
 
 def test_a_live_record_and_a_simulation_never_share_a_folder(command, jam, in_process):

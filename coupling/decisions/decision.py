@@ -9,15 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coupling.decisions.rehearsed import DispatchSummary
 from lineshift.storage import FORMAT, existing, parse_json, stored_fields, write_text
-from optimization import Metrics, ScoredPlan, Verdict
+from optimization import Dispatch, Metrics, ScoredPlan, Verdict
 
 RECORD = "decisions.jsonl"
 
 
 @dataclass(frozen=True)
 class Decision:
-    """Which plan runs in one slot, and why.
+    """What runs in one slot, and why.
+
+    On a network with a timetable that is the `dispatch`. The `plan` is then only the idea behind
+    it, and `redesigned`, `reason`, `expected` and `realized` speak of the changes to trips.
 
     Attributes:
         slot: The start of the hour.
@@ -37,6 +41,9 @@ class Decision:
             the record does not say.
         general_notes: The notes on the traffic and the network, which hold for any plan.
             None where the record does not set them apart.
+        dispatch: The changes to trips and their rehearsed figures. None without a timetable, and
+            in records from before there were dispatches.
+        full_dispatch: The same with every bus's orders. It is stored as the slot's dispatch.json.
 
     Example:
         >>> from coupling import Planner
@@ -62,15 +69,17 @@ class Decision:
     front: tuple[tuple[float, ...], ...] = field(default=(), compare=False, repr=False)
     verdict: Verdict | None = None
     general_notes: tuple[str, ...] | None = field(default=None, compare=False, repr=False)
+    dispatch: DispatchSummary | None = None
+    full_dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
 
     @property
     def changes_service(self) -> bool:
-        """Whether another plan than the original runs, or ran."""
-        return (
-            self.approval in (None, "approved")
-            and self.expected is not None
-            and self.expected != UNCHANGED
-        )
+        """Whether another service than the usual one runs, or ran."""
+        if self.approval not in (None, "approved"):
+            return False
+        if self.dispatch:
+            return bool(self.dispatch.changes)
+        return self.expected is not None and self.expected != UNCHANGED
 
     def to_json(self) -> dict[str, Any]:
         """A row of decisions.jsonl. An optional key is written only when it is known."""
@@ -80,7 +89,7 @@ class Decision:
         }
         content |= {
             name: part.to_json()
-            for name in ("plan", "expected", "realized")
+            for name in ("plan", "expected", "realized", "dispatch")
             if (part := getattr(self, name))
         }
         if self.approval:
@@ -94,7 +103,7 @@ class Decision:
 
     @classmethod
     def from_json(cls, content: dict[str, Any]) -> "Decision":
-        """The decision in a row of decisions.jsonl, without its `times` and `front`."""
+        """The decision in a row of decisions.jsonl, without `times`, `front` or `full_dispatch`."""
         expected, realized = (
             Metrics(**content[name]) if name in content else None
             for name in ("expected", "realized")
@@ -113,6 +122,9 @@ class Decision:
             notes=tuple(content.get("notes", ())),
             verdict=Verdict(content["verdict"]) if "verdict" in content else None,
             general_notes=tuple(content["general_notes"]) if "general_notes" in content else None,
+            dispatch=DispatchSummary.from_json(content["dispatch"])
+            if "dispatch" in content
+            else None,
         )
 
 
@@ -127,6 +139,11 @@ UNCHANGED = Metrics(
     unserved_demand=0,
     passenger_hours_saved=0,
 )
+
+
+def slot_folder(out: str | Path, slot: pd.Timestamp) -> Path:
+    """Named with the offset, since an hour comes twice when the clocks go back."""
+    return Path(out) / "slots" / f"{slot:%Y-%m-%dT%H%M%z}"
 
 
 def write_decisions(folder: str | Path, decisions: Iterable[Decision]) -> None:
@@ -144,7 +161,7 @@ def load_decisions(path: str | Path) -> list[Decision]:
         path: A decisions.jsonl, or the folder that holds one.
 
     Returns:
-        The decisions in the file's order, without their `times` and `front`.
+        The decisions in the file's order, without their `times`, `front` and `full_dispatch`.
 
     Raises:
         InputError: The file is missing or damaged, or has a newer format.

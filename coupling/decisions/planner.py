@@ -1,89 +1,50 @@
-"""Rule 1, slot after slot."""
+"""One slot's decision: Rule 1, the line plan and, with a timetable, the dispatch."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NoReturn
 
 import numpy as np
 import pandas as pd
 
+from coupling.decisions.budgets import SlotBudget
 from coupling.decisions.decision import Decision
-from coupling.traffic.source import NoForecastError, Traffic
-from lineshift.errors import require, require_choice
+from coupling.decisions.fallback import fallback_dispatch, fallback_plan
+from coupling.decisions.searching import Redesign, search_slot
+from coupling.decisions.trigger import Trigger, deviation
+from coupling.decisions.trips import REACH, SlotTrips, operations_of, seeded
+from coupling.traffic.errors import ForecastErrors
 from optimization import (
+    Dispatch,
     Evaluator,
     Network,
     Plan,
     Result,
+    Rules,
     Settings,
+    Verdict,
     broken_rules,
     check_settings,
-    evaluate_plan,
+    has_timetable,
     redesign_lines,
     unverified_notes,
 )
 
 log = logging.getLogger(__name__)
 
-Redesign = Callable[[Network, np.ndarray, Settings, Sequence[Plan]], Result]
-
-
-@dataclass(frozen=True)
-class Trigger:
-    """Rule 1: search only when the forecast is far enough from normal.
-
-    Attributes:
-        tolerance: The `deviation` above which a search runs, as a share of nominal link time.
-        on_calm: What runs in a calm slot: "original", or "keep" for the last slot's plan.
-
-    Raises:
-        InputError: The tolerance is negative, or `on_calm` is neither choice.
-
-    Example:
-        >>> trigger = Trigger(tolerance=0.1)
-        >>> trigger.fires(0.1), trigger.fires(0.25)
-        (False, True)
-    """
-
-    tolerance: float = 0.1
-    on_calm: str = "original"
-
-    def __post_init__(self) -> None:
-        require(self.tolerance >= 0, "trigger.tolerance cannot be negative")
-        require_choice("trigger.on_calm", self.on_calm, ("original", "keep"))
-
-    def fires(self, deviation: float) -> bool:
-        """Whether a deviation, as a share, is strictly above the tolerance."""
-        # Equal is not above, however the mean was rounded.
-        return deviation > self.tolerance + 1e-12
-
-
-def deviation(network: Network, times: np.ndarray) -> float:
-    """How far link times are from normal: the mean over links of |time - nominal| / nominal.
-
-    A two-way link counts once, with the mean of its two directions.
-
-    Args:
-        network: Gives the nominal times.
-        times: Minutes, in the order of `network.links`.
-
-    Returns:
-        A share: 0.1 means that the average link is 10% slower or faster than usual.
-
-    Example:
-        >>> from optimization import load_network
-        >>> network = load_network("mandl")
-        >>> round(deviation(network, 1.25 * network.nominal), 3)
-        0.25
-    """
-    relative = np.abs(times - network.nominal) / network.nominal
-    by_link = np.bincount(network.undirected, relative) / np.bincount(network.undirected)
-    return float(by_link.mean())
+_NOT_KEPT = (
+    "trigger.on_calm=keep has no effect: changes to trips cannot be carried into another hour."
+)
 
 
 @dataclass
 class Planner:
-    """Decides one slot at a time, always against the original, so that changes never pile up.
+    """Decides one slot at a time. A line plan is always made from the original.
+
+    On a network with a timetable the line plan only seeds a dispatch, whose rehearsal gives the
+    figures. Each dispatch is taken to run, so the next slot starts from the duties that it leaves.
 
     Attributes:
         network: The network, with its original plan.
@@ -94,6 +55,9 @@ class Planner:
         last_plan: The plan of the slot before, which `on_calm="keep"` keeps.
         last_front: The plans that the next search starts from.
         interrupted: Whether Ctrl-C ended the last search.
+        earlier: The recent decisions whose changes to trips run, with their `full_dispatch`.
+        errors: Of the forecasts, for the rehearsal. Default: `settings.dispatch.forecast_error`.
+        most_seconds: A cap on the line plan and the dispatch together, whatever the budget.
 
     Example:
         >>> from optimization import Budget, load_network
@@ -112,126 +76,182 @@ class Planner:
     last_plan: Plan | None = None
     last_front: Sequence[Plan] = ()
     interrupted: bool = False
+    earlier: Sequence[Decision] = ()
+    errors: ForecastErrors | None = None
+    most_seconds: float | None = None
+
+    @cached_property
+    def _has_timetable(self) -> bool:
+        return has_timetable(self.network)
+
+    def check_settings(self) -> None:
+        """Refuse settings that leave no line plan. With a timetable, a slot needs none."""
+        only_search = Settings(search=self.settings.search)
+        check_settings(self.network, only_search if self._has_timetable else self.settings)
+
+    def check_rules(self) -> None:
+        """Refuse rules that a timetable's imported hour cannot keep, before any slot is played."""
+        if self.settings.rules != Rules():
+            self._trips(operations_of(self.network).usual_slot()).forced(None)
 
     def decide(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
-        """Apply Rule 1, and search if it fires or the plan would break an operator's rule.
+        """Apply Rule 1, and search if it fires or the usual service breaks an operator's rule.
 
         Args:
             slot: The start of the hour.
             times: The forecast, in minutes, in the order of `network.links`.
 
         Returns:
-            The decision. If the search raises an error, it holds the original and is `failed`.
+            The decision. If the search raises an error, it is `failed`, and holds the usual
+            service, kept off any closed link.
+
+        Raises:
+            InputError: With a timetable, a rule names what is not there, or locks a route that
+                drives a closed link.
         """
-        network, settings, tolerance = self.network, self.settings, self.trigger.tolerance
-        evaluator = Evaluator(network, times, settings.service)
-        strayed = deviation(network, times)
+        if self._has_timetable:
+            return self._decide_trips(slot, times)
+        return self._decide_lines(slot, times)
+
+    def stand_down(self, slot: pd.Timestamp, cause: object) -> Decision:
+        """The decision when `cause` left no forecast: the usual service, off any closed link."""
+        self.last_plan, network = None, self.network
+        evaluator = Evaluator(network, None, self.settings.service)
+        if self._has_timetable:
+            trips = self._trips(slot)
+            decision = self._decision(slot, None, evaluator, network.original, failed=True)
+            return self._dispatched(trips, decision, fallback_dispatch(trips, None, cause))
+        plan, reason = fallback_plan(network, None, seeded(self.settings, slot), cause)
+        decision = self._decision(slot, None, evaluator, plan, failed=True)
+        if plan == network.original:
+            return replace(decision, reason=reason)
+        return self._with_line_figures(decision, evaluator, reason)
+
+    def fall_back(self, slot: pd.Timestamp, times: np.ndarray, cause: object) -> Decision:
+        """The decision when `cause` ended a search elsewhere. It does not search again."""
+
+        def fail(*_: object) -> NoReturn:
+            raise RuntimeError(cause)
+
+        if not self._has_timetable:
+            return replace(self, redesign=fail).decide(slot, times)
+        trips, network = self._trips(slot), self.network
+        evaluator = Evaluator(network, times, self.settings.service)
+        decision = self._decision(slot, times, evaluator, network.original, failed=True)
+        dispatch = fallback_dispatch(trips, times, f"the search failed ({cause})")
+        return self._dispatched(trips, decision, dispatch)
+
+    def scored(self, decision: Decision, outcome: np.ndarray | None) -> Decision:
+        """The decision with its metrics under `outcome`, the link times that came, in minutes."""
+        if outcome is None:
+            return decision
+        if self._has_timetable:
+            return self._trips(decision.slot).scored(decision, outcome)
+        evaluator = Evaluator(self.network, outcome, self.settings.service)
+        return replace(decision, realized=evaluator.compare(decision.plan.plan))
+
+    def _decide_lines(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
+        network, settings = self.network, seeded(self.settings, slot)
+        evaluator, strayed = Evaluator(network, times, settings.service), deviation(network, times)
         triggered = self.trigger.fires(strayed)
-        plan, result, failed = network.original, None, False
-        reason = (
-            f"calm: traffic is forecast {strayed:.1%} from normal, "
-            f"within the tolerance of {tolerance:.1%}"
-        )
+        plan, result, failed, reason = network.original, None, False, self._calm(strayed)
         may_keep = not triggered and self.trigger.on_calm == "keep"
         if may_keep and self.last_plan is not None and self.last_plan != network.original:
             plan = self.last_plan
             reason += "; the last plan is kept"
         # A closed link does not open because the hour is calm.
         if triggered or broken_rules(evaluator, settings, plan):
-            seeds = np.random.SeedSequence([settings.seed, int(slot.timestamp())])
-            seeded = replace(settings, seed=int(seeds.generate_state(1)[0]))
             try:
-                result = self.redesign(network, times, seeded, self.last_front)
+                result = self.redesign(network, times, settings, self.last_front)
             except Exception as error:  # whatever went wrong, buses need a plan
-                plan, failed = network.original, True
-                reason = f"the search failed ({error}), so the original runs"
+                cause, failed = f"the search failed ({error})", True
+                plan, reason = fallback_plan(network, times, settings, cause)
                 log.warning("%s: %s", slot.isoformat(), reason)
             else:
                 plan, reason = result.selected.plan, result.reason
                 self.interrupted = result.interrupted
-                self.last_front = [*(scored.plan for scored in result.front), plan]
         self.last_plan = plan
-        general_notes = (*self.notes, *network.notes)
-        return Decision(
-            slot,
-            strayed,
-            triggered,
-            redesigned=result is not None and result.redesigned,
-            reason=reason,
-            plan=evaluator.score(plan, settings.objective),
-            failed=failed,
-            expected=evaluator.compare(plan),
-            notes=(*general_notes, *unverified_notes(network, plan)),
-            times=times,
-            front=tuple(scored.objectives for scored in result.front) if result else (),
-            verdict=result.verdict if result else None,
-            general_notes=general_notes,
+        decision = self._decision(slot, times, evaluator, plan, result, failed)
+        return self._with_line_figures(decision, evaluator, reason, result)
+
+    def _decide_trips(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
+        network, trips, strayed = self.network, self._trips(slot), deviation(self.network, times)
+        dispatch = trips.usual
+        budget = SlotBudget(self.settings.budget, self.most_seconds)
+        result, failed, notes = None, False, tuple[str, ...]()
+        search = bool(dispatch.trips) and self.trigger.fires(strayed)
+        if self.settings.rules.closed and not search:  # it does not open because the hour is calm
+            dispatch = trips.forced(times)
+            search = bool(dispatch.changes)
+        if search:
+            found = search_slot(trips, times, budget, self.redesign, self.last_front)
+            dispatch, result, failed, notes = found
+            self.interrupted = dispatch.interrupted
+        elif dispatch.trips:
+            dispatch = replace(dispatch, reason=self._calm(strayed))
+        plan = result.selected.plan if result else network.original
+        evaluator = Evaluator(network, times, self.settings.service)
+        decision = self._decision(slot, times, evaluator, plan, result, failed)
+        return self._dispatched(trips, decision, dispatch, notes)
+
+    def _trips(self, slot: pd.Timestamp) -> SlotTrips:
+        return SlotTrips(self.network, slot, self.settings, self.earlier, self.errors)
+
+    def _calm(self, strayed: float) -> str:
+        return (
+            f"calm: traffic is forecast {strayed:.1%} from normal, "
+            f"within the tolerance of {self.trigger.tolerance:.1%}"
         )
 
-    def stand_down(self, slot: pd.Timestamp, cause: object) -> Decision:
-        """The decision when `cause` left no forecast: the original, scored on nominal times."""
-        self.last_plan = None
-        plan = evaluate_plan(
-            self.network, None, None, self.settings.service, self.settings.objective
-        )
+    def _decision(
+        self,
+        slot: pd.Timestamp,
+        times: np.ndarray | None,
+        evaluator: Evaluator,
+        plan: Plan,
+        result: Result | None = None,
+        failed: bool = False,
+    ) -> Decision:
+        """A decision that still lacks its reason and figures. It keeps the front for next time."""
+        if result:
+            self.last_front = [*(scored.plan for scored in result.front), plan]
+        strayed = None if times is None else deviation(self.network, times)
         notes = (*self.notes, *self.network.notes)
         return Decision(
             slot,
-            deviation=None,
-            triggered=False,
+            strayed,
+            triggered=strayed is not None and self.trigger.fires(strayed),
             redesigned=False,
-            reason=f"{cause}, so the original runs",
-            plan=plan,
-            failed=True,
+            reason="",
+            plan=evaluator.score(plan, self.settings.objective),
+            failed=failed,
             notes=notes,
+            times=times,
+            front=tuple(scored.objectives for scored in result.front) if result else (),
             general_notes=notes,
         )
 
-    def scored(self, decision: Decision, outcome: np.ndarray | None) -> Decision:
-        """The decision with its metrics under `outcome`, the link times that came, in minutes."""
-        if outcome is None:
-            return decision
-        evaluator = Evaluator(self.network, outcome, self.settings.service)
-        return replace(decision, realized=evaluator.compare(decision.plan.plan))
+    def _with_line_figures(
+        self, decision: Decision, evaluator: Evaluator, reason: str, result: Result | None = None
+    ) -> Decision:
+        plan = decision.plan.plan
+        mended = decision.failed and plan != self.network.original
+        verdict = Verdict.FORCED if mended else None
+        return replace(
+            decision,
+            redesigned=result.redesigned if result else mended,
+            reason=reason,
+            expected=evaluator.compare(plan),
+            notes=(*decision.notes, *unverified_notes(self.network, plan)),
+            verdict=result.verdict if result else verdict,
+        )
 
-
-def decide_slots(
-    network: Network,
-    traffic: Traffic,
-    settings: Settings | None = None,
-    trigger: Trigger | None = None,
-) -> Iterator[Decision]:
-    """Forecast, apply Rule 1, redesign and score, for each of the traffic's slots in turn.
-
-    Args:
-        network: The network, with its original plan.
-        traffic: Gives the slots, their forecasts and their outcomes.
-        settings: Of each slot's search; by default `Settings()`.
-        trigger: When to search; by default `Trigger()`.
-
-    Yields:
-        A decision for each slot, as soon as it is made. A slot without a forecast gets the
-        original. A search that Ctrl-C ends gives the last decision.
-
-    Raises:
-        InputError: The settings do not fit the network, or the traffic cannot give its slots.
-
-    Example:
-        >>> from coupling import SimulatedTraffic, TrafficSettings
-        >>> from optimization import Budget, load_network
-        >>> network = load_network("mandl")
-        >>> traffic = SimulatedTraffic(network, TrafficSettings(hours=2))
-        >>> quick = Settings(budget=Budget(evaluations=500))
-        >>> [decision.slot.hour for decision in decide_slots(network, traffic, quick)]
-        [0, 1]
-    """
-    planner = Planner(network, settings or Settings(), trigger or Trigger(), (traffic.note,))
-    check_settings(network, planner.settings)
-    for slot in traffic.slots():
-        try:
-            decision = planner.decide(slot, traffic.forecast(slot))
-        except NoForecastError as error:
-            decision = planner.stand_down(slot, error)
-        yield planner.scored(decision, traffic.outcome(slot))
-        if planner.interrupted:
-            return
+    def _dispatched(
+        self, trips: SlotTrips, decision: Decision, dispatch: Dispatch, notes: Sequence[str] = ()
+    ) -> Decision:
+        not_kept = [_NOT_KEPT] if self.trigger.on_calm == "keep" else []
+        general = (*decision.notes, *trips.notes, *not_kept, *notes)
+        decision = trips.recorded(replace(decision, general_notes=general), dispatch)
+        recent = [d for d in self.earlier if decision.slot - REACH <= d.slot < decision.slot]
+        self.earlier = [*recent, decision] if dispatch.changes else recent
+        return decision

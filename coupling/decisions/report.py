@@ -3,22 +3,29 @@
 from collections.abc import Callable, Sequence
 
 from coupling.decisions.decision import Decision
-from coupling.decisions.planner import Trigger
-from optimization import Network, Settings, View, render_page
+from coupling.decisions.dispatch_report import dispatch_summary, dispatch_view
+from coupling.decisions.trigger import Trigger
+from optimization import Network, Settings, View, has_timetable, render_dispatch_page, render_page
 
-TABLE_HEAD = (
-    f"{'slot':<18}{'deviation':>9}  {'decision':<12}"
-    f"{'overlap':>8}{'forecast gain':>15}{'outcome':>9}"
-)
+
+def table_head(decision: Decision) -> str:
+    """The heading over the rows of decisions like this one."""
+    extent = "changes" if decision.dispatch else "overlap"
+    return (
+        f"{'slot':<18}{'deviation':>9}  {'decision':<12}"
+        f"{extent:>8}{'forecast gain':>15}{'outcome':>9}"
+    )
 
 
 def table_row(decision: Decision) -> str:
-    """A line under `TABLE_HEAD`. The figures are blank where the original runs."""
+    """A line under `table_head`. The figures are blank where the usual service runs."""
     strayed = "-" if decision.deviation is None else f"{decision.deviation:.1%}"
     row = f"{decision.slot:%Y-%m-%d %H:%M}  {strayed:>9}  {_table_word(decision):<12}"
     if decision.expected and (decision.redesigned or decision.changes_service):
         outcome = f"{decision.realized.tti_weighted:.1f}%" if decision.realized else "-"
-        row += f"{decision.plan.overlap:>8.0%}{decision.expected.tti_weighted:>14.1f}%{outcome:>9}"
+        dispatch = decision.dispatch
+        extent = str(len(dispatch.changes)) if dispatch else f"{decision.plan.overlap:.0%}"
+        row += f"{extent:>8}{decision.expected.tti_weighted:>14.1f}%{outcome:>9}"
     return row.rstrip()
 
 
@@ -28,7 +35,9 @@ def _table_word(decision: Decision) -> str:
     if decision.approval:
         return decision.approval
     if decision.redesigned:
-        return "redesigned"
+        return "dispatched" if decision.dispatch else "redesigned"
+    if decision.dispatch and not decision.dispatch.trips:
+        return "no service"
     if decision.triggered:
         return "no gain"
     return "last plan" if decision.changes_service else "calm"
@@ -36,6 +45,8 @@ def _table_word(decision: Decision) -> str:
 
 def summary(decisions: Sequence[Decision]) -> list[str]:
     """A few plain sentences on a run of slots."""
+    if any(decision.dispatch for decision in decisions):
+        return dispatch_summary(decisions)
     triggered, failed = sum(d.triggered for d in decisions), sum(d.failed for d in decisions)
     sentences = [
         f"In {triggered} of {len(decisions)} hours traffic was forecast far enough from normal "
@@ -54,9 +65,16 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
             f"{worse} of those hours turned out worse than the usual plan, "
             f"and on average {losers:.1f}% of passengers took at least 20% longer.",
         ]
-    if failed:
+    mended = sum(d.failed and d.redesigned for d in decisions)
+    if failed > mended:
         sentences.append(
-            f"In {failed} of the hours the forecast or the search failed, and the usual plan ran."
+            f"In {failed - mended} of the hours the forecast or the search failed, "
+            "and the usual plan ran."
+        )
+    if mended:
+        sentences.append(
+            f"In {mended} of the hours the forecast or the search failed, "
+            "and the usual plan was only mended to keep off closed links."
         )
     return sentences
 
@@ -68,34 +86,46 @@ def decisions_page(
     decisions: Sequence[Decision],
     opened: int | None = None,
     action: Callable[[Decision], str] = lambda _: "",
+    approve: Callable[[Decision], tuple[str, ...]] = lambda _: (),
 ) -> str:
-    """The page's HTML. It opens at the index `opened`, or else at the largest forecast saving."""
-    views = [_view(decision, action(decision)) for decision in decisions]
+    """The page's HTML. It opens at the index `opened`, or else at the largest forecast saving.
+
+    `approve` gives the words of the command that accepts a dispatch.
+    """
     if opened is None:
         savings = [d.expected.passenger_hours_saved if d.expected else 0 for d in decisions]
         opened = savings.index(max(savings))
     shown = decisions[opened]
     notes = shown.notes if shown.general_notes is None else shown.general_notes
+    if has_timetable(network):
+        slots = [dispatch_view(d, _label(d), _state(d), action(d), approve(d)) for d in decisions]
+        sentences = dispatch_summary(decisions)
+        return render_dispatch_page(network, slots, sentences, trigger.tolerance, opened, notes)
+    views = [_view(decision, action(decision)) for decision in decisions]
     return render_page(
         network, settings, views, summary(decisions), trigger.tolerance, opened, notes
     )
 
 
-def _view(decision: Decision, action: str) -> View:
+def _label(decision: Decision) -> str:
+    return f"{decision.slot:%a %d %b %Y, %H:%M} {decision.slot.tzname() or ''}".strip()
+
+
+def _state(decision: Decision) -> str:
     if decision.redesigned:
-        state = "new"
-    elif decision.triggered:
-        state = "kept"
-    else:
-        state = "calm"
+        return "new"
+    return "kept" if decision.triggered else "calm"
+
+
+def _view(decision: Decision, action: str) -> View:
     return View(
-        label=f"{decision.slot:%a %d %b %Y, %H:%M} {decision.slot.tzname() or ''}".strip(),
+        label=_label(decision),
         plan=decision.plan.plan,
         reason=decision.reason,
         times=decision.times,
         front=decision.front,
         deviation=decision.deviation,
-        state=state,
+        state=_state(decision),
         realized=decision.realized,
         action=action,
         verdict=decision.verdict,

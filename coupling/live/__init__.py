@@ -2,6 +2,6 @@
 
 from coupling.live.approval import approve_slot
 from coupling.live.deciding import decide_live
-from coupling.live.record import Setup
+from coupling.live.setup import Setup
 
 __all__ = ["Setup", "approve_slot", "decide_live"]

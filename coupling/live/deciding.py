@@ -1,18 +1,26 @@
 """One decision, for the coming slot."""
 
 import datetime
+import logging
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NoReturn
 
-import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.live.announcement import announce_lines
-from coupling.live.record import Record, Setup, clock, expired
+from coupling.decisions.trips import operations_of
+from coupling.live.dispatches import (
+    approved_before,
+    outdated,
+    overtaken,
+    save_proposal,
+    unfollowed_notes,
+)
+from coupling.live.record import Record, clock
+from coupling.live.settling import expired, settle
+from coupling.live.setup import Setup
 from coupling.live.worker import (
     Decided,
     Failure,
@@ -29,9 +37,12 @@ from forecasting import load_model
 from lineshift.errors import InputError, require
 from lineshift.storage import check_writable, existing
 from lineshift.tables.timestamps import time_zone
-from optimization import FeedProvenance, check_settings, link_times, network_folder
+from optimization import FeedProvenance, link_times, network_folder
+
+log = logging.getLogger(__name__)
 
 _WRITING_SECONDS = 5  # of the deadline, kept for the record and the page
+_ANNOUNCING_SECONDS = 45  # the same with a timetable: for a fallback dispatch and the feeds too
 
 
 def decide_live(
@@ -41,7 +52,11 @@ def decide_live(
 
     The work runs in a child process, so a script that calls this needs the usual
     `if __name__ == "__main__":`. If the forecast or the search fails, or the deadline passes,
-    the original runs and the decision is `failed`.
+    the decision is `failed` and the usual service runs; what keeps it off a closed link is
+    proposed like any other change.
+
+    On a network with a timetable the slot starts from the duties that approved slots left, and
+    `out`/current is brought up to date. A proposal is made anew if those duties have changed.
 
     Args:
         setup: The network, the search, the trigger and the kind of approval.
@@ -53,8 +68,8 @@ def decide_live(
         The decision, and whether this call made it.
 
     Raises:
-        InputError: A file or a setting is wrong, `out` holds another plan's decisions, or
-            another run holds the record past the deadline.
+        InputError: A file or a setting is wrong, `out` holds another plan's decisions, the slot is
+            outside the feed's dates, or another run holds the record past the deadline.
 
     Example:
         >>> traffic = TrafficSettings("live", model="outputs/model", readings="latest.csv")
@@ -70,21 +85,22 @@ def decide_live(
         now = clock(traffic.now, record.zone)
         slot = next_hour(now)
         seconds = min(60 * traffic.deadline_minutes, (slot - now).total_seconds())
-        deadline = began + seconds - min(_WRITING_SECONDS, seconds / 4)
-        with record.locked("run", seconds + _WRITING_SECONDS):
-            fresh = not any(decision.slot == slot for decision in record.decisions())
+        writing = _ANNOUNCING_SECONDS if record.has_timetable else _WRITING_SECONDS
+        deadline = began + seconds - min(writing, seconds / 4)
+        with record.locked("run", seconds + writing):
+            with record.locked():  # waits for an approval that is under way
+                stored = record.decisions()
+            fresh = all(outdated(record, stored, d) for d in stored if d.slot == slot)
             if fresh:
-                _decide(record, traffic, times, slot, deadline)
+                others = [decision for decision in stored if decision.slot != slot]
+                _decide(record, others, traffic, times, slot, deadline)
         with record.locked():
+            now += pd.Timedelta(seconds=time.time() - began)
             stored = record.decisions()
-            decisions = expired(stored, now + pd.Timedelta(seconds=time.time() - began))
+            decisions = expired(record, stored, now)
             if decisions != stored:
                 record.commit(decisions)
-            decision = next(decision for decision in decisions if decision.slot == slot)
-            record.show(decisions)
-            if decision.approval == "approved":
-                announce_lines(record, decisions, decision)
-        return decision, fresh
+            return settle(record, decisions, slot, now), fresh
     except InputError as error:
         if (record.folder / "status.json").exists():
             record.set_status("error", str(error))
@@ -100,18 +116,56 @@ def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
 
 def _decide(
     record: Record,
+    others: list[Decision],
     traffic: TrafficSettings,
     times_file: str | None,
     slot: pd.Timestamp,
     deadline: float,
 ) -> None:
-    setup, earlier = record.setup, record.decisions()
     require(
         times_file or (traffic.model and traffic.readings),
         "traffic=live needs traffic.model and traffic.readings, or times=FILE",
     )
-    check_settings(record.network, setup.settings)
-    running = [d.plan.plan for d in earlier if d.slot == slot - SLOT and d.approval == "approved"]
+    planner = _planner(record, others, times_file, slot)
+    times = link_times(record.network, times_file) if times_file else None
+    if times_file and _is_stale(record, existing(times_file), traffic, others):
+        cause = f"the link times are stale: {times_file} has not changed since the last slot"
+        messages: list[Message] = [Failure(cause)]
+        times = None
+    else:
+        zone = str(record.zone) if record.zone else None
+        traffic = replace(traffic, timezone=traffic.timezone or zone)
+        messages = list(supervise(Request(planner, slot, traffic, record, times, others, deadline)))
+    scored, front = {}, []
+    for message in messages:
+        match message:
+            case Scored():
+                scored[message.decision.slot] = message.decision
+            case Forecast():
+                times, planner.errors = message.times, message.errors
+            case Decided():
+                decision, front = message.decision, message.front
+            case Failure() if times is None:
+                decision = planner.stand_down(slot, f"there is no forecast ({message.cause})")
+            case Failure() if times is not None:
+                decision = planner.fall_back(slot, times, message.cause)
+            case Refusal():
+                raise InputError(message.cause)
+    record.save_setup()
+    record.save_details(decision, front)
+    save_proposal(record, decision, planner.errors)
+    with record.locked():  # read again, since an approval may have come in meanwhile
+        stored = [
+            _with_outcome(d, scored.get(d.slot)) for d in record.decisions() if d.slot != slot
+        ]
+        record.commit([*stored, _with_approval(record, stored, decision)])
+
+
+def _planner(
+    record: Record, others: list[Decision], times_file: str | None, slot: pd.Timestamp
+) -> Planner:
+    setup = record.setup
+    running = [d.plan.plan for d in others if d.slot == slot - SLOT and d.approval == "approved"]
     notes = (f"The link times are those of {Path(times_file).name}.",) if times_file else ()
     planner = Planner(
         record.network,
@@ -121,39 +175,35 @@ def _decide(
         last_plan=next(iter(running), None),
         last_front=record.last_front(),
     )
-    times = link_times(record.network, times_file) if times_file else None
-    if times_file and _is_stale(record, existing(times_file), traffic, earlier):
-        cause = f"the link times are stale: {times_file} has not changed since the last slot"
-        messages: list[Message] = [Failure(cause)]
-        times = None
+    planner.check_settings()
+    if record.has_timetable:
+        operations_of(record.network).check_dates(slot)
+        planner.earlier = approved_before(record, others, slot)
+        planner.notes += tuple(unfollowed_notes(record, others, slot))
+    return planner
+
+
+def _with_outcome(decision: Decision, scored: Decision | None) -> Decision:
+    if scored is None or scored.expected != decision.expected:  # a part was approved meanwhile
+        return decision
+    return replace(decision, realized=scored.realized, dispatch=scored.dispatch)
+
+
+def _with_approval(record: Record, others: list[Decision], decision: Decision) -> Decision:
+    """Anything but the usual service is proposed, or else approved at once."""
+    if decision.dispatch:
+        usual = not decision.dispatch.changes
     else:
-        unscored = [d for d in earlier if d.realized is None and d.slot < slot]
-        zone = str(record.zone) if record.zone else None
-        traffic = replace(traffic, timezone=traffic.timezone or zone)
-        request = Request(planner, slot, traffic, setup.network, times, unscored, deadline)
-        messages = list(supervise(request))
-    outcomes = {}
-    for message in messages:
-        match message:
-            case Scored():
-                outcomes[message.decision.slot] = message.decision.realized
-            case Forecast():
-                times = message.times
-            case Decided():
-                decision, front = message.decision, message.front
-            case Failure():
-                decision, front = _fallback(planner, slot, times, message.cause), []
-            case Refusal():
-                raise InputError(message.cause)
-    if decision.plan.plan != record.network.original:
-        decision = replace(
-            decision, approval="approved" if setup.approval == "automatic" else "proposed"
-        )
-    record.save_setup()
-    record.save_details(decision, front)
-    with record.locked():  # read again, since an approval may have come in meanwhile
-        stored = [replace(d, realized=outcomes.get(d.slot, d.realized)) for d in record.decisions()]
-        record.commit([*stored, decision])
+        usual = decision.plan.plan == record.network.original
+    if usual:
+        return decision
+    proposal = replace(decision, approval="proposed")
+    if record.setup.approval != "automatic":
+        return proposal
+    if cause := outdated(record, others, proposal) or overtaken(record, others, proposal):
+        log.warning("The proposal for %s is not approved: %s", decision.slot.isoformat(), cause)
+        return proposal
+    return replace(decision, approval="approved")
 
 
 def _is_stale(
@@ -168,14 +218,3 @@ def _is_stale(
     changed = path.stat().st_mtime
     old = time.time() - changed > 60 * traffic.max_age_minutes
     return old and bool(used) and used[-1].exists() and used[-1].stat().st_mtime > changed
-
-
-def _fallback(
-    planner: Planner, slot: pd.Timestamp, times: np.ndarray | None, cause: str
-) -> Decision:
-    def fail(*_: object) -> NoReturn:
-        raise RuntimeError(cause)
-
-    if times is None:
-        return planner.stand_down(slot, f"there is no forecast ({cause})")
-    return replace(planner, redesign=fail).decide(slot, times)

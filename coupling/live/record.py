@@ -10,62 +10,30 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from coupling.decisions.decision import RECORD, Decision, load_decisions, write_decisions
-from coupling.decisions.planner import Trigger
-from coupling.decisions.report import decisions_page
+from coupling.decisions.decision import (
+    RECORD,
+    Decision,
+    load_decisions,
+    slot_folder,
+    write_decisions,
+)
+from coupling.live.setup import Setup
 from lineshift.config import build
 from lineshift.errors import InputError, require
 from lineshift.storage import FORMAT, publish, read_json, stored_fields, write_json, write_text
 from lineshift.tables import write_table
 from lineshift.tables.timestamps import in_zone, parse_time, time_zone
-from optimization import Network, NetworkOptions, Plan, link_times
+from optimization import Network, Plan, has_timetable, link_times
 
 SETUP = "live.json"
-_PAGE_SLOTS = 24
 _WARM_START = 40  # plans kept for the next hour's search
-
-
-@dataclass(frozen=True, kw_only=True)
-class Setup(NetworkOptions):
-    """How a live folder is run. It is stored there, so that an approval needs only the folder.
-
-    It also has every field of `optimization.Settings`. All are given by keyword.
-
-    Attributes:
-        network: A network's folder, or "mandl".
-        original: A file of lines to take as the original plan, in place of the network's own.
-        trigger: When to search.
-        approval: "manual" makes a new plan a proposal; "automatic" announces it at once.
-        keep_timetables: In the exported feed, leave the trips of unchanged lines as they are.
-
-    Raises:
-        InputError: A value is out of range, or not among the choices.
-
-    Example:
-        >>> setup = Setup(trigger=Trigger(tolerance=0.2), approval="automatic")
-        >>> len(setup.load().stops)
-        15
-    """
-
-    trigger: Trigger = field(default_factory=Trigger)
-    approval: str = "manual"
-    keep_timetables: bool = False
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require(self.approval in ("manual", "automatic"), "approval must be manual or automatic")
-
-
-def slot_folder(out: str | Path, slot: pd.Timestamp) -> Path:
-    """Named with the offset, since an hour comes twice when the clocks go back."""
-    return Path(out) / "slots" / f"{slot:%Y-%m-%dT%H%M%z}"
 
 
 def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
@@ -104,6 +72,11 @@ class Record:
     def network(self) -> Network:
         """Loaded on first use, from the setup's files as they are now."""
         return self.setup.load()
+
+    @cached_property
+    def has_timetable(self) -> bool:
+        """Whether its slots are dispatched."""
+        return has_timetable(self.network)
 
     @property
     def _original(self) -> str:
@@ -193,61 +166,18 @@ class Record:
         """Replace the stored decisions, in order of slot. The caller holds the lock."""
         write_decisions(self.folder, sorted(decisions, key=lambda decision: decision.slot))
 
-    def show(self, decisions: list[Decision]) -> None:
-        """Bring status.json and report.html up to date, touching only a file that differs."""
-        recent = sorted(decisions, key=lambda decision: decision.slot)[-_PAGE_SLOTS:]
-        last = recent[-1]
-        self.set_status("failed" if last.failed else "ok", last.reason, last)
-        shown = []
-        for decision in recent:
-            # Its files may have been tidied away, or its links may have left the network.
-            with suppress(InputError):
-                for line in decision.plan.plan:
-                    self.network.line_links(line)
-                shown.append(self.with_details(decision))
-        if shown:
-            page = decisions_page(
-                self.network,
-                self.setup.settings,
-                self.setup.trigger,
-                shown,
-                len(shown) - 1,
-                _action,
-            )
-            _refresh(self.folder / "report.html", page)
-
     def set_status(self, status: str, reason: str, decision: Decision | None = None) -> None:
         """Write status.json for a monitor. `status` is "ok", "failed" or "error"."""
         about = (
             {"slot": decision.slot.isoformat(), "approval": decision.approval} if decision else {}
         )
-        _refresh(
+        refresh(
             self.folder / "status.json",
             json.dumps({"format": FORMAT, "status": status, "reason": reason, **about}) + "\n",
         )
 
 
-def _refresh(path: Path, text: str) -> None:
+def refresh(path: Path, text: str) -> None:
+    """Write the file, unless it holds that text already."""
     if not path.exists() or path.read_bytes() != text.encode():
         write_text(path, text)
-
-
-def _action(decision: Decision) -> str:
-    actions = {
-        "proposed": "Waiting for approval. Before the slot begins, run: "
-        f"python -m coupling.approve out=THIS_FOLDER slot={decision.slot.isoformat()} "
-        "(add reject=true to turn it down).",
-        "approved": f"Approved. The announcement is in {slot_folder('', decision.slot)}.",
-        "rejected": "Rejected: the usual plan runs. The figures are those of the proposal.",
-        "expired": "Expired without approval: the usual plan runs. "
-        "The figures are those of the proposal.",
-    }
-    return actions.get(decision.approval or "", "")
-
-
-def expired(decisions: list[Decision], now: pd.Timestamp) -> list[Decision]:
-    """The decisions, with every proposal whose slot has begun marked as expired."""
-    return [
-        replace(d, approval="expired") if d.approval == "proposed" and d.slot <= now else d
-        for d in decisions
-    ]

@@ -11,26 +11,37 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
+from coupling.decisions.trips import operations_of
+from coupling.live.dispatches import approved_before, with_dispatch
+from coupling.live.record import Record
+from coupling.traffic.errors import ForecastErrors
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.source import NoForecastError, TrafficSettings
 from lineshift.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
-from optimization import Budget, Plan, compile_search, default_evaluations, network_folder
+from optimization import (
+    Budget,
+    Plan,
+    compile_dispatch,
+    compile_search,
+    default_evaluations,
+    network_folder,
+)
 
 _SEARCH_SHARE = 0.7  # of the time that is left
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """All that the child needs. `unscored` are earlier decisions that lack their outcome."""
+    """All that the child needs. `decisions` are those in the record so far."""
 
     planner: Planner
     slot: pd.Timestamp
     traffic: TrafficSettings
-    network: str
+    record: Record
     times: np.ndarray | None  # from another forecaster
-    unscored: list[Decision]
+    decisions: list[Decision]
     deadline: float  # on the clock of time.time()
 
 
@@ -43,9 +54,10 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The slot's link times in minutes, sent before the search starts."""
+    """The slot's link times in minutes and their errors, sent before the search starts."""
 
     times: np.ndarray
+    errors: ForecastErrors | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +70,7 @@ class Decided:
 
 @dataclass(frozen=True)
 class Failure:
-    """No decision came. The cause goes into the record, and the original runs."""
+    """No decision came. The cause goes into the record, and the fallback runs."""
 
     cause: str
 
@@ -79,33 +91,54 @@ def work(request: Request) -> Iterator[Message]:
     if times is None or request.traffic.readings:
         traffic = _traffic(request)
         traffic.check_scale(request.slot)
-        for decision in request.unscored:
-            with suppress(InputError):  # its plan drives a link that has since left the network
-                if (scored := planner.scored(decision, traffic.outcome(decision.slot))).realized:
-                    yield Scored(scored)
+        yield from _outcomes(request, traffic)
         if times is None:
-            planner.notes, times = (traffic.note,), traffic.forecast(request.slot)
-    yield Forecast(times)
+            planner.notes, times = (traffic.note, *planner.notes), traffic.forecast(request.slot)
+            if request.record.has_timetable:
+                planner.errors = traffic.errors(planner.network)
+    yield Forecast(times, planner.errors)
     settings = planner.settings
     compile_search(settings.search.name)
-    seconds = min(
-        max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01),
-        settings.budget.seconds or np.inf,
-    )
-    evaluations = (
-        default_evaluations(planner.network, settings.search)
-        if settings.budget == Budget()
-        else settings.budget.evaluations
-    )
-    planner.settings = replace(settings, budget=Budget(seconds, evaluations))
+    if request.record.has_timetable:
+        compile_dispatch()
+        operations_of(planner.network)
+        planner.most_seconds = _search_seconds(request)
+    else:
+        seconds = min(_search_seconds(request), settings.budget.seconds or np.inf)
+        evaluations = (
+            default_evaluations(planner.network, settings.search)
+            if settings.budget == Budget()
+            else settings.budget.evaluations
+        )
+        planner.settings = replace(settings, budget=Budget(seconds, evaluations))
     decision = planner.decide(request.slot, times)
     yield Decided(decision, list(planner.last_front) if decision.front else [])
+
+
+def _search_seconds(request: Request) -> float:
+    return max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01)
+
+
+def _outcomes(request: Request, traffic: MeasuredTraffic) -> Iterator[Scored]:
+    """The earlier decisions that lacked their outcome, where the readings now hold it."""
+    record, planner = request.record, request.planner
+    for decision in request.decisions:
+        if decision.realized or decision.slot >= request.slot:
+            continue
+        with suppress(InputError):  # its files are gone, or a link has since left the network
+            if (outcome := traffic.outcome(decision.slot)) is None:
+                continue
+            if decision.dispatch:
+                earlier = approved_before(record, request.decisions, decision.slot)
+                planner = replace(planner, earlier=earlier)
+            if (scored := planner.scored(with_dispatch(record, decision), outcome)).realized:
+                yield Scored(replace(scored, full_dispatch=None))
 
 
 def _traffic(request: Request) -> MeasuredTraffic:
     try:
         return MeasuredTraffic.load(
-            request.planner.network, request.traffic, network_folder(request.network)
+            request.planner.network, request.traffic, network_folder(request.record.setup.network)
         )
     except EmptyTableError as error:
         if error.source == str(request.traffic.readings):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from coupling.decisions.planner import deviation
+from coupling.decisions.trigger import deviation
 from coupling.studies.backtest_findings import SOURCES, STATIC, backtest_findings
 from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.decisions.planner import Trigger
+from coupling.decisions.trigger import Trigger
 from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, percent_interval, ratio_interval
 from coupling.studies.settings import Study

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from coupling.traffic.errors import ForecastErrors
 from coupling.traffic.sensors import Pairing, read_pairing
 from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
-from forecasting import Forecaster, Readings, load_model
+from forecasting import Forecaster, Readings, load_model, load_residuals
 from lineshift.errors import InputError, require
 from lineshift.tables.timestamps import in_zone
 from optimization import Network
@@ -144,6 +145,18 @@ class MeasuredTraffic:
         speeds, start = self.forecaster.predict(self.latest(slot)), self._local(slot)
         inside = speeds[(speeds.index >= start) & (speeds.index < start + SLOT)]
         return self.pairing.link_times((inside if len(inside) else speeds.iloc[-1:]).to_numpy())
+
+    def errors(self, network: Network) -> ForecastErrors | None:
+        """The model's own errors, on the links that have a sensor. None without its residuals."""
+        if self.settings.model is None:
+            return None
+        model = Path(self.settings.model)
+        path = (model if model.is_dir() else model.parent) / "residuals.npz"
+        if not path.exists():
+            return None
+        has_sensor = self.pairing.weights.sum(axis=1) > 0
+        draw_of = np.where(has_sensor, network.undirected, -1)
+        return ForecastErrors(load_residuals(path).compact(), draw_of, self.settings.alpha)
 
     def steps(self, slot: pd.Timestamp) -> np.ndarray:
         """The indices of the slot's steps. They may lie outside the readings."""

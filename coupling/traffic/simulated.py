@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from coupling.traffic.errors import ForecastErrors
 from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import Residuals, load_residuals
-from optimization import Network
+from lineshift.tables.timestamps import in_zone, time_zone
+from optimization import FeedProvenance, Network
 
 _FIRST_SLOT = pd.Timestamp("2024-01-01", tz="UTC")
 _PEAKS = (8.0, 17.5)  # hours
@@ -60,6 +62,8 @@ class Draws:
 class SimulatedTraffic:
     """`Traffic` of days with calm nights and two rough peaks, from 1 January 2024.
 
+    On a network with a timetable the days start on its imported date, in the feed's time zone.
+
     Args:
         network: Gives the nominal link times.
         settings: The number of hours, how rough they are and how much forecasts err.
@@ -83,10 +87,14 @@ class SimulatedTraffic:
     ) -> None:
         self.network, self.settings, self.seed = network, settings or TrafficSettings(), seed
         self.residuals = load_residuals(self.settings.residuals)
+        self._first = _FIRST_SLOT
+        self._feed = FeedProvenance.load(network.folder) if network.folder else None
+        if self._feed:
+            self._first = in_zone(pd.Timestamp(self._feed.date), time_zone(self._feed.timezone))
 
     def slots(self) -> list[pd.Timestamp]:
-        """`settings.hours` whole hours from midnight UTC, or 24."""
-        return list(pd.date_range(_FIRST_SLOT, periods=self.settings.hours or 24, freq=SLOT))
+        """`settings.hours` whole hours from midnight, or 24."""
+        return list(pd.date_range(self._first, periods=self.settings.hours or 24, freq=SLOT))
 
     def cv(self, slot: pd.Timestamp) -> float:
         """The link times' coefficient of variation: `calm_cv`, rising to `peak_cv` at a peak."""
@@ -94,8 +102,17 @@ class SimulatedTraffic:
         return self.settings.calm_cv + (self.settings.peak_cv - self.settings.calm_cv) * roughness
 
     def _draws(self, slot: pd.Timestamp) -> Draws:
-        seed = [self.seed, (slot - _FIRST_SLOT) // SLOT]
+        if self._feed:  # by the clock, so that an hour has its draws when the clocks change too
+            hours = abs(slot.tz_localize(None) - pd.Timestamp(self._feed.date)) // SLOT
+        else:
+            hours = (slot - _FIRST_SLOT) // SLOT
+        seed = [self.seed, hours]
         return Draws.make(self.network, self.residuals, seed, self.settings.correlated)
+
+    def errors(self, network: Network) -> ForecastErrors:
+        """Fresh draws of the errors that its forecasts have, on every link."""
+        alpha, correlated = self.settings.alpha, self.settings.correlated
+        return ForecastErrors(self.residuals, network.undirected, alpha, correlated)
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
         """The slot's outcome in minutes, with a real model's errors laid over it."""

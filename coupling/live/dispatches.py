@@ -1,0 +1,110 @@
+"""A live slot's stored dispatch, and the approved ones that it starts from."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from coupling.decisions.decision import Decision
+from coupling.decisions.trips import REACH, SlotTrips, feed_digest
+from coupling.live.record import Record
+from coupling.traffic.errors import ForecastErrors
+from lineshift.storage import write_json
+from optimization import DISPATCH_FILE, Dispatch, load_dispatch
+
+PROPOSAL_FILE = "proposal.json"  # all that was proposed, once dispatch.json holds only a part
+_ERRORS_FILE = "errors.npz"
+
+
+def write_dispatch(path: Path, dispatch: Dispatch) -> None:
+    """Replace the file whole."""
+    write_json(path, dispatch.to_json(), indent=None)
+
+
+def save_proposal(record: Record, decision: Decision, errors: ForecastErrors | None) -> None:
+    """Store the decision's dispatch and the errors that it was rehearsed with, if it has one."""
+    if decision.full_dispatch is None:
+        return
+    folder = record.slot_folder(decision.slot)
+    for name in (PROPOSAL_FILE, _ERRORS_FILE):  # of a proposal that this one replaces
+        (folder / name).unlink(missing_ok=True)
+    write_dispatch(folder / DISPATCH_FILE, decision.full_dispatch)
+    if errors and decision.full_dispatch.changes:
+        errors.save(folder / _ERRORS_FILE)
+
+
+def with_dispatch(record: Record, decision: Decision) -> Decision:
+    """The decision with its `full_dispatch`, if it has one."""
+    if decision.dispatch is None or decision.full_dispatch:
+        return decision
+    folder = record.slot_folder(decision.slot)
+    # A kill may have come after a part was written and before its approval was recorded.
+    whole = not decision.dispatch.left_out and (folder / PROPOSAL_FILE).exists()
+    path = folder / (PROPOSAL_FILE if whole else DISPATCH_FILE)
+    return replace(decision, full_dispatch=load_dispatch(path))
+
+
+def in_force(record: Record, decisions: Sequence[Decision]) -> list[Decision]:
+    """Those with an approved dispatch for the feed that the network has now."""
+    return [
+        decision
+        for decision in decisions
+        if decision.approval == "approved"
+        and decision.dispatch
+        and decision.dispatch.feed == feed_digest(record.network)
+    ]
+
+
+def approved_before(
+    record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
+) -> list[Decision]:
+    """The decisions whose duties the slot starts from, with their dispatches."""
+    recent = [decision for decision in decisions if slot - REACH <= decision.slot < slot]
+    return [with_dispatch(record, d) for d in in_force(record, recent) if d.changes_service]
+
+
+def unfollowed_notes(
+    record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
+) -> list[str]:
+    """A caveat for each slot just before that was approved, and yet leaves no duties to follow."""
+    notes = []
+    for decision in decisions:
+        if decision.approval == "approved" and slot - REACH <= decision.slot < slot:
+            approved = f"What was approved for {decision.slot:%H:%M}"
+            left_out = "so this slot and the current feeds leave it out."
+            if decision.dispatch is None:
+                notes.append(f"{approved} is a line plan with no duties, {left_out}")
+            elif decision.dispatch.feed != feed_digest(record.network):
+                notes.append(f"{approved} was made for another feed, {left_out}")
+    return notes
+
+
+def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timestamp) -> SlotTrips:
+    """The slot on the duties as they are now, with the errors that its proposal was made with."""
+    path = record.slot_folder(slot) / _ERRORS_FILE
+    errors = ForecastErrors.load(path, record.network) if path.exists() else None
+    earlier = approved_before(record, decisions, slot)
+    return SlotTrips(record.network, slot, record.setup.settings, earlier, errors)
+
+
+def outdated(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:
+    """Why a waiting proposal no longer fits the duties, or None. Deciding again mends that."""
+    if decision.approval != "proposed" or decision.dispatch is None:
+        return None
+    if decision.dispatch.feed != feed_digest(record.network):
+        return "the network's feed has been replaced since"
+    for other in in_force(record, decisions):
+        name = other.slot.isoformat()
+        before = decision.slot - REACH <= other.slot < decision.slot
+        if before and other.changes_service and name not in decision.dispatch.follows:
+            return f"the slot {name} has been approved since, and its buses are elsewhere"
+    return None
+
+
+def overtaken(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:
+    """Why approving it would spoil a later slot that is announced already, or None."""
+    for other in in_force(record, decisions):
+        if other.changes_service and decision.slot < other.slot <= decision.slot + REACH:
+            return f"the later slot {other.slot.isoformat()} is approved, and starts without it"
+    return None

@@ -1,0 +1,139 @@
+"""The announcement of a dispatch, and the folder that always holds the current feeds."""
+
+import hashlib
+import shutil
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from coupling.decisions.decision import Decision
+from coupling.decisions.trips import feed_digest, operations_of
+from coupling.live.announcement import (
+    LINE_FILES,
+    TEXT,
+    forecast_evaluator,
+    write_line_files,
+    write_words,
+)
+from coupling.live.dispatches import approved_before, in_force, with_dispatch, write_dispatch
+from coupling.live.record import Record
+from coupling.traffic.source import NOTICE, SLOT
+from lineshift.errors import InputError
+from lineshift.storage import publish, read_json, write_json
+from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, write_announcement
+
+CURRENT = "current"
+_SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb")
+_CONTENTS = "current.json"  # what the served files were made from; it is written after them
+_LATENESS = pd.Timedelta(hours=1)  # a trip may still be running this long after its forecast end
+_ONLY_AN_IDEA = (
+    "The line plan of lines.csv and lines.geojson is only the idea behind the changes to trips. "
+    "No bus runs it."
+)
+
+
+def announce_trips(
+    record: Record, decisions: Sequence[Decision], decision: Decision, now: pd.Timestamp
+) -> list[Decision]:
+    """Commit the decisions with this approved one, and write its files.
+
+    A failure changes nothing. Returns the decisions, with any warnings among this one's notes.
+    """
+    dispatch, folder = (
+        with_dispatch(record, decision).full_dispatch,
+        record.slot_folder(decision.slot),
+    )
+    assert dispatch is not None
+    earlier = _still_running(record, decisions, decision.slot)
+    with publish(folder) as scratch:
+        operations = operations_of(record.network)
+        warnings = write_announcement(scratch, operations, dispatch, earlier, now)
+        dispatch = replace(dispatch, notes=tuple(dict.fromkeys([*warnings, *dispatch.notes])))
+        notes = tuple(dict.fromkeys([*decision.notes, *warnings]))
+        decision = replace(decision, notes=notes, full_dispatch=dispatch)
+        evaluator = forecast_evaluator(record, decision)
+        write_line_files(scratch, evaluator, decision, [_ONLY_AN_IDEA, *notes])
+        words = replace(dispatch, notes=()).summary()
+        write_words(scratch, decision, [words], [*notes, _ONLY_AN_IDEA])
+        # Before the commit, since it is the one file that cannot be made again from the record.
+        write_dispatch(folder / DISPATCH_FILE, dispatch)
+        decisions = [decision if other.slot == decision.slot else other for other in decisions]
+        record.commit(decisions)
+    return decisions
+
+
+def is_announced(record: Record, decision: Decision) -> bool:
+    """Whether the slot's folder has all the files of a dispatch's announcement."""
+    folder = record.slot_folder(decision.slot)
+    return all((folder / name).exists() for name in (TEXT, *LINE_FILES, *ANNOUNCEMENT_FILES))
+
+
+def refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Timestamp) -> None:
+    """Make OUT/current hold the last slot, if approved, and the earlier ones that may still run.
+
+    What it holds follows from the record alone, so files that are right are not touched, and any
+    command mends what a kill left.
+    """
+    last, folder = max(decisions, key=lambda decision: decision.slot), record.folder / CURRENT
+    approved = bool(in_force(record, [last]))
+    earlier = _still_running(record, decisions, last.slot)
+    held = [dispatch.slot for dispatch in earlier] + ([last.slot] if approved else [])
+    contents = {
+        "slot": last.slot.isoformat(),
+        "approved": [slot.isoformat() for slot in held],
+        "feed": feed_digest(record.network),
+    }
+    with suppress(InputError, OSError):  # a file is missing or damaged
+        stored, wanted = read_json(folder / _CONTENTS), contents | {"sha256": _checksums(folder)}
+        if all(stored.get(key) == value for key, value in wanted.items()):
+            return
+    with publish(folder) as scratch:
+        if approved and is_announced(record, last):
+            for name in _SERVED:
+                shutil.copyfile(record.slot_folder(last.slot) / name, scratch / name)
+        else:
+            _write_served(scratch, record, last if approved else None, last.slot, earlier, now)
+    write_json(folder / _CONTENTS, contents | {"sha256": _checksums(folder)})
+
+
+def _write_served(
+    folder: Path,
+    record: Record,
+    approved: Decision | None,
+    slot: pd.Timestamp,
+    earlier: Sequence[Dispatch],
+    now: pd.Timestamp,
+) -> None:
+    operations = operations_of(record.network)
+    dispatch = with_dispatch(record, approved).full_dispatch if approved else None
+    write_announcement(
+        folder, operations, dispatch or Dispatch(operations.slot(slot)), earlier, now
+    )
+    for name in set(ANNOUNCEMENT_FILES) - set(_SERVED):
+        (folder / name).unlink()
+
+
+def _checksums(folder: Path) -> dict[str, str]:
+    return {name: hashlib.sha256((folder / name).read_bytes()).hexdigest() for name in _SERVED}
+
+
+def _still_running(
+    record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
+) -> list[Dispatch]:
+    """The approved dispatches before the slot that may have a trip out when it is decided."""
+    dispatches = [decision.full_dispatch for decision in approved_before(record, decisions, slot)]
+    return [each for each in dispatches if each and _ends(each) + _LATENESS > slot - NOTICE]
+
+
+def _ends(dispatch: Dispatch) -> pd.Timestamp:
+    """When its last trip arrives, as changed or as it would have run."""
+    ends = [dispatch.slot + SLOT]
+    for order in dispatch.orders():
+        # GTFS counts a service day's times from 12 hours before its noon.
+        noon = pd.Timestamp(f"{order.source.date} 12:00", tz=dispatch.slot.tz)
+        last_call = max(call.arrival for call in (*order.calls, *order.usual, *order.published))
+        ends.append(noon + pd.Timedelta(hours=-12, seconds=last_call))
+    return max(ends)

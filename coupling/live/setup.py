@@ -1,0 +1,38 @@
+"""How a live folder is run."""
+
+from dataclasses import dataclass, field
+
+from coupling.decisions.trigger import Trigger
+from lineshift.errors import require
+from optimization import NetworkOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup(NetworkOptions):
+    """How a live folder is run. It is stored there, so that an approval needs only the folder.
+
+    It also has every field of `optimization.Settings`. All are given by keyword.
+
+    Attributes:
+        network: A network's folder, "mandl" or "town".
+        original: A file of lines to take as the original plan, in place of the network's own.
+        trigger: When to search.
+        approval: "manual" makes any change a proposal; "automatic" announces it at once.
+        keep_timetables: Has no effect, since only the trips that change are ever touched.
+
+    Raises:
+        InputError: A value is out of range, or not among the choices.
+
+    Example:
+        >>> setup = Setup(trigger=Trigger(tolerance=0.2), approval="automatic")
+        >>> len(setup.load().stops)
+        15
+    """
+
+    trigger: Trigger = field(default_factory=Trigger)
+    approval: str = "manual"
+    keep_timetables: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.approval in ("manual", "automatic"), "approval must be manual or automatic")
