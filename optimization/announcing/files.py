@@ -19,7 +19,7 @@ from optimization.planning.dispatch import duties_of
 ANNOUNCEMENT_FILES = ("gtfs.zip", "duties.csv", "trip_updates.pb", "alerts.pb")
 
 _LINGERS = 3600  # seconds for which an update outlasts its trip, whose bus may be later still
-_COMPRESSION = 3  # approval waits for it, and higher levels take twice as long to save a tenth
+_COMPRESSION = 3  # approval waits for it, and the usual level takes three times as long
 
 
 def write_announcement(
@@ -64,6 +64,8 @@ def write_announcement(
         notices += [notice for notice in _notices(operations, each, trips) if notice.ends > stamp]
     notices += _notices(operations, dispatch, own)
     (folder / "alerts.pb").write_bytes(alerts(notices, stamp).SerializeToString())
+    if lost := [trip.order.source.trip_id for trip in own if trip.loses_zones]:
+        warnings.append(f"On-demand zones lose these trips, and no alert says so: {some(lost)}.")
     return [*warnings, *schedule.warnings, *fare_warnings(operations, own)]
 
 

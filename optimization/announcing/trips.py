@@ -85,6 +85,13 @@ class ChangedTrip:
         """Whether it takes any other road than the source's."""
         return any(self.leaves_course(*hop) for hop in pairwise(self.calls))
 
+    @property
+    def loses_zones(self) -> bool:
+        """Whether it misses an on-demand zone that its source serves."""
+        kept = {stop_time.sequence for stop_time in self.stop_times}
+        missed = (row for number, row in self.source.stop_times.items() if number not in kept)
+        return self.order.action is not Action.ADD and any(not row["stop_id"] for row in missed)
+
     def _makes(self, published: Call) -> bool:
         return any(call.sequence == published.sequence for call in self.calls)
 

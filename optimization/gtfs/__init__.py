@@ -1,16 +1,13 @@
-"""GTFS in and out."""
+"""A GTFS feed, its timetable, and the network that is imported from it."""
 
-from optimization.gtfs.export import SlotPlan, export_feed
 from optimization.gtfs.feed import Feed
 from optimization.gtfs.importing import Imported, ImportSettings, import_feed
 from optimization.gtfs.provenance import FeedProvenance
 
 __all__ = [
-    "SlotPlan",
     "Feed",
     "ImportSettings",
     "Imported",
     "FeedProvenance",
-    "export_feed",
     "import_feed",
 ]

@@ -16,14 +16,9 @@ from optimization.model.plan import Line
 
 _METRES_A_MINUTE = 333  # 20 km/h, where a trip's times do not say
 _TURNING_METRES = 500  # how far from one direction's end the other may start
-# An exported trip's id says which line and direction it is; two lines of one route could not be
-# told apart otherwise.
+# Earlier releases exported line plans as trips whose id says which line and direction each is; two
+# lines of one route could not be told apart otherwise.
 _EXPORTED = re.compile(r"lineshift-\w+-(?P<leg>[01])-(?P<line>.+)", re.DOTALL)
-
-
-def exported_trip_id(stamp: str, leg: int, line: str) -> str:
-    """An id from which a later import can tell the trip's line and leg."""
-    return f"lineshift-{stamp}-{leg}-{line}"
 
 
 class Course(NamedTuple):
