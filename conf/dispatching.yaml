@@ -4,5 +4,5 @@ dispatch:                 # on a network with a timetable
   min_gain: 0.001         # the share of an hour's rider time that each change must save
   max_changes: null       # the most buses that get new orders
   turn_at: any_stop       # or terminals: cut trips short only at the terminals of stops.csv
-  forecast_error: 0.1     # the spread of log(true / forecast), where no residuals are at hand
+  forecast_error: 0.0     # the spread of log(true / forecast), where no residuals are at hand
   hours_before: 4.0       # the link times hold from this long before the slot

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from lineshift.errors import InputError
+from optimization.dispatching.limits import Limits
 from optimization.dispatching.ways import Ways
 from optimization.duties.hour import Orders
 from optimization.duties.trips import Trip
@@ -16,11 +17,13 @@ _STOP_MISSED = 180  # seconds of extra driving that are as bad as missing one st
 _LOOK_ALONG = 25  # calls on either side of a closed link at which a detour may leave and rejoin
 
 
-def forced_orders(driver: Driver, ways: Ways, closed: np.ndarray, locked: set[str]) -> Orders:
+def forced_orders(limits: Limits, ways: Ways) -> Orders:
     """The least that takes the slot's trips off the closed links. It needs no riders or search.
 
-    `closed` has one more entry than there are links, so that link -1 is open.
+    The operator's rules still hold: a trip that can neither go round nor turn short within them
+    is cancelled.
     """
+    driver, closed = limits.driver, limits.closed
     orders: Orders = {}
     for bus, usual in driver.hour.usual.items():
         if not any(_closed_hops(trip, closed) for trip in usual):
@@ -28,10 +31,10 @@ def forced_orders(driver: Driver, ways: Ways, closed: np.ndarray, locked: set[st
         trips, free = [], driver.free[bus]
         for trip in usual:
             route = trip.source.timetabled.route
-            if route in locked and _closed_hops(trip, closed):
+            if route in limits.locked and _closed_hops(trip, closed):
                 name = driver.hour.operations.timetable.routes[route]
                 raise InputError(f"route {name} is locked, but it drives a closed link")
-            if mended := _turned_short(_gone_round(trip, ways, closed), closed, driver, free):
+            if mended := _mended(trip, limits, ways, free):
                 trips.append(mended)
                 ends = driver.drive(mended, driver.start_of(mended, free)).end
                 free = Whereabouts(ends, mended.last_platform)
@@ -74,19 +77,33 @@ def _way_round(trip: Trip, hop: int, ways: Ways) -> Trip | None:
     return None
 
 
-def _turned_short(trip: Trip, closed: np.ndarray, driver: Driver, free: Whereabouts) -> Trip | None:
-    """The piece between closed links that starts nearest the bus, which cannot cross them."""
-    hops = _closed_hops(trip, closed)
-    if not hops:
-        return trip
-    pieces = []
-    for first, end in pairwise([trip.first, *hops, trip.end]):
-        calls = trip.course[first:end]
-        boards, alights = np.flatnonzero(calls["boards"]), np.flatnonzero(calls["alights"])
-        if len(boards) and len(alights) and boards[0] < alights[-1]:
-            pieces.append(trip.recut(first + int(boards[0]), first + int(alights[-1]) + 1))
+def _mended(trip: Trip, limits: Limits, ways: Ways, free: Whereabouts) -> Trip | None:
+    """The trip gone round, or else the piece that starts nearest the bus, which cannot cross."""
+    driver = limits.driver
+
+    def allowed(option: Trip) -> bool:
+        driven = driver.drive(option, driver.start_of(option, free))
+        return limits.keeps_rules(driven, fewest_calls=2)
+
+    detoured = _gone_round(trip, ways, limits.closed)
+    if allowed(detoured):
+        return detoured
+    pieces = list(filter(allowed, _pieces(detoured, limits)))
+    pieces = pieces or list(filter(allowed, _pieces(trip, limits)))
     empty_seconds = driver.hour.operations.platforms.empty_seconds
     return min(pieces, key=lambda p: empty_seconds(free.platform, p.first_platform), default=None)
+
+
+def _pieces(trip: Trip, limits: Limits) -> list[Trip]:
+    """The longest stretch between closed links that starts and ends where a trip may."""
+    pieces = []
+    for first, end in pairwise([trip.first, *_closed_hops(trip, limits.closed), trip.end]):
+        calls = trip.course[first:end]
+        starts = np.flatnonzero(limits.may_start(trip.source, calls))
+        ends = np.flatnonzero(limits.may_end(trip.source, calls))
+        if len(starts) and len(ends) and starts[0] < ends[-1]:
+            pieces.append(trip.recut(first + int(starts[0]), first + int(ends[-1]) + 1))
+    return pieces
 
 
 def closure_report(

@@ -9,7 +9,7 @@ import numpy as np
 from optimization.dispatching.closure import closure_report, forced_orders
 from optimization.dispatching.groups import Group
 from optimization.dispatching.hints import hints_from
-from optimization.dispatching.limits import Limits, locked_routes
+from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
 from optimization.dispatching.results import bus_change, named_platforms, unverified_notes
 from optimization.dispatching.search import TripSearch
@@ -30,12 +30,17 @@ from optimization.searches.budget import Spending
 
 Errors = Callable[[np.random.Generator], np.ndarray]
 
-_SEARCH_PANELS = (16, 16, 8, 4, 4, 4)  # each has one in so many riders; most changes fail the first
+# Each has one in so many riders; most changes fail the first.
+_SEARCH_PANELS = (32, 32, 16, 8, 4, 4, 4)
 _PANELS = 4  # in the vetting, each with a draw of the forecast's error
 _DRAWS = 8  # of the forecast's error, in a rehearsal
-_RIDERS_A_TRIP, _FEWEST_RIDERS, _MOST_RIDERS = 400, 6000, 40_000
+_FEWEST_RIDERS, _MOST_RIDERS = 8000, 80_000
+_RIDERS_A_TRIP = 400  # of the slot, in a short search
+_RIDERS_AN_EVALUATION = 1.5
+_EVALUATIONS_A_SECOND = 800  # about, for the size of the sample alone
+_SOME_ERROR = 0.1  # for the note on link times that are taken as exact
 _LABEL_BYTES = 1.5e9
-_SETUPS_TO_CONCLUDE = 4  # the vetting and the rehearsals take about as long as so many set-ups
+_SETUPS_TO_CONCLUDE = 3  # the vetting and the rehearsals take about as long as so many set-ups
 
 
 class Desk:
@@ -59,6 +64,7 @@ class Desk:
             settings.seed
         ).spawn(3)
         self._given_forced = forced
+        self._riders = self._sample_size()
         self.driver = self._driver(times)
 
     def close(self) -> None:
@@ -77,8 +83,9 @@ class Desk:
     def _forced(self) -> Orders:
         if self._given_forced is not None or not self._closed.any():
             return self._given_forced or {}
-        locked = locked_routes(self._hour.operations, self._settings.rules)
-        return forced_orders(self.driver, self._ways, self._closed, locked)
+        if not self._hour.trips:
+            return {}
+        return forced_orders(Limits(self.driver, self.driver.usual, self._settings), self._ways)
 
     @cached_property
     def limits(self) -> Limits:
@@ -92,8 +99,9 @@ class Desk:
         limits, rng, scanners = self.limits, self._search_rng, self._scanners
         if limits.most_changes == 0:
             return
+        self._riders = self._sample_size(spending)
         sizes = [self._riders // share for share in _SEARCH_PANELS]
-        trial = Trial(self.driver, limits.workings, sizes, scanners, rng, wary=True)
+        trial = Trial(self.driver, limits.workings, sizes, scanners, rng, searching=True)
         spending.keep_back(_SETUPS_TO_CONCLUDE * spending.seconds)
         moves = Moves(limits, self._ways, hints_from(self._hour.operations, plan), rng)
         search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners)
@@ -126,7 +134,7 @@ class Desk:
         forced = self.rehearse(drawn, self._forced)
         most_later = 100 * settings.max_much_later
         while True:
-            figures, if_exact = (self.rehearse(d, vetting.orders) for d in (drawn, [self.driver]))
+            figures, if_exact = self._figures(drawn, vetting.orders)
             excess = max(figures.much_later, if_exact.much_later) - most_later
             if forced.much_later > 0.9 * most_later:
                 excess = figures.much_later - 1.1 * forced.much_later
@@ -147,21 +155,27 @@ class Desk:
             return self._result("no change was accepted, so the usual trips run")
         vetting, drawn = self._vetting(), self._drawn(_DRAWS, self._report_rng)
         groups = [(group, not self._forced.keys().isdisjoint(group)) for group in numbers]
-        figures, if_exact = (self.rehearse(d, vetting.orders) for d in (drawn, [self.driver]))
+        figures, if_exact = self._figures(drawn, vetting.orders)
         forced = self.rehearse(drawn, self._forced).saved
         return self._with_changes(vetting, groups, figures, if_exact, forced, numbers)
 
-    @property
-    def _riders(self) -> int:
-        wanted = min(max(_RIDERS_A_TRIP * len(self._hour.trips), _FEWEST_RIDERS), _MOST_RIDERS)
-        return min(wanted, int(_LABEL_BYTES / bytes_a_rider(self._scanners.walks.nowhere)))
+    def _sample_size(self, spending: Spending | None = None) -> int:
+        """A longer search looks for smaller gains, and so needs more riders."""
+        wanted = min(_RIDERS_A_TRIP * len(self._hour.trips), _MOST_RIDERS / 4)
+        if spending:
+            evaluations = min(
+                spending.most_evaluations, _EVALUATIONS_A_SECOND * spending.most_seconds
+            )
+            wanted = max(wanted, min(_RIDERS_AN_EVALUATION * evaluations, 5 * wanted, _MOST_RIDERS))
+        fitting = _LABEL_BYTES / bytes_a_rider(self._scanners.walks.nowhere)
+        return int(min(max(wanted, _FEWEST_RIDERS), fitting))
 
     def _driver(self, times: np.ndarray) -> Driver:
         return Driver(self._hour, times, self._settings.dispatch.hours_before)
 
-    def _drawn(self, count: int, rng: np.random.Generator) -> list[Driver]:
+    def _drawn(self, count: int, rng: np.random.Generator, spread: float = 0) -> list[Driver]:
         """The forecast with draws of its error."""
-        spread, times = self._settings.dispatch.forecast_error, self.driver.times
+        spread, times = spread or self._settings.dispatch.forecast_error, self.driver.times
         if self._errors:
             return [self._driver(times * self._errors(rng)) for _ in range(count)]
         if not spread:
@@ -180,6 +194,25 @@ class Desk:
 
         trials = self._scanners.spread(trial, list(zip(drivers, rng.spawn(_PANELS), strict=True)))
         return Vetting(self.limits, trials, self._scanners)
+
+    @property
+    def _is_exact(self) -> bool:
+        return not (self._errors or self._settings.dispatch.forecast_error)
+
+    def _figures(self, drawn: list[Driver], orders: Orders) -> tuple[Figures, Figures]:
+        """With the draws of the forecast's error, and without."""
+        if_exact = self.rehearse([self.driver], orders)
+        return if_exact if self._is_exact else self.rehearse(drawn, orders), if_exact
+
+    def _exactness(self, orders: Orders) -> list[str]:
+        """Where the forecast's error is unknown, a note on what a common one would leave."""
+        if not self._is_exact:
+            return []
+        saved = self.rehearse(self._drawn(_DRAWS, self._report_rng, _SOME_ERROR), orders).saved
+        return [
+            f"The link times are taken as exact. If each were off by about {_SOME_ERROR:.0%}, the "
+            f"changes would {'save' if saved >= 0 else 'cost'} {abs(saved):.1f}%."
+        ]
 
     def _nothing_found(self) -> str:
         least = 100 * self._settings.dispatch.min_gain
@@ -240,6 +273,21 @@ class Desk:
             if_exact=if_exact,
             in_normal_traffic=self.rehearse([self._driver(self._network.nominal)], vetting.orders),
             changes=tuple(sorted(changes, key=lambda change: change.number)),
-            notes=(*unverified_notes(self._hour, vetting.orders), *result.notes),
+            notes=(
+                *unverified_notes(self._hour, vetting.orders),
+                *self._exactness(vetting.orders),
+                *_without_a_trip(if_exact),
+                *result.notes,
+            ),
             platforms=named_platforms(self._hour, changes, result.closure),
         )
+
+
+def _without_a_trip(figures: Figures) -> list[str]:
+    if figures.without_a_trip < 3:
+        return []
+    return [
+        f"If nothing is done, {figures.without_a_trip:.0f}% of the rehearsal's riders have no trip "
+        "within three hours, as when service ends. They count as 180 minutes, so any bus that "
+        "reaches them weighs heavily in the saving."
+    ]

@@ -3,11 +3,12 @@
 from collections import defaultdict
 from functools import cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from optimization.dispatching.limits import Limits
+from optimization.duties.hour import Hour
 from optimization.duties.trips import Published, Trip, extra_course
 from optimization.kernels.trips.layout import HOUR
 
@@ -19,6 +20,7 @@ class Boarding(NamedTuple):
 
     trip: Trip
     call: int
+    appeal: float  # roughly the waiting that a trip from there saves, for each second that it runs
 
 
 class Extras:
@@ -31,13 +33,17 @@ class Extras:
         for source in sorted(hour.published.values(), key=lambda s: abs(s.trip.leaves - HOUR / 2)):
             if abs(source.trip.leaves - HOUR / 2) < _IN_SERVICE and limits.may_alter(source):
                 nearest.setdefault(_pattern(source), source)
+        unmet = _unmet_demand(hour)
         self._like: dict[object, list[Trip]] = {}
         boardings: dict[str, list[Boarding]] = defaultdict(list)
         for key, source in nearest.items():
             self._like[key] = _pieces(source, limits)
             for trip in self._like[key]:
+                appeal = _appeal(trip.course, unmet).tolist()
                 calls = np.flatnonzero(limits.may_start(source, trip.course[:-1])).tolist()
-                boardings[source.departure.date] += [Boarding(trip, call) for call in calls]
+                boardings[source.departure.date] += [
+                    Boarding(trip, call, appeal[call]) for call in calls
+                ]
         self._boardings = dict(boardings)
         self._at = {
             date: np.array([each.trip.course["platform"][each.call] for each in these], np.int64)
@@ -69,3 +75,22 @@ def _pieces(source: Published, limits: Limits) -> list[Trip]:
     breaks = np.flatnonzero(((links < 0) & moves_on) | limits.closed[links]) + 1
     pieces = (course[first:end] for first, end in pairwise([0, *breaks.tolist(), len(course)]))
     return [Trip(source, piece, 0, len(piece), 0, added=True) for piece in pieces if len(piece) > 1]
+
+
+def _unmet_demand(hour: Hour) -> Any:
+    """For each OD pair, what one more direct trip would save of its waiting, up to a factor."""
+    from scipy.sparse import csr_array
+
+    network, stops = hour.operations.network, len(hour.operations.platforms.stop_points)
+    served = [np.unique(trip.calls["stop"]) for trip in hour.trips]
+    trips = np.repeat(np.arange(len(served)), [len(each) for each in served])
+    calls = csr_array((np.ones(len(trips)), (np.concatenate(served), trips)), (stops, len(served)))
+    direct = (calls[network.pairs[:, 0]] * calls[network.pairs[:, 1]]).sum(axis=1)
+    saving = network.demand / ((direct + 1) * (direct + 2))
+    return csr_array((saving, tuple(network.pairs.T)), (stops, stops))
+
+
+def _appeal(course: np.ndarray, unmet: Any) -> np.ndarray:
+    stops = course["stop"]
+    boarding = np.triu(unmet[stops][:, stops].toarray(), 1).sum(axis=1)
+    return (boarding[::-1].cumsum() / (course["hop"][::-1].cumsum() + 300))[::-1]

@@ -17,6 +17,7 @@ from optimization.rehearsal.driving import Driven, Driver, Proposal, Working
 from optimization.scoring.rules import closed_links
 
 _FEWEST_CALLS = 3  # a shorter piece of a trip takes nobody anywhere
+_SHORTEST_EXTRA = 300  # seconds; a shorter added trip is not worth a call to the driver
 
 
 class Breach(StrEnum):
@@ -158,23 +159,34 @@ class Limits:
             # A published trip still leaves in the slot if only its bus's lateness keeps it.
             if (driven.start if trip.added else trip.leaves) >= HOUR:
                 return Breach.OUTSIDE_SLOT
+            if driven.start >= HOUR and self._announced_slower(driven):
+                return Breach.OUTSIDE_SLOT
             if not self.may_alter(trip.source) or _drops_last_stops(trip):
                 return Breach.PROTECTED
-            if not self._keeps_rules(driven):
+            if not self.keeps_rules(driven):
                 return Breach.TRIP
         return None
 
-    def _keeps_rules(self, driven: Driven) -> bool:
+    def _announced_slower(self, driven: Driven) -> bool:
+        """Whether its times from the slot's last minute would hold waits that the late bus
+        skips."""
+        announced = self.driver.drive(driven.trip, max(driven.trip.leaves, HOUR - 60))
+        return announced.end - announced.start > driven.end - driven.start + 1
+
+    def keeps_rules(self, driven: Driven, fewest_calls: int = _FEWEST_CALLS) -> bool:
+        """Whether the trip avoids closed links, and keeps the rules on its length and its ends."""
         trip, rules = driven.trip, self._settings.rules
         calls, source = trip.calls, trip.source
         if self.closed[calls["link"][1:]].any():
             return False
         if trip.course is source.calls and len(calls) == len(source.calls):
             return True  # the operator's own stops
-        fewest = max(rules.min_stops, min(_FEWEST_CALLS, len(source.timetabled.platforms)))
-        if not fewest <= len(calls) <= (rules.max_stops or math.inf):
+        fewest = max(rules.min_stops, min(fewest_calls, len(source.timetabled.platforms)))
+        stops = np.count_nonzero(calls["boards"] | calls["alights"])
+        if not fewest <= stops <= (rules.max_stops or math.inf):
             return False
-        if driven.end - driven.start > 60 * (rules.max_minutes or math.inf):
+        shortest = _SHORTEST_EXTRA if trip.added else 0
+        if not shortest <= driven.end - driven.start <= 60 * (rules.max_minutes or math.inf):
             return False
         return bool(self.may_start(source, calls[:1])[0] and self.may_end(source, calls[-1:])[0])
 

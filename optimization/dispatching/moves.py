@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimization.dispatching.extras import Extras
+from optimization.dispatching.extras import Boarding, Extras
 from optimization.dispatching.fitting import Fitter, Trips
 from optimization.dispatching.groups import linked_buses
 from optimization.dispatching.hints import Hints
@@ -21,6 +21,7 @@ Move = Callable[[], Orders | None]
 
 _HOLDS = (1, 1, 2, 2, 3, 4, 5, 7, 10, 14, 20, 28)  # minutes
 _REACHES = (60, 120, 120, 300, 900)  # seconds of empty running to an added trip
+_HINTED = 2  # times as appealing, where the line plan has more buses
 _MOST_LINKED = 4  # buses that exchange trips, and so make one change
 
 
@@ -43,19 +44,24 @@ class Moves:
         self._extras, self._fit = Extras(limits), Fitter(limits, self._random)
         self._buses = [number for number, bus in enumerate(self._hour.buses) if bus.on_duty]
         self._bases = np.array([limits.driver.free[bus].platform for bus in self._buses])
+        self._share_of_changed = 0.0
         self.weights: dict[Move, float] = {
-            self.hold: 2,
+            self.hold: 1.5,
             self.recut: 2,
-            self.turn_short: 1.5,
-            self.cancel: 0.5,
-            self.add: 5,
-            self.run_sooner: 1,
-            self.detour: 1.5,
-            self.swap: 1.5,
-            self.hand_over: 1.5,
-            self.restore: 0.5,
+            self.turn_short: 1,
+            self.cancel: 0.25,
+            self.add: 3.5,
+            self.run_sooner: 0.3,
+            self.detour: 3,
+            self.swap: 0.4,
+            self.hand_over: 0.3,
+            self.restore: 0.3,
             self.revert: 0.3,
         }
+
+    def focus(self, spent: float) -> None:
+        """As the budget goes, turn from looking for new changes to improving those found."""
+        self._share_of_changed = 0.3 + 0.45 * spent
 
     def draw(self) -> Move:
         """One of the moves, by its weight."""
@@ -113,7 +119,8 @@ class Moves:
             before[-1] = self._fit.with_other_end(before[-1])
         if after and self._chance(0.2):
             after[0] = self._fit.with_other_start(after[0])
-        due, extras = self._fit.due(bus, after), []
+        due = self._fit.due(bus, after)
+        extras: Trips = []
         for returns in self._random.choice(((False,), (False,), (True, False))):
             extra = self._extra(bus, self._fit.free(bus, before + extras), due, returns)
             if extra is None:
@@ -211,7 +218,7 @@ class Moves:
 
     def _some_bus(self) -> int:
         """Buses that already have new orders get more than their share of the tries."""
-        if self._limits.changed and self._chance(0.4):
+        if self._limits.changed and self._chance(self._share_of_changed):
             return self._random.choice(sorted(self._limits.changed))
         return self._random.choice(self._buses)
 
@@ -255,15 +262,18 @@ class Moves:
         within = int(seconds.searchsorted(seconds[0] + self._random.choice(_REACHES), side="right"))
         fits = []
         for _ in range(1 if returns or due is None else 3):
-            course, call = boardings[order[self._random.randrange(within)]]
-            if (
-                self._hints.more_buses
-                and course.source.timetabled.route not in self._hints.more_buses
-            ):
-                course, call = boardings[order[self._random.randrange(within)]]
+            drawn = [
+                boardings[order[self._random.randrange(within)]]
+                for _ in range(self._random.choice((1, 3, 6)))
+            ]
+            course, call, _ = max(drawn, key=self._appeal)
             trip = course.recut(call, len(course.course), 0)
             hold = 60 * self._random.choice(_HOLDS) if self._chance(0.4) else 0
             trip = trip.leaving(self._fit.soonest(trip, free) + hold)
             if fit := self._fit.ending_in_time(trip, free, due, anywhere=returns):
                 fits.append(fit)
         return min(fits, key=lambda fit: fit.empty_share).trip if fits else None
+
+    def _appeal(self, boarding: Boarding) -> float:
+        hinted = boarding.trip.source.timetabled.route in self._hints.more_buses
+        return boarding.appeal * (_HINTED if hinted else 1)

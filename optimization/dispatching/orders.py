@@ -76,7 +76,11 @@ def _stamp(seconds: int) -> str:
 
 
 def _driven_calls(hour: Hour, driven: Driven) -> tuple[Call, ...]:
-    return _calls(hour, driven.trip.source, driven.trip.calls, driven.arrivals, driven.departures)
+    """Validators refuse a hop that takes no time, so such a one gets a second."""
+    steps = np.arange(len(driven.arrivals)).repeat(2)
+    clock = np.column_stack([driven.arrivals, driven.departures]).ravel()
+    clock = np.maximum.accumulate(clock - steps) + steps
+    return _calls(hour, driven.trip.source, driven.trip.calls, clock[::2], clock[1::2])
 
 
 def _calls(

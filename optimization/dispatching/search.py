@@ -16,12 +16,15 @@ from optimization.searches.budget import Spending
 
 _BATCH = 12  # proposals that are scored side by side
 _TRIES_AN_EVALUATION = 20  # so that the budget ends where hardly any move keeps the limits
-_SURE = 1.0  # standard errors by which a change must win, or luck would undo good changes
-_STEP = 0.015  # at first, the least gain worth taking, in one bus's share of the riders' time
+_SURE = 0.7  # standard errors by which a change must win, or luck would undo good changes
+_STEP = 0.005  # at first, the least gain worth taking, in one bus's share of the riders' time
 _PRICE_OF_DRIVING = 0.25  # at first, a bus-minute must save this share of what it usually carries
 _LONG_DELAY = 10 * 60  # the least that a rider who is much later counts beyond their delay
-_SAFE_SHARE = 0.9  # of `max_much_later`, since other riders will fare a little differently
-_ALTERED_TRIP = 0.1  # of `min_gain`: the cost of one more thing to tell a driver
+_SAFE_SHARE = 0.92  # of `max_much_later`, since other riders will fare a little differently
+_ALTERED_TRIP = 0.02  # one more thing to tell a driver, in one bus's share of the riders' time
+_FREE_UNTIL = 0.15  # of the budget
+_BETWEEN_REDRAWS = 0.06  # of the budget
+_MEMORY = 0.15  # of the budget: for so long the same orders are not tried again
 
 
 class Prices(NamedTuple):
@@ -66,9 +69,10 @@ class TripSearch:
             bus_second=0.0,
             much_later=_LONG_DELAY * riders / trial.rider_seconds,
             changed_bus=0.0,
-            altered_trip=100 * settings.min_gain * _ALTERED_TRIP,
+            altered_trip=min(_ALTERED_TRIP * self._a_bus, 10 * settings.min_gain),
         )
         self._prices = self._floor._replace(bus_second=_PRICE_OF_DRIVING * 100 / self._slot_seconds)
+        self._tried: dict[object, float] = {}  # when, as a share of the budget
         self._reserve = 0.0  # bus-seconds kept in hand for the next good change
 
     def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
@@ -76,8 +80,12 @@ class TripSearch:
         before = 0.0
         while (spent := spending.spent) < 1:
             self._adjust_prices(spent, spent - before)
+            self._moves.focus(spent)
+            if spent // _BETWEEN_REDRAWS > before // _BETWEEN_REDRAWS:
+                self._trial.redraw()
+                self._much_later = self._trial.total().much_later
             before, least_gain = spent, _STEP * self._a_bus * (1.1 - spent)
-            batch, tries = self._batch(spending.affordable(_BATCH), least_gain)
+            batch, tries = self._batch(spending.affordable(_BATCH), least_gain, spent)
             values = self._scanners.spread(self._value, batch)
             spending.evaluations += max(len(batch), tries // _TRIES_AN_EVALUATION, 1)
             ranked = sorted(zip(values, range(len(batch)), strict=True), reverse=True)
@@ -94,8 +102,9 @@ class TripSearch:
         pace = math.exp(min(30 * step, 0.2))
         self._reserve = max(0.01 * self._slot_seconds, HOUR / 2) * min(5 * (1 - spent), 1) + 30
         bus_second *= pace if limits.spare_seconds < self._reserve else 1 / pace
-        much_later *= pace if self._much_later > 0.9 * self._most_later else 1 / pace
-        least = 100 * settings.min_gain * min(0.3 + spent, 1)
+        much_later *= pace ** (0.3 if self._much_later > 0.93 * self._most_later else -0.3)
+        # A change may need several steps before it is worth having, so at first a bus is free.
+        least = 100 * settings.min_gain * min(max((spent - _FREE_UNTIL) / 0.5, 0), 1)
         if settings.max_changes is not None:
             # More buses are tried at first, and a rising price weeds out the weakest.
             limits.most_changes = round(settings.max_changes * (1 + max(1 - spent / 0.7, 0)))
@@ -108,13 +117,16 @@ class TripSearch:
             altered_trip=self._floor.altered_trip,
         )
 
-    def _batch(self, size: int, least_gain: float) -> tuple[list[Candidate], int]:
+    def _batch(self, size: int, least_gain: float, spent: float) -> tuple[list[Candidate], int]:
         batch: list[Candidate] = []
         tries = 0
         while len(batch) < size and tries < size * _TRIES_AN_EVALUATION:
             tries += 1
             orders = self._moves.draw()()
-            if orders and (candidate := self._candidate(orders, least_gain)):
+            if not orders or spent < self._tried.get(key := _signature(orders), -1) + _MEMORY:
+                continue
+            self._tried[key] = spent
+            if candidate := self._candidate(orders, least_gain):
                 batch.append(candidate)
         return batch, tries
 
@@ -167,3 +179,19 @@ class TripSearch:
             self._trial.accept(fresh.proposal)
             self._much_later = self._trial.total().much_later
             taken.update(fresh.proposal.workings)
+
+
+def _signature(orders: Orders) -> int:
+    """Equal for orders that make the same calls at the same times."""
+    return hash(
+        tuple(
+            (
+                bus,
+                *(
+                    (t.source.number, t.added, t.leaves, *t.calls["platform"].tolist())
+                    for t in trips
+                ),
+            )
+            for bus, trips in orders.items()
+        )
+    )

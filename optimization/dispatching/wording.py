@@ -110,7 +110,7 @@ class Wording:
         if first.sequence != order.published[0].sequence:
             missed = _missed(order.published, order.calls)
             return [f"starts at {self._name(first.stop_id)} at {leaves}, missing {_stops(missed)}"]
-        late = round((first.departure + order.late - order.published[0].departure) / 60)
+        late = (first.departure + order.late) // 60 - order.published[0].departure // 60
         if order.leaves > max(order.published[0].departure, order.usual[0].departure):
             return [f"holds until {leaves}, {late} min late"]
         return [f"leaves at {leaves}, {late} min late"] if late else []

@@ -10,9 +10,7 @@ EmptySeconds = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _AT_ONCE = 3000  # trips; the assignment's matrix has their square
 _ANOTHER_BUS = 1e8  # above the cost of any day's chains, so that buses count first
 _EMPTY_MINUTE = 1.0
-# Both of these are convex in the layover, so that the slack is spread evenly.
-_NO_LAYOVER = 10.0  # falls by two thirds with every ten minutes of it
-_IDLE_HOUR = 1.0  # squared
+_IDLE_HOUR = 1.0  # squared, so that the slack is spread evenly
 
 
 class Pieces(NamedTuple):
@@ -58,7 +56,6 @@ def _followers(
     )
     possible = (idle >= 0) & comes_later
     cost = _EMPTY_MINUTE * empty / 60 + _IDLE_HOUR * np.square(idle / 3600)
-    cost += _NO_LAYOVER * np.exp(-np.maximum(idle, 0) / 600)
     rows, columns = linear_sum_assignment(np.where(possible, cost, _ANOTHER_BUS))
     kept = possible[rows, columns]
     return dict(zip(tails[rows[kept]].tolist(), batch[columns[kept]].tolist(), strict=True))

@@ -38,8 +38,13 @@ def runs_on(timetable: Timetable, date: datetime.date) -> list[Run]:
     return sorted(runs, key=lambda run: (run.start, run.trip.id))
 
 
-def plan_day(timetable: Timetable, patterns: Patterns, date: datetime.date) -> Day:
-    """The feed's blocks where it has them, and for the other trips the fewest buses."""
+def plan_day(
+    timetable: Timetable, patterns: Patterns, date: datetime.date, layover: int = 0
+) -> Day:
+    """The feed's blocks where it has them, and for the other trips the fewest buses.
+
+    Those buses get at least `layover` seconds after each trip.
+    """
     runs = runs_on(timetable, date)
     blocks: dict[str, list[Run]] = defaultdict(list)
     loose, overlapping = [], []
@@ -52,7 +57,7 @@ def plan_day(timetable: Timetable, patterns: Patterns, date: datetime.date) -> D
             overlapping.append(block)
         else:
             blocks[block].append(run)
-    chains = _chained(loose, patterns)
+    chains = _chained(loose, patterns, layover)
     free_names = (name for name in map(str, count(1)) if name not in blocks)
     duties = dict(blocks) | {next(free_names): chain for chain in chains}
     notes = []
@@ -74,13 +79,13 @@ def _end(run: Run, patterns: Patterns) -> int:
     return run.start + int(patterns.calls(run.trip)["published"][-1])
 
 
-def _chained(runs: list[Run], patterns: Patterns) -> list[list[Run]]:
+def _chained(runs: list[Run], patterns: Patterns, layover: int) -> list[list[Run]]:
     if not runs:
         return []
     ends = np.array([patterns.calls(run.trip)["platform"][[0, -1]] for run in runs])
     pieces = Pieces(
         start=np.array([run.start for run in runs]),
-        end=np.array([_end(run, patterns) for run in runs]),
+        end=np.array([_end(run, patterns) + layover for run in runs]),
         start_platform=ends[:, 0],
         end_platform=ends[:, 1],
     )

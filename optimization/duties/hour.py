@@ -10,7 +10,7 @@ import pandas as pd
 from lineshift.errors import InputError
 from optimization.duties.day import Day, runs_on
 from optimization.duties.operations import Operations
-from optimization.duties.trips import Published, Trip, extra_course, way_over
+from optimization.duties.trips import Published, Trip, extra_course, keep_published_times, way_over
 from optimization.gtfs.service_days import day_start
 from optimization.kernels.trips.layout import FIRST_START, HORIZON, HOUR
 from optimization.model.dispatch import Action, Departure, Dispatch, Order
@@ -156,6 +156,9 @@ class Hour:
             elif place is None:
                 calls[at] = (0, stops[at], -1, 0, 0, course["published"].min(), -1, True, True)
         calls["platform"] = platforms
+        for at in range(1, len(calls)):
+            if places[at] is None and not added:
+                keep_published_times(calls[at : at + 1], source)
         trip = Trip(source, calls, 0, len(calls), source.day_start + order.leaves, added)
         if not announced:
             return trip

@@ -31,6 +31,8 @@ class Operations:
 
     Args:
         network: One that `load_network` read from the folder of a GTFS import.
+        layover_minutes: For trips without a block: the least rest that their duties allow after
+            each.
 
     Raises:
         InputError: If the network has no timetable, or its feed cannot be read.
@@ -41,7 +43,8 @@ class Operations:
         '2027-03-01T08:00'
     """
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, layover_minutes: float = 0) -> None:
+        self._layover = round(60 * layover_minutes)
         provenance = FeedProvenance.load(network.folder) if network.folder else None
         if provenance is None or network.folder is None:
             raise InputError(
@@ -88,7 +91,7 @@ class Operations:
     def day(self, date: datetime.date) -> Day:
         """The usual duties of a service day."""
         if date not in self._days:
-            self._days[date] = plan_day(self.timetable, self.patterns, date)
+            self._days[date] = plan_day(self.timetable, self.patterns, date, self._layover)
         return self._days[date]
 
     @cached_property

@@ -47,8 +47,9 @@ class Platforms:
     def describe(self, platform: int) -> Platform:
         """The platform as a result names it."""
         lon, lat = self._plain_points[platform]
-        position = (None, None) if math.isnan(lon + lat) else (lon, lat)
-        return Platform(self.names[platform], *position, self._stop_ids[platform])
+        if math.isnan(lon + lat):
+            lon = lat = None
+        return Platform(self.names[platform], lon, lat, self._stop_ids[platform])
 
     def empty_seconds(self, start: int, end: int) -> int:
         """How long an empty bus takes from one platform to another."""

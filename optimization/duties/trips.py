@@ -81,9 +81,18 @@ class Trip:
         back = start + len(way)
         course[: start + 1] = self.course[: start + 1]
         course[start + 1 : back] = way[:-1]
+        if not self.added:
+            keep_published_times(course[start + 1 : back], self.source)
         course[back:] = self.course[rejoins:]
         course["link"][back], course["hop"][back] = way["link"][-1], way["hop"][-1]
         return replace(self, course=course, end=self.end + back - rejoins)
+
+
+def keep_published_times(detour: np.ndarray, source: Published) -> None:
+    """Where a detour passes a platform of the source's own, it leaves no earlier than published."""
+    own = source.calls[:-1]
+    due = dict(zip(own["platform"].tolist(), own["published"].tolist(), strict=True))
+    detour["published"] = [due.get(at, NOT_PUBLISHED) for at in detour["platform"].tolist()]
 
 
 def link_seconds(operations: Operations, links: Sequence[int] | np.ndarray) -> np.ndarray:

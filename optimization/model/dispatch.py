@@ -131,6 +131,8 @@ class Figures:
         faster: Riders whose trip is at least 20% shorter.
         slower: Riders whose trip is at least 20% longer.
         usual_bus_minutes: The driving of the slot's trips if nothing is done.
+        without_a_trip: Of all four hours' riders, those who take the full 180 minutes if nothing
+            is done.
     """
 
     saved: float = 0.0
@@ -142,6 +144,7 @@ class Figures:
     faster: float = 0.0
     slower: float = 0.0
     usual_bus_minutes: float = 0.0
+    without_a_trip: float = 0.0
 
 
 @dataclass(frozen=True)

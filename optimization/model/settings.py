@@ -203,7 +203,7 @@ class DispatchSettings:
             also bounds the changes, each of which has one bus or a few.
         turn_at: A trip may be cut short at `any_stop`, or only at the `terminals` of stops.csv.
         forecast_error: The standard deviation of the log of each link's true over its forecast
-            time, where no model's residuals are at hand.
+            time, where no model's residuals are at hand. 0 takes the times as exact.
         hours_before: The link times hold from this long before the slot. Earlier trips ran on time.
 
     Raises:
@@ -219,7 +219,7 @@ class DispatchSettings:
     min_gain: float = 0.001
     max_changes: int | None = None
     turn_at: str = "any_stop"
-    forecast_error: float = 0.1
+    forecast_error: float = 0.0
     hours_before: float = 4.0
 
     def __post_init__(self) -> None:

@@ -24,8 +24,8 @@ from optimization.rehearsal.connections import service_of
 from optimization.rehearsal.driving import Driver
 from optimization.rehearsal.scanning import Scanners
 
-_STARTS = 16_384  # (origin, time) pairs in one rehearsal
-_MOST_TRIPS = 3_000_000  # and in all, since each stands for every destination of its origin
+_STARTS = 32_768  # (origin, time) pairs in one rehearsal
+_MOST_TRIPS = 4_000_000  # and in all, since each stands for every destination of its origin
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -89,7 +89,7 @@ def rehearse(
     """The orders against doing nothing, as the mean over the drivers' link times."""
     network = drivers[0].hour.operations.network
     totals = np.zeros(6)
-    usual_seconds = extra_seconds = slot_seconds = 0.0
+    usual_seconds = extra_seconds = slot_seconds = without_a_trip = 0.0
     for driver in drivers:
         workings = driver.workings(orders)
         slot_seconds += sum(d.end - d.start for working in driver.usual for d in working.slot)
@@ -99,6 +99,7 @@ def rehearse(
         services = [service_of(driver.all_driven(each)) for each in (driver.usual, workings)]
         usual, new = scanners.spread(partial(play, crowd, scanners=scanners), services)
         usual_seconds += np.average(usual[crowd.in_slot], weights=crowd.weights[crowd.in_slot])
+        without_a_trip += float(np.average(usual >= LONGEST_TRIP, weights=crowd.weights))
         differs = np.flatnonzero(usual != new)
         usual, saved = usual[differs], (usual - new)[differs]
         counted = (saved <= -MUCH_LATER, saved >= 60, saved <= -60)
@@ -119,4 +120,5 @@ def rehearse(
         faster=faster,
         slower=slower,
         usual_bus_minutes=slot_seconds / len(drivers) / 60,
+        without_a_trip=100 * without_a_trip / len(drivers),
     )

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optimization.kernels.trips.layout import Service
 from optimization.rehearsal.connections import Connections, service_of
 from optimization.rehearsal.driving import Driver, Proposal, Working
 from optimization.rehearsal.panel import Panel
@@ -25,7 +26,11 @@ class Worth(NamedTuple):
 
 
 class Trial:
-    """`workings` is the present state. Riders come in several panels, each a sample of its own."""
+    """`workings` is the present state. Riders come in several panels, each a sample of its own.
+
+    While `searching`, riders are wary (see `Panel`), and a journey that needs two new trips at once
+    is overlooked. Otherwise the worth is exact for the panels' riders.
+    """
 
     def __init__(
         self,
@@ -34,16 +39,20 @@ class Trial:
         panel_sizes: list[int],
         scanners: Scanners,
         rng: np.random.Generator,
-        wary: bool = False,
+        searching: bool = False,
     ) -> None:
         network = driver.hour.operations.network
         self.driver = driver
+        self._searching = searching
+        self._redrawn = 0
         self.workings = list(workings)
         self._scanners = scanners
         self._usual = service_of(driver.all_driven(driver.usual))
         self._now = Connections(driver.all_driven(self.workings))
         streams = zip(panel_sizes, rng.spawn(len(panel_sizes)), strict=True)
-        self._panels = [Panel(network, size, scanners, stream, wary) for size, stream in streams]
+        self._panels = [
+            Panel(network, size, scanners, stream, wary=searching) for size, stream in streams
+        ]
         self._sizes = [panel.size for panel in self._panels]
         scanners.spread(lambda panel: panel.draw(self._usual, self._now), self._panels[::-1])
         self._riders = float(network.demand.sum())
@@ -60,7 +69,7 @@ class Trial:
         `shortfall` says how much more a change would have to save to be wanted. Once that is
         clearly above zero the other panels are spared, and the answer is None.
         """
-        change = self._now.with_change(proposal.lost, proposal.gained)
+        change = self._change(proposal)
         saved = variance = much_later = earlier = later = 0.0
         asked, everyone = 0, sum(self._sizes)
         for panel in self._panels:
@@ -90,13 +99,28 @@ class Trial:
 
     def accept(self, proposal: Proposal) -> None:
         """Make the proposal the present state."""
-        _, lost, gained = self._now.with_change(proposal.lost, proposal.gained)
+        _, lost, gained = self._change(proposal)
         self._now.replace(proposal.lost, proposal.gained)
         for bus, working in proposal.workings.items():
             self.workings[bus] = working
         self._scanners.spread(
             lambda panel: panel.follow(lost, gained, self._usual, self._now), self._panels[::-1]
         )
+
+    def redraw(self) -> None:
+        """Give the next two panels new riders, so that luck with the old ones wears off."""
+        turn = [self._panels[(self._redrawn + step) % len(self._panels)] for step in (0, 1)]
+        self._redrawn += 2
+        panels = list(dict.fromkeys(turn))
+        self._scanners.spread(lambda panel: panel.draw(self._usual, self._now), panels)
+
+    def _change(self, proposal: Proposal) -> tuple[Service, np.ndarray, np.ndarray]:
+        service, lost, gained = self._now.with_change(proposal.lost, proposal.gained)
+        if not self._searching:
+            # As one trip, they let whoever can board any of them get off any later one.
+            gained = service.extra.copy()
+            gained["trip"] = 0
+        return service, lost, gained
 
     def total(self) -> Worth:
         """The present state against doing nothing, by the panels' own riders."""
