@@ -52,8 +52,10 @@ def _order(driver: Driver, bus: int, driven: Driven | None, cancelled: Trip | No
     late = 0
     if action is Action.ALTER and driven and driven.start >= HOUR > trip.leaves:
         # It stays a trip of the slot, announced for the last minute, whose bus comes late.
-        late = driven.start - max(trip.leaves, HOUR - 60)
-        driven = driver.drive(trip, driven.start - late)
+        # A forced short cut would then list waits that the late bus skips, so it keeps its times.
+        announced = driver.drive(trip, max(trip.leaves, HOUR - 60))
+        if announced.end - announced.start <= driven.end - driven.start + 1:
+            late, driven = driven.start - announced.start, announced
     published = source.calls["published"]
     return Order(
         action,

@@ -73,7 +73,7 @@ class Order:
         usual: The source's calls as forecast if nothing is done. An added trip has none.
         late: Seconds by which its bus is forecast to come after the first of `calls`. It is 0
             unless the bus comes after the slot: the trip is then announced for the slot's last
-            minute, so that it stays a trip of the slot.
+            minute, so that it stays a trip of the slot, unless that would add waits to it.
     """
 
     action: Action

@@ -86,9 +86,11 @@ class Driver:
             return Whereabouts(first.leaves, first.first_platform)
         on_time = sum(trip.leaves < since for trip in bus.before)
         free = None
-        for at in range(max(on_time - 1, 0), len(bus.before)):
+        # Of the trips that ran on time, the last can delay the next, and riders can use a few more.
+        first_seen = min(on_time, sum(trip.leaves < FIRST_START for trip in bus.before)) - 1
+        for at in range(max(first_seen, 0), len(bus.before)):
             trip = bus.before[at]
-            start = self.start_of(trip, free) if free else trip.leaves
+            start = self.start_of(trip, free) if free and at >= on_time else trip.leaves
             driven = self.drive(trip, start, normally=at < on_time)
             if driven.end >= FIRST_START:
                 self.under_way.append(driven)
