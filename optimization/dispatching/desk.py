@@ -12,7 +12,7 @@ from optimization.dispatching.hints import hints_from
 from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
 from optimization.dispatching.results import bus_change, named_platforms, unverified_notes
-from optimization.dispatching.search import TripSearch
+from optimization.dispatching.search import TripSearch, expected_evaluations
 from optimization.dispatching.vetting import Vetting
 from optimization.dispatching.ways import Ways
 from optimization.dispatching.wording import Wording
@@ -37,7 +37,6 @@ _DRAWS = 8  # of the forecast's error, in a rehearsal
 _FEWEST_RIDERS, _MOST_RIDERS = 8000, 80_000
 _RIDERS_A_TRIP = 400  # of the slot, in a short search
 _RIDERS_AN_EVALUATION = 1.5
-_EVALUATIONS_A_SECOND = 800  # about, for the size of the sample alone
 _SOME_ERROR = 0.1  # for the note on link times that are taken as exact
 _LABEL_BYTES = 1.5e9
 _SETUPS_TO_CONCLUDE = 3  # the vetting and the rehearsals take about as long as so many set-ups
@@ -104,7 +103,7 @@ class Desk:
         trial = Trial(self.driver, limits.workings, sizes, scanners, rng, searching=True)
         spending.keep_back(_SETUPS_TO_CONCLUDE * spending.seconds)
         moves = Moves(limits, self._ways, hints_from(self._hour.operations, plan), rng)
-        search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners)
+        search = TripSearch(trial, limits, moves, self._settings.dispatch, scanners, rng)
         search.run(spending, progress)
 
     def warm_up(self) -> None:
@@ -163,9 +162,7 @@ class Desk:
         """A longer search looks for smaller gains, and so needs more riders."""
         wanted = min(_RIDERS_A_TRIP * len(self._hour.trips), _MOST_RIDERS / 4)
         if spending:
-            evaluations = min(
-                spending.most_evaluations, _EVALUATIONS_A_SECOND * spending.most_seconds
-            )
+            evaluations = expected_evaluations(spending)
             wanted = max(wanted, min(_RIDERS_AN_EVALUATION * evaluations, 5 * wanted, _MOST_RIDERS))
         fitting = _LABEL_BYTES / bytes_a_rider(self._scanners.walks.nowhere)
         return int(min(max(wanted, _FEWEST_RIDERS), fitting))

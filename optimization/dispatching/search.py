@@ -1,8 +1,10 @@
-"""Local search over the slot's orders. Every state on the way keeps the limits."""
+"""Annealing over the slot's orders. Every state on the way keeps the limits."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
+
+import numpy as np
 
 from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
@@ -14,9 +16,12 @@ from optimization.rehearsal.scanning import Scanners
 from optimization.rehearsal.trial import Trial, Worth
 from optimization.searches.budget import Spending
 
+_EVALUATIONS_A_SECOND = 800
 _BATCH = 12  # proposals that are scored side by side
 _TRIES_AN_EVALUATION = 20  # so that the budget ends where hardly any move keeps the limits
 _SURE = 0.7  # standard errors by which a change must win, or luck would undo good changes
+_HOT = 0.025  # the first temperature, in one bus's share of the riders' time
+_TO_COOL = 700  # evaluations for each trip; with fewer, the search starts cooler
 _STEP = 0.005  # at first, the least gain worth taking, in one bus's share of the riders' time
 _PRICE_OF_DRIVING = 0.25  # at first, a bus-minute must save this share of what it usually carries
 _LONG_DELAY = 10 * 60  # the least that a rider who is much later counts beyond their delay
@@ -24,7 +29,12 @@ _SAFE_SHARE = 0.92  # of `max_much_later`, since other riders will fare a little
 _ALTERED_TRIP = 0.02  # one more thing to tell a driver, in one bus's share of the riders' time
 _FREE_UNTIL = 0.15  # of the budget
 _BETWEEN_REDRAWS = 0.06  # of the budget
-_MEMORY = 0.15  # of the budget: for so long the same orders are not tried again
+_MEMORY = 0.06  # of the budget: for so long the same orders are not tried again
+
+
+def expected_evaluations(spending: Spending) -> float:
+    """Roughly how many the budget allows. It does not depend on the machine."""
+    return min(spending.most_evaluations, _EVALUATIONS_A_SECOND * spending.most_seconds)
 
 
 class Prices(NamedTuple):
@@ -56,14 +66,16 @@ class TripSearch:
         moves: Moves,
         settings: DispatchSettings,
         scanners: Scanners,
+        rng: np.random.Generator,
     ) -> None:
         self._trial, self._limits, self._moves = trial, limits, moves
-        self._settings, self._scanners = settings, scanners
+        self._settings, self._scanners, self._rng = settings, scanners, rng
+        self._temperature = 0.0
         slot = [driven for working in trial.workings for driven in working.slot]
         self._slot_seconds = max(sum(driven.end - driven.start for driven in slot), HOUR)
         self._a_bus = 100 * HOUR / self._slot_seconds
-        self._much_later = trial.total().much_later
-        self._most_later = max(100 * settings.max_much_later * _SAFE_SHARE, self._much_later)
+        self._total = trial.total()
+        self._most_later = max(100 * settings.max_much_later * _SAFE_SHARE, self._total.much_later)
         riders = float(trial.driver.hour.operations.network.demand.sum())
         self._floor = Prices(
             bus_second=0.0,
@@ -77,13 +89,15 @@ class TripSearch:
 
     def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
         """Improve the trial's orders until the budget is spent."""
-        before = 0.0
+        before, trips = 0.0, len(self._limits.driver.hour.trips)
+        hot = _HOT * self._a_bus * min(expected_evaluations(spending) / (_TO_COOL * trips), 1)
         while (spent := spending.spent) < 1:
             self._adjust_prices(spent, spent - before)
             self._moves.focus(spent)
+            self._temperature = hot * max(1 - spent / 0.8, 0) ** 2
             if spent // _BETWEEN_REDRAWS > before // _BETWEEN_REDRAWS:
                 self._trial.redraw()
-                self._much_later = self._trial.total().much_later
+                self._total = self._trial.total()
             before, least_gain = spent, _STEP * self._a_bus * (1.1 - spent)
             batch, tries = self._batch(spending.affordable(_BATCH), least_gain, spent)
             values = self._scanners.spread(self._value, batch)
@@ -91,7 +105,7 @@ class TripSearch:
             ranked = sorted(zip(values, range(len(batch)), strict=True), reverse=True)
             self._accept([batch[index] for value, index in ranked if value > 0], least_gain)
             if progress:
-                progress(min(spending.spent, 1), self._trial.total().saved / 100)
+                progress(min(spending.spent, 1), self._total.saved / 100)
 
     def _adjust_prices(self, spent: float, step: float) -> None:
         limits, settings, (bus_second, much_later, changed_bus, _) = (
@@ -102,7 +116,7 @@ class TripSearch:
         pace = math.exp(min(30 * step, 0.2))
         self._reserve = max(0.01 * self._slot_seconds, HOUR / 2) * min(5 * (1 - spent), 1) + 30
         bus_second *= pace if limits.spare_seconds < self._reserve else 1 / pace
-        much_later *= pace ** (0.3 if self._much_later > 0.93 * self._most_later else -0.3)
+        much_later *= pace ** (0.3 if self._total.much_later > 0.93 * self._most_later else -0.3)
         # A change may need several steps before it is worth having, so at first a bus is free.
         least = 100 * settings.min_gain * min(max((spent - _FREE_UNTIL) / 0.5, 0), 1)
         if settings.max_changes is not None:
@@ -144,7 +158,7 @@ class TripSearch:
         scarcity = 2 ** max(1 - limits.spare_seconds / self._reserve, -2)
         cost = prices.bus_second * scarcity * proposal.extra_seconds
         cost += prices.changed_bus * limits.more_changed(proposal) + prices.altered_trip * altered
-        return Candidate(proposal, cost + least_gain)
+        return Candidate(proposal, cost + least_gain - self._rng.exponential(self._temperature))
 
     def _altered_trips(self, bus: int, working: Working) -> int:
         driver = self._limits.driver
@@ -161,7 +175,7 @@ class TripSearch:
 
         worth = self._trial.worth(candidate.proposal, shortfall)
         if worth is None or (
-            worth.much_later > 0 and self._much_later + worth.much_later > self._most_later
+            worth.much_later > 0 and self._total.much_later + worth.much_later > self._most_later
         ):
             return 0.0
         return -shortfall(worth)
@@ -177,7 +191,7 @@ class TripSearch:
                 continue
             self._limits.accept(fresh.proposal)
             self._trial.accept(fresh.proposal)
-            self._much_later = self._trial.total().much_later
+            self._total = self._trial.total()
             taken.update(fresh.proposal.workings)
 
 

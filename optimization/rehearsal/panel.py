@@ -114,4 +114,5 @@ class Panel:
         """The seconds that all riders save against doing nothing, and those who are much later."""
         riders = self._witnesses.riders[: self._end]
         saved, weights = riders["usual"] - riders["arrival"], riders["weight"].astype(np.float64)
-        return float(weights @ saved), float(weights[saved <= -MUCH_LATER].sum())
+        # Not a dot product: BLAS would wake threads of its own, which then fight the scans.
+        return float((weights * saved).sum()), float(weights[saved <= -MUCH_LATER].sum())

@@ -104,7 +104,7 @@ def rehearse(
         usual, saved = usual[differs], (usual - new)[differs]
         counted = (saved <= -MUCH_LATER, saved >= 60, saved <= -60)
         noticed = (saved >= 0.2 * usual, saved <= -0.2 * usual)
-        totals += np.array([saved, *counted, *noticed]) @ crowd.weights[differs]
+        totals += (np.array([saved, *counted, *noticed]) * crowd.weights[differs]).sum(axis=1)
         extra_seconds += sum(w.seconds for w in workings) - sum(w.seconds for w in driver.usual)
     riders = float(network.demand.sum())
     seconds_saved, *counts = (totals / len(drivers)).tolist()

@@ -1,0 +1,80 @@
+"""What a dispatch saves in the jam, by its own rehearsal and by the tests' referee.
+
+Name feeds to run only those: python -m benchmarks.dispatch cairns kuopio
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks.jams import CASES, imported, in_the_jam
+from benchmarks.measuring import SEEDS, header, in_new_process, peak_gigabytes, row, spread
+from optimization import Budget, Dispatch, DispatchSettings, Settings, dispatch_buses
+from optimization.announcing.files import write_announcement
+from tests.referee import referee
+
+
+class Outcome(NamedTuple):
+    """One run, with what the referee makes of its files."""
+
+    dispatch: Dispatch
+    gigabytes: float
+    refereed: float
+    broken_rules: int
+
+
+def run(name: str, folder: Path, settings: Settings) -> Outcome:
+    """Dispatch the case, announce it, and have the announcement judged."""
+    operations, times = in_the_jam(name, folder)
+    dispatch = dispatch_buses(operations, CASES[name].slot, times, settings)
+    gigabytes = peak_gigabytes()
+    with tempfile.TemporaryDirectory() as out:
+        write_announcement(Path(out), operations, dispatch)
+        starts = 37 if name == "salvador" else 113  # primes, which no headway divides
+        ruling = referee(
+            folder / "feed.zip", folder, times, out, CASES[name].slot, settings, starts
+        )
+    return Outcome(dispatch, gigabytes, ruling.saved, len(ruling.broken))
+
+
+def report(name: str, folder: Path, seconds: float, **limits: float) -> None:
+    """A row for three seeds."""
+    chosen = DispatchSettings(**limits)
+    runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in SEEDS]
+    outcomes = [in_new_process(run, name, folder, settings) for settings in runs]
+    dispatches = [outcome.dispatch for outcome in outcomes]
+    row(
+        ", ".join([name, *(f"`{key}={value}`" for key, value in limits.items())]),
+        spread([dispatch.seconds for dispatch in dispatches], 0),
+        spread([dispatch.figures.saved for dispatch in dispatches]),
+        spread([outcome.refereed for outcome in outcomes]),
+        spread([dispatch.in_normal_traffic.saved for dispatch in dispatches]),
+        spread([dispatch.figures.later for dispatch in dispatches], 0),
+        spread([dispatch.figures.much_later for dispatch in dispatches]),
+        spread([len(dispatch.changes) for dispatch in dispatches], 0),
+        sum(outcome.broken_rules for outcome in outcomes),
+        f"{max(outcome.gigabytes for outcome in outcomes):.1f}",
+    )
+
+
+if __name__ == "__main__":
+    header(
+        "Case",
+        "Seconds",
+        "Saved, %",
+        "By the referee, %",
+        "In normal traffic, %",
+        "Riders later, %",
+        "15 min later, %",
+        "Changes",
+        "Rules broken",
+        "Peak GB",
+    )
+    for case in sys.argv[1:] or CASES:
+        with imported(case) as network:
+            report(case, network, 60)
+            if case == "salvador":
+                report(case, network, 60, min_gain=0.0002)
+            else:
+                report(case, network, 60, max_changes=10)
