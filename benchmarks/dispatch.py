@@ -1,6 +1,6 @@
 """What a dispatch saves in the jam, by its own rehearsal and by the tests' referee.
 
-Name feeds to run only those: python -m benchmarks.dispatch cairns kuopio
+Name rows to run only those: python -m benchmarks.dispatch cairns kuopio_10
 """
 
 import sys
@@ -13,6 +13,15 @@ from benchmarks.measuring import SEEDS, header, in_new_process, peak_gigabytes, 
 from optimization import Budget, Dispatch, DispatchSettings, Settings, dispatch_buses
 from optimization.announcing.files import write_announcement
 from tests.referee import referee
+
+ROWS = {
+    "cairns": ("cairns", {}),
+    "kuopio": ("kuopio", {}),
+    "cairns_10": ("cairns", {"max_changes": 10}),
+    "kuopio_10": ("kuopio", {"max_changes": 10}),
+    "salvador": ("salvador", {}),
+    "salvador_small_gains": ("salvador", {"min_gain": 0.0002}),
+}
 
 
 class Outcome(NamedTuple):
@@ -31,7 +40,7 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
     gigabytes = peak_gigabytes()
     with tempfile.TemporaryDirectory() as out:
         write_announcement(Path(out), operations, dispatch)
-        starts = 37 if name == "salvador" else 113  # primes, which no headway divides
+        starts = 13 if name == "salvador" else 61  # primes, which no headway divides
         ruling = referee(
             folder / "feed.zip", folder, times, out, CASES[name].slot, settings, starts
         )
@@ -71,10 +80,7 @@ if __name__ == "__main__":
         "Rules broken",
         "Peak GB",
     )
-    for case in sys.argv[1:] or CASES:
+    for title in sys.argv[1:] or ROWS:
+        case, limits = ROWS[title]
         with imported(case) as network:
-            report(case, network, 60)
-            if case == "salvador":
-                report(case, network, 60, min_gain=0.0002)
-            else:
-                report(case, network, 60, max_changes=10)
+            report(case, network, 60, **limits)

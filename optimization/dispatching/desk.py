@@ -38,6 +38,7 @@ _FEWEST_RIDERS, _MOST_RIDERS = 8000, 80_000
 _RIDERS_A_TRIP = 400  # of the slot, in a short search
 _RIDERS_AN_EVALUATION = 1.5
 _SOME_ERROR = 0.1  # for the note on link times that are taken as exact
+_VETTING_LABELS = 4_000_000  # riders x stops; in a small network many more riders cost little
 _LABEL_BYTES = 1.5e9
 _SETUPS_TO_CONCLUDE = 3  # the vetting and the rehearsals take about as long as so many set-ups
 
@@ -181,7 +182,8 @@ class Desk:
         return [self._driver(times * each) for each in factors]
 
     def _vetting(self) -> Vetting:
-        rng, size = self._vetting_rng, self._riders // _PANELS
+        rng, stops = self._vetting_rng, self._scanners.walks.nowhere
+        size = max(self._riders, min(_VETTING_LABELS // stops, _MOST_RIDERS // 2)) // _PANELS
         orders = {bus: working.trips for bus, working in enumerate(self.limits.workings)}
         drivers = self._drawn(_PANELS, rng)
 

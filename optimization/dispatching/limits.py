@@ -17,6 +17,7 @@ from optimization.rehearsal.driving import Driven, Driver, Proposal, Working
 from optimization.scoring.rules import closed_links
 
 _FEWEST_CALLS = 3  # a shorter piece of a trip takes nobody anywhere
+_NOTICEABLY_SOONER = 180  # seconds
 _SHORTEST_EXTRA = 300  # seconds; a shorter added trip is not worth a call to the driver
 
 
@@ -30,6 +31,7 @@ class Breach(StrEnum):
     OUTSIDE_SLOT = "time a trip to leave after the slot"
     PROTECTED = "touch a locked route, an on-demand trip or the stops of a route's last trip"
     TRIP = "run a trip that breaks one of the operator's rules"
+    COPY = "cancel a trip and add one just like it"
     ROUTE = "break rules.max_headway or rules.max_buses on a route"
     STRANDED = "leave someone waiting longer than dispatch.max_extra_wait"
     MUCH_LATER = "make more riders 15 minutes later than dispatch.max_much_later allows"
@@ -150,6 +152,8 @@ class Limits:
             return Breach.LATE
         if not (working.slot or working.after or self.driver.hour.buses[bus].before):
             return Breach.IDLE if self.reference[bus].slot else None
+        if self._copies_a_cancelled_trip(bus, working):
+            return Breach.COPY
         for driven in working.slot:
             trip = driven.trip
             if driven in self.workings[bus].slot:
@@ -189,6 +193,23 @@ class Limits:
         if not shortest <= driven.end - driven.start <= 60 * (rules.max_minutes or math.inf):
             return False
         return bool(self.may_start(source, calls[:1])[0] and self.may_end(source, calls[-1:])[0])
+
+    def _copies_a_cancelled_trip(self, bus: int, working: Working) -> bool:
+        """Holding or cutting the trip would do as well, and the copy could leave stops early."""
+        extras = [driven for driven in working.slot if driven.trip.added]
+        kept = {driven.trip.source for driven in working.slot if not driven.trip.added}
+        for usual in self.driver.usual[bus].slot if extras else ():
+            source, platforms = usual.trip.source, usual.trip.calls["platform"].tolist()
+            for extra in extras if source not in kept else ():
+                same_route = extra.trip.source.timetabled.route == source.timetabled.route
+                if not same_route or extra.trip.first_platform not in platforms:
+                    continue
+                call = platforms.index(extra.trip.first_platform)
+                published = int(source.calls["published"][call])
+                alike = extra.trip.last_platform in platforms[call + 1 :]
+                if alike and published - _NOTICEABLY_SOONER < extra.start:
+                    return True
+        return False
 
     def _breaks_a_route(self, proposal: Proposal) -> bool:
         rules = self._settings.rules
