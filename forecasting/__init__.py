@@ -8,12 +8,14 @@ from forecasting.forecasts.residuals import Residuals, load_residuals
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.readings.dataset import Dataset
 from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.options import Columns
 from forecasting.readings.series import Readings
 from forecasting.sources import DatasetSettings, load_dataset
 from forecasting.training.pipeline import Trained, train_model
 
 __all__ = [
     "Clock",
+    "Columns",
     "Dataset",
     "DatasetSettings",
     "Forecaster",

@@ -18,7 +18,7 @@ class Dataset:
         graph: `graph[i, j]` weighs the road from sensor i to sensor j, in the readings' order.
         name: What results call the dataset.
         note: A caveat that goes into every result.
-        quantity: What the source's files hold, `speed` or `travel_time`.
+        quantity: What the source's files hold, `speed` or `travel_time`. It follows the readings.
 
     Raises:
         InputError: The graph does not fit the sensors, or has a negative or infinite weight.
@@ -38,6 +38,8 @@ class Dataset:
     quantity: str = "speed"
 
     def __post_init__(self) -> None:
+        if self.readings.quantity != "speed":
+            object.__setattr__(self, "quantity", self.readings.quantity)
         count = len(self.readings.sensors)
         require(
             self.graph.shape == (count, count),

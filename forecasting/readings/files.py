@@ -65,7 +65,7 @@ class Clock:
 
 
 def read_readings(
-    path: str | Path, clock: Clock | None = None, quantity: str = "speed"
+    path: str | Path, clock: Clock | None = None, quantity: str = "speed", columns: object = None
 ) -> Readings:
     """Read a wide table (a column per sensor) or a long one (time, sensor, value).
 

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from forecasting.readings.units import KMH, factor
 from lineshift import limits
 from lineshift.errors import InputError, require, some
 
@@ -21,6 +22,10 @@ class Readings:
         start: The time of step 0, which may have a time zone.
         step_minutes: The time between steps. It divides an hour.
         source: What messages call the readings, usually their file.
+        quantity: What the file held, `speed` or `travel_time`. Travel times are kept as speeds in
+            links per hour, which is 60 / minutes, whatever unit the file had.
+        unit: The unit that the file or the user stated, such as `mph`, `km/h`, `m/s`, `seconds` or
+            `minutes`, or None. Speeds stay in it.
 
     Example:
         >>> times = pd.to_datetime(["2024-03-01 08:00", "2024-03-01 08:05", "2024-03-01 08:15"])
@@ -34,6 +39,8 @@ class Readings:
     start: pd.Timestamp
     step_minutes: int
     source: str = "readings"
+    quantity: str = "speed"
+    unit: str | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -62,6 +69,12 @@ class Readings:
         values = np.asarray(self.values[:, np.maximum(columns, 0)])
         values[:, columns < 0] = np.nan
         return replace(self, values=values, sensors=tuple(sensors))
+
+    def in_unit(self, unit: str | None) -> Self:
+        """The speeds in another unit, such as `km/h`. Unchanged unless both are units of speed."""
+        if unit == self.unit or unit not in KMH or self.unit not in KMH:
+            return self
+        return replace(self, values=self.values * np.float32(factor(self.unit, unit)), unit=unit)
 
     def to_frame(self) -> pd.DataFrame:
         """The speeds with a row per timestamp and a column per sensor id."""
