@@ -7,8 +7,8 @@ from forecasting.forecasts.forecaster import Forecaster, load_model
 from forecasting.forecasts.residuals import Residuals, load_residuals
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.readings.dataset import Dataset
-from forecasting.readings.files import Clock, read_readings
-from forecasting.readings.options import Columns
+from forecasting.readings.files import read_readings
+from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from forecasting.sources import DatasetSettings, load_dataset
 from forecasting.training.pipeline import Trained, train_model

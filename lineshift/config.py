@@ -22,6 +22,10 @@ Settings = TypeVar("Settings")
 _OVERRIDE = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL | re.ASCII)
 
 
+class _Typed(str):
+    """A value that the user gave, even if it equals the default."""
+
+
 def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     """conf/<command>.yaml with the overrides applied, their values still the text as typed."""
     import hydra
@@ -59,7 +63,7 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
         node = config
         for parent in parents:
             node = node[parent]
-        node[leaf] = value
+        node[leaf] = _Typed(value)
     return config
 
 
@@ -76,8 +80,16 @@ def flattened(node: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def build(kind: type[Settings], values: Mapping[str, Any], prefix: str = "") -> Settings:
-    """The dataclass `kind`, with each value converted to its field's type."""
+    """The dataclass `kind`, with each value converted to its field's type.
+
+    A word that the user did not type stays the field's own default, which code can tell apart.
+    """
     hints = typing.get_type_hints(kind)
+    values = {
+        key: value
+        for key, value in values.items()
+        if type(value) is not str or value != getattr(kind, key, None)
+    }
     return kind(**{key: _convert(hints[key], value, prefix + key) for key, value in values.items()})
 
 

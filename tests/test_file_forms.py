@@ -15,7 +15,7 @@ from tests.forms import FORMS, text
 
 TIMES = pd.date_range("2024-03-13 11:50", periods=4, freq="5min")
 SPEEDS = pd.DataFrame(
-    {"7": [50.5, 48, np.nan, 61.25], "007": [30, 31.5, 32, 1033]}, TIMES, dtype=np.float32
+    {"7": [50.5, 48, np.nan, 61.25], "007": [30, 31.5, 32, 133]}, TIMES, dtype=np.float32
 )
 WIDE = SPEEDS.rename_axis("time").to_csv()
 LONG = SPEEDS.rename_axis(index="time", columns="sensor").stack().rename("speed").to_csv()
@@ -225,10 +225,6 @@ def test_the_day_comes_first_when_the_user_says_so(tmp_path):
             "row 3: '2024-13-01 08:05' is not a date",
         ),
         (
-            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,-1\n",
-            "row 3, sensor a: -1 is not a reading",
-        ),
-        (
             "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,fast\n",
             "row 3, sensor a: 'fast' is not a number",
         ),
@@ -248,11 +244,7 @@ def test_the_day_comes_first_when_the_user_says_so(tmp_path):
             "time,a,a\n2024-01-01 08:00,5,5\n2024-01-01 08:05,6,6\n",
             "more than one column for sensor a",
         ),
-        (
-            "time,a\n2024-01-01 08:00,5\n2024-01-01 08:05,5\n"
-            "2024-01-01 08:10,5\n2024-01-01 08:17,5\n",
-            "not a whole number of 5-minute",
-        ),
+        ("time,a\n2024-01-01 08:00,5\n2024-01-01 10:00,5\n", "120 minutes apart"),
         (
             "time,a,\n2024-01-01 08:00,5,6\n2024-01-01 08:05,5,6\n",
             "column 3 has readings, but no sensor id",

@@ -1,10 +1,14 @@
 name: table
-path: null          # wide or long; CSV, .xlsx or Parquet
-quantity: speed     # or travel_time
+path: null          # wide or long; CSV, .xlsx, Parquet, .h5, .npz, .zip or .gz
+quantity: speed     # or travel_time; unless you set it, the file's heading decides
+unit: null          # mph, km/h, m/s, seconds or minutes, if the heading does not say
+time_column: null   # these three name columns whose headings are not the usual ones
+sensor_column: null
+value_column: null
 graph: null         # one of these three: an edge list,
 coordinates: null   # the sensors' positions,
 network: null       # or a network folder
 timezone: null
 dayfirst: null
-start: null         # these two serve a file without timestamps
-step_minutes: null
+start: null         # the first row's time, in a file without timestamps
+step_minutes: null  # the time between such rows, or the grid for finer or irregular readings

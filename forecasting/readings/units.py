@@ -61,9 +61,7 @@ def asked_measure(quantity: str, unit: str | None) -> Measure:
         return Measure(stated)
     known = known_unit(unit)
     if known is None:
-        raise InputError(
-            f"the unit option is {unit!r}; choose from {', '.join([*KMH, *MINUTES])}"
-        )
+        raise InputError(f"the unit option is {unit!r}; choose from {', '.join([*KMH, *MINUTES])}")
     if stated not in (None, quantity_of(known)):
         raise InputError(
             f"the unit option is {unit}, which is no unit of {stated}; "

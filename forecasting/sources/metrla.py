@@ -14,10 +14,9 @@ from forecasting.readings.files import Clock, read_readings
 from forecasting.readings.series import Readings
 from forecasting.sources.adjacency_pickle import read_adjacency
 from forecasting.sources.settings import DatasetSettings
-from lineshift import limits
 from lineshift.errors import InputError, require
 from lineshift.storage import ZIP_ERRORS, open_zip, publish
-from lineshift.tables import plain_id, read_table
+from lineshift.tables import read_table
 
 URL = "https://zenodo.org/records/5724362/files/METR-LA.csv?download=1"
 SHAPE = (34_272, 207)
@@ -51,8 +50,6 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
     graph = None
     if speeds.suffix.lower() in (".zip", ".npy"):
         readings, graph = _from_arrays(speeds, graph_file, settings.start or _START)
-    elif speeds.suffix.lower() in (".h5", ".hdf5"):
-        readings = _from_hdf(speeds)
     else:
         readings = read_readings(
             speeds, Clock(None, settings.dayfirst, settings.start or _START, 5)
@@ -104,39 +101,6 @@ def _find(folder: Path, names: Sequence[str]) -> Path | None:
     places = [place for place in (folder / "sensor_graph", folder) if place.is_dir()]
     files = {path.name.lower(): path for place in places for path in place.iterdir()}
     return next((files[name] for name in names if name in files), None)
-
-
-def _from_hdf(path: Path) -> Readings:
-    """pandas' fixed format, read with h5py because pandas' own reader unpickles attributes."""
-    import h5py
-
-    try:
-        with h5py.File(path) as file:
-            [group] = (
-                item
-                for item in file.values()
-                if isinstance(item, h5py.Group) and "block0_values" in item
-            )
-            limits.within(path, group["block0_values"].size, limits.READINGS, "readings")
-            names, stamps = group.get("block0_items", group["axis0"])[:], group["axis1"][:]
-            unit = next(
-                unit
-                for unit, most in (("s", 1e11), ("ms", 1e14), ("us", 1e17), ("ns", 1e20))
-                if stamps[0] < most
-            )
-            ids = [
-                plain_id(name.decode() if isinstance(name, bytes) else str(name)) for name in names
-            ]
-            frame = pd.DataFrame(
-                group["block0_values"][:], index=pd.to_datetime(stamps, unit=unit), columns=ids
-            )
-    except InputError:
-        raise
-    except (OSError, KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
-        raise InputError(
-            f"{path}: damaged, or not one pandas table in fixed format ({error})"
-        ) from error
-    return Readings.from_frame(frame, str(path))
 
 
 def _from_arrays(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from forecasting.readings.units import SPEED_UNLESS_HEADED
 from lineshift.errors import require
 
 
@@ -21,11 +22,16 @@ class DatasetSettings:
         graph: table, metrla: a table of edges, `from,to` with a `weight` or a `cost`.
         coordinates: table: in place of `graph`, a table of `sensor` with `lat,lon` or `x,y`.
         network: table: in place of `graph`, a bus network's folder, whose links join the sensors.
-        quantity: table: `speed`, or `travel_time` in minutes.
+        quantity: table: `speed` or `travel_time`. Left out, the file's heading decides.
         timezone: table: the readings' zone, as an IANA name or a fixed offset.
         dayfirst: table, metrla: whether 01/02/2024 is 1 February.
         start: table, metrla: the first row's time, for a file without timestamps.
-        step_minutes: table: the time between rows, for a file without timestamps.
+        step_minutes: table: the time between rows that have no timestamps, or else the grid that
+            finer or irregular readings are averaged on.
+        time_column: table: the heading of the timestamps, if it is not a usual one.
+        sensor_column: table: likewise, of a long table's sensor ids.
+        value_column: table: likewise, of a long table's readings.
+        unit: table: `mph`, `km/h`, `m/s`, `seconds` or `minutes`, if the heading does not say.
 
     Raises:
         InputError: `sensors` is below 2, or `days` or `step_minutes` below 1.
@@ -46,11 +52,15 @@ class DatasetSettings:
     graph: str | None = None
     coordinates: str | None = None
     network: str | None = None
-    quantity: str = "speed"
+    quantity: str = SPEED_UNLESS_HEADED
     timezone: str | None = None
     dayfirst: bool | None = None
     start: str | None = None
     step_minutes: int | None = None
+    time_column: str | None = None
+    sensor_column: str | None = None
+    value_column: str | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         require(

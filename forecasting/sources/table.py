@@ -1,8 +1,11 @@
 """The user's own readings, with a graph from edges, coordinates or a network folder."""
 
+import re
+
 from forecasting.readings import graphs
 from forecasting.readings.dataset import Dataset
-from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.files import read_readings
+from forecasting.readings.options import Clock, Columns
 from forecasting.sources.settings import DatasetSettings
 from lineshift.errors import InputError, require
 
@@ -22,11 +25,19 @@ def load_table(settings: DatasetSettings) -> Dataset:
         "dataset=table needs exactly one of dataset.graph, dataset.coordinates and dataset.network",
     )
     clock = Clock(settings.timezone, settings.dayfirst, settings.start, settings.step_minutes)
-    readings = read_readings(settings.path, clock, settings.quantity)
+    columns = Columns(
+        settings.time_column, settings.sensor_column, settings.value_column, settings.unit
+    )
+    try:
+        readings = read_readings(settings.path, clock, settings.quantity, columns)
+    except InputError as error:
+        # The reader serves several commands, and only here are its options' full names known.
+        error.args = (re.sub(r"the (\w+) option( \(or the model\))?", r"dataset.\1", str(error)),)
+        raise
     [(reader, source)] = given
     note = (
         "Errors are in links per hour, which is 60 / travel time."
-        if settings.quantity == "travel_time"
+        if readings.quantity == "travel_time"
         else ""
     )
-    return Dataset(readings, reader(source, readings.sensors), "table", note, settings.quantity)
+    return Dataset(readings, reader(source, readings.sensors), "table", note, readings.quantity)

@@ -13,7 +13,7 @@ import pandas as pd
 
 from lineshift import limits
 from lineshift.errors import InputError, require
-from lineshift.tables.numerals import parse_numbers
+from lineshift.tables.numerals import DEGREES, parse_numbers
 from lineshift.tables.sheets import Sheet, column_key, open_sheet
 
 Aliases = Mapping[str, Sequence[str]]
@@ -92,8 +92,9 @@ class Table:
         """The column's numbers. Missing ones become `blank`, and are refused if that is None."""
         if column not in self and blank is not None:
             return np.full(len(self), blank, dtype=np.float64)
+        usual = DEGREES if column.rpartition("_")[2] in ("lat", "lon") else None
         values = parse_numbers(
-            self.columns[column], self.delimiter, lambda i: f"{self.place(i)}, {column}"
+            self.columns[column], self.delimiter, lambda i: f"{self.place(i)}, {column}", usual
         )
         if blank is None:
             self.check(~np.isnan(values), column, "a number is needed")

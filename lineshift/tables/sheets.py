@@ -5,6 +5,7 @@ import datetime
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,7 +19,8 @@ Row = tuple[int, list[str]]  # its number in the file, and its cells
 # (a row, the next row that is not empty) -> is it the header?
 HeaderTest = Callable[[list[str], list[str]], bool]
 
-_DELIMITERS = ",;\t"
+_DELIMITERS = "\t;,"  # in a tie, commas are likelier to be part of the values
+_QUOTED = re.compile(r'"[^"]*"')
 _TITLE_ROWS = 50
 
 
@@ -37,11 +39,16 @@ class NoHeaderError(InputError):
 
 
 def open_sheet(
-    path: str | Path, is_header: HeaderTest, expected: str, raw: bytes | None = None
+    path: str | Path,
+    is_header: HeaderTest,
+    expected: str,
+    raw: bytes | None = None,
+    implied: Callable[[list[str]], list[str] | None] | None = None,
 ) -> Sheet:
     """Find the header and the delimiter.
 
-    `expected` describes the header for a message; `raw` stands in for the file's bytes.
+    `expected` describes the header for a message; `raw` stands in for the file's bytes. `implied`
+    knows a format without a header by its first row, and gives the headings of its first columns.
     """
     source = str(path)
     if raw is None:
@@ -62,6 +69,9 @@ def open_sheet(
         top_cells = [cells for _, cells in top]
         if top_cells:
             first = max(first, top_cells[0], key=len)
+            if implied and (header := implied([cell.strip() for cell in top_cells[0]])):
+                cut = ((number, row[: len(header)]) for number, row in itertools.chain(top, rows))
+                return Sheet(source, header, _squared(source, cut, len(header)), delimiter)
         for index, (cells, below) in enumerate(itertools.pairwise([*top_cells, []])):
             header = [cell.strip() for cell in cells]
             if is_header(header, below):
@@ -90,14 +100,23 @@ def _delimited(source: str, raw: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
     limits.within(source, max(raw.count(b"\n"), raw.count(b"\r")), limits.ROWS, "rows")
     encoding = detect_encoding(source, raw)
     head = raw[: 2**16].decode(encoding, errors="ignore")
-    for delimiter in _DELIMITERS:
-        if delimiter in head or delimiter == ",":
-            yield (
-                delimiter,
-                _text_rows(
-                    source, io.TextIOWrapper(io.BytesIO(raw), encoding, newline=""), delimiter
-                ),
-            )
+    for delimiter in _likely_delimiters(head):
+        stream = io.TextIOWrapper(io.BytesIO(raw), encoding, newline="")
+        yield delimiter, _text_rows(source, stream, delimiter)
+
+
+def _likely_delimiters(head: str) -> list[str]:
+    """The separators to try: first the one that most rows have equally often, outside quotes."""
+    present = [delimiter for delimiter in _DELIMITERS if delimiter in head or delimiter == ","]
+    if len(present) == 1:
+        return present
+    lines = _QUOTED.sub("", head).splitlines()[: 2 * _TITLE_ROWS]
+
+    def rows_alike(delimiter: str) -> int:
+        counts = Counter(line.count(delimiter) for line in lines if delimiter in line)
+        return max(counts.values(), default=0)
+
+    return sorted(present, key=rows_alike, reverse=True)
 
 
 def _text_rows(source: str, stream: io.TextIOWrapper, delimiter: str) -> Iterator[Row]:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import InputError
+from lineshift.tables.clock_changes import localized
 
 log = logging.getLogger(__name__)
 
@@ -67,10 +68,14 @@ def parse_times(
     place: Callable[[int], str],
     zone: str | None = None,
     dayfirst: bool | None = None,
+    series: np.ndarray | None = None,
+    usually_dayfirst: bool | None = None,
 ) -> pd.DatetimeIndex:
     """Parse a column of timestamps.
 
     With a `zone`, times without an offset are on its clock, and the others are moved to it.
+    `series` numbers each row's sensor, which helps when the clocks go back. `usually_dayfirst`
+    settles dates that neither `dayfirst` nor the dates themselves do.
     """
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
     firsts = np.unique(codes, return_index=True)[1]
@@ -79,11 +84,11 @@ def parse_times(
         return f"{place(int(firsts[index]))}: {distinct[index][:40]!r}"
 
     parts = [_split_offset(text.strip()) for text in distinct]
-    clocks = _wall_clocks([clock for clock, _ in parts], where, dayfirst)
+    clocks = _wall_clocks([clock for clock, _ in parts], where, dayfirst, usually_dayfirst)
     offsets = [offset for _, offset in parts]
     tz = time_zone(zone)
     if all(offset is None for offset in offsets):
-        return clocks[codes] if tz is None else _localized(clocks[codes], tz, place)
+        return clocks[codes] if tz is None else localized(clocks[codes], tz, place, series)
     if None in offsets:
         raise InputError(
             f"{where(offsets.index(None))} has no UTC offset and others do; give all one, or none"
@@ -93,7 +98,7 @@ def parse_times(
         tz = datetime.timezone(datetime.timedelta(minutes=offsets[int(moments.argmax())] or 0))
         if len(set(offsets)) > 1:
             log.warning(
-                "%s: the UTC offset changes, and all times are put on %s; name the timezone",
+                "%s: the UTC offset changes, and all times are put on %s; set the timezone option",
                 place(0),
                 tz,
             )
@@ -121,13 +126,13 @@ def _split_offset(text: str) -> tuple[str, int | None]:
 
 
 def _wall_clocks(
-    texts: list[str], where: Callable[[int], str], dayfirst: bool | None
+    texts: list[str], where: Callable[[int], str], dayfirst: bool | None, usually: bool | None
 ) -> pd.DatetimeIndex:
     short = {
         index: match for index, text in enumerate(texts) if (match := _SHORT_DATE.fullmatch(text))
     }
     if short and dayfirst is None:
-        dayfirst = _day_comes_first(short, where)
+        dayfirst = _day_comes_first(short, where, usually)
     clocks = []
     for index, text in enumerate(texts):
         if match := short.get(index):
@@ -145,6 +150,9 @@ def _wall_clocks(
 
 def _wall_clock(text: str) -> datetime.datetime | None:
     text = re.sub("[年月]", "-", text).replace("日", " ").replace("\u202f", " ")
+    if day_end := re.fullmatch(r"(.*[ T])24:00(:00)?", text):
+        day = _wall_clock(f"{day_end[1]}00:00")
+        return day + datetime.timedelta(days=1) if day and day.year < 9999 else None
     try:
         return datetime.datetime.fromisoformat(f"{text[:8]}T{text[8:]}" if text.isdigit() else text)
     except ValueError:
@@ -157,11 +165,15 @@ def _wall_clock(text: str) -> datetime.datetime | None:
         return None
 
 
-def _day_comes_first(dates: dict[int, re.Match[str]], where: Callable[[int], str]) -> bool:
+def _day_comes_first(
+    dates: dict[int, re.Match[str]], where: Callable[[int], str], usually: bool | None
+) -> bool:
     if any(int(match["first"]) > 12 for match in dates.values()):
         return True
     if any(int(match["second"]) > 12 for match in dates.values()):
         return False
+    if usually is not None:
+        return usually
     for index, match in dates.items():
         dotted = match["mark"] == "."  # nobody writes month.day.year
         if int(match["first"]) != int(match["second"]) and not dotted:
@@ -170,25 +182,3 @@ def _day_comes_first(dates: dict[int, re.Match[str]], where: Callable[[int], str
                 "or set the dayfirst option to true or false"
             )
     return True
-
-
-def _localized(
-    clocks: pd.DatetimeIndex, tz: datetime.tzinfo, place: Callable[[int], str]
-) -> pd.DatetimeIndex:
-    """Put wall-clock times in a zone.
-
-    When clocks go back an hour comes twice: its rows are summer time until the file steps back.
-    """
-    twice = clocks.tz_localize(tz, ambiguous="NaT", nonexistent="shift_forward").isna()
-    summer = np.ones(len(clocks), dtype=bool)
-    for index in np.flatnonzero(twice).tolist():
-        if index and twice[index - 1]:
-            summer[index] = summer[index - 1] and clocks[index] >= clocks[index - 1]
-    moments = clocks.tz_localize(tz, ambiguous=summer, nonexistent="NaT")
-    if moments.hasnans:
-        index = int(np.argmax(moments.isna()))
-        raise InputError(
-            f"{place(index)}: {clocks[index]} does not exist in {tz}, "
-            "where the clocks went forward then"
-        )
-    return moments
