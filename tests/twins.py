@@ -12,8 +12,9 @@ from optimization import Service, build_network
 
 def cycle_time(network, line, times, dwell):
     return sum(
-        sum(times[network.link_index[hop]] for hop in pairwise(leg)) + dwell * (len(leg) - 2)
-        for leg in line.legs
+        share
+        * (sum(times[network.link_index[hop]] for hop in pairwise(leg)) + dwell * (len(leg) - 2))
+        for leg, share in zip(line.legs, (1, line.return_share), strict=False)
     )
 
 
@@ -25,6 +26,7 @@ def trip_times(network, plan, times, service=None):
     for line in plan:
         wait = cycle_time(network, line, times, service.dwell) / line.vehicles / 2 * service.waiting
         for direction, leg in enumerate(line.legs):
+            wait /= line.return_share if direction else 1
             for place, stop in enumerate(leg):
                 call = (line.name, direction, place)
                 calls.setdefault(stop, []).append((call, wait))

@@ -8,7 +8,7 @@ from typing import Any
 from coupling.decisions.decision import Decision
 from coupling.live.record import Record
 from lineshift.storage import FORMAT, publish
-from optimization import Evaluator, line_changes, write_lines
+from optimization import Change, Evaluator, line_changes, write_lines
 
 TEXT = "announcement.txt"
 LINE_FILES = ("lines.csv", "lines.geojson")
@@ -69,6 +69,7 @@ def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> 
             guessed = network.unverified_hops(line)
             about = {
                 "headway": change.headway_after,
+                **_headway_back(change),
                 "changed": change.changed,
                 "unverified_links": guessed,
             }
@@ -85,3 +86,11 @@ def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> 
         "notes": list(notes),
         "features": features,
     }
+
+
+def _headway_back(change: Change) -> dict[str, float]:
+    """Only for a line whose directions differ in frequency."""
+    line, headway = change.after, change.headway_after
+    if line is None or headway is None or line.return_share == 1:
+        return {}
+    return {"headway_back": headway / line.return_share}

@@ -23,6 +23,14 @@ FAR = 1e25  # the time to a stop that cannot be reached
 ON_TIME = 2e-4  # minutes; a smaller delay is float32 rounding
 
 
+class Buses(NamedTuple):
+    """What a genome's BUSES column means: a line has so many `unit`s, and its `remainder`."""
+
+    unit: float  # a whole bus, or a tenth where lines have fractions of one
+    remainder: np.ndarray
+    return_share: np.ndarray  # each line's departures back for one out
+
+
 class Roads(NamedTuple):
     """The links out of stop s are first[s] to first[s + 1]."""
 
@@ -36,6 +44,7 @@ class Roads(NamedTuple):
     dwell: float
     penalty: float
     waiting: bool
+    buses: Buses
 
 
 class Demand(NamedTuple):
@@ -64,7 +73,7 @@ class Constraints(NamedTuple):
     locked: np.ndarray  # lines whose buses cannot change either
     required: np.ndarray  # stops that must be served
     terminal: np.ndarray
-    fleet: int
+    fleet: int  # in the units of `Buses`, as `max_buses` is
     park: bool  # buses may stay in the depot
     suspend: bool  # a line may have no buses
     min_stops: int
@@ -89,7 +98,7 @@ class Routes(NamedTuple):
     hops: np.ndarray  # minutes from the stop before, with dwell
     size: np.ndarray  # 0 for a line that is not running
     mirror: np.ndarray
-    board: np.ndarray  # wait and penalty, less the dwell that the first hop counts
+    board: np.ndarray  # at each call: wait and penalty, less the dwell that the first hop counts
 
 
 class Work(NamedTuple):
@@ -113,7 +122,7 @@ def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
         hops=np.zeros((lines, 2 * width), np.float32),
         size=np.zeros(lines, np.int64),
         mirror=np.zeros(lines, np.bool_),
-        board=np.zeros(lines, np.float32),
+        board=np.zeros((lines, 2 * width), np.float32),
     )
     return Work(
         routes=routes,

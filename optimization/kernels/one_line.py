@@ -84,10 +84,11 @@ def _ride(
     routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.ndarray, count: int
 ) -> None:
     stops, hops, size = routes.stops[line], routes.hops[line], routes.size[line]
-    carried, board = splat(FAR), splat(routes.board[line])
+    carried, board = splat(FAR), routes.board[line]
     for at in range(size):
         arrival = plus(carried, splat(hops[np.uint64(at)]))
-        carried = least(arrival, plus(load(table, base + stops[np.uint64(at)]), board))
+        boarding = plus(load(table, base + stops[np.uint64(at)]), splat(board[np.uint64(at)]))
+        carried = least(arrival, boarding)
         if at < count:
             store(arrivals, at, arrival)
         else:

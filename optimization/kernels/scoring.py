@@ -23,7 +23,7 @@ from optimization.kernels.layout import (
     Model,
     Work,
 )
-from optimization.kernels.sweep import find_link, lay_route, solve_block
+from optimization.kernels.sweep import buses_on, find_link, lay_route, solve_block
 
 UNDRIVABLE = 1e6  # how far a line over a missing link, or through a stop twice, breaks the rules
 
@@ -95,10 +95,12 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> Measur
                 or end == before[HEAD]
                 or end == before[HEAD + before[OUT] - 1]
             )
-    too_many = max(buses - constraints.max_buses, 0)
-    too_few = max((there + back) / constraints.max_headway - buses - 1e-9, 0)
-    broken += too_many + too_few
-    return Measures(buses * (there + back), kept, added, broken)
+    running, share = buses_on(roads, row, line), roads.buses.return_share[line]
+    cycle = there + share * back
+    too_many = running - constraints.max_buses * roads.buses.unit
+    too_few = cycle / min(share, 1) / constraints.max_headway - running - 1e-9
+    broken += (too_many if too_many > 1e-9 else 0) + max(too_few, 0)
+    return Measures(running * cycle, kept, added, broken)
 
 
 @helper

@@ -32,6 +32,12 @@ def fill_lookup(lookup: np.ndarray, links: np.ndarray) -> None:
 
 
 @helper
+def buses_on(roads: Roads, row: np.ndarray, line: int) -> float:
+    """The buses of a line that runs."""
+    return max(row[BUSES], 1) * roads.buses.unit + roads.buses.remainder[line]
+
+
+@helper
 def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple[float, float]:
     """Put a genome's row into `routes`.
 
@@ -58,15 +64,18 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
         if mirror:
             hops[size - at] = roads.time[roads.reverse[link]]
             back += roads.time[roads.reverse[link]]
-    board = roads.penalty + ((there + back) / (2 * max(row[BUSES], 1)) if roads.waiting else 0.0)
-    # Nobody sits through a dwell that costs more than boarding again.
-    stay = min(roads.dwell, board)
+    share = roads.buses.return_share[line]
+    wait = (there + share * back) / (2 * buses_on(roads, row, line)) if roads.waiting else 0.0
     hops[0] = hops[out] = FAR
-    for at in range(size):
-        hops[at] += np.float32(stay)
+    for first, end, leg_wait in ((as_int(0), out, wait), (out, as_int(size), wait / share)):
+        board = roads.penalty + leg_wait
+        # Nobody sits through a dwell that costs more than boarding again.
+        stay = min(roads.dwell, board)
+        for at in range(first, end):
+            hops[at] += np.float32(stay)
+            routes.board[line, at] = board - stay
     routes.size[line] = size if row[BUSES] else 0
     routes.mirror[line] = mirror
-    routes.board[line] = board - stay
     return there, back
 
 
@@ -98,7 +107,7 @@ def settle(work: Work, base: int) -> None:
             clock += 1
             # A there-and-back line gains nothing from its own improvements, but a loop may.
             swept[line] = clock if mirror else clock - 1
-            board = splat(routes.board[line])
+            board = routes.board[line]
             for first, last in ((start, end), (back, size)):
                 carried = splat(FAR)
                 for at in range(first, last):
@@ -108,7 +117,7 @@ def settle(work: Work, base: int) -> None:
                     store(table, base + stop, least(arrival, best))
                     # A product, to keep a branch out of the innermost loop.
                     changed[stop] = max(changed[stop], clock * any_less(arrival, best))
-                    carried = least(arrival, plus(best, board))
+                    carried = least(arrival, plus(best, splat(board[np.uint64(at)])))
         forwards = not forwards
 
 

@@ -19,10 +19,13 @@ class Line:
 
     Attributes:
         name: Unique within a plan. A redesign keeps it.
-        vehicles: The number of buses. The headway is the cycle time over this.
+        vehicles: The number of buses, which may have a fraction where lines share a bus. The
+            headway on the way out is the cycle time over this.
         stops: The stop ids on the way out.
         return_stops: The stop ids on the way back. None means the same way back; empty means that
             the line is driven one way only, as a loop is.
+        return_share: The departures back for each one out. Unless it is 1 the line needs its
+            `return_stops`, and its cycle counts only this share of the way back.
 
     Example:
         >>> Line("L1", 4, ("a", "b", "c")).legs
@@ -32,9 +35,10 @@ class Line:
     """
 
     name: str
-    vehicles: int
+    vehicles: float
     stops: tuple[str, ...]
     return_stops: tuple[str, ...] | None = None
+    return_share: float = 1.0
 
     @property
     def legs(self) -> tuple[tuple[str, ...], ...]:
@@ -57,6 +61,10 @@ class Line:
         """The ids of the stops called at in either direction."""
         return {*self.stops, *(self.return_stops or ())}
 
+    def headways(self, cycle_time: float) -> tuple[float, float]:
+        """The minutes between buses on the way out, and on the way back."""
+        return cycle_time / self.vehicles, cycle_time / self.vehicles / self.return_share
+
     def facing(self, other: "Line") -> "Line":
         """The same line, written in the direction that agrees more with the other."""
         ahead, hops = set(pairwise(other.stops)), list(pairwise(self.stops))
@@ -66,8 +74,12 @@ class Line:
         return self
 
     def to_json(self) -> dict[str, Any]:
-        """The line as result.json holds it. `return_stops` is left out when it is None."""
-        back = {} if self.return_stops is None else {"return_stops": list(self.return_stops)}
+        """The line as result.json holds it. The last two fields are left out at their defaults."""
+        back: dict[str, Any] = {}
+        if self.return_stops is not None:
+            back["return_stops"] = list(self.return_stops)
+        if self.return_share != 1:
+            back["return_share"] = self.return_share
         return {"line": self.name, "vehicles": self.vehicles, "stops": list(self.stops), **back}
 
     @classmethod
@@ -79,6 +91,7 @@ class Line:
             content["vehicles"],
             tuple(content["stops"]),
             None if back is None else tuple(back),
+            content.get("return_share", 1.0),
         )
 
 
@@ -110,9 +123,14 @@ class Plan:
         return {line.name: line for line in self}
 
     @property
-    def vehicles(self) -> int:
+    def vehicles(self) -> float:
         """The buses of all the lines together."""
-        return sum(line.vehicles for line in self)
+        return plain_buses(sum(line.vehicles for line in self))
+
+    @property
+    def bus_unit(self) -> float:
+        """What a search moves between lines: whole buses, or tenths if some line has a fraction."""
+        return 1 if all(line.vehicles % 1 == 0 for line in self) else 0.1
 
     @property
     def served(self) -> set[str]:
@@ -192,6 +210,12 @@ class ScoredPlan:
             if name in content
         }
         return cls(Plan.from_json(content), z1, z2, z3, mean, **lost)
+
+
+def plain_buses(buses: float) -> float:
+    """Without the dust of sums of fractions, and an int if it is whole."""
+    buses = round(float(buses), 9)
+    return int(buses) if buses.is_integer() else buses
 
 
 def share_fleet(fleet: int, running_times: Sequence[float] | np.ndarray) -> np.ndarray:

@@ -70,7 +70,7 @@ class Result:
         for name, scored in (("original", self.original), ("selected", self.selected)):
             rows.append(
                 f"{name:<10}{scored.z1:>14.2f}{scored.z2:>12.1f}{scored.overlap:>9.1%}"
-                f"{scored.mean_trip_time:>11.3f}{scored.plan.vehicles:>7}"
+                f"{scored.mean_trip_time:>11.3f}{scored.plan.vehicles:>7.5g}"
             )
         reason = f"{self.reason[:1].upper()}{self.reason[1:]}."
         effort = (

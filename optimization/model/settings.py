@@ -274,6 +274,6 @@ class Settings:
         require(self.threads is None or 1 <= self.threads <= 1024, "threads must be from 1 to 1024")
         limits.within("fleet", self.fleet or 0, limits.BUSES, "buses")
 
-    def fleet_for(self, plan: Plan) -> int:
+    def fleet_for(self, plan: Plan) -> float:
         """The fleet that was set, or else the plan's own."""
         return plan.vehicles if self.fleet is None else int(self.fleet)

@@ -26,7 +26,8 @@ function describeLine(title, line, headway, other, tag) {
     const names = leg.flatMap((stop) => [line.mirror ? " – " : " → ", html(kept.has(stop) ? "span" : tag, {}, data.stops[stop][0])]);
     return html("span", { style: "display:block" }, ...names.slice(1));
   });
-  const service = `${title}${line.buses} bus${line.buses > 1 ? "es" : ""}, every ${number(headway, 1)} min`;
+  const back = line.returnShare ? ` out, every ${number(headway / line.returnShare, 1)} back` : "";
+  const service = `${title}${line.buses} bus${line.buses === 1 ? "" : "es"}, every ${number(headway, 1)} min${back}`;
   return html("p", {}, html("span", { class: "quiet" }, service), html("span", {}, ...legs));
 }
 

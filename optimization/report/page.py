@@ -119,7 +119,8 @@ def _line(network: Network, line: Line) -> dict[str, Any]:
     stops = [[network.index[stop] for stop in leg] for leg in legs]
     return {
         "name": line.name,
-        "buses": line.vehicles,
+        "buses": round(line.vehicles, 2),
+        **({} if line.return_share == 1 else {"returnShare": line.return_share}),
         "legs": stops,
         "mirror": line.return_stops is None,
     }

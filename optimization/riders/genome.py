@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT, Roads
+from lineshift import limits
+from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT, Buses, Roads
 from optimization.kernels.sweep import fill_lookup
 from optimization.model.network import Network
-from optimization.model.plan import Line, Plan
+from optimization.model.plan import Line, Plan, plain_buses
 from optimization.model.settings import Service
 
 
@@ -14,37 +15,55 @@ def stop_count(line: Line) -> int:
     return len(line.stops) + len(line.return_stops or ())
 
 
-def encode_line(network: Network, line: Line, width: int) -> np.ndarray:
+def buses_of(plan: Plan) -> Buses:
+    """How genomes with this plan's lines count their buses. The plan's own come out exactly."""
+    unit = plan.bus_unit
+    vehicles = np.array([line.vehicles for line in plan], dtype=np.float64)
+    limits.within("a line", int(vehicles.max() / unit), limits.BUSES, "buses, or tenths of one,")
+    units = np.maximum(np.floor(vehicles / unit + 1e-6), 1)
+    shares = np.array([line.return_share for line in plan], dtype=np.float64)
+    return Buses(float(unit), vehicles - units * unit, shares)
+
+
+def units_of(buses: Buses, index: int, line: Line) -> int:
+    """The BUSES of row `index` that come nearest to the line's."""
+    return max(round((line.vehicles - buses.remainder[index]) / buses.unit), 1)
+
+
+def encode_line(network: Network, line: Line, units: int, width: int) -> np.ndarray:
     """One row of a genome, padded with zeros to `width`."""
     row = np.zeros(width, np.int16)
-    row[:HEAD] = (
-        line.vehicles,
-        len(line.stops),
-        MIRROR if line.return_stops is None else len(line.return_stops),
-    )
-    row[HEAD : HEAD + stop_count(line)] = [
-        network.index[stop] for stop in line.stops + (line.return_stops or ())
-    ]
+    back = MIRROR if line.return_stops is None else len(line.return_stops)
+    row[:HEAD] = units, len(line.stops), back
+    stops = line.stops + (line.return_stops or ())
+    row[HEAD : HEAD + len(stops)] = [network.index[stop] for stop in stops]
     return row
 
 
-def encode(network: Network, plan: Plan, width: int | None = None) -> np.ndarray:
+def encode(network: Network, plan: Plan, buses: Buses, width: int | None = None) -> np.ndarray:
     """The plan as a genome, by default just wide enough."""
     width = width or HEAD + max(map(stop_count, plan))
-    return np.array([encode_line(network, line, width) for line in plan])
+    rows = enumerate(plan)
+    return np.array(
+        [encode_line(network, line, units_of(buses, at, line), width) for at, line in rows]
+    )
 
 
-def decode_line(network: Network, name: str, row: np.ndarray) -> Line:
-    """The line that a genome's row stands for."""
-    out, back = int(row[OUT]), int(row[BACK])
+def decode_line(network: Network, buses: Buses, index: int, row: np.ndarray) -> Line:
+    """The line that a row stands for, as a version of the original's line of that index."""
+    before, out, back = network.original.lines[index], int(row[OUT]), int(row[BACK])
     stops = tuple(network.stops[stop].id for stop in row[HEAD : HEAD + out + max(back, 0)].tolist())
-    return Line(name, int(row[BUSES]), stops[:out], None if back == MIRROR else stops[out:])
+    vehicles = before.vehicles
+    if row[BUSES] != units_of(buses, index, before):
+        vehicles = plain_buses(row[BUSES] * buses.unit + buses.remainder[index])
+    returns = None if back == MIRROR else stops[out:]
+    return Line(before.name, vehicles, stops[:out], returns, before.return_share)
 
 
-def decode(network: Network, genome: np.ndarray) -> Plan:
-    """The lines that have buses, under the original's names."""
-    rows = zip(network.original, genome, strict=True)
-    return Plan(tuple(decode_line(network, line.name, row) for line, row in rows if row[BUSES]))
+def decode(network: Network, buses: Buses, genome: np.ndarray) -> Plan:
+    """The lines that have buses."""
+    running = np.flatnonzero(genome[:, BUSES]).tolist()
+    return Plan(tuple(decode_line(network, buses, index, genome[index]) for index in running))
 
 
 def make_roads(network: Network, times: np.ndarray, service: Service, dwell: float) -> Roads:
@@ -62,4 +81,5 @@ def make_roads(network: Network, times: np.ndarray, service: Service, dwell: flo
         float(dwell),
         float(service.transfer_penalty),
         bool(service.waiting),
+        buses_of(network.original),
     )

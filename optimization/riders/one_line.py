@@ -8,7 +8,7 @@ from optimization.kernels.layout import Model, Roads, Work, make_work
 from optimization.kernels.scoring import score_plans
 from optimization.model.network import Network
 from optimization.model.plan import Plan
-from optimization.riders.genome import encode
+from optimization.riders.genome import buses_of, encode
 from optimization.riders.protocol import RiderModel
 
 
@@ -28,8 +28,8 @@ class OneLineRiders(RiderModel):
 
     def trip_times(self, plan: Plan, times: np.ndarray) -> np.ndarray:
         """Minutes for each of `network.pairs`, to the precision of float32."""
-        roads = self._roads._replace(time=np.array(times, dtype=np.float64))
-        genome = encode(self.network, plan)
+        roads = self._roads._replace(time=np.array(times, dtype=np.float64), buses=buses_of(plan))
+        genome = encode(self.network, plan, roads.buses)
         work = make_work(roads, *genome.shape)
         found = np.empty(len(self._cells), np.float32)
         sweep.trip_times(roads, genome, self._origins, self._first_pair, self._cells, work, found)

@@ -50,7 +50,7 @@ class RiderModel(Protocol):
         for genome, score in zip(genomes, scores, strict=True):
             if score[BROKEN] > 0 and not thorough:
                 continue
-            minutes = self.trip_times(decode(network, genome), model.roads.time)
+            minutes = self.trip_times(decode(network, model.roads.buses, genome), model.roads.time)
             if not np.isfinite(minutes).all():
                 score[BROKEN] += 1
                 continue

@@ -18,7 +18,8 @@ class Change:
     Attributes:
         before: The line in the original.
         after: The line in the new plan, or None if it is suspended.
-        headway_before: Minutes between the buses of `before`, under the evaluator's link times.
+        headway_before: Minutes between the buses of `before` on its way out, under the evaluator's
+            link times.
         headway_after: The same for `after`, or None.
         headway_usual: That of `before` under nominal times, as riders know it.
 
@@ -89,6 +90,9 @@ class Change:
         frequency = f"runs about every {every} min"
         if every != usual:
             frequency += f" instead of the usual {usual}"
+        if self.after.return_share != 1:
+            back = max(round(self.headway_after / self.after.return_share), 1)
+            frequency += f" on its way out, and every {back} min back"
         parts.append(frequency)
         return f"Line {self.before.name} {'; '.join(parts)}."
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from lineshift.arrays import copying
 from lineshift.errors import require, require_choice
 from optimization.files.lines import check_line
 from optimization.files.networks import Times, link_times
@@ -59,6 +60,7 @@ class Metrics:
         return asdict(self)
 
 
+@copying("times", "usual", "unchanged", "origins", "lane_of")
 class Evaluator:
     """Scores plans on one network under one set of link times.
 
@@ -132,7 +134,8 @@ class Evaluator:
 
     def longest_headway(self, plan: Plan) -> float:
         """The minutes between buses on the plan's least frequent line."""
-        return float((self.cycle_times(plan) / [line.vehicles for line in plan]).max())
+        cycles = zip(plan, self.cycle_times(plan).tolist(), strict=True)
+        return max(max(line.headways(cycle)) for line, cycle in cycles)
 
     def cost(self, plan: Plan) -> float:
         """Z2: buses times cycle time, summed over the lines."""

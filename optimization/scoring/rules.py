@@ -88,10 +88,10 @@ def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarr
     return faults
 
 
-def fewest_buses(evaluator: Evaluator, rules: Rules, line: Line) -> int:
-    """The buses that keep the line within `rules.max_headway`, and at least one."""
+def fewest_buses(evaluator: Evaluator, rules: Rules, line: Line) -> float:
+    """The buses that keep the line within `rules.max_headway` in both directions."""
     cycle = evaluator.network.cycle_time(line, evaluator.times, evaluator.dwell)
-    return max(math.ceil(cycle / (rules.max_headway or math.inf) - 1e-9), 1)
+    return cycle / min(line.return_share, 1) / (rules.max_headway or math.inf) - 1e-9
 
 
 def bus_faults(evaluator: Evaluator, rules: Rules, line: Line) -> list[Fault]:
@@ -103,7 +103,10 @@ def bus_faults(evaluator: Evaluator, rules: Rules, line: Line) -> list[Fault]:
     needed = fewest_buses(evaluator, rules, line)
     if line.vehicles < needed:
         limit = f"rules.max_headway={rules.max_headway:g}"
-        text = f"needs {needed} buses for {limit} and has {line.vehicles}"
+        unit = evaluator.network.original.bus_unit
+        text = (
+            f"needs {math.ceil(needed / unit) * unit:g} buses for {limit} and has {line.vehicles}"
+        )
         faults.append(Fault(Rule.MAX_HEADWAY, line.name, text))
     return faults
 
@@ -116,7 +119,10 @@ def broken_rules(evaluator: Evaluator, settings: Settings, plan: Plan) -> list[F
         faults += stop_faults(evaluator, rules, line, closed)
         faults += bus_faults(evaluator, rules, line)
     fleet = settings.fleet_for(evaluator.network.original)
-    if plan.vehicles > fleet or (plan.vehicles < fleet and not rules.park):
+    original = evaluator.network.original
+    # Fractions move in tenths, so each suspended line may leave less than a tenth unaccounted for.
+    leeway = (original.bus_unit % 1) * (1 + len(original) - len(plan))
+    if plan.vehicles > fleet + leeway or (plan.vehicles < fleet - leeway and not rules.park):
         text = f"the lines have {plan.vehicles} buses (fleet={fleet})"
         faults.append(Fault(Rule.FLEET, None, text))
     return faults
@@ -187,10 +193,11 @@ def _check_fleet(original: Plan, settings: Settings) -> None:
     held = sum(original.by_name[name].vehicles for name in locked)
     free = len(original) - len(locked)
     require(
-        fleet >= 1 and (rules.suspend or fleet >= len(original)),
+        fleet > 0
+        and (rules.suspend or fleet >= min(original.bus_unit * len(original), original.vehicles)),
         f"fleet={fleet} is smaller than the number of lines, {len(original)}",
     )
-    fewest = held if rules.suspend else held + free
+    fewest = held if rules.suspend else min(held + free * original.bus_unit, original.vehicles)
     require(
         fleet >= fewest,
         f"fleet={fleet} is too small: the locked lines hold {held} buses, "

@@ -169,15 +169,15 @@ class Operators:
         if len(running):
             fleet = self.constraints.fleet - int(genome[self.constraints.locked, BUSES].sum())
             genome[running, BUSES] = share_fleet(
-                fleet, [self._cycle(genome[line]) for line in running]
+                fleet, [self._cycle(line, genome[line]) for line in running]
             )
             np.minimum(genome[:, BUSES], self.constraints.max_buses, out=genome[:, BUSES])
             repair_fleet(self.problem, genome, self.rng)
         return genome
 
-    def _cycle(self, row: np.ndarray) -> float:
+    def _cycle(self, index: int, row: np.ndarray) -> float:
         network = self.problem.network
-        line = decode_line(network, "", row)
+        line = decode_line(network, self.problem.model.roads.buses, index, row)
         return network.cycle_time(line, network.nominal, self.problem.evaluator.dwell)
 
     def connected(self, genome: np.ndarray) -> bool:

@@ -20,6 +20,7 @@ from optimization.kernels.layout import (
     HEAD,
     MEAN,
     SCORE_SIZE,
+    Buses,
     Constraints,
     Demand,
     Model,
@@ -30,7 +31,7 @@ from optimization.kernels.scoring import measure_lines, screen_plan
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan, ScoredPlan
 from optimization.model.settings import Settings
-from optimization.riders.genome import decode_line, encode, encode_line, stop_count
+from optimization.riders.genome import decode_line, encode, encode_line, stop_count, units_of
 from optimization.riders.one_line import OneLineRiders
 from optimization.riders.protocol import RiderModel
 from optimization.scoring.evaluator import Evaluator
@@ -62,7 +63,9 @@ class Problem:
         self.evaluator = evaluator = Evaluator(network, times, settings.service, riders)
         check_rules(evaluator, settings)
         roads = evaluator.roads._replace(closed=closed_links(network, settings.rules))
-        self.model = Model(roads, _demand(evaluator, settings), _constraints(network, settings))
+        self.model = Model(
+            roads, _demand(evaluator, settings), _constraints(network, settings, roads.buses)
+        )
         self.original = self.model.constraints.original
         self.threads = settings.threads or cores()
         # What a full evaluation costs: roughly the steps of one sweep of the plan for all origins.
@@ -129,7 +132,7 @@ class Problem:
             key = (index, genome[index].tobytes())
             if key not in self._lines:
                 before = self.network.original.lines[index]
-                line = decode_line(self.network, before.name, genome[index])
+                line = decode_line(self.network, self.model.roads.buses, index, genome[index])
                 self._lines[key] = line.facing(before)
             lines.append(self._lines[key])
         return Plan(tuple(lines))
@@ -148,10 +151,12 @@ class Problem:
                 continue
             if line is None:
                 genome[index, BUSES] = 0
-            elif rules.fixed[index] or not self._holds(line, before):
-                genome[index, BUSES] = line.vehicles
+                continue
+            units = units_of(self.model.roads.buses, index, line)
+            if rules.fixed[index] or not self._holds(line, before):
+                genome[index, BUSES] = units
             else:
-                genome[index] = encode_line(self.network, line, genome.shape[1])
+                genome[index] = encode_line(self.network, line, units, genome.shape[1])
         return genome
 
     def _holds(self, line: Line, before: Line) -> bool:
@@ -201,7 +206,7 @@ def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
     )
 
 
-def _constraints(network: Network, settings: Settings) -> Constraints:
+def _constraints(network: Network, settings: Settings, buses: Buses) -> Constraints:
     rules, original = settings.rules, network.original
     longest = max(len(leg) for line in original for leg in line.legs)
     room = min(
@@ -216,20 +221,22 @@ def _constraints(network: Network, settings: Settings) -> Constraints:
     served, allowed = original.served, set(rules.terminals)
     locked = np.array([line.name in rules.locked for line in original])
     terminal = [stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]
+    genome = encode(network, original, buses, HEAD + legs * max(room, longest))
+    more_units = math.floor((settings.fleet_for(original) - original.vehicles) / buses.unit + 1e-6)
     return Constraints(
-        original=encode(network, original, HEAD + legs * max(room, longest)),
+        original=genome,
         owned=owned,
         owned_total=int(owned.sum()),
         fixed=locked | (settings.search.name == "frequency_only"),
         locked=locked,
         required=np.array([stop.id in served for stop in network.stops]),
         terminal=np.array(terminal),
-        fleet=settings.fleet_for(original),
+        fleet=int(genome[:, BUSES].sum()) + more_units,
         park=bool(rules.park),
         suspend=bool(rules.suspend),
         min_stops=int(rules.min_stops),
         max_stops=int(room),
         max_minutes=float(rules.max_minutes or np.inf),
-        max_buses=int(min(rules.max_buses or limits.BUSES, limits.BUSES)),
+        max_buses=int(min(round((rules.max_buses or limits.BUSES) / buses.unit), limits.BUSES)),
         max_headway=float(rules.max_headway or np.inf),
     )
