@@ -1,10 +1,11 @@
 feed: null           # a zip or a folder
-date: null           # default: the day with the most bus trips
+date: null           # default: an ordinary weekday of the feed's latest regular service
 window: null         # such as 07:00-09:00; default: the busiest two hours of the morning
 demand: null         # an OD table keyed by the feed's stop ids; default: a gravity model
 trips: null          # the estimate's total an hour; default: 30 for each bus
 dwell: null          # default: the longest, up to 1 minute, that the timetable has room for
-merge_metres: 200.0  # platforms of one name within this become one stop
+merge_metres: 200.0  # platforms of one station or name become one stop, no wider than this
 guess_metres: 0.0    # add unverified links between stops within this
 timezone: null       # default: the agency's
 out: outputs/network
+replace: false       # import over files that you have edited, and keep them as links.old-1.csv and so on

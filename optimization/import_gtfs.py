@@ -5,15 +5,16 @@ Examples:
   python -m optimization.import_gtfs feed=gtfs.zip date=2024-03-12 window=16:00-18:00 out=my-city
   python -m optimization.import_gtfs feed=gtfs.zip demand=od.csv out=my-city
 
-By default it takes the busiest day's morning peak, and estimates the demand.
+By default it takes an ordinary weekday's morning peak, and estimates the demand.
+Files in `out` that you have edited are refused; replace=true keeps them beside the new ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from lineshift.command import run_command
 from lineshift.errors import InputError, require
-from lineshift.storage import check_writable
+from lineshift.overwriting import check_out, same_file
 from optimization.gtfs import ImportSettings, import_feed
 
 
@@ -23,6 +24,7 @@ class Options(ImportSettings):
 
     feed: str | None
     out: str
+    replace: bool = False
 
 
 def run(options: Options) -> None:
@@ -30,14 +32,14 @@ def run(options: Options) -> None:
     if options.feed is None:
         raise InputError("feed=ZIP_OR_FOLDER is needed")
     out = Path(options.out).resolve()
-    inputs = {Path(path).resolve() for path in (options.feed, options.demand) if path}
     require(
-        not inputs & {out, out / "demand.csv", out / "feed.zip"},
-        f"out={options.out} would overwrite its own input",
+        not same_file(options.feed, out),
+        f"out={options.out} would overwrite its own input, the feed; choose another out",
     )
-    check_writable(out)
+    writes = ["stops.csv", "links.csv", "demand.csv", "lines.csv", "network.json", "feed.zip"]
+    check_out(options.out, writes, asdict(options))
     imported = import_feed(options.feed, options)
-    imported.save(out)
+    imported.save(out, options.replace)
     print(imported.summary())
     print(f"The network is in {options.out}")
 

@@ -54,7 +54,7 @@ def test_lines_are_imported_as_they_are_driven(feed, command):
         "1 by parent station, 2 by name",
         "lines that are loops: 1 (3)",
         "routes that are not buses: 1",
-        "no departure in the window (N)",
+        "no departure in the window: 1 (N)",
         "gravity",
     ):
         assert phrase in out

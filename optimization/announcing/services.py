@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from optimization.announcing.trips import ChangedTrip, Source
+from optimization.gtfs.clocks import frequency_end
 from optimization.gtfs.feed import Feed, Row, clock_seconds, clock_text
 from optimization.model.dispatch import Action
 
@@ -50,7 +51,7 @@ def twins_of(trips: Sequence[ChangedTrip], trip_ids: Collection[str]) -> list[Tw
 def starts_of(frequency: Row) -> range:
     """The departures that a row of frequencies.txt stands for."""
     start, end = (int(clock_seconds(frequency[edge])) for edge in ("start_time", "end_time"))
-    return range(start, end, round(float(frequency["headway_secs"])))
+    return range(start, int(frequency_end(start, end)), round(float(frequency["headway_secs"])))
 
 
 def is_exact(frequency: Row) -> bool:
@@ -72,7 +73,7 @@ def _without(frequency: Row, removed: set[int]) -> Iterator[Row]:
             }
         first = gap + starts.step
     if first < starts.stop:
-        yield frequency | {"start_time": clock_text(first)}
+        yield frequency | {"start_time": clock_text(first), "end_time": clock_text(starts.stop)}
 
 
 class Services:

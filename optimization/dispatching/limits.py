@@ -39,7 +39,7 @@ class Breach(StrEnum):
 
 def locked_routes(operations: Operations, rules: Rules) -> set[str]:
     """The feed's ids of the routes that `rules.locked` names, by a line of theirs or by name."""
-    routes = {name: {line.route} for name, line in operations.provenance.lines.items()}
+    routes = {name: line.routes for name, line in operations.provenance.lines.items()}
     for route, name in operations.timetable.routes.items():
         if name not in operations.provenance.lines:
             routes.setdefault(name, set()).add(route)

@@ -11,7 +11,8 @@ import numpy as np
 from lineshift.errors import some
 from optimization.duties.chaining import Pieces, chain_trips
 from optimization.duties.patterns import Patterns
-from optimization.gtfs.timetable import Timetable, TimetabledTrip
+from optimization.gtfs.timetable import Timetable
+from optimization.gtfs.trips import TimetabledTrip
 
 
 class Run(NamedTuple):
@@ -61,6 +62,12 @@ def plan_day(
     free_names = (name for name in map(str, count(1)) if name not in blocks)
     duties = dict(blocks) | {next(free_names): chain for chain in chains}
     notes = []
+    if lost := timetable.lost_on(date):
+        notes.append(
+            f"On {date}, {len(lost)} trips are in no duty and stay as published "
+            f"({some(trip.id for trip in lost)}): they lack a route, two public stops or a time, "
+            "or a row of theirs cannot be read."
+        )
     if overlapping:
         notes.append(
             f"On {date}, {len(overlapping)} trips overlap an earlier trip of their block "

@@ -56,7 +56,7 @@ class Operations:
         self.feed = Feed.open(network.folder / FEED_FILE)
         self.timetable = Timetable.read(self.feed, provenance.timezone)
         self.zone = self.timetable.zone
-        stations = Stations.read(self.feed, provenance.merge_metres, self.timetable.platforms)
+        stations = Stations.restore(self.timetable, provenance)
         called = {platform for trip in self.timetable.trips for platform in trip.rows.platforms}
         self.platforms = Platforms(network, stations, called)
         self.patterns = Patterns(network, self.platforms)

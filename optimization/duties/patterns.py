@@ -5,12 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from optimization.duties.platforms import Platforms
-from optimization.gtfs.stations import metres
-from optimization.gtfs.timetable import StopTimes, TimetabledTrip
+from optimization.gtfs.clocks import METRES_A_SECOND
+from optimization.gtfs.geometry import metres_along
+from optimization.gtfs.trips import StopTimes, TimetabledTrip
 from optimization.kernels.trips.layout import CALL
 from optimization.model.network import Network
-
-_METRES_A_SECOND = 333 / 60  # 20 km/h, after a trip's last stated time
 
 
 class Patterns:
@@ -50,9 +49,7 @@ class Patterns:
         for start, end in pairwise(np.flatnonzero(rows.boards | rows.alights).tolist()):
             links[start + 1 : end + 1] = self.link_of.get((stops[start], stops[end]), -1)
         calls["link"] = links
-        points = self.platforms.points[calls["platform"]]
-        hops = np.maximum(metres(points[:-1], points[1:]), 10)
-        return calls, np.concatenate([[0], np.cumsum(hops)])
+        return calls, metres_along(self.platforms.points[calls["platform"]])
 
 
 def _filled(rows: StopTimes, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,7 +58,7 @@ def _filled(rows: StopTimes, along: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     if (blank := np.isnan(departures)).any():
         places = np.column_stack([along[~blank], along[~blank] + 1e-6]).ravel()
         clock = np.column_stack([arrivals[~blank], departures[~blank]]).ravel()
-        beyond = np.maximum(along - places[-1], 0) / _METRES_A_SECOND
+        beyond = np.maximum(along - places[-1], 0) / METRES_A_SECOND
         guessed = np.round(np.interp(along, places, clock) + beyond)
         arrivals, departures = (np.where(blank, guessed, each) for each in (arrivals, departures))
     clock = np.column_stack([arrivals, departures])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from optimization.duties.operations import Operations
-from optimization.gtfs.timetable import TimetabledTrip
+from optimization.gtfs.trips import TimetabledTrip
 from optimization.kernels.trips.layout import CALL, NOT_PUBLISHED
 from optimization.model.dispatch import Departure
 

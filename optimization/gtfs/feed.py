@@ -2,24 +2,30 @@
 
 import csv
 import io
+import logging
+import math
 import re
 import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-import numpy as np
-
 from lineshift import limits
 from lineshift.errors import InputError, require
 from lineshift.storage import ZIP_ERRORS, open_zip
 from lineshift.tables import Table, read_table
-from lineshift.tables.decoding import detect_encoding
 from lineshift.tables.sheets import column_key, open_sheet
 from optimization.gtfs.clean import CleanFile, read_clean
+from optimization.gtfs.encodings import in_utf8
+from optimization.gtfs.flaws import Sifted
+from optimization.gtfs.ragged import Squared, squared
+
+log = logging.getLogger(__name__)
 
 _CLOCK = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?")
 _ENDINGS = (".txt", ".geojson")
+_TIMETABLE = ("stops", "routes", "trips", "stop_times", "frequencies", "calendar", "calendar_dates")
+_SECOND_LINE = re.compile(rb"\S[^\r\n]*[\r\n]\s*\S")
 _NOT_BLANK = re.compile(rb"[^\xef\xbb\xbf \r\n]")
 # The columns that are looked up by name in whole rows. Any one of them marks a header.
 _COLUMNS = """agency_id agency_timezone route_id trip_id service_id direction_id block_id shape_id
@@ -42,6 +48,9 @@ class Feed:
     _parsed: dict[str, tuple[bytes, CleanFile | None]] = field(
         default_factory=dict, repr=False, compare=False
     )
+    _squared: dict[str, tuple[bytes, Squared]] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @classmethod
     def open(cls, path: str | Path) -> "Feed":
@@ -60,25 +69,40 @@ class Feed:
         else:
             with open_zip(path) as archive:
                 names = _members(path, archive.namelist())
-                try:
-                    files = {name: archive.read(name) for name in names}
-                except (*ZIP_ERRORS, OSError, ValueError) as error:
-                    raise InputError(f"{path}: damaged archive ({error})") from error
-        return cls(
-            str(path),
-            {
-                PurePosixPath(name).name.lower(): _utf8(f"{path}/{name}", raw)
-                for name, raw in files.items()
-            },
-        )
+                files = _unzipped(path, archive, names)
+        named = {PurePosixPath(name).name.lower(): raw for name, raw in files.items()}
+        return cls(str(path), in_utf8(str(path), named))
 
     def copy(self) -> "Feed":
         """A feed that can be changed while this one stays. They share what is parsed already."""
-        return Feed(self.source, dict(self.files), dict(self._parsed))
+        return Feed(self.source, dict(self.files), dict(self._parsed), dict(self._squared))
 
     def has(self, name: str) -> bool:
         """Whether the file is there and holds more than blank space."""
         return _NOT_BLANK.search(self.files.get(name, b"")) is not None
+
+    def has_rows(self, name: str) -> bool:
+        """Whether the file is there and holds more than a header."""
+        return _SECOND_LINE.search(self.files.get(name, b"")) is not None
+
+    def sifted(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Sifted:
+        """Like `table`, but a broken row is only noted. From then on `rows` gets past it too."""
+        try:
+            return Sifted(self.table(name, required, optional), {})
+        except InputError as error:
+            raw = self.files.get(name, b"")
+            mended = squared(raw) if raw.count(b"\n") < limits.ROWS else Squared(raw, {})
+            if not mended.flaws:
+                raise
+            try:
+                table = read_table(f"{self.source}/{name}", required, optional, raw=mended.content)
+            except InputError:
+                raise error from None
+        self._squared[name] = raw, mended
+        broken = (index for index, row in enumerate(table.rows) if row in mended.flaws)
+        return Sifted(
+            table, {at: f"{table.place(at)}: {mended.flaws[table.rows[at]]}" for at in broken}
+        )
 
     def table(self, name: str, required: Sequence[str], optional: Sequence[str] = ()) -> Table:
         """These columns of a file. Raises `InputError` if it or a required column is missing."""
@@ -150,7 +174,10 @@ class Feed:
         """The header in the reference's spelling, and the rows, which are read on demand."""
         if not self.has(name):
             return [], []
-        sheet = open_sheet(f"{self.source}/{name}", _is_header, "a header", self.files[name])
+        raw = self.files[name]
+        if name in self._squared and self._squared[name][0] is raw:
+            raw = self._squared[name][1].content
+        sheet = open_sheet(f"{self.source}/{name}", _is_header, "a header", raw)
         header = [_SPELLING.get(column_key(cell), cell) for cell in sheet.header]
         return header, (cells for _, cells in sheet.rows)
 
@@ -188,39 +215,31 @@ def _members(source: object, names: Iterable[str]) -> list[str]:
     require(homes, f"{source}: this is not a GTFS feed: it has no stop_times.txt")
     require(
         len(homes) == 1 or not homes[0].parts,
-        f"{source}: it holds more than one feed, in {homes[0]} and {homes[-1]}",
+        f"{source}: it holds more than one feed, in {homes[0]} and {homes[-1]}; "
+        "give the folder of one",
     )
     return [name for name, path in paths.items() if path.parent == homes[0]]
 
 
-def _utf8(source: str, raw: bytes) -> bytes:
-    encoding = detect_encoding(source, raw)
-    return raw if encoding.startswith("utf-8") else raw.decode(encoding).encode()
-
-
-def exact(table: Table, column: str) -> list[str]:
-    """A column as the feed spells it, since its ids go back to the agency. Blanks if absent."""
-    if column not in table:
-        return [""] * len(table)
-    return [cell.strip() for cell in table.columns[column]]
+def _unzipped(source: object, archive: zipfile.ZipFile, names: list[str]) -> dict[str, bytes]:
+    files = {}
+    for name in names:
+        try:
+            files[name] = archive.read(name)
+        except (*ZIP_ERRORS, OSError, ValueError) as error:
+            if PurePosixPath(name).stem.lower() in ("agency", *_TIMETABLE):
+                raise InputError(f"{source}: damaged archive ({error})") from error
+            log.warning("%s: %s is damaged, and is left out (%s)", source, name, error)
+    return files
 
 
 def clock_seconds(text: str) -> float:
     """H:MM:SS, which may be past 24:00. NaN for a blank, and -1 for anything else."""
     match = _CLOCK.fullmatch(text.strip())
     if not match:
-        return -1 if text.strip() else np.nan
+        return -1 if text.strip() else math.nan
     hours, minutes, seconds = map(int, match.groups(default="0"))
     return 3600 * hours + 60 * minutes + seconds
-
-
-def clock_column(table: Table, column: str) -> np.ndarray:
-    """A column of times as seconds of the service day, NaN where blank or absent."""
-    cells = table.columns.get(column, [""] * len(table))
-    parsed = {cell: clock_seconds(cell) for cell in set(cells)}
-    seconds = np.array([parsed[cell] for cell in cells], dtype=np.float64)
-    table.check(seconds != -1, column, "a time such as 07:30:00 is needed")
-    return seconds
 
 
 def clock_text(seconds: float) -> str:

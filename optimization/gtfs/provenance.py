@@ -16,6 +16,12 @@ class LineProvenance:
     route: str
     directions: list[str]  # the direction_id of each leg, or blank
     platforms: list[list[str]]  # the feed's stop ids along each leg
+    return_route: str | None = None  # if the way back is a route of its own
+
+    @property
+    def routes(self) -> set[str]:
+        """The feed's ids of its one or two routes."""
+        return {self.route, self.return_route or self.route}
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class FeedProvenance:
     lines: dict[str, LineProvenance]
     hops: list[list[str]]  # from, to, and the platform that most buses on that link use at each end
     platforms: dict[str, str]  # each stop's busiest, for a link that no bus drives
+    # Each platform's stop. Without it, the stops are those of `merging.chained_groups`.
+    stop_of: dict[str, str] | None = None
 
     def to_json(self) -> dict[str, Any]:
         """Plain dicts and lists, in the form that `load` reads."""
@@ -43,4 +51,5 @@ class FeedProvenance:
             return None
         with stored_fields(path):
             lines = {name: LineProvenance(**line) for name, line in content["lines"].items()}
-            return cls(**content | {"lines": lines})
+            stop_of = dict(content["stop_of"]) if content.get("stop_of") else None
+            return cls(**content | {"lines": lines, "stop_of": stop_of})

@@ -2,7 +2,6 @@
 
 import datetime
 from collections import defaultdict
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import require
-from lineshift.tables import Table
-from optimization.gtfs.feed import Feed, exact
+from lineshift.tables import plain_id
+from optimization.gtfs.feed import Feed
+from optimization.gtfs.flaws import Findings, Sifted
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-_LOOK_AHEAD = 370  # days of each calendar row that compete for the busiest
+_YES, _NO = ("1", "true", "yes", "y"), ("", "0", "false", "no", "n")
 
 
 class WeeklyService(NamedTuple):
@@ -34,28 +34,35 @@ class Calendar:
     exceptions: dict[int, dict[str, bool]]  # by the day's ordinal: whether each service runs
 
     @classmethod
-    def read(cls, feed: Feed) -> "Calendar":
-        """From calendar.txt and calendar_dates.txt. A feed needs at least one of them."""
+    def read(cls, feed: Feed, findings: Findings) -> "Calendar":
+        """From calendar.txt and calendar_dates.txt, without the rows that cannot be read."""
         require(
             feed.has("calendar.txt") or feed.has("calendar_dates.txt"),
-            f"{feed.source}: it has no calendar",
+            f"{feed.source}: it has neither calendar.txt nor calendar_dates.txt",
         )
         weekly, exceptions = [], defaultdict[int, dict[str, bool]](dict)
-        if feed.has("calendar.txt"):
-            table = feed.table("calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS])
-            flags = np.column_stack([table.flags(day, False) for day in WEEKDAYS]).tolist()
-            firsts, lasts = _days(table, "start_date"), _days(table, "end_date")
-            rows = zip(exact(table, "service_id"), firsts, lasts, flags, strict=True)
-            weekly = [WeeklyService(*row) for row in rows]
-        if feed.has("calendar_dates.txt"):
-            table = feed.table("calendar_dates.txt", ["service_id", "date", "exception_type"])
-            kinds = table.numbers("exception_type")
-            table.check(np.isin(kinds, (1, 2)), "exception_type", "it must be 1 or 2")
-            for service, day, kind in zip(
-                exact(table, "service_id"), _days(table, "date"), kinds, strict=True
-            ):
-                exceptions[day][service] = kind == 1
+        if feed.has_rows("calendar.txt"):
+            sifted = feed.sifted(
+                "calendar.txt", ["service_id", "start_date", "end_date", *WEEKDAYS]
+            )
+            flags = np.column_stack([_flags(sifted, day) for day in WEEKDAYS]).tolist()
+            firsts, lasts = _days(sifted, "start_date"), _days(sifted, "end_date")
+            sifted.check(np.less_equal(firsts, lasts), "end_date", "that is before start_date")
+            weekly = [
+                WeeklyService(service, firsts[row], lasts[row], flags[row])
+                for row, service in _sound_rows(sifted, findings)
+            ]
+        if feed.has_rows("calendar_dates.txt"):
+            sifted = feed.sifted("calendar_dates.txt", ["service_id", "date", "exception_type"])
+            kinds, days = sifted.numbers("exception_type"), _days(sifted, "date")
+            sifted.check(np.isin(kinds, (1, 2)), "exception_type", "it must be 1 or 2")
+            for row, service in _sound_rows(sifted, findings):
+                exceptions[days[row]][service] = kinds[row] == 1
         return cls(weekly, dict(exceptions))
+
+    def named(self) -> set[str]:
+        """The ids of all its services."""
+        return {row.service for row in self.weekly}.union(*self.exceptions.values())
 
     def services(self, date: datetime.date) -> set[str]:
         """The ids of the services that run on the date, after its exceptions."""
@@ -77,32 +84,35 @@ class Calendar:
             return None
         return datetime.date.fromordinal(min(days)), datetime.date.fromordinal(max(days))
 
-    def busiest(self, trips: Mapping[str, float]) -> datetime.date | None:
-        """The first day with the most trips, given each service's; None if no day has any."""
-        calendar = Calendar([row for row in self.weekly if row.service in trips], self.exceptions)
-        spans = {(row.first, min(row.last, row.first + _LOOK_AHEAD)) for row in calendar.weekly}
-        days = {day for first, last in spans for day in range(first, last + 1)}
-        days.update(self.exceptions)
-        counts = {
-            date: round(sum(trips.get(service, 0) for service in calendar.services(date)), 6)
-            for date in map(datetime.date.fromordinal, sorted(days))
-        }
-        return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+def _sound_rows(sifted: Sifted, findings: Findings) -> list[tuple[int, str]]:
+    """The index and the service of each row without a flaw. The others are noted."""
+    services = sifted.text("service_id")
+    if flawed := sorted(sifted.flaws):
+        what = f"Left out: calendar rows that cannot be read, as in {sifted.flaws[flawed[0]]}"
+        findings.add(what, [services[row] for row in flawed], warns=True)
+    return [(row, service) for row, service in enumerate(services) if row not in sifted.flaws]
 
 
-def _days(table: Table, column: str) -> list[int]:
+def _flags(sifted: Sifted, column: str) -> np.ndarray:
+    cells = [plain_id(cell).lower() for cell in sifted.text(column)]
+    sifted.check(np.isin(cells, _YES + _NO), column, "0 or 1 is needed")
+    return np.isin(cells, _YES)
+
+
+def _days(sifted: Sifted, column: str) -> list[int]:
     def ordinal(text: str) -> int:
         try:
             return datetime.date.fromisoformat(text).toordinal()
         except ValueError:
             return 0
 
-    days = [ordinal(cell) for cell in table.ids(column)]
-    table.check(np.array(days) > 0, column, "a date such as 20240331 is needed")
+    days = [ordinal(plain_id(cell)) for cell in sifted.text(column)]
+    sifted.check(np.array(days) > 0, column, "a date such as 20240331 is needed")
     return days
 
 
 def day_start(date: datetime.date, zone: datetime.tzinfo) -> pd.Timestamp:
     """Noon less twelve hours, from which GTFS counts times. Not midnight when the clocks change."""
-    noon = pd.Timestamp(datetime.datetime.combine(date, datetime.time(12), zone))
+    noon = pd.Timestamp(datetime.datetime.combine(date, datetime.time(12))).tz_localize(zone)
     return noon.tz_convert("UTC") - pd.Timedelta(hours=12)

@@ -4,80 +4,22 @@ import datetime
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from lineshift.errors import InputError, require
-from lineshift.tables import plain_id
 from lineshift.tables.timestamps import time_zone
-from optimization.gtfs.feed import Feed, clock_column, exact
+from optimization.gtfs.feed import Feed
+from optimization.gtfs.flaws import Findings
+from optimization.gtfs.listing import read_routes, read_trips, unknown_services
+from optimization.gtfs.places import Places
 from optimization.gtfs.service_days import Calendar, day_start
+from optimization.gtfs.trips import LostTrip, TimetabledTrip
+from optimization.gtfs.usual_day import usual_day
 
 log = logging.getLogger(__name__)
-
-_WINDOW = "start_pickup_drop_off_window"
-
-
-def is_bus(route_type: float) -> bool:
-    """Bus and trolleybus, and the extended types: coach (200s), bus (700s), trolleybus (800)."""
-    return route_type in (3, 11, 800) or 200 <= route_type < 300 or 700 <= route_type < 800
-
-
-class Frequency(NamedTuple):
-    """A row of frequencies.txt, in seconds: a trip repeats from `start` until `end`."""
-
-    start: float
-    end: float
-    headway: float
-
-
-class StopTimes(NamedTuple):
-    """A trip's rows that name a stop, from the first that has a time.
-
-    Depots and timing points, where nobody gets on or off, are among them.
-    """
-
-    platforms: tuple[str, ...]
-    sequences: np.ndarray
-    arrivals: np.ndarray
-    departures: np.ndarray
-    boards: np.ndarray
-    alights: np.ndarray
-
-
-@dataclass(eq=False)
-class TimetabledTrip:
-    """A bus trip's public calls. Times are seconds of the service day, NaN where blank."""
-
-    id: str
-    route: str
-    service: str
-    direction: str
-    platforms: tuple[str, ...]
-    arrivals: np.ndarray
-    departures: np.ndarray
-    rows: StopTimes
-    block: str
-    on_demand: bool  # it also serves a zone, or has a window in the place of a time
-    runs: list[Frequency] = field(default_factory=list)
-
-    def starts(self) -> list[int]:
-        """When each of its departures leaves its first row."""
-        if not self.runs:
-            return [int(self.rows.departures[0])]
-        spans = (range(int(run.start), int(run.end), round(run.headway)) for run in self.runs)
-        return sorted({start for span in spans for start in span})
-
-    def count(self, start: float = 0, end: float = np.inf) -> float:
-        """Its departures in [start, end). A frequency counts by its rate, so not always whole."""
-        if self.runs:
-            return sum(
-                max(min(run.end, end) - max(run.start, start), 0) / run.headway for run in self.runs
-            )
-        return float(start <= self.departures[0] < end)
 
 
 class Leaving(NamedTuple):
@@ -92,53 +34,49 @@ class Leaving(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """The bus service of a feed on all its days, with counts of what was left out."""
+    """The bus service of a feed on all its days, with an account of what was left out."""
 
     routes: dict[str, str]  # the bus routes' names, by id
     trips: list[TimetabledTrip]
     calendar: Calendar
     zone: datetime.tzinfo
-    other_routes: int  # those that are not buses
-    unusable_trips: int  # those without two stops and a first time, such as on-demand trips
+    places: Places
+    lost: list[LostTrip]
+    findings: Findings
 
     @classmethod
     def read(cls, feed: Feed, timezone: str | None = None) -> "Timetable":
-        """Raises `InputError` if no route is a bus route. `timezone` overrides the agency's."""
-        table = feed.table(
-            "routes.txt", ["route_id", "route_type"], ["route_short_name", "route_long_name"]
+        """Raises `InputError` if a file or a column is missing, or no route is a bus route.
+
+        A flawed row only costs what it describes. `timezone` overrides the agency's.
+        """
+        findings = Findings()
+        routes, places = read_routes(feed, findings), Places.read(feed, findings)
+        trips, lost = read_trips(feed, routes, places, findings)
+        calendar = Calendar.read(feed, findings)
+        findings.add(
+            "Left out: trips of services that the calendar lacks",
+            unknown_services(trips, calendar.named()),
+            warns=True,
         )
-        columns = (
-            exact(table, name) for name in ("route_id", "route_short_name", "route_long_name")
-        )
-        rows = zip(*columns, table.numbers("route_type"), strict=True)
-        routes = {
-            route: short or long or route for route, short, long, kind in rows if is_bus(kind)
-        }
-        require(
-            routes,
-            f"{table.source}: it has no bus routes (route_type 3, 11, 200 to 299 or 700 to 800)",
-        )
-        trips, unusable = _read_trips(feed, routes)
-        return cls(
-            routes,
-            trips,
-            Calendar.read(feed),
-            _zone(feed, timezone),
-            len(table) - len(routes),
-            unusable,
-        )
+        return cls(routes.buses, trips, calendar, _zone(feed, timezone), places, lost, findings)
 
     @property
     def platforms(self) -> set[str]:
         """The feed's ids of the stops that a bus calls at on any day."""
         return {platform for trip in self.trips for platform in trip.platforms}
 
-    def busiest_day(self) -> datetime.date | None:
-        """The first day with the most bus departures, or None if no day has any."""
+    def usual_day(self) -> datetime.date | None:
+        """An ordinary weekday of the latest regular service, or None if no day has a trip."""
         counts: dict[str, float] = defaultdict(float)
         for trip in self.trips:
             counts[trip.service] += trip.count()
-        return self.calendar.busiest(counts)
+        return usual_day(self.calendar, counts)
+
+    def lost_on(self, date: datetime.date) -> list[LostTrip]:
+        """The trips that are left out, and would run on the date."""
+        services = self.calendar.services(date)
+        return [trip for trip in self.lost if trip.service in services]
 
     def leaving(self, start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Leaving]:
         """Trips of the days before count too, since their times may run past 24:00."""
@@ -154,85 +92,15 @@ class Timetable:
 
 
 def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:
-    if chosen is None and feed.has("agency.txt"):
-        stated = next(
-            iter(feed.table("agency.txt", ["agency_timezone"]).text("agency_timezone")), ""
-        )
+    if chosen is None:
         try:
-            return time_zone(stated) or datetime.UTC
-        except InputError:
+            stated = feed.sifted("agency.txt", ["agency_timezone"]).text("agency_timezone")
+            require(any(stated), "agency_timezone is blank")
+            return time_zone(next(filter(None, stated))) or datetime.UTC
+        except InputError as error:
             log.warning(
-                "%s: the time zone %r is not known, so UTC is used; the timezone option sets it",
+                "%s/agency.txt gives no time zone, so UTC is used unless you set timezone=: %s",
                 feed.source,
-                stated,
+                error,
             )
     return time_zone(chosen) or datetime.UTC
-
-
-def _read_trips(feed: Feed, routes: dict[str, str]) -> tuple[list[TimetabledTrip], int]:
-    table = feed.table(
-        "trips.txt", ["trip_id", "route_id", "service_id"], ["direction_id", "block_id"]
-    )
-    ids, route_ids, services = (
-        exact(table, name) for name in ("trip_id", "route_id", "service_id")
-    )
-    table.check(~pd.Index(ids).duplicated(), "trip_id", "that trip is listed before")
-    optional = ["arrival_time", "departure_time", "pickup_type", "drop_off_type", _WINDOW]
-    calls = feed.table("stop_times.txt", ["trip_id", "stop_id", "stop_sequence"], optional)
-    owners = pd.Index(ids).get_indexer(exact(calls, "trip_id"))
-    platforms = np.array(exact(calls, "stop_id"), dtype=object)
-    arrivals = clock_column(calls, "arrival_time")
-    departures = clock_column(calls, "departure_time")
-    arrivals = np.where(np.isnan(arrivals), departures, arrivals)
-    departures = np.where(np.isnan(departures), arrivals, departures)
-    boards = calls.numbers("pickup_type", blank=0) != 1
-    alights = calls.numbers("drop_off_type", blank=0) != 1
-    placed = platforms != ""
-    on_demand = (
-        ~placed | np.array(exact(calls, _WINDOW), dtype=bool) if _WINDOW in calls else ~placed
-    )
-    sequences, blocks = calls.numbers("stop_sequence"), exact(table, "block_id")
-    order = np.lexsort((sequences, owners))
-    bounds = np.searchsorted(owners[order], np.arange(len(ids) + 1))
-    trips, unusable = {}, 0
-    for index, direction in enumerate(map(plain_id, exact(table, "direction_id"))):
-        if route_ids[index] not in routes:
-            continue
-        rows = order[bounds[index] : bounds[index + 1]]
-        flexible = bool(on_demand[rows].any())
-        rows = rows[placed[rows]]
-        public = rows[boards[rows] | alights[rows]]
-        if len(public) < 2 or np.isnan(departures[public[0]]):
-            unusable += 1
-            continue
-        rows = rows[np.isfinite(departures[rows]).argmax() :]
-        stops = tuple(platforms[public])
-        all_rows = StopTimes(
-            stops if len(rows) == len(public) else tuple(platforms[rows]),
-            *(column[rows] for column in (sequences, arrivals, departures, boards, alights)),
-        )
-        trips[ids[index]] = TimetabledTrip(
-            ids[index],
-            route_ids[index],
-            services[index],
-            direction,
-            stops,
-            arrivals[public],
-            departures[public],
-            all_rows,
-            blocks[index],
-            flexible,
-        )
-    if feed.has("frequencies.txt"):
-        table = feed.table("frequencies.txt", ["trip_id", "start_time", "end_time", "headway_secs"])
-        starts = clock_column(table, "start_time")
-        ends = clock_column(table, "end_time")
-        headways = table.numbers("headway_secs")
-        table.check(headways >= 1, "headway_secs", "it must be positive")
-        table.check(ends >= starts, "end_time", "it must be a time after start_time")
-        for trip, start, end, headway in zip(
-            exact(table, "trip_id"), starts.tolist(), ends.tolist(), headways.tolist(), strict=True
-        ):
-            if trip in trips:
-                trips[trip].runs.append(Frequency(start, end, headway))
-    return list(trips.values()), unusable

@@ -1,6 +1,6 @@
 """A feed and a network folder, read with the csv module.
 
-Only the merging of platforms into stops is the importer's, since no table of the folder holds it.
+Only the merging of platforms into stops is the importer's, for a folder that does not hold it.
 """
 
 import csv
@@ -19,7 +19,9 @@ import numpy as np
 import pandas as pd
 
 from optimization.gtfs.feed import Feed
+from optimization.gtfs.provenance import FeedProvenance
 from optimization.gtfs.stations import Stations
+from optimization.gtfs.timetable import Timetable
 
 BUS_TYPES = {3, 11, 800, *range(200, 300), *range(700, 800)}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -173,12 +175,17 @@ class Streets:
 
     def __init__(self, folder, source_zip, times):
         about = json.loads((folder / "network.json").read_text(encoding="utf-8"))
-        stations = Stations.read(Feed.open(source_zip), about["gtfs"]["merge_metres"], set())
         stops = csv_rows(folder / "stops.csv")
-        self.stop_of = stations.stop_of
+        self.stop_of = about["gtfs"].get("stop_of")
+        if self.stop_of is None:
+            timetable = Timetable.read(Feed.open(source_zip))
+            self.stop_of = Stations.restore(timetable, FeedProvenance.load(folder)).stop_of
         self.points = {row["id"]: (float(row["lat"]), float(row["lon"])) for row in stops}
         self.terminals = {row["id"] for row in stops if row["terminal"] == "1"}
-        self.routes = {name: line["route"] for name, line in about["gtfs"]["lines"].items()}
+        self.routes = {
+            name: {line["route"], line.get("return_route") or line["route"]}
+            for name, line in about["gtfs"]["lines"].items()
+        }
         self.nominal = _link_seconds(csv_rows(folder / "links.csv"))
         self.demand = {
             (row["from"], row["to"]): float(row["demand"])

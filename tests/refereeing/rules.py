@@ -111,7 +111,7 @@ def only_open_links(case):
 def operators_rules(case):
     """What the timetable itself does is allowed, even where it is beyond a rule."""
     rules, streets = case.settings.rules, case.streets
-    locked = {streets.routes[line] for line in rules.locked}
+    locked = {route for line in rules.locked for route in streets.routes[line]}
     for trip in [*case.removed, *case.changed.values()]:
         if trip.route in locked:
             yield Broken("locked", f"{trip.key} is on route {trip.route}")

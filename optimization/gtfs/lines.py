@@ -1,0 +1,74 @@
+"""From a window's patterns to lines, with their names and their buses."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from lineshift.tables import plain_id
+from optimization.gtfs.pairing import pair_patterns
+from optimization.gtfs.patterns import Pattern, find_patterns
+from optimization.gtfs.stations import Stations
+from optimization.gtfs.timetable import Leaving, Timetable
+from optimization.model.plan import Line
+
+
+class FoundLine(NamedTuple):
+    """A line with the one or two patterns that it was made from."""
+
+    line: Line
+    patterns: list[Pattern]
+    buses_needed: float  # before rounding
+    cycle: float  # minutes
+
+    @property
+    def routes(self) -> list[str]:
+        """The feed's id of its route, and then that of the way back if it has its own."""
+        return list(dict.fromkeys(pattern.route for pattern in self.patterns))
+
+
+def find_lines(
+    leaving: Iterable[Leaving], stations: Stations, timetable: Timetable, minutes: float
+) -> list[FoundLine]:
+    """Put every pattern in a line: with the one that leads back, if any, or else on its own.
+
+    `minutes` is the length of the window, which turns departures into buses.
+    """
+    patterns = find_patterns(leaving, stations)
+    taken = {pattern.exported_as.line for pattern in patterns if pattern.exported_as}
+    found = []
+    for pair in pair_patterns(patterns, stations, timetable):
+        exported, route_name = pair[0].exported_as, timetable.routes[pair[0].route]
+        name = exported.line if exported else _unused(plain_id(route_name) or "line", taken)
+        found.append(_line(name, pair, minutes))
+    return found
+
+
+def _line(name: str, pair: list[Pattern], minutes: float) -> FoundLine:
+    out, back = pair[0], pair[-1]
+    stops, return_stops = out.course.stops, back.course.stops if len(pair) > 1 else ()
+    # One departure more or less is only where the window happens to end.
+    if round(abs(out.departures - back.departures), 6) > 1:
+        share = float(f"{back.departures / out.departures:.6g}")
+        needed = float(out.minutes + back.minutes) / minutes
+        line = Line(name, _nearest_headway(needed), stops, return_stops, share)
+        return FoundLine(line, pair, needed, needed * minutes / out.departures)
+    cycle = sum(pattern.minutes / pattern.departures for pattern in pair)
+    needed = cycle * sum(pattern.departures for pattern in pair) / len(pair) / minutes
+    mirrored = return_stops == stops[::-1] and len(set(stops)) == len(stops)
+    line = Line(name, max(round(needed), 1), stops, None if mirrored else return_stops)
+    return FoundLine(line, pair, needed, cycle)
+
+
+def _nearest_headway(needed: float) -> int:
+    """The whole buses whose headway is nearest to that of the buses needed."""
+    fewer = max(math.floor(needed), 1)
+    return min(fewer, fewer + 1, key=lambda buses: abs(needed / buses - 1))
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    own, number = name, 1
+    while own in taken:
+        number += 1
+        own = f"{name}/{number}"
+    taken.add(own)
+    return own
