@@ -80,6 +80,8 @@ def read_readings(
         times = row_times(layout.stamps, cells, rows.place, zoned, series)
     else:
         times = counted_times(source, len(rows.values), clock)
+    if name := getattr(times.tz, "key", None):
+        times = times.tz_convert(name)  # pandas 2 tells its own zone from zoneinfo's of that name
     if series is None:
         _refuse_long(source, rows, times)
     what = _in_one_unit(source, rows)

@@ -121,6 +121,8 @@ def value_columns(header: Sequence[str]) -> list[int]:
 
 def is_no_reading(heading: str) -> bool:
     """Whether the column holds flow, occupancy, a measure of quality or the like."""
+    if heading.isdigit():
+        return False
     inside = [word for part in _BRACKETS.findall(heading) for word in words(part)]
     return bool(
         re.match(r"%|#\s*[^\W\d]", heading)
@@ -143,7 +145,7 @@ def is_lane(heading: str) -> bool:
 
 def without_unit(heading: str) -> str:
     """A wide table's sensor id: `401` for `401 (mph)`."""
-    if not measure(heading).unit or names_values(heading):
+    if not _BRACKETS.search(heading) or not measure(heading).unit or names_values(heading):
         return heading
     return _BRACKETS.sub(
         lambda inside: "" if measure(f"x ({inside[1]})").unit else inside[0], heading

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from forecasting.readings import headings
 from forecasting.readings.options import Columns
 from forecasting.readings.stamps import Stamps, find_stamps
-from forecasting.readings.units import Measure, agreed_measure
+from forecasting.readings.units import Measure, Unstated, agreed_measure
 from lineshift.errors import InputError, require, some
 from lineshift.tables.numerals import MISSING
 from lineshift.tables.sheets import column_key
@@ -16,6 +16,7 @@ from lineshift.tables.sheets import column_key
 log = logging.getLogger(__name__)
 
 _FRACTION = re.compile(r"\d*[.,]\d*[1-9]\d*")
+_FEW_ROWS = 20  # enough to tell text from numbers
 _FEW_COLUMNS = 20  # a table with more, and no known heading, is not searched for a column of ids
 
 
@@ -61,7 +62,8 @@ def find_layout(
         for index in (*sensor, *stamps.columns):
             _refuse_doubled(source, header, index)
     else:
-        cells = {i: [row[i].strip() for row in top] for i in others}
+        looked_at = top if len(others) <= _FEW_COLUMNS else top[:_FEW_ROWS]
+        cells = {i: [row[i].strip() for row in looked_at] for i in others}
         candidates = [
             i
             for i in others
@@ -71,7 +73,7 @@ def find_layout(
             if not all(headings.is_lane(header[i]) for i in candidates):
                 raise missing_columns(source, header, "sensor")
         else:
-            if named.sensor or (sensor and not _all_numbered([header[i] for i in candidates])):
+            if sensor and (named.sensor or not _all_numbered([header[i] for i in candidates])):
                 raise missing_columns(source, header, "value")
             if _has_ids(header, {i: cells[i] for i in candidates}):
                 raise missing_columns(source, header, "sensor", "value")
@@ -116,6 +118,8 @@ def _named(source: str, header: Sequence[str], name: str | None, option: str) ->
         found = [i for i, heading in enumerate(header) if heading == part] or [
             i for i, heading in enumerate(header) if column_key(heading) == column_key(part)
         ]
+        if not found and isinstance(name, Unstated):  # a model's, and this file has other headings
+            return []
         require(
             len(found) == 1,
             f"{source}: the {option} option names {part!r}, but the header has "

@@ -83,7 +83,9 @@ def _usual_columns(header: Sequence[str], row: list[str], taken: list[int]) -> l
             return [day, parts[0]]
     if len(parts := headed(["year", "month", "day", "hour"])) == 4 and not set(dated) - set(days):
         return parts + headed(["minute"])
-    unread = [i for i in headed(headings.TIMES[:5]) if not headings.names_values(header[i])]
+    # A column headed as times is the one to complain about, even if its first cell is no time.
+    unread = headed([name for name in headings.TIMES if name not in ("hour", "day", "tag")])
+    unread = [i for i in unread if not headings.names_values(header[i])]
     starts = [i for i in dated if "start" in headings.words(header[i])]
     written = [i for i in dated if not row[i].isdigit()]
     return (known or starts or written or unread or dated)[:1]

@@ -67,11 +67,14 @@ def asked_measure(quantity: str, unit: str | None) -> Measure:
             f"the unit option is {unit}, which is no unit of {stated}; "
             "change it or the quantity option"
         )
-    return Measure(quantity_of(known), known)
+    return Measure(quantity_of(known), unit if isinstance(unit, Unstated) else known)
 
 
 def agreed_measure(source: str, heading: str, headed: Measure, asked: Measure) -> Measure:
     """What a heading and the options state between them. Refuses a contradiction."""
+    if isinstance(asked.unit, Unstated):  # a model's own unit, which holds unless another is stated
+        stated = agreed_measure(source, heading, headed, Measure(asked.quantity))
+        return Measure(stated.quantity, stated.unit or str(asked.unit))
     if headed.unit and asked.unit and headed.unit != asked.unit:
         raise InputError(
             f"{source}: the column {heading!r} is in {headed.unit}, but the unit option says "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from forecasting.readings.units import SPEED_UNLESS_HEADED
-from lineshift.errors import require
+from lineshift.errors import require, require_choice
 
 
 @dataclass(frozen=True)
@@ -15,11 +15,12 @@ class DatasetSettings:
         path: The file of readings, or the folder that holds the dataset.
         sensors: demo: how many sensors stand on the ring road.
         days: demo: how many days of 5-minute readings to make.
-        download: metrla: fetch the speeds if they are not in `path`.
-        url: metrla: where to fetch them from, in place of Zenodo.
+        download: metrla: fetch the speeds and the graph if they are not in `path`.
+        url: metrla: where to fetch the speeds from, in place of Zenodo.
         links: qtraffic: a number of connected links, `all`, or a file that lists them.
         cache: qtraffic: the folder for the speeds as an array; by default, one inside `path`.
-        graph: table, metrla: a table of edges, `from,to` with a `weight` or a `cost`.
+        graph: table, metrla: a table of edges, `from,to` with a `weight` or a `cost`; or a square
+            matrix, as a table or in an .npy, .npz or .pkl file.
         coordinates: table: in place of `graph`, a table of `sensor` with `lat,lon` or `x,y`.
         network: table: in place of `graph`, a bus network's folder, whose links join the sensors.
         quantity: table: `speed` or `travel_time`. Left out, the file's heading decides.
@@ -32,6 +33,8 @@ class DatasetSettings:
         sensor_column: table: likewise, of a long table's sensor ids.
         value_column: table: likewise, of a long table's readings.
         unit: table: `mph`, `km/h`, `m/s`, `seconds` or `minutes`, if the heading does not say.
+        graph_values: table, metrla: whether `graph` holds `weights` or `distances`. Left out, its
+            heading or its values decide.
 
     Raises:
         InputError: `sensors` is below 2, or `days` or `step_minutes` below 1.
@@ -61,8 +64,11 @@ class DatasetSettings:
     sensor_column: str | None = None
     value_column: str | None = None
     unit: str | None = None
+    graph_values: str | None = None
 
     def __post_init__(self) -> None:
+        if self.graph_values is not None:
+            require_choice("dataset.graph_values", self.graph_values, ("weights", "distances"))
         require(
             self.sensors >= 2 and self.days >= 1,
             "dataset.sensors must be at least 2, and dataset.days 1",

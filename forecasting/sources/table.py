@@ -1,11 +1,17 @@
 """The user's own readings, with a graph from edges, coordinates or a network folder."""
 
 import re
+from collections.abc import Callable
+from functools import partial
+
+from scipy import sparse
 
 from forecasting.readings import graphs
 from forecasting.readings.dataset import Dataset
 from forecasting.readings.files import read_readings
 from forecasting.readings.options import Clock, Columns
+from forecasting.readings.positions import from_coordinates
+from forecasting.sources.graph_files import read_graph
 from forecasting.sources.settings import DatasetSettings
 from lineshift.errors import InputError, require
 
@@ -14,9 +20,9 @@ def load_table(settings: DatasetSettings) -> Dataset:
     """Read `settings.path`, with a graph from exactly one of `graph`, `coordinates`, `network`."""
     if settings.path is None:
         raise InputError("dataset=table needs dataset.path=FILE, a table of speeds or travel times")
-    choices = {
-        graphs.from_edge_list: settings.graph,
-        graphs.from_coordinates: settings.coordinates,
+    choices: dict[Callable[..., sparse.csr_array], str | None] = {
+        partial(read_graph, holds=settings.graph_values): settings.graph,
+        from_coordinates: settings.coordinates,
         graphs.from_network: settings.network,
     }
     given = [(reader, source) for reader, source in choices.items() if source]
@@ -40,4 +46,5 @@ def load_table(settings: DatasetSettings) -> Dataset:
         if readings.quantity == "travel_time"
         else ""
     )
-    return Dataset(readings, reader(source, readings.sensors), "table", note, readings.quantity)
+    graph = reader(source, readings.sensors)
+    return Dataset(readings, graph, "table", note, readings.quantity, columns, settings.timezone)

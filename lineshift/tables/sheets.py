@@ -183,4 +183,6 @@ def _cell_text(value: object) -> str:
 
 def column_key(name: str) -> str:
     """`Travel Time (min)` and `travel_time` name the same column."""
+    if name.isalnum():
+        return name.lower()
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", name)).lower()
