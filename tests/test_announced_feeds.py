@@ -53,7 +53,11 @@ def test_a_holiday_gets_no_trips(city):
 
 
 def test_a_branch_outside_the_imported_window_runs(city):
-    told = city.announce(searched(city, "2024-10-25 10:00", closed=("B|C",)))
+    slot, settings = (
+        city.operations.slot("2024-10-25 10:00"),
+        Settings(rules=Rules(closed=("B|C",))),
+    )
+    told = city.announce(forced_dispatch(city.operations, slot, settings=settings))
     courses = [[stop.stop_id for stop in stops] for _, stops in told.feed.runs(DATE).values()]
     assert told.updates and ["A", "F"] in courses
 

@@ -92,10 +92,11 @@ def test_each_direction_keeps_its_headway(feed, tmp_path, out, back, share):
     assert line.headways(cycle) == pytest.approx((out, back), rel=1e-4)
 
 
-def test_whole_buses_come_nearest_to_the_headways(feed):
-    imported = feed.run("PQR", 20).run("RQP", 60).imported(window="07:00-08:50")
-    assert imported.plan.vehicles == 2  # 1.45 are needed, and 1 would be further off
-    assert "every 18.3 min out and every 55 back; whole buses make that 13.3" in imported.summary()
+def test_a_fraction_of_a_bus_gives_both_headways(feed, tmp_path):
+    feed.run("PQR", 20).run("RQP", 60).imported(window="07:00-08:50").save(tmp_path / "city")
+    network = load_network(tmp_path / "city")
+    [line], [cycle] = network.original, Evaluator(network).cycle_times(network.original)
+    assert line.headways(cycle) == pytest.approx((110 / 6, 55), rel=1e-3)
 
 
 def test_one_departure_more_is_no_peak_direction(feed):

@@ -1,10 +1,12 @@
 import csv
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from coupling import load_decisions
-from optimization import load_network, load_result, read_lines
+from optimization import load_network, load_result, read_lines, stop_positions
 
 pytest_plugins = ["tests.browser"]
 
@@ -108,3 +110,14 @@ def test_names_and_ids_stay_text_in_the_page_and_in_sheets(command, tmp_path, vi
         page.evaluate("window.hacked") is None and page.locator("main img, #lines b").count() == 0
     )
     assert all(name in page.text_content("#lines") for name in (*NASTY, "Line <b>"))
+
+
+def test_a_stop_without_a_position_is_drawn_amid_its_neighbours():
+    network = load_network("mandl")
+    usual = stop_positions(network)
+    stops = list(network.stops)
+    stops[1] = replace(stops[1], x=None, y=None)
+    drawn = stop_positions(replace(network, stops=tuple(stops)))
+    neighbours = network.links[network.links[:, 0] == 1, 1]
+    assert np.allclose(drawn[1], drawn[neighbours].mean(axis=0))
+    assert np.allclose(np.delete(drawn, 1, 0), np.delete(usual, 1, 0), rtol=0.01)

@@ -143,7 +143,7 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
             log.warning("%s", finding)
     account = [
         f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len(routes)} routes, "
-        f"{plan.vehicles} buses, {len(stops)} stops, {len(driven)} directed links.",
+        f"{plan.vehicles:g} buses, {len(stops)} stops, {len(driven)} directed links.",
         f"Dwell is {dwell:g} min a stop. "
         "It is taken out of the link times, and commands on this network add it back.",
         *about_stops(stations, used),

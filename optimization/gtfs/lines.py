@@ -1,6 +1,5 @@
 """From a window's patterns to lines, with their names and their buses."""
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from optimization.gtfs.pairing import pair_patterns
 from optimization.gtfs.patterns import Pattern, find_patterns
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
-from optimization.model.plan import Line
+from optimization.model.plan import Line, plain_buses
 
 
 class FoundLine(NamedTuple):
@@ -50,19 +49,13 @@ def _line(name: str, pair: list[Pattern], minutes: float) -> FoundLine:
     if round(abs(out.departures - back.departures), 6) > 1:
         share = float(f"{back.departures / out.departures:.6g}")
         needed = float(out.minutes + back.minutes) / minutes
-        line = Line(name, _nearest_headway(needed), stops, return_stops, share)
+        line = Line(name, plain_buses(max(round(needed, 3), 0.001)), stops, return_stops, share)
         return FoundLine(line, pair, needed, needed * minutes / out.departures)
     cycle = sum(pattern.minutes / pattern.departures for pattern in pair)
     needed = cycle * sum(pattern.departures for pattern in pair) / len(pair) / minutes
     mirrored = return_stops == stops[::-1] and len(set(stops)) == len(stops)
     line = Line(name, max(round(needed), 1), stops, None if mirrored else return_stops)
     return FoundLine(line, pair, needed, cycle)
-
-
-def _nearest_headway(needed: float) -> int:
-    """The whole buses whose headway is nearest to that of the buses needed."""
-    fewer = max(math.floor(needed), 1)
-    return min(fewer, fewer + 1, key=lambda buses: abs(needed / buses - 1))
 
 
 def _unused(name: str, taken: set[str]) -> str:

@@ -279,6 +279,10 @@ class Dispatch:
             f"later; {figures.much_later:.1f}% are 15 minutes or more later. The buses drive "
             f"{abs(figures.extra_bus_minutes):.0f} minutes {more}."
         )
+        if max(figures.saved, figures.earlier + figures.later) > 100:
+            sentences.append(
+                "These shares pass 100% because they set four hours' riders against one's."
+            )
         if normal > 0:
             sentences.append(
                 f"In normal traffic the same changes would save {normal:.1f}%. That part is not "

@@ -169,7 +169,7 @@ class Operators:
         if len(running):
             fleet = self.constraints.fleet - int(genome[self.constraints.locked, BUSES].sum())
             genome[running, BUSES] = share_fleet(
-                fleet, [self._cycle(line, genome[line]) for line in running]
+                fleet, [self._cycle(line, genome[line]) for line in running.tolist()]
             )
             np.minimum(genome[:, BUSES], self.constraints.max_buses, out=genome[:, BUSES])
             repair_fleet(self.problem, genome, self.rng)

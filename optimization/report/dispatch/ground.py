@@ -9,7 +9,7 @@ from optimization.gtfs.provenance import FEED_FILE
 from optimization.model.dispatch import Platform
 from optimization.model.network import Network
 from optimization.report.dispatch.shapes import link_bends, read_shapes
-from optimization.report.positions import stop_positions
+from optimization.report.positions import coordinates, stop_positions
 
 _METRES_A_DEGREE = 111_195
 _SCHEMATIC_METRES = 10_000  # how wide a network without longitudes and latitudes is taken to be
@@ -51,9 +51,9 @@ class Ground:
 @lru_cache(maxsize=1)  # a live run draws the same network again and again
 def ground_of(network: Network) -> Ground:
     """Place the network's stops, and lay its links along the shapes of its feed, if it has any."""
-    degrees = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
+    degrees = coordinates(network)
     projection, shapes = None, []
-    if network.geographic and np.isfinite(degrees).all():
+    if network.geographic and degrees is not None:
         projection = Projection(np.median(degrees, axis=0))
         points = projection(degrees)
         if network.folder:
