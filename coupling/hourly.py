@@ -16,21 +16,20 @@ of their rehearsal. Add traffic=replay or traffic=live to --help to see their op
 exits with status 3 when the forecast or the search fails.
 """
 
-from dataclasses import dataclass, fields
-from pathlib import Path
+from dataclasses import asdict, dataclass, fields
 
-from coupling.decisions.decision import slot_folder, write_decisions
+from coupling.decisions.decision import RECORD, slot_folder, write_decisions
 from coupling.decisions.report import decisions_page, summary, table_head, table_row
 from coupling.decisions.rolling import decide_slots
 from coupling.live import Setup, decide_live
 from coupling.live.dispatches import write_dispatch
-from coupling.live.record import SETUP
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
 from lineshift.command import run_command
 from lineshift.errors import require
-from lineshift.storage import check_writable, publish
+from lineshift.overwriting import check_out
+from lineshift.storage import publish
 from optimization import DISPATCH_FILE, network_folder
 
 
@@ -76,12 +75,9 @@ def run(options: Options) -> int:
         options.times is None,
         "times= is for traffic=live; python -m optimization.redesign takes one set of times",
     )
-    require(
-        not (Path(options.out) / SETUP).exists(),
-        f"{options.out} holds a live record; choose another out",
-    )
     network = options.load()
-    check_writable(options.out)
+    writes = [RECORD, "report.html", f"slots/*/{DISPATCH_FILE}"]
+    check_out(options.out, writes, asdict(options), network.folder)
     traffic: Traffic
     if options.traffic.name == "replay":
         traffic = MeasuredTraffic.load(network, options.traffic, network_folder(options.network))

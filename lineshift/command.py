@@ -6,8 +6,10 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from lineshift.caches import place_matplotlib_cache
 from lineshift.config import Settings, build, compose, flattened
 from lineshift.errors import InputError
+from lineshift.termination import terminable
 
 
 def run_command(
@@ -19,9 +21,22 @@ def run_command(
 ) -> int:
     """Call `action` with a command's settings, and return the exit status.
 
-    The settings are a `kind`, built from conf/<name>.yaml and the arguments.
+    The settings are a `kind`, built from conf/<name>.yaml and the arguments. SIGTERM acts as
+    Ctrl-C does, and makes the status 143 whatever could still be written.
     """
-    arguments = sys.argv[1:] if arguments is None else arguments
+    place_matplotlib_cache()
+    with terminable() as termination:
+        status = _run(name, kind, action, usage, sys.argv[1:] if arguments is None else arguments)
+    return status if termination.received is None else 143
+
+
+def _run(
+    name: str,
+    kind: type[Settings],
+    action: Callable[[Settings], int | None],
+    usage: str | None,
+    arguments: Sequence[str],
+) -> int:
     overrides = [argument for argument in arguments if argument not in ("-h", "--help")]
     if hasattr(sys.stdout, "reconfigure"):
         # A stop's name must not crash a legacy console.

@@ -2,8 +2,6 @@
 
 import json
 import os
-import shutil
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
@@ -15,6 +13,8 @@ import numpy as np
 
 from lineshift import limits
 from lineshift.errors import InputError, require
+from lineshift.scratch import scratch_folder
+from lineshift.switching import NEW, file_names, finish_switches, switch
 
 FORMAT = 1
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
@@ -22,7 +22,9 @@ ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Run
 
 @contextmanager
 def publish(folder: str | Path) -> Iterator[Path]:
-    """Write several files into a folder, none of them before all are complete.
+    """Write several files into a folder, so that they all change in one step or none does.
+
+    That holds under a kill too, and beside other writers. The folder's other files are not touched.
 
     Args:
         folder: Where the files go; it is made if need be. Files of the same names are replaced.
@@ -43,24 +45,18 @@ def publish(folder: str | Path) -> Iterator[Path]:
     folder = Path(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=folder))
-    except OSError as error:
-        raise InputError(f"cannot write in {folder}: {error.strerror}") from error
-    try:
-        yield scratch
-        files = sorted(path for path in scratch.rglob("*") if path.is_file())
-        for path in files:
-            with path.open("rb+") as stream:
-                os.fsync(stream.fileno())
-            target = folder / path.relative_to(scratch)
-            require(not target.is_dir(), f"cannot write {target}: it is a folder")
-            target.parent.mkdir(parents=True, exist_ok=True)
-        for path in files:
-            os.replace(path, folder / path.relative_to(scratch))
+        with scratch_folder(folder) as scratch:
+            (scratch / NEW).mkdir()
+            yield scratch / NEW
+            for name in file_names(scratch / NEW):
+                with (scratch / NEW / name).open("rb+") as stream:
+                    os.fsync(stream.fileno())
+                target = folder / name
+                require(not target.is_dir(), f"cannot write {target}: it is a folder")
+                target.parent.mkdir(parents=True, exist_ok=True)
+            switch(scratch, folder)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror or error}") from error
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def check_writable(folder: str | Path) -> None:
@@ -140,6 +136,7 @@ def stored_fields(source: object) -> Iterator[None]:
 def existing(path: str | Path) -> Path:
     """The path, once it is known to exist and not to be a folder."""
     path = Path(path)
+    finish_switches(path.parent)
     require(not path.is_dir(), f"{path}: this is a folder, and a file is needed")
     require(path.exists(), f"{path}: no such file")
     return path

@@ -12,13 +12,14 @@ The default network is a made-up town, whose folder holds jam.csv.
 Ctrl-C writes the best result so far.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from lineshift.command import run_command
 from lineshift.errors import require
-from lineshift.storage import check_writable, publish, write_json
-from optimization.announcing.files import write_announcement
+from lineshift.overwriting import check_out, keep_old
+from lineshift.storage import publish, write_json
+from optimization.announcing.files import ANNOUNCEMENT_FILES, write_announcement
 from optimization.duties.operations import Operations
 from optimization.files.lines import read_lines
 from optimization.files.links import link_times
@@ -47,8 +48,12 @@ class Options(Settings):
 def run(options: Options) -> None:
     """Search behind a progress bar, publish the files together, and print the changes."""
     network, out = load_network(options.network), Path(options.out)
-    require(out.resolve() != network.folder, f"out={out} is the network's own folder")
-    check_writable(out)
+    require(
+        out.resolve() != network.folder,
+        f"out={out} is the network's own folder; choose another out",
+    )
+    writes = [DISPATCH_FILE, "report.html", *ANNOUNCEMENT_FILES]
+    check_out(out, writes, asdict(options), network.folder)
     times = link_times(network, options.times)
     plan = _line_plan(network, Path(options.plan)) if options.plan else None
     operations = Operations(network)
@@ -56,6 +61,8 @@ def run(options: Options) -> None:
     with progress_bar() as progress:
         dispatch = dispatch_buses(operations, slot, times, options, plan, progress=progress)
     with publish(out) as scratch:
+        if (out / "gtfs.zip").exists() and not (out / DISPATCH_FILE).exists():  # the agency's own
+            keep_old(out / "gtfs.zip", scratch)
         warnings = write_announcement(scratch, operations, dispatch)
         dispatch = replace(dispatch, notes=(*warnings, *dispatch.notes))
         write_json(scratch / DISPATCH_FILE, dispatch.to_json(), indent=None)

@@ -8,11 +8,12 @@ Examples:
 
 import json
 import logging
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from lineshift.command import run_command
 from lineshift.errors import require
+from lineshift.overwriting import check_out
 from lineshift.storage import write_json
 from optimization.files.lines import read_lines
 from optimization.planning.lines import unverified_notes
@@ -34,12 +35,17 @@ class Options(NetworkOptions):
 def run(options: Options) -> None:
     """Print the scored plan, and write it to plan.json too if `out` is set."""
     network = options.load()
+    if options.out:
+        check_out(options.out, ["plan.json"], asdict(options), network.folder)
     plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original
     fleet = options.fleet_for(plan)
-    require(fleet >= len(plan), f"fleet={fleet} is smaller than the number of lines, {len(plan)}")
+    require(
+        fleet == plan.vehicles or fleet >= len(plan),
+        f"fleet={fleet} is smaller than the number of lines, {len(plan)}",
+    )
     if fleet != plan.vehicles:
         log.warning(
-            "fleet=%d is not used: the lines file gives the lines %d buses", fleet, plan.vehicles
+            "fleet=%d is not used: the lines file gives the lines %g buses", fleet, plan.vehicles
         )
     scored = evaluate_plan(network, plan, options.times, options.service, options.objective)
     if scored.unreachable_pairs:

@@ -12,14 +12,14 @@ select is guarded or median.
 Ctrl-C writes the best result so far.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from lineshift.command import run_command
-from lineshift.errors import require
-from lineshift.storage import check_writable, publish, write_json
+from lineshift.overwriting import check_out, keep_old, same_file
+from lineshift.storage import publish, write_json
 from optimization.files.lines import write_lines
-from optimization.files.networks import network_folder
+from optimization.files.networks import is_network
 from optimization.model.result import load_result
 from optimization.planning.lines import redesign_lines
 from optimization.planning.options import NetworkOptions
@@ -41,11 +41,9 @@ def run(options: Options) -> None:
     """Search behind a progress bar, publish the three files together, and print a summary."""
     evaluator = Evaluator(options.load(), options.times, options.service)
     out = Path(options.out)
-    require(
-        out.resolve() != network_folder(options.network).resolve(),
-        f"out={out} would overwrite the network's lines",
-    )
-    check_writable(out)
+    # An earlier result may be both the start and the place of the next one. It is then kept.
+    inputs = asdict(options) | {"start": None}
+    check_out(out, ["result.json", "lines.csv", "report.html"], inputs, evaluator.network.folder)
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
     with progress_bar() as progress:
         result = redesign_lines(
@@ -60,6 +58,11 @@ def run(options: Options) -> None:
         verdict=result.verdict,
     )
     with publish(out) as scratch:
+        start, stored = Path(options.start or ""), out / "result.json"
+        if options.start and (same_file(start, stored) or same_file(start / stored.name, stored)):
+            keep_old(stored, scratch)
+        if is_network(out) and (out / "lines.csv").exists():
+            keep_old(out / "lines.csv", scratch)
         write_json(scratch / "result.json", result.to_json(), indent=None)
         write_lines(scratch / "lines.csv", result.selected.plan)
         (scratch / "report.html").write_text(

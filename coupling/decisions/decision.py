@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from coupling.decisions.rehearsed import DispatchSummary
+from lineshift.arrays import copying
 from lineshift.storage import FORMAT, existing, parse_json, stored_fields, write_text
 from optimization import Dispatch, Metrics, ScoredPlan, Verdict
 
 RECORD = "decisions.jsonl"
 
 
+@copying("times")
 @dataclass(frozen=True)
 class Decision:
     """What runs in one slot, and why.

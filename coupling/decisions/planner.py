@@ -162,7 +162,7 @@ class Planner:
         # A closed link does not open because the hour is calm.
         if triggered or broken_rules(evaluator, settings, plan):
             try:
-                result = self.redesign(network, times, settings, self.last_front)
+                result = self.redesign(network, evaluator.times, settings, self.last_front)
             except Exception as error:  # whatever went wrong, buses need a plan
                 cause, failed = f"the search failed ({error})", True
                 plan, reason = fallback_plan(network, times, settings, cause)

@@ -69,6 +69,7 @@ def approve_slot(
             show(record, decisions)
         decision = _find(decisions, slot)
         _check_open(record, decision, answer)
+        record.check_inputs(decision.slot, {})
         if decision.approval == "proposed" or _never_announced(record, decision):
             decisions = _answer(record, decisions, decision, reject, changes, moment)
         elif not reject:

@@ -3,9 +3,10 @@
 import datetime
 import logging
 import time
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import Decision
@@ -32,9 +33,9 @@ from coupling.live.worker import (
     supervise,
 )
 from coupling.traffic.measured import next_hour
-from coupling.traffic.source import SLOT, TrafficSettings
+from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
 from forecasting import load_model
-from lineshift.errors import InputError, require
+from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.storage import check_writable, existing
 from lineshift.tables.timestamps import time_zone
 from optimization import FeedProvenance, link_times, network_folder
@@ -82,8 +83,9 @@ def decide_live(
     try:
         record = replace(record, zone=_zone(setup, traffic))
         record.check_owner()
-        now = clock(traffic.now, record.zone)
+        now = clock(traffic.now, record.zone, "traffic.now")
         slot = next_hour(now)
+        record.check_inputs(slot, {"traffic": asdict(traffic), "times": times})
         seconds = min(60 * traffic.deadline_minutes, (slot - now).total_seconds())
         writing = _ANNOUNCING_SECONDS if record.has_timetable else _WRITING_SECONDS
         deadline = began + seconds - min(writing, seconds / 4)
@@ -109,9 +111,13 @@ def decide_live(
 
 def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
     """The one that was named, else the model's, else the feed's."""
-    name = traffic.timezone or (traffic.model and load_model(traffic.model).provenance.timezone)
+    name = traffic.timezone or _model_zone(traffic)
     origin = None if name else FeedProvenance.load(network_folder(setup.network))
     return time_zone(origin.timezone if origin else name or None)
+
+
+def _model_zone(traffic: TrafficSettings) -> str | None:
+    return load_model(traffic.model).provenance.timezone if traffic.model else None
 
 
 def _decide(
@@ -127,13 +133,14 @@ def _decide(
         "traffic=live needs traffic.model and traffic.readings, or times=FILE",
     )
     planner = _planner(record, others, times_file, slot)
-    times = link_times(record.network, times_file) if times_file else None
-    if times_file and _is_stale(record, existing(times_file), traffic, others):
-        cause = f"the link times are stale: {times_file} has not changed since the last slot"
-        messages: list[Message] = [Failure(cause)]
-        times = None
+    times, messages = None, list[Message]()
+    try:
+        times = _given_times(record, times_file, traffic, others) if times_file else None
+    except NoForecastError as error:
+        messages.append(Failure(str(error)))
     else:
-        zone = str(record.zone) if record.zone else None
+        # The model's own zone is not passed on, since it says nothing of the file's.
+        zone = str(record.zone) if record.zone and not _model_zone(traffic) else None
         traffic = replace(traffic, timezone=traffic.timezone or zone)
         messages = list(supervise(Request(planner, slot, traffic, record, times, others, deadline)))
     scored, front = {}, []
@@ -159,6 +166,22 @@ def _decide(
             _with_outcome(d, scored.get(d.slot)) for d in record.decisions() if d.slot != slot
         ]
         record.commit([*stored, _with_approval(record, stored, decision)])
+
+
+def _given_times(
+    record: Record, name: str, traffic: TrafficSettings, earlier: list[Decision]
+) -> np.ndarray:
+    """Another forecaster's link times. An empty or stale file is its failure: `NoForecastError`."""
+    try:
+        times = link_times(record.network, name)
+    except EmptyTableError as error:
+        raise NoForecastError(f"the link times are missing; {error}") from error
+    path = Path(name) if Path(name).exists() else network_folder(record.setup.network) / name
+    if _is_stale(record, existing(path if path.exists() else name), traffic, earlier):
+        raise NoForecastError(
+            f"the link times are stale: {name} has not changed since the last slot"
+        )
+    return times
 
 
 def _planner(

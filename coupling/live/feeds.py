@@ -27,7 +27,7 @@ from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, write_anno
 
 CURRENT = "current"
 _SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb")
-_CONTENTS = "current.json"  # what the served files were made from; it is written after them
+_CONTENTS = "current.json"  # what the served files were made from
 _LATENESS = pd.Timedelta(hours=1)  # a trip may still be running this long after its forecast end
 _ONLY_AN_IDEA = (
     "The line plan of lines.csv and lines.geojson is only the idea behind the changes to trips. "
@@ -96,7 +96,7 @@ def refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Times
                 shutil.copyfile(record.slot_folder(last.slot) / name, scratch / name)
         else:
             _write_served(scratch, record, last if approved else None, last.slot, earlier, now)
-    write_json(folder / _CONTENTS, contents | {"sha256": _checksums(folder)})
+        write_json(scratch / _CONTENTS, contents | {"sha256": _checksums(scratch)})
 
 
 def _write_served(

@@ -8,7 +8,7 @@ them again.
 import datetime
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -27,21 +27,39 @@ from coupling.decisions.decision import (
 from coupling.live.setup import Setup
 from lineshift.config import build
 from lineshift.errors import InputError, require
+from lineshift.overwriting import LIVE_SETUP, check_out
 from lineshift.storage import FORMAT, publish, read_json, stored_fields, write_json, write_text
 from lineshift.tables import write_table
 from lineshift.tables.timestamps import in_zone, parse_time, time_zone
-from optimization import Network, Plan, has_timetable, link_times
+from optimization import (
+    ANNOUNCEMENT_FILES,
+    DISPATCH_FILE,
+    Network,
+    Plan,
+    has_timetable,
+    link_times,
+    network_folder,
+)
 
-SETUP = "live.json"
+SETUP = LIVE_SETUP
+_FILES = (SETUP, RECORD, "status.json", "start.json", "report.html", "current/*")
+_SLOT_FILES = (
+    "times.csv",
+    "front.json",
+    "lines.csv",
+    "announcement.txt",
+    DISPATCH_FILE,
+    *ANNOUNCEMENT_FILES,
+)
 _WARM_START = 40  # plans kept for the next hour's search
 
 
-def clock(now: str | None, zone: datetime.tzinfo | None) -> pd.Timestamp:
+def clock(now: str | None, zone: datetime.tzinfo | None, option: str = "now") -> pd.Timestamp:
     """The present time, or `now` in its place, in `zone`, else its own, else the machine's."""
     moment = (
         pd.Timestamp(datetime.datetime.now().astimezone())
         if now is None
-        else parse_time("now", now)
+        else parse_time(option, now)
     )
     return in_zone(moment, zone or moment.tz or moment.to_pydatetime().astimezone().tzinfo)
 
@@ -65,7 +83,7 @@ class Record:
         with stored_fields(path):
             stored = read_json(path)
             record = cls(Path(folder), build(Setup, stored["setup"]), time_zone(stored["timezone"]))
-        record.check_owner()
+        record.check_owner("put back the lines that they were made for")
         return record
 
     @cached_property
@@ -84,7 +102,7 @@ class Record:
             json.dumps([line.to_json() for line in self.network.original]).encode()
         ).hexdigest()[:16]
 
-    def check_owner(self) -> None:
+    def check_owner(self, cure: str = "choose another out") -> None:
         """One folder holds the decisions of one original plan, and never a simulation's."""
         if (self.folder / RECORD).exists():
             require(
@@ -92,9 +110,13 @@ class Record:
                 f"{self.folder} holds a simulation or a replay; choose another out",
             )
             same = read_json(self.folder / SETUP).get("original") == self._original
-            require(
-                same, f"{self.folder} holds decisions for another original plan; choose another out"
-            )
+            require(same, f"{self.folder} holds decisions for another original plan; {cure}")
+
+    def check_inputs(self, slot: pd.Timestamp, options: Mapping[str, object]) -> None:
+        """Refuse a file among the setup and these options that the slot's files would replace."""
+        writes = [*_FILES, *(str(slot_folder("", slot) / name) for name in _SLOT_FILES)]
+        network = network_folder(self.setup.network)
+        check_out(self.folder, writes, {**asdict(self.setup), **options}, network, live=True)
 
     def save_setup(self) -> None:
         """Paths are stored whole, since the approval may come from another working folder."""
@@ -145,7 +167,8 @@ class Record:
         """The slot's stored forecast in minutes, or None if it had none."""
         if decision.deviation is None:
             return None
-        return link_times(self.network, self.slot_folder(decision.slot) / "times.csv")
+        path = self.slot_folder(decision.slot) / "times.csv"
+        return link_times(self.network, path, check_scale=False)
 
     def with_details(self, decision: Decision) -> Decision:
         """The decision with the link times and the front that `save_details` stored."""

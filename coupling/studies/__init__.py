@@ -1,5 +1,6 @@
 """The paper's experiments, and a backtest on real readings."""
 
+from dataclasses import asdict
 from importlib import import_module
 from pathlib import Path
 
@@ -7,7 +8,8 @@ from coupling.studies.findings import Findings
 from coupling.studies.runner import Runner
 from coupling.studies.settings import Study, StudySettings
 from lineshift.errors import InputError, require_choice
-from lineshift.storage import check_writable
+from lineshift.overwriting import check_out
+from optimization import network_folder
 
 STUDIES = ("mandl", "frequency", "city", "algorithms", "forecast_value", "backtest")
 
@@ -44,7 +46,8 @@ def run_study(settings: StudySettings) -> tuple[Findings, int]:
     from filelock import FileLock, Timeout
 
     require_choice("study", settings.study.name, STUDIES)
-    check_writable(settings.out)
+    writes = ["study.json", "runs.jsonl", "results.csv", "tables.md", "*.png"]
+    check_out(settings.out, writes, asdict(settings), network_folder(settings.network))
     try:
         with FileLock(Path(settings.out) / ".lock", timeout=0):
             runner = Runner(settings)

@@ -1,6 +1,5 @@
 """Runs a study's jobs once each, keeping a journal from which a stopped study goes on."""
 
-import hashlib
 import json
 import logging
 import os
@@ -13,6 +12,7 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
+from coupling.studies.fingerprints import fingerprints, made_from
 from coupling.studies.jobs import Job
 from coupling.studies.settings import StudySettings
 from coupling.studies.workers import run_locally, run_on_cluster
@@ -36,16 +36,15 @@ class Runner:
         self.journal = self.folder / "runs.jsonl"
         self.rows: list[dict[str, Any]] = []
         self.failures = 0
-        self._signature = json.loads(
-            json.dumps({k: v for k, v in flattened(asdict(settings)).items() if k not in _FREE})
-        )
+        self._signature = _signature(settings)
         self._done = self._read_journal()
 
     def _read_journal(self) -> dict[str, dict[str, Any]]:
         if not self.journal.exists() or not self.journal.stat().st_size:
             return {}
         with stored_fields(self.folder / "study.json"):
-            before = read_json(self.folder / "study.json")["settings"]
+            # An option that did not exist yet had the value that is now its default.
+            before = _signature(StudySettings()) | read_json(self.folder / "study.json")["settings"]
             differ = [
                 f"{key}={value}"
                 for key, value in before.items()
@@ -69,10 +68,10 @@ class Runner:
     def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
         """A row for each job that succeeded, now or before, with `plan` and `front` as objects."""
         for job in jobs:
-            if (entry := self._done.get(_name(job.key))) and entry["inputs"] != _digest(job):
+            if (entry := self._done.get(_name(job.key))) and not made_from(entry, job):
                 raise InputError(
                     f"{self.folder} holds runs made with other settings: "
-                    "the input files differ; choose another out"
+                    "the input files differ (network, dwell or traffic); choose another out"
                 )
         waiting = [job for job in jobs if _name(job.key) not in self._done]
         if len(waiting) < len(jobs):
@@ -132,7 +131,7 @@ class Runner:
                     log.warning("the run %s failed: %s", _name(job.key), outcome["error"])
                     continue
                 line = json.dumps(
-                    {"format": FORMAT, "key": job.key, "inputs": _digest(job), **outcome}
+                    {"format": FORMAT, "key": job.key, **fingerprints(job), **outcome}
                 )
                 print(line, file=journal, flush=True)
                 self._done[_name(job.key)] = json.loads(line)
@@ -144,19 +143,7 @@ def _name(key: dict[str, Any]) -> str:
     return json.dumps(key, sort_keys=True)
 
 
-def _digest(job: Job) -> str:
-    """Of what the settings do not show: the content of the network and of the times."""
-    network = job.network
-    arrays = (
-        network.links,
-        network.nominal,
-        network.pairs,
-        network.demand,
-        job.predicted,
-        job.realized,
-    )
-    content = (
-        b"".join(array.astype("<f4").tobytes() for array in arrays)
-        + repr((network.original, network.stops)).encode()
-    )
-    return hashlib.sha256(content).hexdigest()[:16]
+def _signature(settings: StudySettings) -> dict[str, Any]:
+    """The settings that bear on results, as study.json holds them."""
+    flat = flattened(asdict(settings))
+    return json.loads(json.dumps({key: flat[key] for key in flat if key not in _FREE}))

@@ -7,11 +7,13 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from forecasting import Residuals
+from lineshift.arrays import copying
 from lineshift.errors import require
 from lineshift.storage import read_arrays, stored_fields, write_arrays
 from optimization import Network
 
 
+@copying("draw_of")
 @dataclass(frozen=True, eq=False)
 class ForecastErrors:
     """Called with a generator, it draws each link's true time over its forecast time.

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from forecasting import Forecaster
+from lineshift.arrays import copying
 from lineshift.errors import require
 from lineshift.tables import Source, open_table
 from optimization import Network, stop_pairs
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 _SLOWEST = 1000
 
 
+@copying("nominal_times", "columns", "nominal_speeds")
 @dataclass(frozen=True, eq=False)
 class Pairing:
     """`weights[link, k]` is the weight of the model's sensor `columns[k]` on that link."""

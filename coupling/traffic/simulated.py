@@ -8,6 +8,7 @@ import pandas as pd
 from coupling.traffic.errors import ForecastErrors
 from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import Residuals, load_residuals
+from lineshift.arrays import copying
 from lineshift.tables.timestamps import in_zone, time_zone
 from optimization import FeedProvenance, Network
 
@@ -16,6 +17,7 @@ _PEAKS = (8.0, 17.5)  # hours
 _PEAK_WIDTH = 1.8
 
 
+@copying("nominal", "normal", "eta")
 @dataclass(frozen=True, eq=False)
 class Draws:
     """One seed's random numbers, which every cv, alpha and method shares.

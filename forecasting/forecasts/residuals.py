@@ -34,9 +34,13 @@ class Residuals:
     links: tuple[str, ...] = ()
     note: str = ""
 
-    @cached_property
+    @property
     def pool(self) -> np.ndarray:
-        """Every residual that is not missing, in one flat array."""
+        """Every residual that is not missing, in one flat array of the caller's own."""
+        return self._pool.copy()
+
+    @cached_property
+    def _pool(self) -> np.ndarray:
         return self.eta[np.isfinite(self.eta)]
 
     @property
@@ -56,7 +60,7 @@ class Residuals:
         stay together. A compact pool has no moments, and raises `InputError` if asked for one.
         """
         if not correlated:
-            return rng.choice(self.pool, count)
+            return rng.choice(self._pool, count)
         require(
             self.is_full,
             "correlated draws need a model's own residuals.npz: the bundled pool has no moments",

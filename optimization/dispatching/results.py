@@ -57,7 +57,8 @@ def unverified_notes(hour: Hour, orders: Orders) -> list[str]:
     network, notes = hour.operations.network, []
     for bus, trips in sorted(orders.items()):
         links = {link for trip in trips for link in trip.calls["link"][1:].tolist() if link >= 0}
-        if guessed := [network.links[link] for link in sorted(links) if network.unverified[link]]:
+        driven = sorted(links)
+        if guessed := network.links[driven][network.unverified[driven]].tolist():
             names = ([network.label(network.stops[stop].id) for stop in ends] for ends in guessed)
             hops = "; ".join(f"{start} to {end}" for start, end in names)
             notes.append(f"Bus {hour.buses[bus].name} drives unverified links: {hops}.")

@@ -1,17 +1,24 @@
 """Demand, as a list of OD pairs or a square matrix, and which pairs the lines connect."""
 
+import logging
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lineshift.errors import InputError, require
+from lineshift.errors import InputError, require, some
 from lineshift.tables import Source, open_table, plain_id
 from lineshift.tables.numerals import parse_numbers
 from lineshift.tables.sheets import NoHeaderError, open_sheet
 from optimization.files.pairs import END_ALIASES, distinct_pairs, stop_pairs
 
+log = logging.getLogger(__name__)
+
+_OTHER_PERIOD = re.compile(
+    r"(per |/ ?|\ba )(week)?(day|week|month|year)|daily|weekly|monthly|yearly|annual"
+)
 _MOST_TRIPS = 1e9
 _ALIASES = END_ALIASES | {"demand": ("trips", "passengers")}
 
@@ -34,6 +41,12 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
         name = str(source)
         pairs, trips = _read_matrix(source, index)
     else:
+        heading = table.headings["demand"]
+        require(
+            not _OTHER_PERIOD.search(heading.lower()),
+            f"{table.source}: the column is headed {heading!r}, but demand must be in trips an "
+            "hour; convert it, and head the column demand",
+        )
         name, pairs, trips = table.source, stop_pairs(table, index), table.numbers("demand")
         table.check(
             (trips >= 0) & (trips < _MOST_TRIPS), "demand", "it must be from 0 to a billion"
@@ -42,6 +55,15 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
             raise table.error(
                 int(np.argmax(again)), "this OD pair is listed before; add the rows up, or keep one"
             )
+    if (inside := (trips > 1e-9) & (pairs[:, 0] == pairs[:, 1])).any():
+        ids = {number: stop for stop, number in index.items()}
+        log.warning(
+            "%s: %d OD pairs (%g trips) end where they start, and are left out: stop %s",
+            name,
+            inside.sum(),
+            trips[inside].sum(),
+            some(ids[stop] for stop in pairs[inside, 0]),
+        )
     wanted = np.flatnonzero((trips > 1e-9) & (pairs[:, 0] != pairs[:, 1]))
     wanted = wanted[distinct_pairs(pairs[wanted]).first_rows]
     return Demand(name, pairs[wanted], trips[wanted])

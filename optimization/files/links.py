@@ -1,20 +1,24 @@
 """Tables of links: a network's own, and other times for the same links."""
 
+import logging
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
-from lineshift.errors import InputError, require
+from lineshift.errors import EmptyTableError, require, some
 from lineshift.tables import Source, Table, open_table
-from lineshift.tables.sheets import column_key
+from optimization.files.link_units import TIME_HEADINGS, check_ratios, check_unit
 from optimization.files.pairs import END_ALIASES, distinct_pairs, stop_pairs
 from optimization.model.network import Network
+
+log = logging.getLogger(__name__)
 
 Times: TypeAlias = Source | np.ndarray | None
 
 _MOST_MINUTES = 1e6
-_ALIASES = END_ALIASES | {"travel_time": ("time", "minutes")}
+_ALIASES = END_ALIASES | {"travel_time": TIME_HEADINGS, "unit": ("units",)}
 
 
 class Links(NamedTuple):
@@ -32,16 +36,14 @@ def read_links(source: Source, index: dict[str, int]) -> Links:
 
 def _links_table(source: Source) -> Table:
     table = open_table(
-        source, "links", ["from", "to", "travel_time"], ["oneway", "verified"], _ALIASES
+        source, "links", ["from", "to", "travel_time"], ["oneway", "verified", "unit"], _ALIASES
     )
-    heading = table.headings["travel_time"]
-    _, _, in_parentheses = heading.partition("(")
-    _, _, in_brackets = heading.partition("[")
-    unit = column_key(in_parentheses or in_brackets)
-    require(
-        unit not in ("s", "sec", "secs", "seconds", "h", "hr", "hours"),
-        f"{table.source}: the column is headed {heading!r}, but times must be in minutes",
-    )
+    check_unit(table)
+    # A DataFrame may be a selection that came out empty, but a file's writer has failed.
+    if not len(table) and not isinstance(source, pd.DataFrame):
+        raise EmptyTableError(
+            source, f"{table.source}: it has a header and no rows; list at least one link"
+        )
     return table
 
 
@@ -50,7 +52,7 @@ def _directed_links(table: Table, index: dict[str, int]) -> Links:
     table.check(minutes > 0, "travel_time", "it must be positive")
     table.check(minutes < _MOST_MINUTES, "travel_time", "that is too long for minutes")
     table.check(ends[:, 0] != ends[:, 1], "to", "a link cannot end where it starts")
-    _refuse_conflicts(table, ends, minutes)
+    _check_repeats(table, ends, minutes)
     both_ways = np.flatnonzero(~table.flags("oneway", False))
     rows = np.concatenate([np.arange(len(table)), both_ways])
     ends = np.concatenate([ends, ends[both_ways, ::-1]])
@@ -59,7 +61,7 @@ def _directed_links(table: Table, index: dict[str, int]) -> Links:
     return Links(ends[first], minutes[rows[first]], ~verified[rows[first]])
 
 
-def _refuse_conflicts(table: Table, ends: np.ndarray, minutes: np.ndarray) -> None:
+def _check_repeats(table: Table, ends: np.ndarray, minutes: np.ndarray) -> None:
     first_rows, places = distinct_pairs(ends)
     differs = minutes[first_rows[places]] != minutes
     if differs.any():
@@ -71,9 +73,17 @@ def _refuse_conflicts(table: Table, ends: np.ndarray, minutes: np.ndarray) -> No
             f"{minutes[row]:g} here and {minutes[earlier]:g} in row {table.rows[earlier]}; "
             "keep one",
         )
+    repeats = np.flatnonzero(first_rows[places] != np.arange(len(table)))
+    if len(repeats):
+        log.warning(
+            "%s: %d rows repeat an earlier one, and are left out (row %s)",
+            table.source,
+            len(repeats),
+            some(table.rows[row] for row in repeats.tolist()),
+        )
 
 
-def link_times(network: Network, times: Times = None) -> np.ndarray:
+def link_times(network: Network, times: Times = None, check_scale: bool = True) -> np.ndarray:
     """Link times from any of their forms, checked, as one array.
 
     Args:
@@ -82,13 +92,15 @@ def link_times(network: Network, times: Times = None) -> np.ndarray:
             only the links that differ from nominal; a row serves both directions unless it is
             `oneway` or the other has its own row. Or an array in the order of `network.links`.
             Or None, for the nominal times. A file is also looked for in the network's folder.
+        check_scale: Refuse a table whose times are typically over 20 times the nominal ones,
+            unless it lists only some links and its heading says minutes.
 
     Returns:
-        Minutes for each of `network.links`.
+        Minutes for each of `network.links`, in an array of the caller's own.
 
     Raises:
         InputError: A link is unknown or has two times, a time is not positive, the times seem not
-            to be in minutes, or an array has the wrong length.
+            to be in minutes, a file has no rows, or an array has the wrong length.
 
     Example:
         >>> import pandas as pd
@@ -109,29 +121,21 @@ def link_times(network: Network, times: Times = None) -> np.ndarray:
             ((times > 0) & (times < _MOST_MINUTES)).all(),
             "every link time must be a positive number of minutes",
         )
-        return np.ascontiguousarray(times, dtype=np.float64)
+        return np.array(times, dtype=np.float64)
     if isinstance(times, str) and network.folder and not Path(times).exists():
         times = network.folder / times if (network.folder / times).exists() else times
     table = _links_table(times)
-    known = [
-        hop in network.link_index for hop in zip(table.ids("from"), table.ids("to"), strict=True)
-    ]
+    row_hops = zip(table.ids("from"), table.ids("to"), strict=True)
+    row_links = np.array([network.link_index.get(hop, -1) for hop in row_hops], int)
     ends, minutes, _ = _directed_links(table, network.index)
-    table.check(
-        np.array(known, dtype=bool),
-        "to",
-        "the network has no link there from this row's first stop",
-    )
+    table.check(row_links >= 0, "to", "the network has no link there from this row's first stop")
     hops = [(network.stops[tail].id, network.stops[head].id) for tail, head in ends]
     links = np.array([network.link_index.get(hop, -1) for hop in hops], int)
     exists = links >= 0  # not so for the way back along a one-way link
-    result = network.nominal.copy()
+    result = network.nominal
+    if check_scale and len(table):
+        check_ratios(
+            table, table.numbers("travel_time") / result[row_links], exists.sum() / len(result)
+        )
     result[links[exists]] = minutes[exists]
-    if len(links) >= 10:
-        ratio = np.median(minutes[exists] / network.nominal[links[exists]])
-        if ratio > 20:
-            raise InputError(
-                f"{table.source}: its times are about {ratio:.0f} times the nominal ones; "
-                "give them in minutes"
-            )
     return result

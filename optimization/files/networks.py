@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lineshift.errors import require
+from lineshift.errors import require, some
 from lineshift.resources import bundled
 from lineshift.storage import read_json, stored_fields
+from lineshift.switching import finish_switches
 from lineshift.tables import Source, open_table
 from optimization.files.demand import connected_pairs, read_demand
 from optimization.files.lines import read_lines
@@ -38,7 +39,13 @@ def network_folder(name: str | Path) -> Path:
         Path(name).is_dir(),
         f"network={name}: no such folder (the bundled networks are mandl and town)",
     )
+    finish_switches(Path(name))
     return Path(name)
+
+
+def is_network(folder: Path) -> bool:
+    """Whether the folder holds a table of links, as a network's does."""
+    return any(path.stem.lower().rpartition("_")[2] == "links" for path in folder.iterdir())
 
 
 def load_network(
@@ -136,6 +143,9 @@ def build_network(
     places, geographic = _read_stops(stops)
     index = {stop.id: number for number, stop in enumerate(places)}
     ends, minutes, unverified = read_links(links, index)
+    if unlinked := np.setdiff1d(np.arange(len(places)), ends).tolist():  # such as a row of totals
+        names = some(places[stop].id for stop in unlinked)
+        log.warning("%d stops have no link, so no bus can reach them: %s", len(unlinked), names)
     # The lines are checked against the links, and the demand against the lines, so both come later.
     network = Network(
         stops=places,
@@ -154,11 +164,12 @@ def build_network(
     served = connected_pairs(driven, len(places), pairs)
     require(served.any(), f"{source}: it has no demand that the lines can carry")
     if not served.all():
-        lost = trips[~served].sum()
         log.warning(
-            "%d OD pairs (%g trips) cannot be served by the original plan and are left out",
+            "%s: %d OD pairs (%g trips) cannot be served by the original plan and are left out: %s",
+            source,
             (~served).sum(),
-            lost,
+            trips[~served].sum(),
+            some(f"{places[a].id} to {places[b].id}" for a, b in pairs[~served].tolist()),
         )
     return replace(network, pairs=pairs[served], demand=trips[served])
 
@@ -182,6 +193,13 @@ def _read_stops(source: Source) -> tuple[tuple[Stop, ...], bool]:
     )
     # Some benchmark collections keep grid positions under lat and lon.
     geographic = geographic and not ((np.abs(y) > 90) | (np.abs(x) > 180)).any()
+    if (halved := np.isnan(x) != np.isnan(y)).any():
+        log.warning(
+            "%s: %d stops have only one coordinate, and get no position: %s",
+            table.source,
+            halved.sum(),
+            some(ids[row] for row in np.flatnonzero(halved)),
+        )
     points = [
         (None, None) if np.isnan(a + b) else (a, b)
         for a, b in zip(x.tolist(), y.tolist(), strict=True)

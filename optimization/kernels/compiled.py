@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+from lineshift.caches import cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # `_nrt=False` spares a function the reference counting on every array that it is passed.
@@ -32,12 +34,18 @@ def _cache_name(folder: Path) -> str:
     return f"numba-{digest.hexdigest()[:16]}"
 
 
+@cache
+def _cache_folder(folder: Path, chosen: str) -> Path | None:
+    return cache_folder(Path(chosen or folder / "__pycache__") / _cache_name(folder))
+
+
 def _cached(function: Function, nogil: bool) -> Function:
     config: Any = numba.config
     usual, folder = config.CACHE_DIR, Path(function.__code__.co_filename).parent
-    config.CACHE_DIR = str(Path(usual or folder / "__pycache__") / _cache_name(folder))
+    kept = _cache_folder(folder, usual)
+    config.CACHE_DIR = str(kept or "")
     try:
-        return cast(Function, numba.njit(cache=True, nogil=nogil, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=bool(kept), nogil=nogil, **_OPTIONS)(function))
     finally:
         config.CACHE_DIR = usual
 

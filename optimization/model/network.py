@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from lineshift.arrays import copying
 from lineshift.errors import InputError, require
 from optimization.model.plan import Hop, Line, Plan
 
@@ -42,11 +43,14 @@ class Stop:
     terminal: bool = True
 
 
+@copying("links", "nominal", "unverified", "pairs", "demand")
+@copying("reverse", "undirected", "distinct_links")
 @dataclass(frozen=True, eq=False)
 class Network:
     """Stops, links, demand and the plan that runs today.
 
     Get one from `load_network` or `build_network`, which check it. It is trusted afterwards.
+    Its arrays are read as copies, so `dataclasses.replace` is the way to a network with others.
 
     Attributes:
         stops: A stop's number is its place here.
@@ -161,7 +165,8 @@ class Network:
 
     def unverified_hops(self, line: Line) -> list[Hop]:
         """The (from, to) stop ids where the line drives a link guessed from distance."""
-        return [hop for hop in line.hops if self.unverified[self.link_index[hop]]]
+        unverified = self.unverified
+        return [hop for hop in line.hops if unverified[self.link_index[hop]]]
 
     def running_time(self, legs: Sequence[Sequence[str]], times: np.ndarray, dwell: float) -> float:
         """Minutes to drive the legs: their link times, and a dwell at all but each leg's ends.
@@ -179,9 +184,16 @@ class Network:
         return float(times[links].sum()) + dwell * dwells
 
     def cycle_time(self, line: Line, times: np.ndarray, dwell: float) -> float:
-        """The `running_time` of all the line's legs. Raises `InputError` if a link is missing."""
+        """The `running_time` of all the line's legs, the way back counted by `return_share`.
+
+        Raises `InputError` if a link is missing.
+        """
         try:
-            return self.running_time(line.legs, times, dwell)
+            both_ways = self.running_time(line.legs, times, dwell)
+            if line.return_share == 1:
+                return both_ways
+            back = self.running_time(line.legs[1:], times, dwell)
+            return both_ways + (line.return_share - 1) * back
         except KeyError as error:
             raise self._missing_link(line, *error.args[0]) from None
 
@@ -221,7 +233,8 @@ class Network:
             # Left out, not None, which GraphML and GEXF cannot hold.
             position = {} if stop.x is None or stop.y is None else {"x": stop.x, "y": stop.y}
             graph.add_node(stop.id, name=self.label(stop.id), terminal=stop.terminal, **position)
+        unverified = self.unverified
         for (tail, head), link in self.link_index.items():
-            verified = not self.unverified[link]
+            verified = not unverified[link]
             graph.add_edge(tail, head, travel_time=float(minutes[link]), verified=verified)
         return graph

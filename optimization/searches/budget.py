@@ -7,6 +7,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from lineshift.termination import on_termination
 from optimization.model.settings import Budget
 
 
@@ -48,8 +49,16 @@ class Spending:
     def interruptible(self) -> Iterator[None]:
         """The first Ctrl-C ends the search at its next step, with what it has.
 
-        A second one acts as usual.
+        A second one acts as usual. In a command, SIGTERM does the same.
         """
+        with on_termination(self._interrupt), self._on_ctrl_c():
+            yield
+
+    def _interrupt(self) -> None:
+        self.interrupted = True
+
+    @contextmanager
+    def _on_ctrl_c(self) -> Iterator[None]:
         usual = signal.getsignal(signal.SIGINT)
         if (
             threading.current_thread() is not threading.main_thread()
@@ -59,7 +68,7 @@ class Spending:
             return
 
         def stop(*_: object) -> None:
-            self.interrupted = True
+            self._interrupt()
             signal.signal(signal.SIGINT, usual)
 
         signal.signal(signal.SIGINT, stop)
