@@ -3,8 +3,10 @@
 from collections import Counter
 
 from lineshift.errors import some
+from optimization.gtfs.flaws import Findings
 from optimization.gtfs.lines import FoundLine
 from optimization.gtfs.stations import Stations
+from optimization.gtfs.timetable import Leaving, Timetable
 
 _RARE = 0.67  # buses
 
@@ -70,3 +72,39 @@ def about_lines(found: list[FoundLine], minutes: float) -> list[str]:
 def _headways(found: FoundLine, minutes: float) -> str:
     out, back = (round(minutes / pattern.departures, 1) for pattern in found.patterns)
     return f"Line {found.line.name} runs every {out:g} min out and every {back:g} back."
+
+
+def not_imported(
+    timetable: Timetable,
+    stations: Stations,
+    found: list[FoundLine],
+    used: set[str],
+    that_day: list[Leaving],
+) -> Findings:
+    """What the feed's reader found, and what this day and window leave out besides."""
+    findings = Findings(list(timetable.findings.found))
+    places, running = timetable.places, {route for each in found for route in each.routes}
+    called = sorted({platform for each in that_day for platform in each.trip.platforms})
+    findings.add(
+        "Kept without a position: stops that stops.txt lacks",
+        [stop for stop in called if stop not in places.stated],
+        warns=True,
+    )
+    findings.add(
+        "Kept without a position: stops whose own is blank, unreadable, 0,0 or out of reach",
+        [stop for stop in called if stop in places.stated and stop not in places.points],
+        warns=True,
+    )
+    findings.add(
+        "Left out: trips that call at one stop only",
+        list({each.trip.id: None for each in that_day if len(set(each.trip.platforms)) < 2}),
+    )
+    findings.add(
+        "Left out: bus routes with no departure in the window",
+        [name for route, name in timetable.routes.items() if route not in running],
+    )
+    findings.add(
+        "Left out: stops where no bus calls that day",
+        [stop for stop in stations.stops if stop not in used],
+    )
+    return findings
