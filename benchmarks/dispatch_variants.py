@@ -17,12 +17,11 @@ from optimization import (
     redesign_lines,
 )
 
-EVALUATIONS = 10_000
+EVALUATIONS = 5_000
 VARIANTS = {
     "the defaults": {},
     "seeded with the line plan": {"seeded": True},
     "`max_much_later=0.02`": {"limits": DispatchSettings(max_much_later=0.02)},
-    "`turn_at=terminals`": {"limits": DispatchSettings(turn_at="terminals")},
     "`forecast_error=0.1`": {"limits": DispatchSettings(forecast_error=0.1)},
     "duties with 5 minutes of layover": {"layover": 5},
 }
