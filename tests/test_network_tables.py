@@ -111,3 +111,9 @@ def test_demand_for_a_whole_day_is_not_read_as_an_hours(folder):
     (folder / "demand.csv").write_text("from,to,Trips (per day)\n1,2,500\n")
     with pytest.raises(InputError, match="trips an hour"):
         load_network(folder)
+
+
+@pytest.mark.parametrize("minutes", [999, 50_000])
+def test_a_time_that_says_shut_is_not_taken_for_seconds(mandl, minutes, caplog):
+    times = link_times(mandl, pd.DataFrame({"from": [1], "to": [2], "travel_time": [minutes]}))
+    assert times.max() == minutes and "read as minutes" in caplog.text

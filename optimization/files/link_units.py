@@ -17,6 +17,7 @@ _OTHER_TIMES = (*_SECONDS, "hours", "hour", "hrs", "hr", "h", "milliseconds", "m
 _SPEEDS = ("mph", "kmh", "kph", "kmph", "kmhr", "mps")
 _UNMISTAKABLE = {"seconds", "secs", "sec", "milliseconds", "speed", *_SPEEDS}
 _SUSPECT = 20  # times the nominal time; seconds make it about 60
+_SHUT = 600  # beyond any time in seconds: like 999, a way to say that the link is shut
 _MANY_LINKS = 10
 
 
@@ -62,9 +63,10 @@ def check_ratios(table: Table, ratios: np.ndarray, share: float) -> None:
     `ratios` holds each row's time over the nominal one, and `share` is the part of the network's
     links that the table sets. A heading that says minutes is believed, unless most links are set.
     """
-    typical = np.median(ratios)
+    shut = np.isin(table.numbers("travel_time"), (999, 9999)) | (ratios > _SHUT)
     says_minutes = bool(_units(table.headings["travel_time"]) & set(_MINUTES))
     widespread = share > 0.5 and len(ratios) >= _MANY_LINKS
+    typical = np.median(ratios if widespread else np.where(shut, 1, ratios))
     suspect = np.flatnonzero(ratios > _SUSPECT).tolist()
     rows = some(table.rows[row] for row in suspect)
     if typical > _SUSPECT and (widespread or not says_minutes):
