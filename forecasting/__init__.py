@@ -11,7 +11,8 @@ from forecasting.readings.files import read_readings
 from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from forecasting.sources import DatasetSettings, load_dataset
-from forecasting.training.pipeline import Trained, train_model
+from forecasting.training.pipeline import train_model
+from forecasting.training.trained import Trained
 
 __all__ = [
     "Clock",

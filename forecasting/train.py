@@ -7,15 +7,17 @@ Examples:
   python -m forecasting.train dataset=table dataset.path=speeds.csv dataset.coordinates=sensors.csv
 
 dataset is demo, metrla, qtraffic or table; model is dcrnn, dcrnn_published, mtgnn or pgt_dcrnn.
-Add a choice to --help to see its options. A killed run resumes when it is given the same out.
+Add a choice to --help to see its options. Ctrl-C and SIGTERM keep the best model so far.
+A stopped or killed run resumes when it is given the same out.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.sources import DatasetSettings, load_dataset
 from forecasting.training.pipeline import train_model
 from lineshift.command import run_command
+from lineshift.overwriting import check_out
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Options:
 
 def run(options: Options) -> None:
     """Train into `options.out`, and print the test errors beside those of the baselines."""
+    writes = ["model.npz", "metrics.json", "residuals.npz", "last.ckpt", "interrupted/*"]
+    check_out(options.out, writes, asdict(options))
     trained = train_model(
         load_dataset(options.dataset), options.model, options.train, options.seed, options.out
     )

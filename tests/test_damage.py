@@ -12,7 +12,8 @@ from hypothesis import given, settings, strategies as st
 
 from coupling.traffic.sensors import read_pairing
 from forecasting import DatasetSettings, load_dataset, read_readings
-from forecasting.readings import graphs
+from forecasting.readings.positions import from_coordinates
+from forecasting.sources.graph_files import read_graph
 from lineshift import InputError
 from optimization import evaluate_plan, import_feed, link_times, load_network
 from optimization.gtfs import Feed
@@ -102,12 +103,12 @@ def test_times_sensors_and_graphs(mandl, trained, changes):
         changes,
     )
     feed_damaged(
-        lambda path: graphs.from_edge_list(path, ["a", "b"]),
+        lambda path: read_graph(path, ["a", "b"]),
         b"from,to,cost\na,b,10\nb,a,20.5\n",
         changes,
     )
     feed_damaged(
-        lambda path: graphs.from_coordinates(path, ["a", "b"]),
+        lambda path: from_coordinates(path, ["a", "b"]),
         b"sensor,x,y\na,1,10\nb,2,20.5\n",
         changes,
     )

@@ -150,8 +150,8 @@ def test_no_reading_later_than_an_hour_before_can_change_the_decision(traffic, m
         return Planner(mandl, QUICK).decide(SLOT, changed.forecast(SLOT))
 
     untouched = Planner(mandl, QUICK).decide(SLOT, traffic.forecast(SLOT))
-    assert untouched.redesigned and decide(SLOT - pd.Timedelta(minutes=55)) == untouched
-    assert decide(SLOT - pd.Timedelta(minutes=60)).deviation != untouched.deviation
+    assert untouched.redesigned and decide(SLOT - pd.Timedelta(minutes=60)) == untouched
+    assert decide(SLOT - pd.Timedelta(minutes=65)).deviation != untouched.deviation
 
 
 def test_a_replay_starts_after_validation_and_scores_on_what_happened(

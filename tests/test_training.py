@@ -75,7 +75,7 @@ def test_a_horizon_of_120_minutes_covers_the_whole_slot(command, tmp_path, train
         "replay", model="m", readings=str(trained.readings), sensors=str(trained.sensors)
     )
     traffic, slot = MeasuredTraffic.load(mandl, settings), pd.Timestamp("2024-01-05 08:00")
-    speeds = traffic.forecaster.predict(traffic.readings, slot - pd.Timedelta(hours=1)).loc[
+    speeds = traffic.forecaster.predict(traffic.readings, slot - pd.Timedelta(minutes=65)).loc[
         "2024-01-05 08"
     ]
     slowdown = (traffic.forecaster.normals.nominal / speeds).mean().to_numpy()

@@ -5,9 +5,10 @@ unit: null          # mph, km/h, m/s, seconds or minutes, if the heading does no
 time_column: null   # these three name columns whose headings are not the usual ones
 sensor_column: null
 value_column: null
-graph: null         # one of these three: an edge list,
+graph: null         # one of these three: an edge list or a square matrix,
 coordinates: null   # the sensors' positions,
 network: null       # or a network folder
+graph_values: null  # weights or distances, where the graph's file does not say
 timezone: null
 dayfirst: null
 start: null         # the first row's time, in a file without timestamps

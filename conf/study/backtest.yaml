@@ -12,6 +12,10 @@ traffic:
   start: null
   timezone: null
   dayfirst: null
+  time_column: null   # these three name columns; default: those named in training, or the usual ones
+  sensor_column: null
+  value_column: null
+  unit: null          # of readings whose heading states none; default: the model's
   check_scale: true
 seeds: 3
 out: outputs/study/backtest

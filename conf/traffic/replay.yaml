@@ -6,6 +6,10 @@ hours: null         # default: all after the model's validation part
 start: null         # the first row's time, for a file without timestamps
 timezone: null      # default: the model's
 dayfirst: null
+time_column: null   # these three name columns; default: those named in training, or the usual ones
+sensor_column: null
+value_column: null
+unit: null          # of readings whose heading states none; default: the model's
 check_scale: true
 max_age_minutes: 20.0
 max_missing: 0.5

@@ -13,6 +13,7 @@ from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
 from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.reading import read_for
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.source import SLOT, NoForecastError
 from forecasting import load_model
@@ -108,7 +109,7 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
         network,
         forecaster,
     )
-    readings = forecaster.read(options.readings, options.start, options.timezone, options.dayfirst)
+    readings = read_for(forecaster, options)
     note = (
         "Each link is paired with a sensor at random, "
         "so this is traffic on a network that it was not measured on."
@@ -138,9 +139,7 @@ def _hours(traffic: MeasuredTraffic) -> list[Hour]:
                 log.warning("%s is left out: %s", slot, error)
                 continue
             if realized is not None:
-                average = forecaster.normals.time_of_day_average(
-                    readings.times(traffic.steps(slot))
-                )
+                average = forecaster.historical_average(readings, traffic.steps(slot))
                 times = (
                     traffic.pairing.link_times(last),
                     traffic.pairing.link_times(average),
@@ -157,9 +156,9 @@ def _hours(traffic: MeasuredTraffic) -> list[Hour]:
 
 def _training_times(traffic: MeasuredTraffic) -> np.ndarray:
     """The mean link times of the model's training part."""
-    readings = traffic.readings
+    readings = traffic.possible
     end = in_zone(pd.Timestamp(traffic.forecaster.provenance.training_end), readings.start.tz)
-    training = readings.until(end - pd.Timedelta(seconds=1))
+    training = readings.known_at(end)
     require(
         len(training),
         f"{readings.source}: the static plan needs readings from the training part, before {end}",

@@ -1,6 +1,8 @@
 """Measured traffic: a trained model's forecasts from real readings."""
 
+import logging
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -8,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from coupling.traffic.errors import ForecastErrors
+from coupling.traffic.reading import named_options, read_for
 from coupling.traffic.sensors import Pairing, read_pairing
 from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
 from forecasting import Forecaster, Readings, load_model, load_residuals
-from lineshift.errors import InputError, require
+from lineshift.errors import InputError, require, some
 from lineshift.tables.timestamps import in_zone
 from optimization import Network
+
+log = logging.getLogger(__name__)
 
 _INSTANT = pd.Timedelta(seconds=1)
 
@@ -59,10 +64,12 @@ class MeasuredTraffic:
             )
         forecaster = load_model(settings.model)
         pairing = load_pairing(network, forecaster, settings.sensors, folder)
-        readings = forecaster.read(
-            settings.readings, settings.start, settings.timezone, settings.dayfirst
-        )
-        return cls(forecaster, readings, pairing, settings)
+        return cls(forecaster, read_for(forecaster, settings), pairing, settings)
+
+    @cached_property
+    def possible(self) -> Readings:
+        """The readings, with those far above their sensor's normal missing."""
+        return self.forecaster.without_impossible(self.readings)
 
     @property
     def note(self) -> str:
@@ -86,10 +93,9 @@ class MeasuredTraffic:
     def slots_after(self, moment: str) -> list[pd.Timestamp]:
         """The readings' whole hours that are decided once all steps before `moment` are known."""
         readings = self.readings
-        step = pd.Timedelta(minutes=readings.step_minutes)
         known = max(
-            in_zone(pd.Timestamp(moment), readings.start.tz) - step,
-            readings.time(self.forecaster.model.history - 1),
+            in_zone(pd.Timestamp(moment), readings.start.tz),
+            readings.time(self.forecaster.model.history),
         )
         return list(
             pd.date_range(
@@ -100,7 +106,8 @@ class MeasuredTraffic:
     def check_scale(self, slot: pd.Timestamp) -> None:
         """Raise `InputError` if the readings known for the slot are not on the model's scale."""
         if self.settings.check_scale:
-            self.forecaster.check_scale(self.readings.until(self._local(slot) - NOTICE))
+            with named_options():
+                self.forecaster.check_scale(self.readings.known_at(self._local(slot) - NOTICE))
 
     def _local(self, slot: pd.Timestamp) -> pd.Timestamp:
         return in_zone(slot, self.readings.start.tz)
@@ -108,30 +115,36 @@ class MeasuredTraffic:
     def latest(self, slot: pd.Timestamp) -> Readings:
         """The readings that the slot's decision may use, to the last step with enough sensors.
 
+        Those are the steps that had ended an hour before the slot. Stuck values count as missing.
+
         Raises:
-            NoForecastError: They are stale, or mostly missing.
+            NoForecastError: They are stale, stuck or mostly missing.
         """
-        moment = self._local(slot) - NOTICE
-        known, limit = self.readings.until(moment), self.settings.max_age_minutes
-        oldest = known.step_at(moment - pd.Timedelta(minutes=limit) - _INSTANT) + 1
-        recent = range(max(min(oldest, known.step_at(moment)), 0), len(known))
+        moment, limit = self._local(slot) - NOTICE, self.settings.max_age_minutes
+        known, stuck = self.forecaster.without_stuck(self.possible.known_at(moment))
+        # A reading's age runs from the end of its step. The last step to end is never too old.
+        newest = known.step_at(moment) - 1
+        oldest = known.step_at(moment - pd.Timedelta(minutes=limit) - _INSTANT)
+        recent = range(max(min(oldest, newest), 0), len(known))
         if not recent:
             last = (
-                f"the last is from {known.time(len(known) - 1)}"
+                f"the last ends at {known.time(len(known))}"
                 if len(known)
                 else "there is none from before then"
             )
             raise NoForecastError(
-                f"the readings are stale: one within {limit:g} minutes of {moment} is needed, "
-                f"and {last}"
+                f"the readings are stale: a step that ends within {limit:g} minutes before "
+                f"{moment} is needed, and {last}"
             )
         missing = np.isnan(known.values[recent.start :, self.pairing.columns]).mean(axis=1)
         usable = np.flatnonzero((missing <= self.settings.max_missing) & (missing < 1))
         if not len(usable):
             raise NoForecastError(
-                f"the readings are mostly missing: "
-                f"{missing.min():.0%} of the links' sensors are silent"
+                f"the readings are mostly missing: {missing.min():.0%} of the links' sensors are "
+                + (f"silent, or stuck on one value ({some(stuck)})" if stuck else "silent")
             )
+        if stuck:
+            log.warning("%s: stuck on one value, and left out: sensor %s", slot, some(stuck))
         return known.until(known.time(recent[usable[-1]]))
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
@@ -140,7 +153,7 @@ class MeasuredTraffic:
         If the model's horizon ends before the slot, its last step is taken.
 
         Raises:
-            NoForecastError: The readings are stale, or mostly missing.
+            NoForecastError: The readings are stale, stuck or mostly missing.
         """
         speeds, start = self.forecaster.predict(self.latest(slot)), self._local(slot)
         inside = speeds[(speeds.index >= start) & (speeds.index < start + SLOT)]
@@ -168,7 +181,8 @@ class MeasuredTraffic:
         steps = self.steps(slot)
         if steps[0] < 0 or steps[-1] >= len(self.readings):
             return None
-        speeds = self.readings.values[steps]
+        ended = self.possible.known_at(self.readings.time(int(steps[-1]) + 1))
+        speeds = self.forecaster.without_stuck(ended)[0].values[steps]
         missing = np.isnan(speeds[:, self.pairing.columns]).mean()
         return (
             self.pairing.link_times(speeds)

@@ -80,10 +80,15 @@ class TrafficSettings:
         timezone: An IANA name; by default the model's, and live else the feed's or the machine's.
         dayfirst: Whether dates such as 03/04/2024 put the day first.
         check_scale: Refuse readings on another scale than the model's, such as another unit.
-        max_age_minutes: How old the last reading may be, an hour before the slot.
+        max_age_minutes: How long the last usable step may have been over, an hour before the slot.
         max_missing: The share of the links' sensors that may be silent.
         deadline_minutes: How long a live run may take before it leaves the original running.
         now: A time that stands in for the clock in a live run, for a rehearsal.
+        time_column: The heading of the readings' timestamps; by default the one named in training,
+            or a usual one.
+        sensor_column: Likewise, of a long table's sensor ids.
+        value_column: Likewise, of a long table's readings.
+        unit: The readings' unit, where their heading states none; by default the model's.
 
     Raises:
         InputError: A number is out of range.
@@ -114,6 +119,11 @@ class TrafficSettings:
     # live
     deadline_minutes: float = 10.0
     now: str | None = None
+    # replay and live
+    time_column: str | None = None
+    sensor_column: str | None = None
+    value_column: str | None = None
+    unit: str | None = None
 
     def __post_init__(self) -> None:
         for name, most in (

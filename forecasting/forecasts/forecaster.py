@@ -2,7 +2,6 @@
 
 import json
 import logging
-import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -13,14 +12,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from forecasting.forecasts.provenance import Provenance, on_model_clock, read_like, warn_of_clock
+from forecasting.model import faults, scale
 from forecasting.model.normals import Normals
 from forecasting.model.settings import ModelSettings
 from forecasting.model.windows import Windows
-from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from lineshift.errors import InputError, require, some
 from lineshift.storage import read_arrays, stored_fields, write_arrays
-from lineshift.tables.timestamps import in_zone, time_zone
 
 if TYPE_CHECKING:
     from forecasting.networks import Network
@@ -30,23 +30,6 @@ log = logging.getLogger(__name__)
 MODEL_FILE = "model.npz"
 FLOOR = 0.02  # no forecast is below this share of the sensor's nominal speed
 _SENSOR_WINDOWS_AT_ONCE = 8192
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """The readings that a model was trained on.
-
-    Times are ISO 8601; each `_end` is the first time after a part.
-    """
-
-    dataset: str
-    note: str
-    quantity: str
-    step_minutes: int
-    timezone: str | None
-    start: str
-    training_end: str
-    validation_end: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +44,8 @@ class Forecaster:
         graph: `graph[i, j]` weighs the road from sensor i to sensor j.
         normals: Each sensor's nominal and usual speeds, from the training part.
         sensors: The sensors' ids, in the order of every array here.
-        provenance: The dataset's name, step length, time zone and split.
+        provenance: The dataset's name, step length, time zone, unit and split.
+        device: Where torch forecasts, such as `cpu`; by default on CUDA if there is any.
 
     Example:
         >>> from forecasting import DatasetSettings, TrainSettings, load_dataset, train_model
@@ -78,13 +62,17 @@ class Forecaster:
     normals: Normals
     sensors: tuple[str, ...]
     provenance: Provenance
+    device: str | None = None
 
     def predict(self, readings: Readings, origin: pd.Timestamp | None = None) -> pd.DataFrame:
         """Forecast each step of the horizon.
 
+        Impossible and stuck readings count as missing. They and a silent feed get a warning.
+
         Args:
             readings: Recent speeds at the model's step length. Sensors are matched by id.
-            origin: The last moment whose readings may be used; by default, the last reading.
+            origin: The stamp of the last step that may be used; by default, the last reading's.
+                To forecast from what was known at a moment, pass `readings.known_at(moment)`.
 
         Returns:
             Speeds, with a row for each step after `origin` and a column for each sensor.
@@ -95,6 +83,10 @@ class Forecaster:
         readings = self.align(readings if origin is None else readings.until(origin))
         require(len(readings), f"{readings.source}: it has no reading at or before {origin}")
         step = len(readings) - 1 if origin is None else readings.step_at(origin)
+        warn_of_clock(self.provenance, readings)
+        readings, stuck = self.without_stuck(self.without_impossible(readings))
+        faults.warn_of_stuck(readings, stuck)
+        faults.warn_of_silence(readings, self.model.history, self.normals)
         [(_, speeds)] = self.forecasts(readings, np.array([step]))
         times = readings.times(step + np.arange(1, len(speeds) + 1))
         return pd.DataFrame(speeds[..., 0], index=times.rename("time"), columns=list(self.sensors))
@@ -109,6 +101,7 @@ class Forecaster:
         import torch
 
         network, graph = self._network
+        readings = on_model_clock(self.provenance, readings)
         windows, sensors = Windows(readings, self.normals, self.model), np.arange(len(self.sensors))
         size = max(_SENSOR_WINDOWS_AT_ONCE // len(sensors), 1)
         for at in range(0, len(origins), size):
@@ -137,11 +130,11 @@ class Forecaster:
             )
         except RuntimeError as error:
             raise InputError(f"the model's weights do not fit its settings ({error})") from error
-        network.to("cuda" if torch.cuda.is_available() else "cpu").eval()
+        network.to(self.device or ("cuda" if torch.cuda.is_available() else "cpu")).eval()
         return network, network.prepare(self.graph)
 
     def align(self, readings: Readings) -> Readings:
-        """The readings with the model's sensors in the model's order, matched by id."""
+        """The readings with the model's sensors in its order, matched by id, and in its unit."""
         step = self.provenance.step_minutes
         require(
             readings.step_minutes == step,
@@ -162,7 +155,7 @@ class Forecaster:
                 len(absent),
                 some(absent),
             )
-        return readings.select(self.sensors)
+        return readings.select(self.sensors).in_unit(self.provenance.unit)
 
     def read(
         self,
@@ -170,38 +163,44 @@ class Forecaster:
         start: str | None = None,
         timezone: str | None = None,
         dayfirst: bool | None = None,
+        columns: Columns | None = None,
     ) -> Readings:
         """Read a file as the training data was read, aligned with the model.
 
-        `start`, `timezone` and `dayfirst` are as in `Clock`. The first two default to the model's.
+        `start`, `timezone` and `dayfirst` are as in `Clock`. The first two default to the model's,
+        as do the `columns` and their unit where the file's headings do not say otherwise.
+
+        Raises:
+            InputError: The file is wrong, or holds another quantity; or only one of it and the
+                model is in UTC, and no `timezone` relates the two.
         """
         about = self.provenance
-        zone = timezone or about.timezone
-        first = in_zone(pd.Timestamp(about.start), time_zone(zone))
-        clock = Clock(zone, dayfirst, start, about.step_minutes, first)
-        return self.align(read_readings(path, clock, about.quantity))
+        clock = Clock(timezone, dayfirst, start)
+        readings = self.align(read_like(about, path, clock, columns or Columns()))
+        if about.quantity == "travel_time" and about.unit is None:
+            return scale.in_unstated_unit(readings, self.normals)
+        return readings
 
     def check_scale(self, readings: Readings) -> None:
-        """Refuse aligned readings that seem to be in another unit.
+        """Refuse aligned readings that seem to be in another unit."""
+        scale.refuse_other_scale(readings, self.normals, self.provenance.unit)
 
-        No traffic is much faster than nominal, and a jam seldom slows the fastest tenth of many
-        roads or of a day.
-        """
-        broad = len(self.sensors) >= 10 or len(readings) * readings.step_minutes >= 12 * 60
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            ratios = readings.values[:: max(len(readings) // 500, 1)] / self.normals.nominal
-            typical, fast = (np.nanquantile(ratios, share) for share in (0.5, 0.9))
-        require(
-            not (typical > 1.4 or fast < (0.72 if broad else 0.05)),
-            f"{readings.source}: its speeds are about {typical:.2f} times the model's, "
-            "which suggests another unit "
-            "(km/h is 1.61 times mph). Convert them or, if they are right, "
-            "set the check_scale option to false",
-        )
+    def without_impossible(self, readings: Readings) -> Readings:
+        """Aligned readings, with those far above their sensor's normal missing. It warns of any."""
+        return faults.without_too_fast(readings, faults.usual_ceilings(self.normals))
+
+    def without_stuck(self, readings: Readings) -> tuple[Readings, list[str]]:
+        """Aligned readings without a value that sensors end stuck on, and those sensors' ids."""
+        return faults.without_stuck(readings, self.normals)
+
+    def historical_average(self, readings: Readings, steps: np.ndarray) -> np.ndarray:
+        """The training part's mean speeds at these steps' times of day, as [step, sensor]."""
+        times = on_model_clock(self.provenance, readings).times(steps)
+        return self.normals.time_of_day_average(times)
 
     def save(self, folder: str | Path) -> None:
         """Write model.npz in the folder, for `load_model`. It holds plain arrays, and no pickle."""
-        normals = self.normals
+        normals = {name: value for name, value in vars(self.normals).items() if value is not None}
         header = {
             "model": asdict(self.model),
             "provenance": asdict(self.provenance),
@@ -212,7 +211,7 @@ class Forecaster:
             Path(folder) / MODEL_FILE,
             {
                 "header": np.frombuffer(json.dumps(header).encode(), np.uint8),
-                **{f"normals/{name}": value for name, value in vars(normals).items()},
+                **{f"normals/{name}": value for name, value in normals.items()},
                 **{"graph/from": edges.row, "graph/to": edges.col, "graph/weight": edges.data},
                 **{f"weights/{name}": array for name, array in self.weights.items()},
             },

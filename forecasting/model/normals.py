@@ -17,6 +17,8 @@ class Normals:
     """Each sensor's usual speeds, and the mean and spread that scale all speeds.
 
     `sums` and `counts` are indexed [weekend, step of the day, sensor]; `nominal` is the median.
+    `steady` is the most steps for which a sensor repeats one value on a typical day. The first
+    release did not store it.
     """
 
     mean: float
@@ -24,6 +26,7 @@ class Normals:
     nominal: np.ndarray  # NaN for a sensor that never reported
     sums: np.ndarray
     counts: np.ndarray
+    steady: np.ndarray | None = None
 
     @classmethod
     def fit(cls, readings: Readings, steps: int) -> "Normals":
@@ -45,9 +48,8 @@ class Normals:
             nominal = np.concatenate(
                 [np.nanmedian(values[:, at : at + _SENSORS_AT_ONCE], axis=0) for at in blocks]
             )
-        return cls(
-            mean, max(squares / total - mean**2, (mean / 100) ** 2) ** 0.5, nominal, sums, counts
-        )
+        spread = max(squares / total - mean**2, (mean / 100) ** 2) ** 0.5
+        return cls(mean, spread, nominal, sums, counts, _steady_steps(values, shape[1]))
 
     @property
     def fallback(self) -> np.ndarray:
@@ -61,6 +63,18 @@ class Normals:
         return np.where(
             counts > 0, self.sums[:, of_day].sum(axis=0) / np.maximum(counts, 1), self.fallback
         )
+
+
+def _steady_steps(values: np.ndarray, day: int) -> np.ndarray:
+    """The median over the days, of `day` steps, of each sensor's longest run of one value."""
+    longest = np.zeros((max(len(values) // day, 1), values.shape[1]), np.float32)
+    run, last = np.zeros(values.shape[1]), np.full(values.shape[1], np.nan)
+    for step, row in enumerate(values[: len(longest) * day]):
+        known = ~np.isnan(row)
+        run = np.where(known & (row != last), 1, run + known)
+        last = np.where(known, row, last)
+        longest[step // day] = np.maximum(longest[step // day], run)
+    return np.median(longest, axis=0)
 
 
 def calendar(times: pd.DatetimeIndex, step_minutes: int) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import torch
 from scipy import sparse
 from torch import Tensor, nn
@@ -73,15 +74,26 @@ class PgtDCRNN(_Encoded):
         widths = [self.past_features + model.embedding] + [model.units] * (model.layers - 1)
         cell = layers("recurrent/dcrnn.py").BatchedDCRNN
         self.cells = nn.ModuleList(cell(width, model.units, K=model.hops + 1) for width in widths)
+        self.register_buffer("edges_by_head", torch.ones(()))
+
+    def _load_from_state_dict(self, state: dict[str, Any], prefix: str, *rest: Any) -> None:
+        # Weights without the mark were learnt with the edges in the graph's own order.
+        state.setdefault(f"{prefix}edges_by_head", torch.zeros(()))
+        super()._load_from_state_dict(state, prefix, *rest)
 
     def prepare(self, graph: sparse.csr_array) -> tuple[Tensor, Tensor]:
-        """With a loop at every sensor, since the layer divides by each one's degree."""
+        """With a loop at every sensor, since the layer divides by each one's degree.
+
+        The layer sorts the reversed edges but not their norms. Edges that come sorted by their head
+        stay in place, so each keeps its own norm whatever the order of the sensors.
+        """
         edges = graph.maximum(sparse.eye_array(graph.shape[0])).tocoo()
+        order = np.lexsort(edges.coords) if self.edges_by_head else np.arange(edges.nnz)
         device = self.embedding.device
-        index = torch.stack(
-            [torch.as_tensor(ends, dtype=torch.int64, device=device) for ends in edges.coords]
+        return (
+            torch.as_tensor(np.array(edges.coords)[:, order], dtype=torch.int64, device=device),
+            torch.as_tensor(edges.data[order], dtype=torch.float32, device=device),
         )
-        return index, torch.as_tensor(edges.data, dtype=torch.float32, device=device)
 
     def encode(self, past: Tensor, graph: Any, sensors: Tensor) -> Tensor:
         """The top cell's state after the last step, as [sensor, window, unit]."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from forecasting.readings.options import Columns
 from forecasting.readings.series import Readings
 from lineshift.errors import require
 
@@ -19,6 +20,8 @@ class Dataset:
         name: What results call the dataset.
         note: A caveat that goes into every result.
         quantity: What the source's files hold, `speed` or `travel_time`. It follows the readings.
+        columns: The headings that the user named. A model looks for them in later files.
+        timezone: The zone that the user named. A model takes later times without one to be in it.
 
     Raises:
         InputError: The graph does not fit the sensors, or has a negative or infinite weight.
@@ -36,6 +39,8 @@ class Dataset:
     name: str = "table"
     note: str = ""
     quantity: str = "speed"
+    columns: Columns | None = None
+    timezone: str | None = None
 
     def __post_init__(self) -> None:
         if self.readings.quantity != "speed":

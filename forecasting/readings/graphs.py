@@ -1,4 +1,7 @@
-"""Sensor graphs from edges, distances or coordinates. Sensors are always matched by id."""
+"""Sensor graphs: their weights, their order, and those of roads that meet.
+
+Sensors are always matched by id.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -13,9 +16,8 @@ from lineshift.tables import read_table
 
 log = logging.getLogger(__name__)
 
-_CUT = 0.1  # DCRNN drops weights below this
-_NEIGHBOURS = 8
-_SENSOR = {"sensor": ("sensor_id", "id", "link", "link_id")}
+LIGHTEST = 0.1  # DCRNN drops weights below this
+NEIGHBOURS = 8
 
 
 def reordered(
@@ -34,73 +36,36 @@ def reordered(
         log.warning(
             "%s lacks %d sensors (%s), which get no neighbours", source, len(absent), some(absent)
         )
+    if others := sorted(set(ids) - set(sensors)):
+        inside = places[found]
+        log.warning(
+            "%s: left out %d sensors without readings (%s), and their %d edges",
+            source,
+            len(others),
+            some(others),
+            graph.nnz - graph[inside][:, inside].nnz,
+        )
     pick = sparse.csr_array(
         (np.ones(len(found)), (found, places[found])), shape=(len(sensors), len(ids))
     )
     return sparse.csr_array(pick @ graph @ pick.T, dtype=np.float32).sorted_indices()
 
 
-def gaussian_weights(distances: np.ndarray) -> np.ndarray:
-    """exp(-(distance / standard deviation)^2), cut below 0.1."""
-    weights = np.exp(-np.square(distances / (distances.std() or distances.max() or 1)))
-    return np.where(weights < _CUT, 0, weights)
+def listed_weights(distances: np.ndarray) -> np.ndarray:
+    """exp(-(distance / their root mean square)^2), and at least 0.1, so that every edge stays."""
+    scale = np.sqrt(np.square(distances).mean()) if distances.any() else 1
+    return np.maximum(np.exp(-np.square(distances / scale)), LIGHTEST)
 
 
-def from_edge_list(path: str | Path, sensors: Sequence[str]) -> sparse.csr_array:
-    """Read `from,to` with a `weight`, a `cost` (a distance), or neither.
-
-    Edges that touch other sensors are left out.
-    """
-    table = read_table(path, ["from", "to"], ["weight", "cost"], {"cost": ("distance",)})
-    index = pd.Index(sensors)
-    tails, heads = index.get_indexer(table.ids("from")), index.get_indexer(table.ids("to"))
-    column = "cost" if "cost" in table and "weight" not in table else "weight"
-    values = table.numbers(column) if column in table else np.ones(len(table))
-    table.check(values >= 0, column, "it cannot be negative")
-    edges = pd.DataFrame({"from": tails, "to": heads, "value": values})[
-        (tails >= 0) & (heads >= 0)
-    ].drop_duplicates()
-    require(len(edges), f"{path}: no edge joins two of the readings' sensors ({some(sensors)})")
-    if (twice := edges.duplicated(["from", "to"])).any():
-        raise table.error(
-            int(twice.idxmax()), f"this edge is listed before with another {column}; keep one"
-        )
-    weights = (
-        gaussian_weights(edges["value"].to_numpy())
-        if column == "cost"
-        else edges["value"].to_numpy()
-    )
-    graph = sparse.csr_array(
-        (weights, (edges["from"], edges["to"])), shape=(len(sensors),) * 2, dtype=np.float32
-    )
+def nearest_graph(distances: np.ndarray, nearest: np.ndarray) -> sparse.csr_array:
+    """Join sensor i to each `nearest[i, k]`, which is `distances[i, k]` away, unless infinitely."""
+    farthest = np.where(np.isfinite(distances), distances, 0).max(axis=1)
+    weights = np.exp(-np.square(distances / (np.median(farthest) or 1)))
+    count, each = nearest.shape
+    ends = (np.repeat(np.arange(count), each), nearest.ravel())
+    graph = sparse.csr_array((weights.ravel(), ends), shape=(count, count))
     graph.eliminate_zeros()
     return graph
-
-
-def from_coordinates(path: str | Path, sensors: Sequence[str]) -> sparse.csr_array:
-    """Join each sensor to its eight nearest, from `sensor` with `lat,lon` or `x,y`."""
-    from scipy.spatial import KDTree
-
-    aliases = _SENSOR | {"lat": ("latitude",), "lon": ("longitude", "lng")}
-    table = read_table(path, ["sensor"], ["lat", "lon", "x", "y"], aliases)
-    require(len(table), f"{path}: it lists no sensors")
-    if "lat" in table and "lon" in table:
-        lat, lon = np.radians(table.numbers("lat")), np.radians(table.numbers("lon"))
-        table.check(np.abs(lat) <= np.pi / 2, "lat", "that is not a latitude")
-        points = np.column_stack(
-            [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        )
-    else:
-        require(
-            "x" in table and "y" in table, f"{path}: it needs the columns lat and lon, or x and y"
-        )
-        points = np.column_stack([table.numbers("x"), table.numbers("y")])
-    count = min(_NEIGHBOURS + 1, len(points))
-    distances, nearest = KDTree(points).query(points, list(range(1, count + 1)))
-    weights = np.exp(-np.square(distances / (np.median(distances[:, -1]) or 1)))
-    rows = np.repeat(np.arange(len(points)), count)
-    graph = sparse.csr_array((weights.ravel(), (rows, nearest.ravel())), shape=(len(points),) * 2)
-    return reordered(graph, table.ids("sensor"), sensors, path)
 
 
 def from_junctions(

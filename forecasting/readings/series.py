@@ -58,8 +58,12 @@ class Readings:
         return int((moment - self.start) // pd.Timedelta(minutes=self.step_minutes))
 
     def until(self, moment: pd.Timestamp) -> Self:
-        """The readings that were known at the moment."""
+        """The steps that had begun by the moment. `known_at` gives those that had ended."""
         return replace(self, values=self.values[: max(self.step_at(moment) + 1, 0)])
+
+    def known_at(self, moment: pd.Timestamp) -> Self:
+        """The steps that had ended by the moment. A reading is stamped with its step's start."""
+        return replace(self, values=self.values[: max(self.step_at(moment), 0)])
 
     def select(self, sensors: Sequence[str]) -> Self:
         """The named sensors in that order. One that is not here is missing throughout."""
@@ -79,7 +83,10 @@ class Readings:
     def to_frame(self) -> pd.DataFrame:
         """The speeds with a row per timestamp and a column per sensor id."""
         return pd.DataFrame(
-            self.values, index=self.times(np.arange(len(self))), columns=list(self.sensors)
+            self.values,
+            index=self.times(np.arange(len(self))),
+            columns=list(self.sensors),
+            copy=True,
         )
 
     @classmethod

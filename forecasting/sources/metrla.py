@@ -2,23 +2,25 @@
 
 import io
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from forecasting.readings import graphs
 from forecasting.readings.dataset import Dataset
 from forecasting.readings.files import Clock, read_readings
+from forecasting.readings.positions import from_coordinates
 from forecasting.readings.series import Readings
+from forecasting.sources import download
 from forecasting.sources.adjacency_pickle import read_adjacency
+from forecasting.sources.graph_files import read_graph
 from forecasting.sources.settings import DatasetSettings
 from lineshift.errors import InputError, require
-from lineshift.storage import ZIP_ERRORS, open_zip, publish
+from lineshift.storage import ZIP_ERRORS, open_zip
 from lineshift.tables import read_table
 
-URL = "https://zenodo.org/records/5724362/files/METR-LA.csv?download=1"
 SHAPE = (34_272, 207)
 _START = "2012-03-01 00:00"
 _SPEEDS = (
@@ -37,8 +39,8 @@ _GRAPH_HELP = "adj_mx.pkl is in data/sensor_graph of https://github.com/liyaguan
 def load_metrla(settings: DatasetSettings) -> Dataset:
     """`path` is a file of speeds, or a folder that holds one. The graph is looked for beside it."""
     path = Path(settings.path or "datasets/metr-la")
-    if settings.download and not path.is_file() and not _find(path, _SPEEDS):
-        download(path, settings.url or URL)
+    if settings.download and not path.is_file():
+        _download(path, settings)
     speeds = path if path.is_file() else _find(path, _SPEEDS)
     if speeds is None:
         raise InputError(
@@ -54,14 +56,13 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
         readings = read_readings(
             speeds, Clock(None, settings.dayfirst, settings.start or _START, 5)
         )
+    if speeds.name.lower() in _SPEEDS:
+        readings = replace(readings, unit=readings.unit or "mph")
     notes = []
-    if graph_file and graph_file.suffix.lower() == ".pkl":
-        ids, matrix = read_adjacency(graph_file)
-        graph = graphs.reordered(sparse.csr_array(matrix), ids, readings.sensors, graph_file)
-    elif graph_file and (graph is None or settings.graph):
-        graph = graphs.from_edge_list(graph_file, readings.sensors)
+    if graph_file and (graph is None or settings.graph or graph_file.suffix.lower() == ".pkl"):
+        graph = read_graph(graph_file, readings.sensors, settings.graph_values)
     elif graph is None and (locations := _find(speeds.parent, [_LOCATIONS])):
-        graph = graphs.from_coordinates(locations, readings.sensors)
+        graph = from_coordinates(locations, readings.sensors)
         notes.append("The graph joins nearby sensors; it is not the published road graph.")
     elif graph is None:
         raise InputError(
@@ -78,23 +79,17 @@ def load_metrla(settings: DatasetSettings) -> Dataset:
     return Dataset(readings, graph, "metrla", " ".join(notes))
 
 
-def download(folder: Path, url: str) -> None:
-    """Fetch METR-LA.csv into the folder, and keep it only if it has the full set's shape."""
-    import pooch
-
-    pooch.get_logger().setLevel("WARNING")
-    with publish(folder) as scratch:
-        try:
-            fetched = pooch.retrieve(
-                url, known_hash=None, fname="METR-LA.csv", path=scratch, progressbar=True
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"cannot download {url}: {error}") from error
-        shape = read_readings(fetched).values.shape
-        require(
-            shape == SHAPE,
-            f"{url}: it has {shape} steps and sensors where METR-LA has {SHAPE}; it was not kept",
-        )
+def _download(folder: Path, settings: DatasetSettings) -> None:
+    """Fetch what the folder lacks. With an address of the user's own, Zenodo is not asked."""
+    own = settings.url if settings.url != download.SPEEDS.url else None
+    speeds = _find(folder, _SPEEDS)
+    if speeds is None and own:
+        download.fetch_copy(own, folder, SHAPE)
+    elif speeds is None:
+        download.fetch_published(download.SPEEDS, folder)
+    is_the_records = not own and (speeds is None or speeds.name.lower() == "metr-la.csv")
+    if is_the_records and not (settings.graph or _find(folder, _GRAPHS)):
+        download.fetch_published(download.GRAPH, folder)
 
 
 def _find(folder: Path, names: Sequence[str]) -> Path | None:
@@ -127,7 +122,7 @@ def _from_arrays(
         raise InputError(f"{path}: expected {' and '.join(names)} ({error})") from error
     ids = [str(index) for index in range(speeds.shape[1])]
     if graph_file and graph_file.suffix.lower() == ".pkl":
-        ids = read_adjacency(graph_file)[0]
+        ids = read_adjacency(graph_file).ids or ids
     elif locations := _find(path.parent, [_LOCATIONS]):
         ids = read_table(locations, ["sensor_id"]).ids("sensor_id")
     require(

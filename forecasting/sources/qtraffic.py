@@ -31,7 +31,9 @@ def load_qtraffic(settings: DatasetSettings) -> Dataset:
     folder = Path(settings.path or "datasets/q-traffic")
     speed_file, road_file = _files(folder)
     ids, speeds = cached_speeds(speed_file, _cache_folder(folder, settings.cache))
-    readings = Readings(speeds, tuple(ids), pd.Timestamp("2017-04-01"), 15, str(speed_file))
+    readings = Readings(
+        speeds, tuple(ids), pd.Timestamp("2017-04-01"), 15, str(speed_file), unit="km/h"
+    )
     graph = _road_graph(road_file, ids)
     if settings.links == "all":
         return Dataset(readings, graph, "qtraffic", f"All {len(ids)} links that have speeds.")

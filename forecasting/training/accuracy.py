@@ -1,5 +1,6 @@
 """A model's errors beside those of two baselines, on the same windows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -38,9 +39,16 @@ class Errors:
 
 
 def measure(
-    forecaster: Forecaster, readings: Readings, origins: np.ndarray, progress: bool = False
+    forecaster: Forecaster,
+    readings: Readings,
+    origins: np.ndarray,
+    progress: bool = False,
+    stop: Callable[[], bool] = bool,
 ) -> tuple[dict[str, Any], Residuals]:
-    """metrics.json's `test` and `baselines` for these windows, and their 60-minute residuals."""
+    """metrics.json's `test` and `baselines` for these windows, and their 60-minute residuals.
+
+    Once `stop()` is true, the windows that are not yet scored are left out.
+    """
     windows = Windows(readings, forecaster.normals, forecaster.model)
     sensors = np.arange(len(readings.sensors))
     horizon, hour = windows.horizon, 60 // readings.step_minutes
@@ -64,6 +72,9 @@ def measure(
             average.add(usual.transpose(0, 2, 1), truth)
             eta.append(np.log(truth[hour - 1] / predicted[hour - 1]).T.astype(np.float32))
             bar.update(len(batch))
+            if stop():
+                break
+    origins = origins[: sum(map(len, eta))]
     step = readings.step_minutes
     baselines = {
         "persistence": persistence.by_minutes(step),
@@ -72,3 +83,17 @@ def measure(
     stamps = tuple(time.isoformat() for time in readings.times(origins + hour))
     residuals = Residuals(np.concatenate(eta), stamps, readings.sensors, forecaster.provenance.note)
     return {"test": model.by_minutes(step), "baselines": baselines}, residuals
+
+
+def shortcomings(metrics: dict[str, Any]) -> list[str]:
+    """What to warn of in the figures that `measure` gave: a model worse than persistence."""
+    model, persistence = metrics["test"], metrics["baselines"]["persistence"]
+    for span, minutes in (("60 minutes ahead", {"60"} & {*model}), ("over its horizon", {*model})):
+        ours, theirs = (sum(each[m]["mae"] for m in minutes) for each in (model, persistence))
+        if ours > theirs:
+            return [
+                f"the model is worse than persistence, which repeats the last reading: {span}, "
+                f"its test MAE is {ours / len(minutes):.3g} against {theirs / len(minutes):.3g}. "
+                "Train it for longer (train.max_minutes, train.max_epochs), or on more readings"
+            ]
+    return []

@@ -10,11 +10,13 @@ from typing import Any, cast
 import lightning
 import torch
 from lightning.pytorch.callbacks import Callback, EarlyStopping
+from lightning.pytorch.plugins.environments import LightningEnvironment, SLURMEnvironment
 from torch.utils.data import DataLoader, Dataset
 from tqdm import tqdm
 
 from forecasting.model.settings import TrainSettings
 from forecasting.training.batches import Batches, Step
+from forecasting.training.interruption import INTERRUPTION, Interruption
 from forecasting.training.learner import Learner, NotFiniteError
 from lineshift.errors import InputError, require
 from lineshift.storage import check_format
@@ -36,10 +38,27 @@ class _Checkpoint(Callback):
     def on_train_epoch_end(
         self, trainer: lightning.Trainer, pl_module: lightning.LightningModule
     ) -> None:
+        if pl_module.interrupted:  # a run resumes from its last whole epoch
+            return
         unfinished = self.path.with_name(f".{self.path.name}")
         trainer.save_checkpoint(unfinished, weights_only=False)
         if trainer.is_global_zero:
             os.replace(unfinished, self.path)
+
+
+class _Interrupt(Callback):
+    """Ends the epoch in all processes once one is signalled, so that its weights are validated."""
+
+    def __init__(self, interruption: Interruption, learner: Learner) -> None:
+        self.interruption, self.learner = interruption, learner
+
+    def on_train_start(self, *_: Any, **__: Any) -> None:
+        self.interruption.listen()  # Lightning's own handler of SIGTERM exits with status 0
+
+    def on_train_batch_start(self, trainer: lightning.Trainer, *_: Any, **__: Any) -> None:
+        signalled = self.interruption.received is not None
+        if trainer.strategy.reduce_boolean_decision(signalled, all=False):
+            self.learner.interrupted = trainer.should_stop = True
 
 
 class _Progress(Callback):
@@ -72,7 +91,11 @@ class _Progress(Callback):
 
 
 def fit(
-    learner: Learner, validation: Batches, train: TrainSettings, checkpoint: Path | None
+    learner: Learner,
+    validation: Batches,
+    train: TrainSettings,
+    checkpoint: Path | None,
+    interruption: Interruption,
 ) -> dict[str, Any] | None:
     """Train until something stops it, and say how it went. Processes after the first get None."""
     gpu = train.accelerator != "cpu" and torch.cuda.is_available()
@@ -91,6 +114,7 @@ def fit(
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.ERROR)
     callbacks: list[Callback] = [EarlyStopping("val_mae", patience=train.patience)]
+    callbacks.append(_Interrupt(interruption, learner))
     if checkpoint:
         callbacks.append(_Checkpoint(checkpoint))
     if train.progress:
@@ -104,6 +128,7 @@ def fit(
         max_epochs=train.max_epochs or learner.network.model.epochs,
         gradient_clip_val=5.0,
         callbacks=callbacks,
+        plugins=[LightningEnvironment()] if _launches_itself(train) else None,
         logger=False,
         enable_checkpointing=False,
         enable_model_summary=False,
@@ -120,12 +145,18 @@ def fit(
             trainer.fit(
                 learner, training_loader, validation_loader, ckpt_path=resume, weights_only=True
             )
-        if learner.out_of_time:
+        if learner.interrupted:
+            stopped = INTERRUPTION
+        elif learner.out_of_time:
             stopped = "train.max_minutes"
         elif trainer.should_stop:
             stopped = "patience"
         else:
             stopped = "epochs"
+    except SystemExit:  # how Lightning passes on a second Ctrl-C, or a very early SIGTERM
+        if interruption.received is None:
+            raise
+        raise KeyboardInterrupt from None
     except NotFiniteError as error:
         stopped = str(error)
         require(
@@ -147,6 +178,14 @@ def fit(
         "processes": processes,
         "resumed": resume is not None,
     }
+
+
+def _launches_itself(train: TrainSettings) -> bool:
+    """Whether to ignore a scheduler's tasks, which are then not this run's processes."""
+    if train.nodes > 1:
+        return False
+    other_tasks = SLURMEnvironment.detect() and os.getenv("SLURM_NTASKS") != str(train.devices)
+    return train.devices == 1 or other_tasks
 
 
 def _loader(batches: Batches) -> DataLoader[Step]:

@@ -40,7 +40,7 @@ class Learner(lightning.LightningModule):
         self.seconds, self.run = seconds, run
         self.best: dict[str, Tensor] = {}
         self.history: list[float] = []  # validation MAE after each epoch
-        self.out_of_time = False
+        self.out_of_time = self.interrupted = False
         self._began = time.monotonic()
         self._whole_graph: Any = None
         self._validation = torch.zeros(2)

@@ -1,76 +1,33 @@
 """From a dataset to a trained model, its metrics and its residuals."""
 
 import hashlib
+import logging
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from forecasting.forecasts.forecaster import FLOOR, Forecaster, Provenance
-from forecasting.forecasts.residuals import Residuals
+from forecasting.forecasts.forecaster import FLOOR, Forecaster
+from forecasting.forecasts.provenance import Provenance
+from forecasting.model.faults import training_ceilings, without_too_fast
 from forecasting.model.normals import Normals
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.model.windows import Windows
 from forecasting.readings.dataset import Dataset
-from forecasting.training.accuracy import measure
+from forecasting.readings.options import Columns
+from forecasting.readings.series import Readings
+from forecasting.training.accuracy import measure, shortcomings
 from forecasting.training.batches import Batches
-from lineshift.errors import require
-from lineshift.storage import check_writable, publish, write_json
+from forecasting.training.interruption import INTERRUPTION, Interruption, held_signals
+from forecasting.training.trained import Trained
+from lineshift.errors import InputError, require
+from lineshift.storage import check_writable, read_json
 
+log = logging.getLogger(__name__)
 
-@dataclass(frozen=True, eq=False)
-class Trained:
-    """What `train_model` returns: a model, and how well it did on the test part.
-
-    Attributes:
-        forecaster: The model, at the epoch with the best validation error.
-        metrics: The content of metrics.json. `test`, and each of the `baselines`, maps minutes
-            ahead to `mae` and `rmse` in the readings' unit and `mape` in per cent.
-        residuals: The errors of the test part's 60-minute forecasts.
-
-    Example:
-        >>> from forecasting import DatasetSettings, load_dataset
-        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
-        >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
-        >>> sorted(train_model(dataset, train=brief).metrics["test"]["60"])
-        ['mae', 'mape', 'rmse']
-    """
-
-    forecaster: Forecaster
-    metrics: dict[str, Any]
-    residuals: Residuals
-
-    def summary(self) -> str:
-        """A few lines for a terminal: the run, and its test errors beside the baselines'."""
-        about, training = self.metrics["dataset"], self.metrics["training"]
-        rows = {self.forecaster.model.name: self.metrics["test"], **self.metrics["baselines"]}
-        shown = [
-            minutes
-            for minutes in ("15", "30", "60", "90", "120")
-            if minutes in self.metrics["test"]
-        ]
-        lines = [
-            f"{about['name']}: {about['sensors']} sensors, {about['steps']} steps. {about['note']}",
-            f"Trained for {training['epochs']} epochs in {training['minutes']:.1f} minutes "
-            f"(stopped by: {training['stopped']}).",
-            f"{'Test MAE / RMSE':<20}" + "".join(f"{minutes + ' min':>16}" for minutes in shown),
-        ]
-        for name, figures in rows.items():
-            cells = (
-                f"{figures[minutes]['mae']:.2f} / {figures[minutes]['rmse']:.2f}"
-                for minutes in shown
-            )
-            lines.append(f"{name:<20}" + "".join(f"{cell:>16}" for cell in cells))
-        return "\n".join(lines)
-
-    def save(self, folder: str | Path) -> None:
-        """Write model.npz, residuals.npz and metrics.json in the folder, once all are complete."""
-        with publish(folder) as scratch:
-            self.forecaster.save(scratch)
-            self.residuals.save(scratch / "residuals.npz")
-            write_json(scratch / "metrics.json", self.metrics)
+_HURRIED_SENSOR_WINDOWS = 50_000  # scored after a signal: seconds, within a scheduler's grace
 
 
 def train_model(
@@ -83,6 +40,7 @@ def train_model(
     """Train, keep the epoch with the best validation error, and score it on the test part.
 
     When several processes train, all but the first exit once the fitting is done.
+    Ctrl-C and SIGTERM take effect once the best model so far is scored and saved in `out`.
 
     Args:
         dataset: The readings and their graph.
@@ -124,7 +82,7 @@ def train_model(
         )
         known = (np.isfinite(readings.values[step]).any() for step in part[model.history :])
         require(any(known), f"{readings.source}: every reading of the {name} part is missing")
-    normals = Normals.fit(readings, training.stop)
+    readings, normals = _screened(readings, training.stop)
     windows = Windows(readings, normals, model)
 
     import torch
@@ -163,34 +121,105 @@ def train_model(
         math.ceil(len(held_out) / model.batch_size),
         seed,
     )
-    report = fit(learner, checks, train, checkpoint)
-    if report is None:
-        raise SystemExit(0)
-    weights = {name: value.numpy() for name, value in learner.best.items()}
-    forecaster = Forecaster(
-        model, weights, dataset.graph, normals, readings.sensors, _provenance(dataset, parts)
-    )
-    origins = windows.origins(test, train.test_windows)
-    metrics, residuals = measure(forecaster, readings, origins, train.progress)
-    about = {
-        "name": dataset.name,
-        "note": dataset.note,
-        "sensors": len(readings.sensors),
-        "steps": len(readings),
-    }
-    metrics |= {"dataset": about, "model": asdict(model), "training": report | {"seed": seed}}
-    metrics |= {"test_windows": len(origins), "speed_floor_share_of_nominal": FLOOR}
-    trained = Trained(forecaster, metrics, residuals)
-    if out is not None and checkpoint is not None:
-        trained.save(out)
-        checkpoint.unlink(missing_ok=True)
+    with held_signals() as interruption:
+        report = fit(learner, checks, train, checkpoint, interruption)
+        if report is None:
+            raise SystemExit(0)
+        weights = {name: value.numpy() for name, value in learner.best.items()}
+        about, device = _provenance(dataset, parts), "cpu" if train.accelerator == "cpu" else None
+        forecaster = Forecaster(
+            model, weights, dataset.graph, normals, readings.sensors, about, device
+        )
+        trained = _scored(forecaster, windows, test, train, report | {"seed": seed}, interruption)
+        if out is not None and learner.interrupted:
+            _save_interrupted(trained, Path(out))
+        elif out is not None and checkpoint is not None:
+            trained.save(out)
+            checkpoint.unlink(missing_ok=True)
     return trained
 
 
+def _screened(readings: Readings, steps: int) -> tuple[Readings, Normals]:
+    """The readings without impossible ones, and what is normal in their first `steps` steps."""
+    normals = Normals.fit(readings, steps)
+    possible = without_too_fast(readings, training_ceilings(readings, steps, normals.nominal))
+    return possible, normals if possible is readings else Normals.fit(possible, steps)
+
+
+def _scored(
+    forecaster: Forecaster,
+    windows: Windows,
+    test: range,
+    train: TrainSettings,
+    report: dict[str, Any],
+    interruption: Interruption,
+) -> Trained:
+    """Score the test part: a sample of it after a signal, or as much as is done when one comes."""
+    readings, about = windows.readings, forecaster.provenance
+    wanted = origins = windows.origins(test, train.test_windows)
+    hurried = interruption.received is not None
+    if hurried:
+        most = max(_HURRIED_SENSOR_WINDOWS // len(readings.sensors), 1)
+        origins = windows.origins(test, min(most, len(wanted)))
+    metrics, residuals = measure(
+        forecaster,
+        readings,
+        origins,
+        train.progress,
+        stop=lambda: not hurried and interruption.received is not None,
+    )
+    scored, warnings = len(residuals.eta), shortcomings(metrics)
+    if scored < len(wanted):
+        warnings.append(f"the run was interrupted, so {scored} of {len(wanted)} windows are scored")
+    for warning in warnings:
+        log.warning("%s", warning)
+    metrics |= {
+        "dataset": {
+            "name": about.dataset,
+            "note": about.note,
+            "sensors": len(readings.sensors),
+            "steps": len(readings),
+        },
+        "model": asdict(forecaster.model),
+        "training": report,
+        "test_windows": scored,
+        "speed_floor_share_of_nominal": FLOOR,
+        "warnings": warnings,
+    }
+    return Trained(forecaster, metrics, residuals)
+
+
+def _save_interrupted(trained: Trained, out: Path) -> None:
+    """Save in `out`, or in a folder inside it where that would replace a finished model."""
+    try:
+        unfinished = read_json(out / "metrics.json")["training"]["stopped"] == INTERRUPTION
+    except (InputError, KeyError, TypeError):
+        unfinished = False
+    folder = out if unfinished or not (out / "model.npz").exists() else out / "interrupted"
+    trained.save(folder)
+    log.warning(
+        "training was interrupted. The best model so far is in %s, and the same command "
+        "goes on from the last whole epoch",
+        folder,
+    )
+
+
 def _provenance(dataset: Dataset, parts: tuple[range, range, range]) -> Provenance:
-    readings = dataset.readings
+    readings, columns = dataset.readings, dataset.columns or Columns()
     zone = str(readings.start.tz) if readings.start.tz else None
-    starts = (readings.time(part.start).isoformat() for part in parts)
+    start, training_end, validation_end = (readings.time(part.start).isoformat() for part in parts)
     return Provenance(
-        dataset.name, dataset.note, dataset.quantity, readings.step_minutes, zone, *starts
+        dataset.name,
+        dataset.note,
+        dataset.quantity,
+        readings.step_minutes,
+        zone,
+        start,
+        training_end,
+        validation_end,
+        readings.unit,
+        columns.time,
+        columns.sensor,
+        columns.value,
+        utc_stamps=zone == "UTC" and dataset.timezone is None,
     )
