@@ -5,6 +5,8 @@ from coupling.decisions.planner import Planner
 from coupling.decisions.rolling import decide_slots
 from coupling.decisions.trigger import Trigger, deviation
 from coupling.live import Setup, approve_slot, decide_live
+from coupling.observed.observations import Observations, observe_buses
+from coupling.observed.settings import ObserveSettings, VisitColumns
 from coupling.studies import Study, StudySettings, run_study
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
@@ -14,6 +16,8 @@ __all__ = [
     "Decision",
     "MeasuredTraffic",
     "NoForecastError",
+    "Observations",
+    "ObserveSettings",
     "Planner",
     "Setup",
     "SimulatedTraffic",
@@ -22,10 +26,12 @@ __all__ = [
     "Traffic",
     "TrafficSettings",
     "Trigger",
+    "VisitColumns",
     "approve_slot",
     "decide_live",
     "decide_slots",
     "deviation",
     "load_decisions",
+    "observe_buses",
     "run_study",
 ]

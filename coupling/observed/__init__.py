@@ -1,0 +1,1 @@
+"""Link times and demand from the buses' own records."""

@@ -1,0 +1,113 @@
+"""From trips to the time that buses took on each link in each step."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from coupling.observed.ground import Ground
+from coupling.observed.settings import STEP_MINUTES, ObserveSettings
+from coupling.observed.trips import opens_trip
+from coupling.observed.visits import OUTSIDE
+
+USED = "used"
+_KINDS = {"step": np.int64, "link": np.int32, "seconds": np.float32, "buses": np.int32}
+_SLOWEST = 5  # times a link's own time; a long link may pass `max_minutes` by this much
+
+
+def link_sums(
+    visits: np.ndarray,
+    ground: Ground,
+    settings: ObserveSettings,
+    since: float,
+    account: Counter[str],
+) -> pd.DataFrame:
+    """The `seconds` and `buses` of each `link` and `step` (its start, in Unix time).
+
+    A hop runs from the middle of one dwell to the middle of the next, less the network's dwell,
+    just as the importer times a link. `account` gets each visit once, by the hop that it ends.
+    """
+    visits = _without_repeats(visits, account)
+    if not len(visits):
+        return pd.DataFrame({name: np.zeros(0, kind) for name, kind in _KINDS.items()})
+    opens = opens_trip(visits)
+    closes = np.roll(opens, -1)
+    arrival = np.where(np.isnan(visits["arrival"]), visits["departure"], visits["arrival"])
+    departure = np.where(np.isnan(visits["departure"]), arrival, visits["departure"])
+    # A trip's records may also begin or end on its way, as they do while it is still running.
+    terminal = ground.terminal[visits["stop"]]
+    starts, ends = opens & (terminal | ~(visits["sequence"] > 1)), closes & terminal
+    rests = starts | ends | (departure - arrival > 60 * settings.layover_minutes)
+    middle, half_dwell = (arrival + departure) / 2, 30 * ground.network.dwell
+    leaves = np.where(rests, departure, middle + half_dwell)
+    reaches = np.where(rests, arrival, middle - half_dwell)
+    known = np.where(ends, arrival, departure)
+
+    def before(values: np.ndarray) -> np.ndarray:
+        return np.roll(values, 1)
+
+    link = ground.link_between(before(visits["stop"]), visits["stop"])
+    nominal = 60 * ground.network.nominal[link]
+    moving = arrival - before(departure)
+    backward = (departure < arrival) & ~rests
+    # Where a trip's visits have one time each, a layover cannot be told from the hop beside it.
+    two_times = pd.Series(departure > arrival).groupby(np.cumsum(opens)).transform("any").to_numpy()
+    unsure = before(starts & ~(two_times & np.isfinite(visits["departure"])))
+    unsure |= ends & ~(two_times & np.isfinite(visits["arrival"]))
+    used = np.ones(len(visits), bool)
+    for reason, dropped in (
+        (OUTSIDE, known < since),
+        ("at a stop that the network lacks", visits["stop"] < 0),
+        ("no time, or one far from its service date", np.isnan(arrival)),
+        ("the first visit of a trip", opens),
+        (
+            "after a visit with no time or no known stop",
+            (before(visits["stop"]) < 0) | np.isnan(moving),
+        ),
+        ("after a gap in the sequence", _after_gap(visits["sequence"], opens)),
+        ("a hop that is no link", link < 0),
+        ("a hop in no time or less", (moving <= 0) | backward | before(backward)),
+        ("a hop too fast", 3.6 * ground.least_metres[link] > settings.max_kmh * moving),
+        (
+            "a layover at a terminal",
+            unsure & (moving > 2 * nominal + 60 * settings.layover_minutes),
+        ),
+        ("a hop too slow", moving > np.maximum(60 * settings.max_minutes, _SLOWEST * nominal)),
+    ):
+        account[reason] += int((used & dropped).sum())
+        used &= ~dropped
+    account[USED] += int(used.sum())
+    step = 60 * STEP_MINUTES
+    hops = pd.DataFrame(
+        {
+            "step": known[used] // step * step,
+            "link": link[used],
+            "seconds": (reaches - before(leaves))[used],
+            "buses": 1,
+        }
+    )
+    return hops.groupby(["step", "link"], as_index=False).sum().astype(_KINDS)
+
+
+def _without_repeats(visits: np.ndarray, account: Counter[str]) -> np.ndarray:
+    """Calls in a row at one stop are one call, the first, as they are in an import."""
+    again = ~opens_trip(visits) & (visits["stop"] >= 0)
+    again[1:] &= np.diff(visits["stop"]) == 0
+    account["the same stop again"] += int(again.sum())
+    if not again.any():
+        return visits
+    # The sequence closes up, so that no gap is seen where they were.
+    steps = np.diff(visits["sequence"], prepend=0)
+    closed = pd.Series(np.where(again, steps, 0)).groupby(np.cumsum(opens_trip(visits))).cumsum()
+    kept = visits[~again]
+    kept["sequence"] -= closed.to_numpy()[~again]
+    return kept
+
+
+def _after_gap(sequence: np.ndarray, opens: np.ndarray) -> np.ndarray:
+    """TIDES counts in ones. Records that count in tens, as a feed may, have no gaps for that."""
+    steps = np.where(opens, np.nan, np.diff(sequence, prepend=0))
+    sizes, counts = np.unique(steps[np.isfinite(steps)], return_counts=True)
+    if not len(sizes) or (sizes[0] > 1 and counts.max() < counts.sum() / 2):
+        return np.zeros(len(sequence), bool)  # they follow no rule, so they show no gap
+    return steps > (1 if sizes[0] == 1 and 4 * counts[0] > counts.max() else sizes[counts.argmax()])
