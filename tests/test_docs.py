@@ -17,6 +17,7 @@ from lineshift.config import compose, flattened
 from lineshift.resources import bundled
 from tests.conftest import ROOT
 from tests.feeds import write_feed
+from tests.visits import town_visits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FEW = ["budget.evaluations=300", "budget.seconds=null"]
@@ -72,6 +73,7 @@ def users_files(command, tmp_path, trained):
     (tmp_path / "forecast-times.csv").write_text("from,to,travel_time\nB1,C1,40\n")
     (tmp_path / "rush-hour.csv").write_text("from,to,travel_time\n6,8,20\n")
     write_feed(tmp_path / "gtfs.zip")
+    town_visits().to_csv(tmp_path / "stop_visits.csv", index=False)
 
 
 @pytest.mark.parametrize(

@@ -105,14 +105,12 @@ def times(column: pa.Array, day: np.ndarray, place: str, dayfirst: bool | None) 
 
 
 def _clock_seconds(texts: pd.Series) -> np.ndarray:
-    """From 25:10:00, 1:10 PM, or a plain number of seconds after midnight. NaN for the rest."""
+    """Since midnight, from such as 25:10:00 or 1:10 PM. NaN for anything else."""
     parts = texts.str.extract(_CLOCK)
     hours, minutes, seconds = (parts[at].to_numpy(np.float64, na_value=np.nan) for at in range(3))
     afternoon = parts[3].isin(["P", "p"]).to_numpy()
     hours = np.where(parts[3].notna(), hours % 12 + 12 * afternoon, hours)
-    plain = pd.to_numeric(texts.where(texts.str.fullmatch(r"\d{1,6}")), errors="coerce")
-    clock = 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
-    return np.where(plain.notna(), plain.to_numpy(np.float64), clock)
+    return 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
 
 
 def _spelled(texts: pd.Series, place: str, dayfirst: bool | None) -> np.ndarray:

@@ -9,6 +9,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -46,18 +47,25 @@ def add_days(folder: Path, reading: Reading, days: Iterable[Day], replace: bool)
 
     check_writable(folder)
     _stored_facts(folder, reading)  # so that a folder which is refused is left untouched
+    days = iter(days)
+    if (first := next(days, None)) is None:
+        raise InputError(_nothing_usable(reading))
     folder.mkdir(parents=True, exist_ok=True)
     # Without the lock, two runs at once would each lose the other's days.
     with FileLock(folder / ".observed.lock"), publish(folder) as scratch:
-        facts, found = _stored_facts(folder, reading), False
+        facts = _stored_facts(folder, reading)
         (scratch / "days").mkdir()
-        for day in days:
-            found = True
+        for day in chain([first], days):
             if replace or not _is_fragment(folder, day, facts.get(day.date)):
                 facts[day.date] = _write_day(scratch, day)
-        require(found, _nothing_usable(reading))
         facts = dict(sorted(facts.items()))
         _write_joined(scratch, folder, reading, facts)
+    if later := [date for date in facts if date > reading.period.last_day]:
+        log.warning(
+            "%s: it still holds days after until (%s); for readings and demand without them, "
+            "choose another out",
+            *(folder, some(later)),
+        )
     return facts
 
 

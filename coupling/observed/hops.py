@@ -37,11 +37,13 @@ def link_sums(
     # A trip's records may also begin or end on its way, as they do while it is still running.
     terminal = ground.terminal[visits["stop"]]
     starts, ends = opens & (terminal | ~(visits["sequence"] > 1)), closes & terminal
-    rests = starts | ends | (departure - arrival > 60 * settings.layover_minutes)
+    layover = 60 * settings.layover_minutes
+    rests = starts | ends | (departure - arrival > layover)
     middle, half_dwell = (arrival + departure) / 2, 30 * ground.network.dwell
     leaves = np.where(rests, departure, middle + half_dwell)
     reaches = np.where(rests, arrival, middle - half_dwell)
-    known = np.where(ends, arrival, departure)
+    # A hop is known when the bus leaves again, or has stood long enough to be resting.
+    known = np.where(ends, arrival, np.clip(departure, arrival, arrival + layover))
 
     def before(values: np.ndarray) -> np.ndarray:
         return np.roll(values, 1)
@@ -70,7 +72,7 @@ def link_sums(
         ("a hop too fast", 3.6 * ground.least_metres[link] > settings.max_kmh * moving),
         (
             "a layover at a terminal",
-            unsure & (moving > 2 * nominal + 60 * settings.layover_minutes),
+            unsure & (moving > 2 * nominal + layover),
         ),
         ("a hop too slow", moving > np.maximum(60 * settings.max_minutes, _SLOWEST * nominal)),
     ):

@@ -68,6 +68,9 @@ class Observations:
         """
         return mean_demand(self._reading.ground, self._facts, lambda date: self._days[date].rides)
 
+    def __str__(self) -> str:
+        return self.summary()
+
     def summary(self) -> str:
         """The account of the rows, the days, and what became of the passenger counts."""
         return summary(self._reading, self._facts)

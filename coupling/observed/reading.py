@@ -43,13 +43,13 @@ class Reading:
         self.half = half
         self.account, self.positions_account = Counter[str](), Counter[str]()
         self._visits, self._positions, self._settings = visits, positions, settings
-        self._period = Period.of(since, until, self.ground.zone)
+        self.period = Period.of(since, until, self.ground.zone)
         in_memory = isinstance(visits, pd.DataFrame)
         self.source = "the visits table" if in_memory else str(visits or positions)
 
     def days(self) -> Iterator[Day]:
         """The service days that have a hop, in order of date."""
-        ground, settings, period = self.ground, self._settings, self._period
+        ground, settings, period = self.ground, self._settings, self.period
         with tempfile.TemporaryDirectory(prefix="lineshift-visits-") as folder:
             sorter = DaySorter(Path(folder), ground, settings, period)
             for batch in self._batches():
@@ -81,7 +81,7 @@ class Reading:
         else:
             from coupling.observed.positions import position_visits
 
-            since, until = self._period.moments(self.ground.zone)
+            since, until = self.period.moments(self.ground.zone)
             for frame in position_visits(
                 self.ground.operations, Path(self.source), self.positions_account, since, until
             ):

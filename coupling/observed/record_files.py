@@ -95,7 +95,7 @@ def trips_beside(visits: Path) -> list[Path]:
     """The files of trips_performed, in the folder of the visits or next to it."""
     near = [path for path in (visits, visits.parent) if _named_for(Path(path.name))]
     found = table_files(visits, "trips_performed")
-    for path in (each for path in near for each in sorted(path.absolute().parent.iterdir())):
+    for path in (other for each in near for other in sorted(each.absolute().parent.iterdir())):
         if _named_for(Path(path.name)) == "trips_performed":
             found += [
                 file

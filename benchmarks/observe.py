@@ -1,0 +1,49 @@
+"""Time and peak memory of `coupling.observe` on Salvador, by the number of days."""
+
+import contextlib
+import io
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.measuring import header, in_new_process, peak_gigabytes, real, row
+
+
+def _import(folder: Path) -> None:
+    from optimization import ImportSettings, import_feed
+
+    demand = str(real("demand", "salvador.csv"))
+    settings = ImportSettings(date="2024-09-01", window="07:00-09:00", demand=demand)
+    import_feed(real("salvador", "gtfs.zip"), settings).save(folder)
+
+
+def _observe(network: Path, visits: Path, out: Path) -> tuple[str, str, str]:
+    began = time.perf_counter()
+    from coupling import observe
+
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        status = observe.main([f"network={network}", f"visits={visits}", f"out={out}"])
+    assert status == 0
+    rows = printed.getvalue().split()[0]
+    return rows, f"{time.perf_counter() - began:.0f}", f"{peak_gigabytes():.2f}"
+
+
+def main() -> None:
+    """Print the table."""
+    files = sorted(real("salvador", "stop_visits").resolve().iterdir())
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        in_new_process(_import, network := scratch / "network")
+        header("Days", "Visits read", "Seconds", "Peak memory, GB")
+        for count in (5, 10, len(files)):
+            (visits := scratch / f"visits-{count}").mkdir()
+            for path in files[:count]:
+                (visits / path.name).symlink_to(path)
+            out = scratch / f"out-{count}"
+            row(count, *in_new_process(_observe, network, visits, out))
+        again = in_new_process(_observe, network, files[-1], out)
+        row(f"the last again, onto the other {len(files) - 1}", *again)
+
+
+if __name__ == "__main__":
+    main()
