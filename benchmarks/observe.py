@@ -28,6 +28,26 @@ def _observe(network: Path, visits: Path, out: Path) -> tuple[str, str, str]:
     return rows, f"{time.perf_counter() - began:.0f}", f"{peak_gigabytes():.2f}"
 
 
+def _demand_check(folder: Path) -> str:
+    """The morning of 2024-09-01, beside the estimate that the network was imported with."""
+    import pandas as pd
+
+    from coupling import observe_buses
+    from optimization import load_network
+
+    network = load_network(folder)
+    fitted = observe_buses(network, real("salvador", "stop_visits", "2024-09-01.parquet")).demand
+    fitted = fitted[fitted["hour"].isin([7, 8])].groupby(["from", "to"])["demand"].sum() / 2
+    given = pd.read_csv(folder / "demand.csv", dtype={"from": str, "to": str})
+    both = pd.DataFrame({"fitted": fitted, "given": given.groupby(["from", "to"])["demand"].sum()})
+    both = both.fillna(0)
+    totals = both.sum()
+    return (
+        f"Demand: {totals['fitted']:,.0f} rides an hour against {totals['given']:,.0f}, "
+        f"{both.min(axis=1).sum() / totals['given']:.0%} of them on the same pairs."
+    )
+
+
 def main() -> None:
     """Print the table."""
     files = sorted(real("salvador", "stop_visits").resolve().iterdir())
@@ -43,6 +63,7 @@ def main() -> None:
             row(count, *in_new_process(_observe, network, visits, out))
         again = in_new_process(_observe, network, files[-1], out)
         row(f"the last again, onto the other {len(files) - 1}", *again)
+        print(in_new_process(_demand_check, network))
 
 
 if __name__ == "__main__":

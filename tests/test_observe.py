@@ -82,6 +82,12 @@ def spreadsheet(visits, path):
     (path / "a.csv").write_text("Stop visits\n" + text, encoding="utf-16")
 
 
+def serial(visits, path):
+    start = pd.Timestamp("1899-12-30")
+    days = {name: (visits[name] - start) / pd.Timedelta(days=1) for name in TIMES}
+    visits.assign(**days, service_date=46447).to_csv(path / "a.csv", index=False)
+
+
 def tables(visits, path):
     visits["trip_stop_sequence"] *= 10
     visits.to_parquet(path / "stop_visits", partition_cols=["service_date"])
@@ -93,7 +99,9 @@ def unnumbered(visits, path):
 
 
 @pytest.mark.parametrize("streamed", [False, True])
-@pytest.mark.parametrize("write", [scattered, in_utc, unix, spreadsheet, tables, unnumbered])
+@pytest.mark.parametrize(
+    "write", [scattered, in_utc, unix, spreadsheet, serial, tables, unnumbered]
+)
 def test_every_form_gives_the_same(write, streamed, town, on_time, tmp_path, monkeypatch):
     if streamed:
         monkeypatch.setattr(record_files, "HEAD_BYTES", 16_000)

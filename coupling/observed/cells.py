@@ -21,6 +21,8 @@ _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d"
 _OFFSET = (
     r"(?i)\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$|T\d{4,6}(?:Z|[+-].*)$|^1\d{9}(?:\d{3})?$"
 )
+_SERIAL = r"[3-6]\d{4}(?:[.,]\d+)?"  # a spreadsheet's days
+_SERIAL_OF_1970 = 25_569
 _CLOCK = r"(?i)^(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([AP])M)?$"
 
 
@@ -119,12 +121,15 @@ def _spelled(texts: pd.Series, place: str, dayfirst: bool | None) -> np.ndarray:
     iso = texts.str.match(r"\d{4}-\d\d-\d\d(?:$|[T ]\d\d:\d\d[\d:.+Z-]*$)").to_numpy(bool)
     moments = pd.to_datetime(texts[iso], format="ISO8601", errors="coerce", utc=True)
     seconds[iso] = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    serial = texts.str.fullmatch(_SERIAL).to_numpy(bool)
+    serials = texts[serial].str.replace(",", ".").to_numpy(np.float64)
+    seconds[serial] = np.round((serials - _SERIAL_OF_1970) * DAY)
     others = [
         at
         for at, text in enumerate(texts)
         if (not iso[at] or " 24:00" in text or "T24:00" in text)
         and text.lower() not in MISSING
-        and (looks_like_time(text) or re.fullmatch(r"[3-6]\d{4}", text))
+        and looks_like_time(text)
     ]
     if others:
         parsed = parse_times(texts.iloc[others].tolist(), lambda _: place, "UTC", dayfirst)

@@ -3,6 +3,7 @@
 import datetime
 import re
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from lineshift.errors import InputError, require
 from lineshift.tables.timestamps import in_zone, parse_time, time_zone
 
 STEP_MINUTES = 15
-Edge = str | datetime.date | pd.Timestamp | None
+Edge: TypeAlias = str | datetime.date | pd.Timestamp | None
 
 
 @dataclass(frozen=True)

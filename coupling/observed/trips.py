@@ -46,9 +46,9 @@ def _each_once(visits: np.ndarray, account: Counter[str]) -> np.ndarray:
     time = np.fmin(visits["arrival"], visits["departure"])
     numbered = np.isfinite(visits["sequence"])
     place = np.where(numbered, visits["sequence"], time)
-    blanks = sum(~np.isfinite(visits[name]) for name in ("arrival", "departure")) * 4 + sum(
-        ~np.isfinite(visits[name]) for name in ("boardings", "alightings")
-    )
+    blanks = np.zeros(len(visits), np.int8)
+    for name, worth in (("arrival", 4), ("departure", 4), ("boardings", 1), ("alightings", 1)):
+        blanks += worth * ~np.isfinite(visits[name])
     order = np.lexsort((visits["stop"], time, blanks, place, visits["trip"]))
     visits, place, numbered = visits[order], place[order], numbered[order]
     again = ~opens_trip(visits)
