@@ -5,6 +5,7 @@ Name rows to run only those: python -m benchmarks.dispatch cairns kuopio_10
 
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ ROWS = {
     "cairns_10": ("cairns", {"max_changes": 10}),
     "kuopio_10": ("kuopio", {"max_changes": 10}),
     "salvador": ("salvador", {}),
+    "salvador_long": ("salvador", {"seconds": 300, "seeds": SEEDS[:1]}),
     "salvador_small_gains": ("salvador", {"min_gain": 0.0002}),
 }
 
@@ -49,10 +51,12 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
     return Outcome(dispatch, gigabytes, ruling.saved, len(ruling.broken))
 
 
-def report(name: str, folder: Path, seconds: float, **limits: float) -> None:
-    """A row for three seeds."""
+def report(
+    name: str, folder: Path, seconds: float = 60, seeds: Sequence[int] = SEEDS, **limits: float
+) -> None:
+    """A row for the seeds."""
     chosen = DispatchSettings(**limits)
-    runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in SEEDS]
+    runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in seeds]
     outcomes = [in_new_process(run, name, folder, settings) for settings in runs]
     dispatches = [outcome.dispatch for outcome in outcomes]
     row(
@@ -85,4 +89,4 @@ if __name__ == "__main__":
     for title in sys.argv[1:] or ROWS:
         case, limits = ROWS[title]
         with imported(case) as network:
-            report(case, network, 60, **limits)
+            report(case, network, **limits)
