@@ -1,6 +1,6 @@
 defaults:
+  - model: dcrnn  # before the dataset, which may name another default
   - dataset: demo
-  - model: dcrnn
   - _self_
 
 train:

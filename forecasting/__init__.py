@@ -3,6 +3,11 @@
 Torch loads only when a model is trained or run.
 """
 
+from forecasting.buses.files import load_bus_readings
+from forecasting.buses.forecaster import BusForecaster, SlotForecast
+from forecasting.buses.readings import BusReadings
+from forecasting.buses.stored import is_bus_model, load_bus_forecaster
+from forecasting.buses.training import TrainedOnBuses, train_bus_model
 from forecasting.forecasts.forecaster import Forecaster, load_model
 from forecasting.forecasts.residuals import Residuals, load_residuals
 from forecasting.model.settings import ModelSettings, TrainSettings
@@ -15,6 +20,8 @@ from forecasting.training.pipeline import train_model
 from forecasting.training.trained import Trained
 
 __all__ = [
+    "BusForecaster",
+    "BusReadings",
     "Clock",
     "Columns",
     "Dataset",
@@ -23,11 +30,17 @@ __all__ = [
     "ModelSettings",
     "Readings",
     "Residuals",
+    "SlotForecast",
     "TrainSettings",
     "Trained",
+    "TrainedOnBuses",
+    "is_bus_model",
+    "load_bus_forecaster",
+    "load_bus_readings",
     "load_dataset",
     "load_model",
     "load_residuals",
     "read_readings",
+    "train_bus_model",
     "train_model",
 ]

@@ -5,14 +5,17 @@ Examples:
   python -m forecasting.train dataset=metrla dataset.path=datasets/metr-la
   python -m forecasting.train dataset=qtraffic dataset.path=datasets/q-traffic model=mtgnn
   python -m forecasting.train dataset=table dataset.path=speeds.csv dataset.coordinates=sensors.csv
+  python -m forecasting.train dataset=buses dataset.path=outputs/observed dataset.test_days=4
 
-dataset is demo, metrla, qtraffic or table; model is dcrnn, dcrnn_published, mtgnn or pgt_dcrnn.
+dataset is demo, metrla, qtraffic, table or buses; model is dcrnn, boosted, dcrnn_published, mtgnn
+or pgt_dcrnn. With dataset=buses the default is boosted, and there is no residuals.npz.
 Add a choice to --help to see its options. Ctrl-C and SIGTERM keep the best model so far.
-A stopped or killed run resumes when it is given the same out.
+A stopped or killed run of a network on road sensors resumes when it is given the same out.
 """
 
 from dataclasses import asdict, dataclass
 
+from forecasting.buses.training import train_bus_model
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.sources import DatasetSettings, load_dataset
 from forecasting.training.pipeline import train_model
@@ -35,6 +38,13 @@ def run(options: Options) -> None:
     """Train into `options.out`, and print the test errors beside those of the baselines."""
     writes = ["model.npz", "metrics.json", "residuals.npz", "last.ckpt", "interrupted/*"]
     check_out(options.out, writes, asdict(options))
+    if options.dataset.name == "buses":
+        on_buses = train_bus_model(
+            options.dataset, options.model, options.train, options.seed, options.out
+        )
+        print(on_buses.summary())
+        print(f"The model and metrics.json are in {options.out}")
+        return
     trained = train_model(
         load_dataset(options.dataset), options.model, options.train, options.seed, options.out
     )

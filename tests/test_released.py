@@ -13,6 +13,23 @@ PINS = {
     for path in sorted(Path(interface.__file__).parent.glob("*.json"))
 }
 
+# The released horizon of 60 minutes ended as a slot began, so the slot was planned on a step that
+# lay before it. 120 reaches its end. Every step that was forecast still is, a stored model keeps
+# its own horizon, and readings too short for 120 still get 60. The published recipe keeps 60.
+HORIZON_WAS, HORIZON_IS = 60, 120
+
+
+def allow_the_longer_horizon(pin):
+    for parameter in pin["names"]["forecasting:ModelSettings"]["parameters"]:
+        if (parameter["name"], parameter["default"]) == ("horizon_minutes", str(HORIZON_WAS)):
+            parameter["default"] = str(HORIZON_IS)
+    for line, options in pin["commands"].items():
+        if options.get("model.horizon_minutes") == HORIZON_WAS and "dcrnn_published" not in line:
+            options["model.horizon_minutes"] = HORIZON_IS
+
+
+allow_the_longer_horizon(PINS["5afeb8d"])
+
 
 @pytest.fixture(params=PINS)
 def pinned(request):

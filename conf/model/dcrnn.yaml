@@ -8,7 +8,7 @@ context: true        # inputs for the usual speed, the weekend and what is missi
 from_last: true      # predict the change from the last reading
 dropout: 0.0
 history: 6           # steps
-horizon_minutes: 60  # 120 covers the whole slot
+horizon_minutes: 120 # to the slot's end; 60 ends as it begins
 batch_size: 8
 learning_rate: 0.01
 weight_decay: 0.01

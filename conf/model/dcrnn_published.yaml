@@ -10,6 +10,7 @@ embedding: 0
 context: false
 from_last: false
 history: 12
+horizon_minutes: 60
 batch_size: 64
 weight_decay: 0.0
 epsilon: 1.0e-3

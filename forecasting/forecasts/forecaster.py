@@ -2,32 +2,32 @@
 
 import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from forecasting.forecasts.functions import network_function, tree_function
 from forecasting.forecasts.provenance import Provenance, on_model_clock, read_like, warn_of_clock
+from forecasting.forecasts.ranges import speed_range
 from forecasting.model import faults, scale
 from forecasting.model.normals import Normals
 from forecasting.model.settings import ModelSettings
-from forecasting.model.windows import Windows
+from forecasting.model.windows import Batch, Windows
 from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from lineshift.errors import InputError, require, some
 from lineshift.storage import read_arrays, stored_fields, write_arrays
 
-if TYPE_CHECKING:
-    from forecasting.networks import Network
-
 log = logging.getLogger(__name__)
 
 MODEL_FILE = "model.npz"
+BUS_HEADER = "bus_header"  # the array that marks a model of buses' readings
 FLOOR = 0.02  # no forecast is below this share of the sensor's nominal speed
 _SENSOR_WINDOWS_AT_ONCE = 8192
 
@@ -40,20 +40,21 @@ class Forecaster:
 
     Attributes:
         model: The network's shape, and the recipe that trained it.
-        weights: The network's parameters, by name.
+        weights: The network's parameters by name, or the trees' text.
         graph: `graph[i, j]` weighs the road from sensor i to sensor j.
         normals: Each sensor's nominal and usual speeds, from the training part.
         sensors: The sensors' ids, in the order of every array here.
         provenance: The dataset's name, step length, time zone, unit and split.
         device: Where torch forecasts, such as `cpu`; by default on CUDA if there is any.
+        bounds: What `ranges` rests on, from the validation part. The first release stored none.
 
     Example:
         >>> from forecasting import DatasetSettings, TrainSettings, load_dataset, train_model
-        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=2))
         >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
         >>> forecaster = train_model(dataset, train=brief).forecaster
         >>> forecaster.predict(dataset.readings, pd.Timestamp("2024-01-01 08:00")).index[-1]
-        Timestamp('2024-01-01 09:00:00')
+        Timestamp('2024-01-01 10:00:00')
     """
 
     model: ModelSettings
@@ -63,6 +64,7 @@ class Forecaster:
     sensors: tuple[str, ...]
     provenance: Provenance
     device: str | None = None
+    bounds: np.ndarray | None = None
 
     def predict(self, readings: Readings, origin: pd.Timestamp | None = None) -> pd.DataFrame:
         """Forecast each step of the horizon.
@@ -98,40 +100,34 @@ class Forecaster:
 
         `readings` must be aligned, and `origins` are step numbers in them.
         """
-        import torch
-
-        network, graph = self._network
         readings = on_model_clock(self.provenance, readings)
         windows, sensors = Windows(readings, self.normals, self.model), np.arange(len(self.sensors))
         size = max(_SENSOR_WINDOWS_AT_ONCE // len(sensors), 1)
         for at in range(0, len(origins), size):
-            arrays = (*windows.inputs(origins[at : at + size], sensors), sensors)
-            past, ahead, index = (
-                torch.as_tensor(array, device=network.embedding.device) for array in arrays
-            )
-            with torch.no_grad():
-                scaled = network(past, ahead, graph, index).cpu().numpy()
+            scaled = self._scaled(windows.inputs(origins[at : at + size], sensors))
             yield (
                 origins[at : at + size],
                 np.maximum(windows.unscale(scaled), FLOOR * self.normals.fallback[:, None]),
             )
 
     @cached_property
-    def _network(self) -> tuple["Network", Any]:
-        import torch
-
-        from forecasting.networks import build_network
-
+    def _scaled(self) -> Callable[[Batch], np.ndarray]:
         horizon = self.model.horizon_minutes // self.provenance.step_minutes
-        network = build_network(self.model, len(self.sensors), horizon)
-        try:
-            network.load_state_dict(
-                {name: torch.as_tensor(array) for name, array in self.weights.items()}
-            )
-        except RuntimeError as error:
-            raise InputError(f"the model's weights do not fit its settings ({error})") from error
-        network.to(self.device or ("cuda" if torch.cuda.is_available() else "cpu")).eval()
-        return network, network.prepare(self.graph)
+        if self.model.name == "boosted":
+            return tree_function(self.weights, self.graph, self.normals)
+        return network_function(self.model, self.weights, self.graph, horizon, self.device)
+
+    def ranges(self, forecast: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The low and the high speeds of the 80% range round what `predict` gave.
+
+        Raises:
+            InputError: The model was stored without `bounds`.
+        """
+        if self.bounds is None:
+            raise InputError("this model was stored without ranges; train it again to get them")
+        low, high = speed_range(self.bounds, forecast.to_numpy()[..., None], self.normals.fallback)
+        labels = (forecast.index, forecast.columns)
+        return pd.DataFrame(low[..., 0], *labels), pd.DataFrame(high[..., 0], *labels)
 
     def align(self, readings: Readings) -> Readings:
         """The readings with the model's sensors in its order, matched by id, and in its unit."""
@@ -214,6 +210,7 @@ class Forecaster:
                 **{f"normals/{name}": value for name, value in normals.items()},
                 **{"graph/from": edges.row, "graph/to": edges.col, "graph/weight": edges.data},
                 **{f"weights/{name}": array for name, array in self.weights.items()},
+                **({} if self.bounds is None else {"bounds": self.bounds}),
             },
         )
 
@@ -244,6 +241,10 @@ def load_model(folder: str | Path) -> Forecaster:
         f"{folder}: there is no model here; python -m forecasting.train out=DIR makes one",
     )
     arrays = read_arrays(path)
+    require(
+        BUS_HEADER not in arrays,
+        f"{folder}: this model forecasts from buses' readings; load_bus_forecaster opens it",
+    )
 
     def under(prefix: str) -> dict[str, Any]:
         found = {
@@ -263,6 +264,7 @@ def load_model(folder: str | Path) -> Forecaster:
             (edges["weight"], (edges["from"], edges["to"])), shape=(len(sensors),) * 2
         )
         model, provenance = ModelSettings(**header["model"]), Provenance(**header["provenance"])
+        normals, bounds = Normals(**under("normals/")), arrays.get("bounds")
         return Forecaster(
-            model, under("weights/"), graph, Normals(**under("normals/")), sensors, provenance
+            model, under("weights/"), graph, normals, sensors, provenance, bounds=bounds
         )

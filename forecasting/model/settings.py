@@ -1,8 +1,12 @@
 """What a training run can be told. conf/train.yaml and its groups give the same defaults."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from lineshift.errors import require, require_choice
+
+NOTICE_MINUTES = 60
+# From the last step that has ended an hour before a slot to the slot's last step, for any step.
+WHOLE_SLOT_MINUTES = NOTICE_MINUTES + 60
 
 
 @dataclass(frozen=True)
@@ -10,7 +14,7 @@ class ModelSettings:
     """The network's shape, and the recipe that trains it.
 
     Attributes:
-        name: `dcrnn`, `mtgnn` or `pgt_dcrnn`.
+        name: `dcrnn`, `mtgnn` or `pgt_dcrnn`; or `boosted`, which is trees and no network.
         members: How many networks are trained side by side, their forecasts averaged.
         units: The width of a layer's state at each sensor.
         layers: How many layers are stacked.
@@ -21,6 +25,7 @@ class ModelSettings:
         dropout: The share of units dropped while training.
         history: How many steps of readings a forecast sees.
         horizon_minutes: How far ahead to forecast: at least 60, and a whole number of steps.
+            The default reaches the end of a slot that begins in an hour.
         batch_size: Windows in each training step.
         learning_rate: AdamW's rate at its peak.
         weight_decay: AdamW's weight decay.
@@ -29,12 +34,15 @@ class ModelSettings:
         sampling_decay: d in the chance d / (d + exp(step / d)) that the decoder is fed the truth.
             0 never feeds it.
         epochs: How many epochs to train, unless `TrainSettings` stops it sooner or says otherwise.
+        trees: boosted: the most trees.
+        leaves: boosted: the most leaves of a tree.
+        tree_rate: boosted: the share of each tree's correction that is kept.
 
     Raises:
         InputError: A value is out of its range.
 
     Example:
-        >>> ModelSettings(members=1, horizon_minutes=120).name
+        >>> ModelSettings(members=1, horizon_minutes=60).name
         'dcrnn'
     """
 
@@ -48,7 +56,7 @@ class ModelSettings:
     from_last: bool = True
     dropout: float = 0.0
     history: int = 6
-    horizon_minutes: int = 60
+    horizon_minutes: int = WHOLE_SLOT_MINUTES
     batch_size: int = 8
     learning_rate: float = 0.01
     weight_decay: float = 0.01
@@ -56,6 +64,10 @@ class ModelSettings:
     schedule: str = "one_cycle"
     sampling_decay: float = 5.0
     epochs: int = 8
+    # The repr names a run in its checkpoint, and these have no part in a network's training.
+    trees: int = field(default=600, repr=False)
+    leaves: int = field(default=63, repr=False)
+    tree_rate: float = field(default=0.2, repr=False)
 
     def __post_init__(self) -> None:
         require_choice("model.schedule", self.schedule, ("one_cycle", "steps"))
@@ -68,13 +80,17 @@ class ModelSettings:
             "learning_rate",
             "epsilon",
             "epochs",
+            "trees",
+            "tree_rate",
         ):
             require(getattr(self, name) > 0, f"model.{name} must be above 0")
         for name in ("hops", "embedding", "weight_decay", "sampling_decay"):
             require(getattr(self, name) >= 0, f"model.{name} cannot be negative")
+        require(self.context or self.name != "boosted", "model=boosted needs model.context=true")
+        require(2 <= self.leaves <= 4096, "model.leaves must be from 2 to 4096")
         require(0 <= self.dropout < 1, "model.dropout must be at least 0 and below 1")
         require(
-            self.horizon_minutes >= 60,
+            self.horizon_minutes >= NOTICE_MINUTES,
             "model.horizon_minutes must be at least 60, the notice that a slot needs",
         )
 

@@ -8,7 +8,7 @@ from forecasting.sources.metrla import load_metrla
 from forecasting.sources.qtraffic import load_qtraffic
 from forecasting.sources.settings import DatasetSettings
 from forecasting.sources.table import load_table
-from lineshift.errors import require_choice
+from lineshift.errors import require, require_choice
 
 SOURCES: dict[str, Callable[[DatasetSettings], Dataset]] = {
     "demo": load_demo,
@@ -35,6 +35,10 @@ def load_dataset(settings: DatasetSettings | None = None) -> Dataset:
         (288, 4)
     """
     settings = settings or DatasetSettings()
+    require(
+        settings.name != "buses",
+        "the buses' readings are not on a regular clock; pass these settings to train_bus_model",
+    )
     require_choice("dataset", settings.name, SOURCES)
     return SOURCES[settings.name](settings)
 

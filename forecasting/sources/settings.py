@@ -11,7 +11,8 @@ class DatasetSettings:
     """Which dataset to load, and from where. A field that names datasets applies only to those.
 
     Attributes:
-        name: `demo` (simulated), `metrla`, `qtraffic` or `table` (the user's own readings).
+        name: `demo` (simulated), `metrla`, `qtraffic`, `table` (the user's own readings) or
+            `buses` (what `coupling.observe` wrote, for `train_bus_model`).
         path: The file of readings, or the folder that holds the dataset.
         sensors: demo: how many sensors stand on the ring road.
         days: demo: how many days of 5-minute readings to make.
@@ -35,6 +36,10 @@ class DatasetSettings:
         unit: table: `mph`, `km/h`, `m/s`, `seconds` or `minutes`, if the heading does not say.
         graph_values: table, metrla: whether `graph` holds `weights` or `distances`. Left out, its
             heading or its values decide.
+        test_days: buses: how many of the last days are kept for the test.
+        validation_days: buses: how many days just before them are for validation. By default a
+            sixth of the days that are not for the test, from 1 to 7.
+        skip_days: buses: dates to leave out, such as `2024-08-26`.
 
     Raises:
         InputError: `sensors` is below 2, or `days` or `step_minutes` below 1.
@@ -65,8 +70,15 @@ class DatasetSettings:
     value_column: str | None = None
     unit: str | None = None
     graph_values: str | None = None
+    test_days: int = 4
+    validation_days: int | None = None
+    skip_days: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        require(
+            self.test_days >= 1 and (self.validation_days is None or self.validation_days >= 1),
+            "dataset.test_days and dataset.validation_days must be at least 1",
+        )
         if self.graph_values is not None:
             require_choice("dataset.graph_values", self.graph_values, ("weights", "distances"))
         require(

@@ -1,12 +1,14 @@
 """A model's errors beside those of two baselines, on the same windows."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from forecasting.forecasts.forecaster import Forecaster
+from forecasting.forecasts.ranges import fit_bounds, speed_range
 from forecasting.forecasts.residuals import Residuals
 from forecasting.model.windows import Windows
 from forecasting.readings.series import Readings
@@ -38,6 +40,16 @@ class Errors:
         }
 
 
+def calibrated(forecaster: Forecaster, windows: Windows, origins: np.ndarray) -> Forecaster:
+    """The model with the bounds of an 80% range, from its errors on these windows."""
+    sensors = np.arange(len(forecaster.sensors))
+    outcomes = (
+        (predicted, windows.truth(batch, sensors))
+        for batch, predicted in forecaster.forecasts(windows.readings, origins)
+    )
+    return replace(forecaster, bounds=fit_bounds(outcomes, forecaster.normals.fallback))
+
+
 def measure(
     forecaster: Forecaster,
     readings: Readings,
@@ -45,7 +57,7 @@ def measure(
     progress: bool = False,
     stop: Callable[[], bool] = bool,
 ) -> tuple[dict[str, Any], Residuals]:
-    """metrics.json's `test` and `baselines` for these windows, and their 60-minute residuals.
+    """metrics.json's `test`, `baselines` and `range_80` for these windows, and their residuals.
 
     Once `stop()` is true, the windows that are not yet scored are left out.
     """
@@ -53,7 +65,7 @@ def measure(
     sensors = np.arange(len(readings.sensors))
     horizon, hour = windows.horizon, 60 // readings.step_minutes
     model, persistence, average = Errors(horizon), Errors(horizon), Errors(horizon)
-    eta = []
+    eta, held = [], np.zeros(horizon)
     with tqdm(
         total=len(origins),
         desc="Scoring",
@@ -64,6 +76,9 @@ def measure(
         for batch, predicted in forecaster.forecasts(readings, origins):
             truth = windows.truth(batch, sensors)
             model.add(predicted, truth)
+            if forecaster.bounds is not None:
+                low, high = speed_range(forecaster.bounds, predicted, forecaster.normals.fallback)
+                held += ((low <= truth) & (truth <= high)).sum(axis=(1, 2))
             persistence.add(
                 windows.unscale(windows.inputs(batch, sensors).past[-1:, ..., 0]), truth
             )
@@ -82,7 +97,15 @@ def measure(
     }
     stamps = tuple(time.isoformat() for time in readings.times(origins + hour))
     residuals = Residuals(np.concatenate(eta), stamps, readings.sensors, forecaster.provenance.note)
-    return {"test": model.by_minutes(step), "baselines": baselines}, residuals
+    metrics: dict[str, Any] = {"test": model.by_minutes(step), "baselines": baselines}
+    if forecaster.bounds is not None and (counts := model.sums[0]).any():
+        by_minutes = {
+            str((ahead + 1) * step): float(held[ahead] / counts[ahead])
+            for ahead in np.flatnonzero(counts)
+        }
+        coverage = float(held.sum() / counts.sum())
+        metrics["range_80"] = {"coverage": coverage, "coverage_by_minutes": by_minutes}
+    return metrics, residuals
 
 
 def shortcomings(metrics: dict[str, Any]) -> list[str]:

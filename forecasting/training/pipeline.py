@@ -1,9 +1,7 @@
 """From a dataset to a trained model, its metrics and its residuals."""
 
-import hashlib
 import logging
-import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +11,18 @@ from forecasting.forecasts.forecaster import FLOOR, Forecaster
 from forecasting.forecasts.provenance import Provenance
 from forecasting.model.faults import training_ceilings, without_too_fast
 from forecasting.model.normals import Normals
-from forecasting.model.settings import ModelSettings, TrainSettings
+from forecasting.model.settings import (
+    NOTICE_MINUTES,
+    WHOLE_SLOT_MINUTES,
+    ModelSettings,
+    TrainSettings,
+)
 from forecasting.model.windows import Windows
 from forecasting.readings.dataset import Dataset
 from forecasting.readings.options import Columns
 from forecasting.readings.series import Readings
-from forecasting.training.accuracy import measure, shortcomings
-from forecasting.training.batches import Batches
+from forecasting.training.accuracy import calibrated, measure, shortcomings
+from forecasting.training.boosting import fit_boosted
 from forecasting.training.interruption import INTERRUPTION, Interruption, held_signals
 from forecasting.training.trained import Trained
 from lineshift.errors import InputError, require
@@ -28,6 +31,7 @@ from lineshift.storage import check_writable, read_json
 log = logging.getLogger(__name__)
 
 _HURRIED_SENSOR_WINDOWS = 50_000  # scored after a signal: seconds, within a scheduler's grace
+_CALIBRATION_SENSOR_WINDOWS = 40_000
 
 
 def train_model(
@@ -58,11 +62,11 @@ def train_model(
 
     Example:
         >>> from forecasting import DatasetSettings, load_dataset
-        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=1))
+        >>> dataset = load_dataset(DatasetSettings(sensors=3, days=2))
         >>> brief = TrainSettings(max_epochs=1, max_steps_per_epoch=2, progress=False)
         >>> trained = train_model(dataset, ModelSettings(members=1, units=4), brief)
         >>> trained.forecaster.predict(dataset.readings).shape
-        (12, 3)
+        (24, 3)
     """
     model, train, readings = model or ModelSettings(), train or TrainSettings(), dataset.readings
     require(0 <= seed < 2**32, "seed must be from 0 to 4294967295")
@@ -74,6 +78,7 @@ def train_model(
     if out is not None:
         check_writable(out)
     training, validation, test = parts = dataset.parts(train.split)
+    model = _within_reach(model, readings, parts)
     needed = model.history + model.horizon_minutes // readings.step_minutes
     for name, part in zip(("training", "validation", "test"), parts, strict=True):
         require(
@@ -84,59 +89,52 @@ def train_model(
         require(any(known), f"{readings.source}: every reading of the {name} part is missing")
     readings, normals = _screened(readings, training.stop)
     windows = Windows(readings, normals, model)
+    network = None
+    if model.name != "boosted":
+        from forecasting.training.networks import NetworkFit
 
-    import torch
-
-    from forecasting.networks import build_network
-    from forecasting.training.fitting import fit
-    from forecasting.training.learner import Learner
-
-    torch.manual_seed(seed)
-    shape = (dataset.graph, train.batch_sensors, train.max_steps_per_epoch, seed)
-    run = repr(
-        (
-            model,
-            train.split,
-            seed,
-            readings.sensors,
-            len(readings),
-            normals.mean,
-            dataset.graph.sum(),
-        )
-    )
-    learner = Learner(
-        build_network(model, len(readings.sensors), windows.horizon),
-        dataset.graph,
-        Batches(windows, windows.origins(training), *shape, training_steps=training.stop),
-        60 * train.max_minutes,
-        hashlib.sha256(run.encode()).hexdigest(),
-    )
-    checkpoint = None if out is None else Path(out) / "last.ckpt"
-    held_out = windows.origins(validation, train.validation_windows)
-    checks = Batches(
-        windows,
-        held_out,
-        dataset.graph,
-        train.batch_sensors,
-        math.ceil(len(held_out) / model.batch_size),
-        seed,
-    )
+        network = NetworkFit(windows, dataset.graph, parts[:2], train, seed)
+    checkpoint = None if out is None or network is None else Path(out) / "last.ckpt"
     with held_signals() as interruption:
-        report = fit(learner, checks, train, checkpoint, interruption)
-        if report is None:
-            raise SystemExit(0)
-        weights = {name: value.numpy() for name, value in learner.best.items()}
+        if network is None:
+            weights, report = fit_boosted(
+                windows, dataset.graph, parts[:2], train, seed, interruption
+            )
+        else:
+            weights, report = network.run(checkpoint, interruption)
         about, device = _provenance(dataset, parts), "cpu" if train.accelerator == "cpu" else None
         forecaster = Forecaster(
             model, weights, dataset.graph, normals, readings.sensors, about, device
         )
+        most = _CALIBRATION_SENSOR_WINDOWS // len(readings.sensors)
+        held_out = windows.origins(validation, min(max(most, 1), train.validation_windows))
+        forecaster = calibrated(forecaster, windows, held_out)
         trained = _scored(forecaster, windows, test, train, report | {"seed": seed}, interruption)
-        if out is not None and learner.interrupted:
+        if out is not None and report["stopped"] == INTERRUPTION:
             _save_interrupted(trained, Path(out))
-        elif out is not None and checkpoint is not None:
+        elif out is not None:
             trained.save(out)
-            checkpoint.unlink(missing_ok=True)
+            if checkpoint is not None:
+                checkpoint.unlink(missing_ok=True)
     return trained
+
+
+def _within_reach(
+    model: ModelSettings, readings: Readings, parts: tuple[range, ...]
+) -> ModelSettings:
+    """The model with an hour's horizon, if a part is too short for the default one alone."""
+    room = (min(map(len, parts)) - model.history) * readings.step_minutes
+    if (
+        model.horizon_minutes != WHOLE_SLOT_MINUTES
+        or not NOTICE_MINUTES <= room < WHOLE_SLOT_MINUTES
+    ):
+        return model
+    log.warning(
+        "%s: there are too few readings to forecast a whole slot, so the horizon is %d minutes",
+        readings.source,
+        NOTICE_MINUTES,
+    )
+    return replace(model, horizon_minutes=NOTICE_MINUTES)
 
 
 def _screened(readings: Readings, steps: int) -> tuple[Readings, Normals]:
@@ -189,13 +187,17 @@ def _scored(
     return Trained(forecaster, metrics, residuals)
 
 
-def _save_interrupted(trained: Trained, out: Path) -> None:
-    """Save in `out`, or in a folder inside it where that would replace a finished model."""
+def interrupted_folder(out: Path) -> Path:
+    """Where an interrupted run saves: `out`, or inside it if it holds a finished model."""
     try:
         unfinished = read_json(out / "metrics.json")["training"]["stopped"] == INTERRUPTION
     except (InputError, KeyError, TypeError):
         unfinished = False
-    folder = out if unfinished or not (out / "model.npz").exists() else out / "interrupted"
+    return out if unfinished or not (out / "model.npz").exists() else out / "interrupted"
+
+
+def _save_interrupted(trained: Trained, out: Path) -> None:
+    folder = interrupted_folder(out)
     trained.save(folder)
     log.warning(
         "training was interrupted. The best model so far is in %s, and the same command "

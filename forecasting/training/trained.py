@@ -17,6 +17,7 @@ class Trained:
         forecaster: The model, at the epoch with the best validation error.
         metrics: The content of metrics.json. `test`, and each of the `baselines`, maps minutes
             ahead to `mae` and `rmse` in the readings' unit and `mape` in per cent.
+            `range_80` has the share of test readings that fell in the 80% range.
             `warnings` lists what speaks against using the model.
         residuals: The errors of the test part's 60-minute forecasts.
 
@@ -53,6 +54,8 @@ class Trained:
                 for minutes in shown
             )
             lines.append(f"{name:<20}" + "".join(f"{cell:>16}" for cell in cells))
+        if ranges := self.metrics.get("range_80"):
+            lines.append(f"The 80% range held for {ranges['coverage']:.1%} of the test readings.")
         return "\n".join(lines)
 
     def save(self, folder: str | Path) -> None:

@@ -1,0 +1,96 @@
+"""How far off a forecast may be, learnt from the validation days' errors.
+
+An error is log(true time / forecast time).
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+
+from forecasting.buses.days import Days
+
+_SHARES = (np.arange(500) + 0.5) / 500
+_FEWEST_ERRORS = 200  # to give the seldom-seen links quantiles of their own
+
+
+class Outcome(NamedTuple):
+    """A slot's forecast beside what came, for the links that had a bus."""
+
+    hour: int
+    links: np.ndarray
+    forecast: np.ndarray
+    minutes: np.ndarray
+    buses: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """An error is the city's, plus the link's `scale` times a draw from `shape`.
+
+    Attributes:
+        scale: The size of a typical error, as [hour, link].
+        seldom: Where the training days had under one bus on average, as [hour, link].
+        bounds: The 10% and 90% quantiles of error over scale, as [seldom, quantile].
+        shape: Evenly spaced quantiles of the link's own error over scale, as [seldom, quantile].
+        city: For each validation slot, the error that its links had in common.
+        skew: A mean time is exp(skew x scale) times the forecast, which is a median.
+    """
+
+    scale: np.ndarray
+    seldom: np.ndarray
+    bounds: np.ndarray
+    shape: np.ndarray
+    city: np.ndarray
+    skew: np.ndarray
+
+    @classmethod
+    def fit(cls, training: Days, outcomes: list[Outcome]) -> "Ranges":
+        """From how often and how evenly the training days saw each link, and these errors."""
+        hours = np.concatenate([np.full(len(each.links), each.hour) for each in outcomes])
+        links, forecast, minutes, buses = map(
+            np.concatenate, zip(*(each[1:] for each in outcomes), strict=True)
+        )
+        errors = np.log(minutes / forecast)
+        causes = _causes(training)
+        weights, _ = nnls(causes[hours, links].astype(float), np.abs(errors).astype(float))
+        scale = np.maximum(causes @ weights, 1e-3).astype(np.float32)
+        seldom = training.buses.mean(axis=0) < 1
+        city = np.array([np.median(np.log(each.minutes / each.forecast)) for each in outcomes])
+        own = errors - np.repeat(city, [len(each.links) for each in outcomes])
+        size, rare = scale[hours, links], seldom[hours, links]
+        groups = [
+            group if group.sum() >= _FEWEST_ERRORS else np.ones_like(group)
+            for group in (~rare, rare)
+        ]
+        bounds = np.array([np.quantile((errors / size)[group], (0.1, 0.9)) for group in groups])
+        bounds = np.stack([np.minimum(bounds[:, 0], 0), np.maximum(bounds[:, 1], 0)], axis=1)
+        shape = np.array([np.quantile((own / size)[group], _SHARES) for group in groups])
+        skew = np.sum(buses * (minutes - forecast)) / np.sum(buses * forecast * size)
+        return cls(scale, seldom, bounds, shape, city, np.array(skew))
+
+    def factors(self, hour: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By link, the 80% range's low and high ends and the mean, as multiples of the forecast."""
+        scale = self.scale[hour]
+        low, high = np.exp(scale * self.bounds[self.seldom[hour].astype(int)].T)
+        return low, high, np.exp(self.skew * scale)
+
+    def draw(self, hour: int, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Factors of true over forecast time, as [draw, link]."""
+        places = rng.integers(self.shape.shape[1], size=(count, self.scale.shape[1]))
+        own = self.scale[hour] * self.shape[self.seldom[hour].astype(int), places]
+        return np.exp(rng.choice(self.city, (count, 1)) + own)
+
+
+def _causes(days: Days) -> np.ndarray:
+    """What makes an error large, as [hour, link, cause]. Each grows as buses get fewer."""
+    driven = days.buses > 0
+    apart = np.abs(days.logs - np.log(np.nan_to_num(days.usual(), nan=1))) * driven
+    typical = apart.sum() / driven.sum()
+    spread = (apart.sum(axis=(0, 1)) + 5 * typical) / (driven.sum(axis=(0, 1)) + 5)
+    at_hour = (apart.sum(axis=0) + 5 * spread) / (driven.sum(axis=0) + 5)
+    few_now = (1 + days.buses.mean(axis=0)) ** -0.5
+    few_ever = (1 + days.buses.sum(axis=(0, 1))) ** -0.5
+    causes = (1, spread, at_hour, spread * few_now, few_now, few_ever)
+    return np.stack(np.broadcast_arrays(*causes), axis=2, dtype=np.float32)
