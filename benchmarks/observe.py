@@ -17,7 +17,7 @@ def _import(folder: Path) -> None:
     import_feed(real("salvador", "gtfs.zip"), settings).save(folder)
 
 
-def _observe(network: Path, visits: Path, out: Path) -> tuple[str, str, str]:
+def _observe(network: Path, visits: Path, out: Path) -> tuple[str, ...]:
     began = time.perf_counter()
     from coupling import observe
 
@@ -25,7 +25,8 @@ def _observe(network: Path, visits: Path, out: Path) -> tuple[str, str, str]:
         status = observe.main([f"network={network}", f"visits={visits}", f"out={out}"])
     assert status == 0
     rows = printed.getvalue().split()[0]
-    return rows, f"{time.perf_counter() - began:.0f}", f"{peak_gigabytes():.2f}"
+    seconds, working = time.perf_counter() - began, time.process_time()
+    return rows, f"{seconds:.0f}", f"{working:.0f}", f"{peak_gigabytes():.2f}"
 
 
 def _demand_check(folder: Path) -> str:
@@ -54,7 +55,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         in_new_process(_import, network := scratch / "network")
-        header("Days", "Visits read", "Seconds", "Peak memory, GB")
+        header("Days", "Visits read", "Seconds", "CPU seconds", "Peak memory, GB")
         for count in (5, 10, len(files)):
             (visits := scratch / f"visits-{count}").mkdir()
             for path in files[:count]:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import zipfile
 from dataclasses import replace
 
 import numpy as np
@@ -327,3 +328,17 @@ def test_a_stored_folder_takes_another_day(mandl, tmp_path):
     readings = pd.read_parquet(folder / "readings.parquet")
     assert readings["travel_time"].tolist() == [7.5, 1, 2, 1.5] * 2
     assert pd.read_csv(folder / "demand.csv").values.tolist() == [[1, 8, 3, 8]]
+
+
+def test_positions_take_the_same_way(command, on_time, tmp_path):
+    with zipfile.ZipFile(ROOT / "data/town/feed.zip") as feed:
+        stops = pd.read_csv(feed.open("stops.txt"))
+    pings = town_visits().merge(stops).assign(vehicle_id=lambda rows: rows["trip_id_performed"])
+    names = {TIMES[1]: "event_timestamp", "stop_lat": "latitude", "stop_lon": "longitude"}
+    pings = pings.rename(columns=names)[["trip_id_performed", "vehicle_id", *names.values()]]
+    pings.to_csv(tmp_path / "pings.csv", index=False)
+    printed = command("coupling.observe", "network=town", "positions=pings.csv", "out=obs").out
+    assert f"{len(pings):,} records of positions" in printed
+    both = pd.read_parquet("obs/readings.parquet").merge(on_time.readings, on=["time", "sensor"])
+    assert len(both) > 0.6 * len(on_time.readings)
+    assert (both["travel_time_x"] - both["travel_time_y"]).abs().median() < 0.1
