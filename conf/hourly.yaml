@@ -10,6 +10,7 @@ defaults:
 trigger:
   tolerance: 0.1
   on_calm: original  # or keep: a calm slot keeps the last plan, on a network without a timetable
+  weight: links      # or riders: each link counts by the riders on it in that hour
 # for traffic=live
 times: null             # link times from another forecaster
 approval: manual        # or automatic

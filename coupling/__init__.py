@@ -8,11 +8,13 @@ from coupling.live import Setup, approve_slot, decide_live
 from coupling.observed.observations import Observations, observe_buses
 from coupling.observed.settings import ObserveSettings, VisitColumns
 from coupling.studies import Study, StudySettings, run_study
+from coupling.traffic.buses import BusTraffic
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import NoForecastError, Traffic, TrafficSettings
 
 __all__ = [
+    "BusTraffic",
     "Decision",
     "MeasuredTraffic",
     "NoForecastError",

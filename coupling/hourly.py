@@ -8,6 +8,8 @@ Examples:
     traffic.sensors=pairs.csv
   python -m coupling.hourly traffic=live network=my-city traffic.model=outputs/model \\
     traffic.readings=latest.csv
+  python -m coupling.hourly traffic=live network=my-city traffic.model=outputs/bus-model \\
+    traffic.readings=realtime demand=outputs/observed trigger.weight=riders
   python -m coupling.hourly traffic=live network=my-city times=forecast.csv approval=automatic
 
 With no options it plays one simulated day on Mandl's network. On a network with a timetable,
@@ -23,9 +25,11 @@ from coupling.decisions.report import decisions_page, summary, table_head, table
 from coupling.decisions.rolling import decide_slots
 from coupling.live import Setup, decide_live
 from coupling.live.dispatches import write_dispatch
+from coupling.traffic.buses import BusTraffic
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
+from forecasting import is_bus_model
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.overwriting import check_out
@@ -79,7 +83,9 @@ def run(options: Options) -> int:
     writes = [RECORD, "report.html", f"slots/*/{DISPATCH_FILE}"]
     check_out(options.out, writes, asdict(options), network.folder)
     traffic: Traffic
-    if options.traffic.name == "replay":
+    if options.traffic.model and is_bus_model(options.traffic.model):
+        traffic = BusTraffic.load(network, options.traffic)
+    elif options.traffic.name == "replay":
         traffic = MeasuredTraffic.load(network, options.traffic, network_folder(options.network))
     else:
         traffic = SimulatedTraffic(network, options.traffic, options.seed)
@@ -101,7 +107,7 @@ def run(options: Options) -> int:
                 write_dispatch(folder / DISPATCH_FILE, decision.full_dispatch)
         page = decisions_page(network, options.settings, options.trigger, decisions)
         (scratch / "report.html").write_text(page, encoding="utf-8")
-    notes = (traffic.note, *network.notes)
+    notes = (traffic.note, *network.slot_notes)
     if decisions[0].dispatch:
         notes = tuple(dict.fromkeys(note for d in decisions for note in d.general_notes or ()))
     print("", *notes, *summary(decisions), sep="\n")

@@ -23,13 +23,18 @@ from optimization.gtfs import (
     ImportSettings,
     import_feed,
 )
+from optimization.gtfs.feed import clock_seconds as clock_seconds
 from optimization.gtfs.provenance import FEED_FILE as FEED_FILE
+from optimization.gtfs.service_days import day_start as day_start
+from optimization.gtfs.trips import TimetabledTrip as TimetabledTrip
+from optimization.kernels.compiled import kernel as kernel
 from optimization.model.dispatch import (
     DISPATCH_FILE as DISPATCH_FILE,
     Dispatch,
     Figures as Figures,
     load_dispatch,
 )
+from optimization.model.hours import HELD_NOTE as HELD_NOTE, no_riders as no_riders
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Line, Plan, ScoredPlan
 from optimization.model.result import Result, Verdict as Verdict, load_result

@@ -43,11 +43,12 @@ class Options(Settings):
     times: str | None
     plan: str | None
     out: str
+    demand: str | None = None
 
 
 def run(options: Options) -> None:
     """Search behind a progress bar, publish the files together, and print the changes."""
-    network, out = load_network(options.network), Path(options.out)
+    network, out = load_network(options.network, demand=options.demand), Path(options.out)
     require(
         out.resolve() != network.folder,
         f"out={out} is the network's own folder; choose another out",

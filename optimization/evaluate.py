@@ -30,11 +30,12 @@ class Options(NetworkOptions):
     lines: str | None
     times: str | None
     out: str | None
+    hour: int | None = None
 
 
 def run(options: Options) -> None:
     """Print the scored plan, and write it to plan.json too if `out` is set."""
-    network = options.load()
+    network = options.load_at(options.hour)
     if options.out:
         check_out(options.out, ["plan.json"], asdict(options), network.folder)
     plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original

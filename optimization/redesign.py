@@ -35,11 +35,12 @@ class Options(NetworkOptions):
     times: str | None
     start: str | None
     out: str
+    hour: int | None = None
 
 
 def run(options: Options) -> None:
     """Search behind a progress bar, publish the three files together, and print a summary."""
-    evaluator = Evaluator(options.load(), options.times, options.service)
+    evaluator = Evaluator(options.load_at(options.hour), options.times, options.service)
     out = Path(options.out)
     # An earlier result may be both the start and the place of the next one. It is then kept.
     inputs = asdict(options) | {"start": None}

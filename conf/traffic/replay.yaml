@@ -1,6 +1,7 @@
 name: replay
 model: null
-readings: null
+readings: null      # for a bus model: a folder of observations, or the records themselves
+history: null       # for a bus model: a folder of observations with the days before the readings
 sensors: null       # default: sensors.csv in the network's folder
 hours: null         # default: all after the model's validation part
 start: null         # the first row's time, for a file without timestamps

@@ -46,6 +46,8 @@ class Decision:
         dispatch: The changes to trips and their rehearsed figures. None without a timetable, and
             in records from before there were dispatches.
         full_dispatch: The same with every bus's orders. It is stored as the slot's dispatch.json.
+        weight: How the deviation weighs the links: "links" or "riders". None in records from
+            before there was a choice, which is "links".
 
     Example:
         >>> from coupling import Planner
@@ -73,6 +75,7 @@ class Decision:
     general_notes: tuple[str, ...] | None = field(default=None, compare=False, repr=False)
     dispatch: DispatchSummary | None = None
     full_dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
+    weight: str | None = None
 
     @property
     def changes_service(self) -> bool:
@@ -94,6 +97,8 @@ class Decision:
             for name in ("plan", "expected", "realized", "dispatch")
             if (part := getattr(self, name))
         }
+        if self.weight:
+            content["weight"] = self.weight
         if self.approval:
             content["approval"] = self.approval
         if self.verdict:
@@ -127,6 +132,7 @@ class Decision:
             dispatch=DispatchSummary.from_json(content["dispatch"])
             if "dispatch" in content
             else None,
+            weight=content.get("weight"),
         )
 
 

@@ -15,8 +15,10 @@ from coupling.decisions.fallback import fallback_dispatch, fallback_plan
 from coupling.decisions.searching import Redesign, search_slot
 from coupling.decisions.trigger import Trigger, deviation
 from coupling.decisions.trips import REACH, SlotTrips, operations_of, seeded
-from coupling.traffic.errors import ForecastErrors
+from coupling.traffic.buses import BusTraffic
+from coupling.traffic.errors import Errors
 from optimization import (
+    HELD_NOTE,
     Dispatch,
     Evaluator,
     Network,
@@ -28,6 +30,7 @@ from optimization import (
     broken_rules,
     check_settings,
     has_timetable,
+    no_riders,
     redesign_lines,
     unverified_notes,
 )
@@ -47,7 +50,7 @@ class Planner:
     figures. Each dispatch is taken to run, so the next slot starts from the duties that it leaves.
 
     Attributes:
-        network: The network, with its original plan.
+        network: The network, with its original plan. Each slot takes its own hour's demand.
         settings: Of each search. Its seed is drawn from `settings.seed` and the slot.
         trigger: When to search.
         notes: Caveats that go into every decision, such as where the traffic comes from.
@@ -58,6 +61,7 @@ class Planner:
         earlier: The recent decisions whose changes to trips run, with their `full_dispatch`.
         errors: Of the forecasts, for the rehearsal. Default: `settings.dispatch.forecast_error`.
         most_seconds: A cap on the line plan and the dispatch together, whatever the budget.
+        normal: The link times that Rule 1 compares the next forecast with. Default: nominal.
 
     Example:
         >>> from optimization import Budget, load_network
@@ -77,8 +81,9 @@ class Planner:
     last_front: Sequence[Plan] = ()
     interrupted: bool = False
     earlier: Sequence[Decision] = ()
-    errors: ForecastErrors | None = None
+    errors: Errors | None = None
     most_seconds: float | None = None
+    normal: np.ndarray | None = None
 
     @cached_property
     def _has_timetable(self) -> bool:
@@ -93,6 +98,11 @@ class Planner:
         """Refuse rules that a timetable's imported hour cannot keep, before any slot is played."""
         if self.settings.rules != Rules():
             self._trips(operations_of(self.network).usual_slot()).forced(None)
+
+    def expect(self, traffic: BusTraffic, slot: pd.Timestamp) -> None:
+        """Take the `normal` and the `errors` of the next slot from a model that knows each hour."""
+        self.normal = traffic.normal(slot)
+        self.errors = traffic.errors(slot, self.settings.seed) if self._has_timetable else None
 
     def decide(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
         """Apply Rule 1, and search if it fires or the usual service breaks an operator's rule.
@@ -115,7 +125,7 @@ class Planner:
 
     def stand_down(self, slot: pd.Timestamp, cause: object) -> Decision:
         """The decision when `cause` left no forecast: the usual service, off any closed link."""
-        self.last_plan, network = None, self.network
+        self.last_plan, network = None, self._scored_on(slot)
         evaluator = Evaluator(network, None, self.settings.service)
         if self._has_timetable:
             trips = self._trips(slot)
@@ -135,7 +145,7 @@ class Planner:
 
         if not self._has_timetable:
             return replace(self, redesign=fail).decide(slot, times)
-        trips, network = self._trips(slot), self.network
+        trips, network = self._trips(slot), self._scored_on(slot)
         evaluator = Evaluator(network, times, self.settings.service)
         decision = self._decision(slot, times, evaluator, network.original, failed=True)
         dispatch = fallback_dispatch(trips, times, f"the search failed ({cause})")
@@ -147,12 +157,34 @@ class Planner:
             return decision
         if self._has_timetable:
             return self._trips(decision.slot).scored(decision, outcome)
-        evaluator = Evaluator(self.network, outcome, self.settings.service)
+        if not self._at(decision.slot).has_riders:
+            return decision
+        evaluator = Evaluator(self._at(decision.slot), outcome, self.settings.service)
         return replace(decision, realized=evaluator.compare(decision.plan.plan))
 
+    def _at(self, slot: pd.Timestamp) -> Network:
+        """With the slot's demand. Its hour is on the feed's clock, if there is a feed."""
+        if self.network.hourly is None:
+            return self.network
+        return self.network.at_hour((self._trips(slot).start if self._has_timetable else slot).hour)
+
+    def _scored_on(self, slot: pd.Timestamp) -> Network:
+        """A record needs a scored plan even in an hour without riders: the mean hour stands in."""
+        network = self._at(slot)
+        return network if network.has_riders else self.network.at_hour(None)
+
+    def _deviation(self, slot: pd.Timestamp, times: np.ndarray) -> float:
+        return deviation(self._at(slot), times, self.trigger.weight, self.normal)
+
+    def _fires(self, slot: pd.Timestamp, strayed: float) -> bool:
+        return self._at(slot).has_riders and self.trigger.fires(strayed)
+
     def _decide_lines(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
-        network, settings = self.network, seeded(self.settings, slot)
-        evaluator, strayed = Evaluator(network, times, settings.service), deviation(network, times)
+        network, settings = self._scored_on(slot), seeded(self.settings, slot)
+        evaluator = Evaluator(network, times, settings.service)
+        if not self._at(slot).has_riders:
+            return self._without_riders(slot, evaluator)
+        strayed = self._deviation(slot, times)
         triggered = self.trigger.fires(strayed)
         plan, result, failed, reason = network.original, None, False, self._calm(strayed)
         may_keep = not triggered and self.trigger.on_calm == "keep"
@@ -174,20 +206,33 @@ class Planner:
         decision = self._decision(slot, times, evaluator, plan, result, failed)
         return self._with_line_figures(decision, evaluator, reason, result)
 
+    def _without_riders(self, slot: pd.Timestamp, evaluator: Evaluator) -> Decision:
+        """The original, kept off any closed link."""
+        network, times = evaluator.network, evaluator.times
+        settings = seeded(self.settings, slot)
+        self.last_plan, reason = fallback_plan(network, times, settings, no_riders(slot.hour))
+        decision = self._decision(slot, times, evaluator, self.last_plan)
+        if self.last_plan == network.original:
+            return replace(decision, reason=reason)
+        reason += "; the figures are for the mean hour's demand"
+        decision = self._with_line_figures(decision, evaluator, reason)
+        return replace(decision, redesigned=True, verdict=Verdict.FORCED)
+
     def _decide_trips(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
-        network, trips, strayed = self.network, self._trips(slot), deviation(self.network, times)
+        network, trips = self._scored_on(slot), self._trips(slot)
+        strayed, has_riders = self._deviation(slot, times), self._at(slot).has_riders
         dispatch = trips.usual
         budget = SlotBudget(self.settings.budget, self.most_seconds)
         result, failed, notes = None, False, tuple[str, ...]()
-        search = bool(dispatch.trips) and self.trigger.fires(strayed)
+        search = bool(dispatch.trips) and self._fires(slot, strayed)
         if self.settings.rules.closed and not search:  # it does not open because the hour is calm
             dispatch = trips.forced(times)
-            search = bool(dispatch.changes)
+            search = bool(dispatch.changes) and has_riders
         if search:
             found = search_slot(trips, times, budget, self.redesign, self.last_front)
             dispatch, result, failed, notes = found
             self.interrupted = dispatch.interrupted
-        elif dispatch.trips:
+        elif dispatch.trips and has_riders:
             dispatch = replace(dispatch, reason=self._calm(strayed))
         plan = result.selected.plan if result else network.original
         evaluator = Evaluator(network, times, self.settings.service)
@@ -198,8 +243,9 @@ class Planner:
         return SlotTrips(self.network, slot, self.settings, self.earlier, self.errors)
 
     def _calm(self, strayed: float) -> str:
+        weighed = " weighed by riders," if self.trigger.weight == "riders" else ""
         return (
-            f"calm: traffic is forecast {strayed:.1%} from normal, "
+            f"calm: traffic is forecast {strayed:.1%} from normal,{weighed} "
             f"within the tolerance of {self.trigger.tolerance:.1%}"
         )
 
@@ -215,12 +261,12 @@ class Planner:
         """A decision that still lacks its reason and figures. It keeps the front for next time."""
         if result:
             self.last_front = [*(scored.plan for scored in result.front), plan]
-        strayed = None if times is None else deviation(self.network, times)
-        notes = (*self.notes, *self.network.notes)
+        strayed = None if times is None else self._deviation(slot, times)
+        notes = (*self.notes, *self.network.slot_notes)
         return Decision(
             slot,
             strayed,
-            triggered=strayed is not None and self.trigger.fires(strayed),
+            triggered=strayed is not None and self._fires(slot, strayed),
             redesigned=False,
             reason="",
             plan=evaluator.score(plan, self.settings.objective),
@@ -229,6 +275,7 @@ class Planner:
             times=times,
             front=tuple(scored.objectives for scored in result.front) if result else (),
             general_notes=notes,
+            weight=self.trigger.weight,
         )
 
     def _with_line_figures(
@@ -250,7 +297,8 @@ class Planner:
         self, trips: SlotTrips, decision: Decision, dispatch: Dispatch, notes: Sequence[str] = ()
     ) -> Decision:
         not_kept = [_NOT_KEPT] if self.trigger.on_calm == "keep" else []
-        general = (*decision.notes, *trips.notes, *not_kept, *notes)
+        held = [HELD_NOTE] if self.network.hourly else []
+        general = (*decision.notes, *held, *trips.notes, *not_kept, *notes)
         decision = trips.recorded(replace(decision, general_notes=general), dispatch)
         recent = [d for d in self.earlier if decision.slot - REACH <= d.slot < decision.slot]
         self.earlier = [*recent, decision] if dispatch.changes else recent

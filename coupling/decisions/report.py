@@ -5,7 +5,15 @@ from collections.abc import Callable, Sequence
 from coupling.decisions.decision import Decision
 from coupling.decisions.dispatch_report import dispatch_summary, dispatch_view
 from coupling.decisions.trigger import Trigger
-from optimization import Network, Settings, View, has_timetable, render_dispatch_page, render_page
+from optimization import (
+    Network,
+    Settings,
+    View,
+    has_timetable,
+    no_riders,
+    render_dispatch_page,
+    render_page,
+)
 
 
 def table_head(decision: Decision) -> str:
@@ -38,6 +46,8 @@ def _table_word(decision: Decision) -> str:
         return "dispatched" if decision.dispatch else "redesigned"
     if decision.dispatch and not decision.dispatch.trips:
         return "no service"
+    if no_riders(None) in decision.reason:
+        return "no riders"
     if decision.triggered:
         return "no gain"
     return "last plan" if decision.changes_service else "calm"
@@ -129,4 +139,5 @@ def _view(decision: Decision, action: str) -> View:
         realized=decision.realized,
         action=action,
         verdict=decision.verdict,
+        hour=decision.slot.hour,
     )

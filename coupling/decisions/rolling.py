@@ -6,6 +6,7 @@ from dataclasses import replace
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
 from coupling.decisions.trigger import Trigger
+from coupling.traffic.buses import BusTraffic
 from coupling.traffic.errors import KnownErrors
 from coupling.traffic.source import NoForecastError, Traffic
 from optimization import Budget, Network, Settings, has_timetable
@@ -56,11 +57,14 @@ def decide_slots(
     planner.check_settings()
     if has_timetable(network):
         planner.check_rules()
-        planner.errors = traffic.errors(network) if isinstance(traffic, KnownErrors) else None
+        if isinstance(traffic, KnownErrors) and not isinstance(traffic, BusTraffic):
+            planner.errors = traffic.errors(network)
         if planner.settings.budget == Budget():
             planner.settings = replace(planner.settings, budget=_BRIEF)
             planner.notes += (_BRIEF_NOTE,)
     for slot in traffic.slots():
+        if isinstance(traffic, BusTraffic):
+            planner.expect(traffic, slot)
         try:
             decision = planner.decide(slot, traffic.forecast(slot))
         except NoForecastError as error:

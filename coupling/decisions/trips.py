@@ -1,7 +1,7 @@
 """One slot of a network with a timetable: the duties that it starts from, and its dispatch."""
 
 import hashlib
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -10,7 +10,8 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.rehearsed import DispatchSummary, as_metrics
-from coupling.traffic.errors import ForecastErrors
+from coupling.observed.timetable import in_timetable, operations_of as operations_of
+from coupling.traffic.errors import DrawnErrors, Errors
 from lineshift.storage import existing
 from optimization import (
     FEED_FILE,
@@ -29,12 +30,6 @@ from optimization import (
 
 # A slot's trips have ended by then, even the long ones, before the next rehearsal's riders set out.
 REACH = pd.Timedelta(hours=6)
-
-
-@lru_cache(maxsize=1)
-def operations_of(network: Network) -> Operations:
-    """The network's feed, which a process reads only once."""
-    return Operations(network)
 
 
 @lru_cache(maxsize=1)
@@ -67,7 +62,7 @@ class SlotTrips:
     slot: pd.Timestamp
     settings: Settings
     earlier: Sequence[Decision] = ()
-    errors: ForecastErrors | None = None
+    errors: Errors | None = None
 
     @property
     def operations(self) -> Operations:
@@ -92,11 +87,11 @@ class SlotTrips:
     @cached_property
     def start(self) -> pd.Timestamp:
         """The slot in the timetable."""
-        if not self.borrowed:
-            return self.operations.slot(self.slot)
-        clock = self.slot.tz_localize(None)
-        imported = pd.Timestamp(self.operations.provenance.date)
-        return self.operations.slot(imported + (clock - clock.normalize()))
+        return in_timetable(self.operations, self.slot)
+
+    @property
+    def _draws(self) -> Callable[[np.random.Generator], np.ndarray] | None:
+        return self.errors.in_turn() if isinstance(self.errors, DrawnErrors) else self.errors
 
     @cached_property
     def _followed(self) -> dict[str, Dispatch]:
@@ -125,7 +120,7 @@ class SlotTrips:
 
     def forced(self, times: np.ndarray | None) -> Dispatch:
         """Only what closed links force, on the forecast or else on nominal times."""
-        errors = None if times is None else self.errors
+        errors = None if times is None else self._draws
         return forced_dispatch(
             self.operations, self.start, times, self._settings, self._before, errors
         )
@@ -134,7 +129,7 @@ class SlotTrips:
         """The changes that a search finds, with the line plan as a source of ideas."""
         settings = replace(self._settings, budget=budget)
         return dispatch_buses(
-            self.operations, self.start, times, settings, plan, self._before, self.errors
+            self.operations, self.start, times, settings, plan, self._before, self._draws
         )
 
     def accepted(
@@ -142,7 +137,7 @@ class SlotTrips:
     ) -> Dispatch:
         """Some of a proposal's changes, rehearsed again."""
         return accept_changes(
-            self.operations, proposal, numbers, times, self._settings, self._before, self.errors
+            self.operations, proposal, numbers, times, self._settings, self._before, self._draws
         )
 
     def recorded(

@@ -34,7 +34,7 @@ from coupling.live.worker import (
 )
 from coupling.traffic.measured import next_hour
 from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
-from forecasting import load_model
+from forecasting import is_bus_model, load_model
 from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.storage import check_writable, existing
 from lineshift.tables.timestamps import time_zone
@@ -117,7 +117,10 @@ def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
 
 
 def _model_zone(traffic: TrafficSettings) -> str | None:
-    return load_model(traffic.model).provenance.timezone if traffic.model else None
+    """A bus model is on the feed's clock."""
+    if not traffic.model or is_bus_model(traffic.model):
+        return None
+    return load_model(traffic.model).provenance.timezone
 
 
 def _decide(
@@ -150,6 +153,7 @@ def _decide(
                 scored[message.decision.slot] = message.decision
             case Forecast():
                 times, planner.errors = message.times, message.errors
+                planner.normal = message.normal
             case Decided():
                 decision, front = message.decision, message.front
             case Failure() if times is None:

@@ -9,7 +9,7 @@ import pandas as pd
 from coupling.decisions.decision import Decision
 from coupling.decisions.trips import REACH, SlotTrips, feed_digest
 from coupling.live.record import Record
-from coupling.traffic.errors import ForecastErrors
+from coupling.traffic.errors import Errors, load_errors
 from lineshift.storage import write_json
 from optimization import DISPATCH_FILE, Dispatch, load_dispatch
 
@@ -22,7 +22,7 @@ def write_dispatch(path: Path, dispatch: Dispatch) -> None:
     write_json(path, dispatch.to_json(), indent=None)
 
 
-def save_proposal(record: Record, decision: Decision, errors: ForecastErrors | None) -> None:
+def save_proposal(record: Record, decision: Decision, errors: Errors | None) -> None:
     """Store the decision's dispatch and the errors that it was rehearsed with, if it has one."""
     if decision.full_dispatch is None:
         return
@@ -83,7 +83,7 @@ def unfollowed_notes(
 def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timestamp) -> SlotTrips:
     """The slot on the duties as they are now, with the errors that its proposal was made with."""
     path = record.slot_folder(slot) / _ERRORS_FILE
-    errors = ForecastErrors.load(path, record.network) if path.exists() else None
+    errors = load_errors(path, record.network) if path.exists() else None
     earlier = approved_before(record, decisions, slot)
     return SlotTrips(record.network, slot, record.setup.settings, earlier, errors)
 

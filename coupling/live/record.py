@@ -121,7 +121,7 @@ class Record:
     def save_setup(self) -> None:
         """Paths are stored whole, since the approval may come from another working folder."""
         setup = asdict(self.setup)
-        for key in ("network", "original"):
+        for key in ("network", "original", "demand"):
             if setup[key] not in (None, "mandl") and Path(setup[key]).exists():
                 setup[key] = str(Path(setup[key]).resolve())
         write_json(

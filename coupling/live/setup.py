@@ -16,6 +16,7 @@ class Setup(NetworkOptions):
     Attributes:
         network: A network's folder, "mandl" or "town".
         original: A file of lines to take as the original plan, in place of the network's own.
+        demand: A file, or a folder of observations, in place of the network's own demand.
         trigger: When to search.
         approval: "manual" makes any change a proposal; "automatic" announces it at once.
         keep_timetables: Has no effect, since only the trips that change are ever touched.

@@ -14,9 +14,11 @@ from coupling.decisions.planner import Planner
 from coupling.decisions.trips import operations_of
 from coupling.live.dispatches import approved_before, with_dispatch
 from coupling.live.record import Record
-from coupling.traffic.errors import ForecastErrors
+from coupling.traffic.buses import BusTraffic
+from coupling.traffic.errors import Errors
 from coupling.traffic.measured import MeasuredTraffic
-from coupling.traffic.source import NoForecastError, TrafficSettings
+from coupling.traffic.source import NOTICE, NoForecastError, TrafficSettings
+from forecasting import is_bus_model
 from lineshift.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
@@ -57,7 +59,8 @@ class Forecast:
     """The slot's link times in minutes and their errors, sent before the search starts."""
 
     times: np.ndarray
-    errors: ForecastErrors | None
+    errors: Errors | None
+    normal: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,16 @@ def work(request: Request) -> Iterator[Message]:
     planner, times = request.planner, request.times
     if times is None or request.traffic.readings:
         traffic = _traffic(request)
-        traffic.check_scale(request.slot)
+        if isinstance(traffic, MeasuredTraffic):
+            traffic.check_scale(request.slot)
         yield from _outcomes(request, traffic)
         if times is None:
             planner.notes, times = (traffic.note, *planner.notes), traffic.forecast(request.slot)
-            if request.record.has_timetable:
+            if isinstance(traffic, BusTraffic):
+                planner.expect(traffic, request.slot)
+            elif request.record.has_timetable:
                 planner.errors = traffic.errors(planner.network)
-    yield Forecast(times, planner.errors)
+    yield Forecast(times, planner.errors, planner.normal)
     settings = planner.settings
     compile_search(settings.search.name)
     if request.record.has_timetable:
@@ -119,7 +125,7 @@ def _search_seconds(request: Request) -> float:
     return max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01)
 
 
-def _outcomes(request: Request, traffic: MeasuredTraffic) -> Iterator[Scored]:
+def _outcomes(request: Request, traffic: MeasuredTraffic | BusTraffic) -> Iterator[Scored]:
     """The earlier decisions that lacked their outcome, where the readings now hold it."""
     record, planner = request.record, request.planner
     for decision in request.decisions:
@@ -135,8 +141,10 @@ def _outcomes(request: Request, traffic: MeasuredTraffic) -> Iterator[Scored]:
                 yield Scored(replace(scored, full_dispatch=None))
 
 
-def _traffic(request: Request) -> MeasuredTraffic:
+def _traffic(request: Request) -> MeasuredTraffic | BusTraffic:
     try:
+        if request.traffic.model and is_bus_model(request.traffic.model):
+            return BusTraffic.load(request.planner.network, request.traffic, request.slot - NOTICE)
         return MeasuredTraffic.load(
             request.planner.network, request.traffic, network_folder(request.record.setup.network)
         )

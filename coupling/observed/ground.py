@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from coupling.observed.timetable import operations_of
 from lineshift.tables import plain_id
 from lineshift.tables.timestamps import time_zone
 from optimization import FeedProvenance, Network, Operations
@@ -35,7 +36,7 @@ class Ground:
     @cached_property
     def operations(self) -> Operations:
         """The feed, which takes a while to read."""
-        return Operations(self.network)
+        return operations_of(self.network)
 
     @cached_property
     def _stop_of(self) -> dict[str, int]:

@@ -1,6 +1,8 @@
 """How wrong a forecast of link times may be, as draws for a rehearsal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import cycle
 from pathlib import Path
 from typing import Protocol, runtime_checkable
 
@@ -53,6 +55,46 @@ class ForecastErrors:
                 f"{path}: the links of {network.name} have changed since it was written",
             )
             return cls(Residuals(arrays["eta"][:, None]), arrays["draw_of"], float(arrays["alpha"]))
+
+
+@copying("factors")
+@dataclass(frozen=True, eq=False)
+class DrawnErrors:
+    """One slot's draws of each link's true time over its forecast time, made beforehand.
+
+    Attributes:
+        factors: As [draw, link]. There are more draws than one dispatch uses.
+    """
+
+    factors: np.ndarray
+
+    def __call__(self, rng: np.random.Generator) -> np.ndarray:
+        """Any one draw, in the order of `network.links`."""
+        return rng.choice(self.factors).astype(np.float64)
+
+    def in_turn(self) -> Callable[[np.random.Generator], np.ndarray]:
+        """For one dispatch, whose reported figures must not share a draw with its vetting."""
+        draws = cycle(self.factors.astype(np.float64))
+        return lambda _: next(draws)
+
+    def save(self, path: Path) -> None:
+        """Store them, so that an approval needs no model and rehearses with the same ones."""
+        write_arrays(path, {"factors": self.factors})
+
+
+Errors = ForecastErrors | DrawnErrors
+
+
+def load_errors(path: Path, network: Network) -> Errors:
+    """What either kind's `save` stored."""
+    arrays = read_arrays(path)
+    if "factors" not in arrays:
+        return ForecastErrors.load(path, network)
+    require(
+        arrays["factors"].shape[1:] == network.nominal.shape,
+        f"{path}: the links of {network.name} have changed since it was written",
+    )
+    return DrawnErrors(arrays["factors"])
 
 
 @runtime_checkable

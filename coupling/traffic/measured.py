@@ -62,6 +62,10 @@ class MeasuredTraffic:
             raise InputError(
                 f"traffic={settings.name} needs traffic.model=DIR and traffic.readings=FILE"
             )
+        require(
+            settings.history is None,
+            "traffic.history is for a model of dataset=buses; keep earlier hours in the readings",
+        )
         forecaster = load_model(settings.model)
         pairing = load_pairing(network, forecaster, settings.sensors, folder)
         return cls(forecaster, read_for(forecaster, settings), pairing, settings)

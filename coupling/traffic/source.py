@@ -74,7 +74,8 @@ class TrafficSettings:
         calm_cv: The coefficient of variation of simulated link times at night.
         peak_cv: The same at the height of a peak.
         model: A trained model's folder.
-        readings: The file of sensor readings.
+        readings: The file of sensor readings. For a bus model: a folder of observations or of
+            GTFS-Realtime files, or TIDES records.
         sensors: The file that pairs links with sensors; by default the network's sensors.csv.
         start: The time of the first row, for readings without timestamps.
         timezone: An IANA name; by default the model's, and live else the feed's or the machine's.
@@ -89,6 +90,7 @@ class TrafficSettings:
         sensor_column: Likewise, of a long table's sensor ids.
         value_column: Likewise, of a long table's readings.
         unit: The readings' unit, where their heading states none; by default the model's.
+        history: For a bus model, a folder of observations with the days before the readings.
 
     Raises:
         InputError: A number is out of range.
@@ -124,6 +126,7 @@ class TrafficSettings:
     sensor_column: str | None = None
     value_column: str | None = None
     unit: str | None = None
+    history: str | None = None
 
     def __post_init__(self) -> None:
         for name, most in (

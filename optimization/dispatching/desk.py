@@ -18,6 +18,7 @@ from optimization.dispatching.ways import Ways
 from optimization.dispatching.wording import Wording
 from optimization.duties.hour import Hour, Orders
 from optimization.model.dispatch import Dispatch, Figures
+from optimization.model.hours import HELD_NOTE, no_riders
 from optimization.model.plan import Plan
 from optimization.model.settings import Settings
 from optimization.rehearsal.driving import Driver
@@ -38,9 +39,14 @@ _FEWEST_RIDERS, _MOST_RIDERS = 8000, 80_000
 _RIDERS_A_TRIP = 400  # of the slot, in a short search
 _RIDERS_AN_EVALUATION = 1.5
 _SOME_ERROR = 0.1  # for the note on link times that are taken as exact
+_HIGH_BAR, _MANY_BUSES = 0.3, 200  # for the note on `min_gain`, as a part of one bus's share
 _VETTING_LABELS = 4_000_000  # riders x stops; in a small network many more riders cost little
 _LABEL_BYTES = 1.5e9
 _SETUPS_TO_CONCLUDE = 3  # the vetting and the rehearsals take about as long as so many set-ups
+_STANDS_IN = (
+    "The slot's own hour has no riders, so only what the closure forces is proposed. Its figures "
+    "are for that mean demand."
+)
 
 
 class Desk:
@@ -58,7 +64,7 @@ class Desk:
         forced: Orders | None = None,
     ) -> None:
         self._hour, self._settings, self._errors = hour, settings, errors
-        self._network = hour.operations.network
+        self._network = hour.network
         self._scanners = Scanners(hour.operations.platforms.walks, settings.threads)
         self._search_rng, self._vetting_rng, self._report_rng = np.random.default_rng(
             settings.seed
@@ -97,7 +103,7 @@ class Desk:
     ) -> None:
         """Improve the orders, and leave enough of a budget of seconds to conclude."""
         limits, rng, scanners = self.limits, self._search_rng, self._scanners
-        if limits.most_changes == 0:
+        if limits.most_changes == 0 or not self._hour.has_riders:
             return
         self._riders = self._sample_size(spending)
         sizes = [self._riders // share for share in _SEARCH_PANELS]
@@ -213,7 +219,32 @@ class Desk:
             f"changes would {'save' if saved >= 0 else 'cost'} {abs(saved):.1f}%."
         ]
 
+    def _demand_notes(self) -> list[str]:
+        """The network's notes, and what the rehearsal makes of demand by hour."""
+        if self._network.hourly is None:
+            return list(self._network.notes)
+        if self._hour.has_riders:
+            return [*self._network.notes, HELD_NOTE]
+        if not self._forced:
+            return list(self._network.slot_notes)
+        return [*self._network.notes, _STANDS_IN]
+
+    def _high_bar(self) -> list[str]:
+        """A note if the city has so many buses that one can hardly save `min_gain`."""
+        least, buses = (
+            self._settings.dispatch.min_gain,
+            sum(bus.on_duty for bus in self._hour.buses),
+        )
+        if least * buses < _HIGH_BAR or buses < _MANY_BUSES:
+            return []
+        return [
+            f"With {buses} buses on duty, few changes to one can save {least:.2%} of the whole "
+            f"city's rider time. Try dispatch.min_gain={_HIGH_BAR / 3 / buses:.1g}."
+        ]
+
     def _nothing_found(self) -> str:
+        if not self._hour.has_riders:
+            return f"the usual trips stay: {no_riders(self._hour.clock_hour)}"
         least = 100 * self._settings.dispatch.min_gain
         return f"the usual trips stay: no change within the limits was found to save {least:g}%"
 
@@ -224,7 +255,7 @@ class Desk:
             workings = self.limits.workings if hour.trips else self.driver.usual
             closure = closure_report(self.driver, workings, self._closed, forced_saved)
             notes = Wording(hour).of_closure(closure)
-        notes += [*hour.notes, *self._network.notes]
+        notes += [*self._high_bar(), *hour.notes, *self._demand_notes()]
         return Dispatch(
             hour.slot,
             platforms=named_platforms(hour, (), closure),

@@ -81,7 +81,7 @@ def _unmet_demand(hour: Hour) -> Any:
     """For each OD pair, what one more direct trip would save of its waiting, up to a factor."""
     from scipy.sparse import csr_array
 
-    network, stops = hour.operations.network, len(hour.operations.platforms.stop_points)
+    network, stops = hour.network, len(hour.operations.platforms.stop_points)
     served = [np.unique(trip.calls["stop"]) for trip in hour.trips]
     trips = np.repeat(np.arange(len(served)), [len(each) for each in served])
     calls = csr_array((np.ones(len(trips)), (np.concatenate(served), trips)), (stops, len(served)))

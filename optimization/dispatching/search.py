@@ -76,7 +76,7 @@ class TripSearch:
         self._a_bus = 100 * HOUR / self._slot_seconds
         self._total = trial.total()
         self._most_later = max(100 * settings.max_much_later * _SAFE_SHARE, self._total.much_later)
-        riders = float(trial.driver.hour.operations.network.demand.sum())
+        riders = float(trial.driver.hour.network.demand.sum())
         self._floor = Prices(
             bus_second=0.0,
             much_later=_LONG_DELAY * riders / trial.rider_seconds,

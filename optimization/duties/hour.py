@@ -49,7 +49,8 @@ class Bus:
 class Hour:
     """The duties round a slot, as the `earlier` dispatches left them.
 
-    Times are seconds from the slot's start.
+    Times are seconds from the slot's start. `network` has the demand of the hour in which the slot
+    starts. If that has no riders, the mean hour's stand in, to rehearse what a closure forces.
     """
 
     def __init__(
@@ -57,6 +58,9 @@ class Hour:
     ) -> None:
         self.operations = operations
         self.slot = slot
+        self.clock_hour = slot.tz_convert(operations.zone).hour
+        self.has_riders = operations.network.at_hour(self.clock_hour).has_riders
+        self.network = operations.network.at_hour(self.clock_hour if self.has_riders else None)
         self.published: dict[Departure, Published] = {}
         self.notes: list[str] = []
         self.bus_number: dict[tuple[str, str], int] = {}  # by date and name

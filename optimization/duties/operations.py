@@ -10,7 +10,7 @@ import pandas as pd
 
 from lineshift.errors import InputError, require
 from lineshift.tables.timestamps import in_zone, parse_time
-from optimization.duties.day import Day, plan_day
+from optimization.duties.day import Day, plan_day, runs_on
 from optimization.duties.patterns import Patterns
 from optimization.duties.platforms import Platforms
 from optimization.gtfs.feed import Feed, clock_seconds
@@ -19,6 +19,8 @@ from optimization.gtfs.service_days import day_start
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Timetable
 from optimization.model.network import Network
+
+_LONGEST_TRIP = 4 * 3600  # seconds
 
 
 def has_timetable(network: Network) -> bool:
@@ -93,6 +95,19 @@ class Operations:
         if date not in self._days:
             self._days[date] = plan_day(self.timetable, self.patterns, date, self._layover)
         return self._days[date]
+
+    def hops_between(self, start: pd.Timestamp, end: pd.Timestamp) -> int:
+        """How many hops from one stop to the next the timetable has between two moments."""
+        count, seconds = 0, (end - start).total_seconds()
+        first, last = self.slot(start).date(), self.slot(end).date()
+        for days in range(-1, (last - first).days + 1):  # a service day runs on past midnight
+            date = first + datetime.timedelta(days)
+            begins = (day_start(date, self.zone) - self.slot(start)).total_seconds()
+            for trip, leaves in runs_on(self.timetable, date):
+                if -_LONGEST_TRIP < begins + leaves < seconds:
+                    calls = self.patterns.calls(trip)["published"] + begins + leaves
+                    count += int(((calls[:-1] >= 0) & (calls[1:] < seconds)).sum())
+        return count
 
     @cached_property
     def link_platforms(self) -> np.ndarray:

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import InputError, require, some
-from lineshift.tables import Source, open_table, plain_id
+from lineshift.storage import read_json, stored_fields
+from lineshift.tables import Source, Table, open_table, plain_id
 from lineshift.tables.numerals import parse_numbers
 from lineshift.tables.sheets import NoHeaderError, open_sheet
 from optimization.files.pairs import END_ALIASES, distinct_pairs, stop_pairs
@@ -20,21 +21,45 @@ _OTHER_PERIOD = re.compile(
     r"(per |/ ?|\ba )(week)?(day|week|month|year)|daily|weekly|monthly|yearly|annual"
 )
 _MOST_TRIPS = 1e9
-_ALIASES = END_ALIASES | {"demand": ("trips", "passengers")}
+_ALIASES = END_ALIASES | {"demand": ("trips", "passengers"), "hour": ("hour_of_day",)}
+_HOUR = re.compile(r"(\d\d?)(h|h00|(:00){1,2})?(\s*([ap])m)?", re.IGNORECASE)
+_OBSERVED = "observed.json"
+
+ESTIMATED = "Demand is estimated, not measured"  # opens the note on an import's gravity model
 
 
 class Demand(NamedTuple):
-    """The OD pairs that have trips between two different stops, sorted."""
+    """The OD pairs that have trips between two different stops, sorted by hour and pair."""
 
     source: str  # for messages
     pairs: np.ndarray  # rows of (origin, destination) stop numbers
     trips: np.ndarray  # an hour
+    hours: np.ndarray | None = None  # of each row, if the table has them
+
+
+def demand_file(source: str | Path) -> Path:
+    """The file itself, or the demand.csv in a folder of observations."""
+    return Path(source) / "demand.csv" if Path(source).is_dir() else Path(source)
+
+
+def demand_notes(source: Source) -> tuple[str, ...]:
+    """What a folder of observations says of its demand.csv, such as that it holds rides."""
+    if isinstance(source, pd.DataFrame):
+        return tuple(source.attrs.get("notes", ()))
+    path = demand_file(source)
+    if path.name != "demand.csv" or not (about := path.with_name(_OBSERVED)).exists():
+        return ()
+    with stored_fields(about):
+        return tuple(map(str, read_json(about).get("notes", ())))
 
 
 def read_demand(source: Source, index: dict[str, int]) -> Demand:
     """Trips from a list or from a square matrix. `index` gives each stop id's number."""
+    hours = None
+    if not isinstance(source, pd.DataFrame):
+        source = demand_file(source) if Path(source).is_dir() else source
     try:
-        table = open_table(source, "demand", ["from", "to", "demand"], [], _ALIASES)
+        table = open_table(source, "demand", ["from", "to", "demand"], ["hour"], _ALIASES)
     except NoHeaderError:
         if isinstance(source, pd.DataFrame):
             raise
@@ -51,10 +76,15 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
         table.check(
             (trips >= 0) & (trips < _MOST_TRIPS), "demand", "it must be from 0 to a billion"
         )
-        if (again := pd.DataFrame(pairs).duplicated().to_numpy()).any():
-            raise table.error(
-                int(np.argmax(again)), "this OD pair is listed before; add the rows up, or keep one"
+        hours = _hours(table)
+        if (again := pd.DataFrame(pairs).assign(hour=hours).duplicated().to_numpy()).any():
+            cause = (
+                "this OD pair is listed before; add the rows up, or keep one. Rows of different "
+                "hours need a column headed hour"
+                if hours is None
+                else "this OD pair is listed before for the same hour; add the rows up, or keep one"
             )
+            raise table.error(int(np.argmax(again)), cause)
     if (inside := (trips > 1e-9) & (pairs[:, 0] == pairs[:, 1])).any():
         ids = {number: stop for stop, number in index.items()}
         log.warning(
@@ -65,8 +95,43 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
             some(ids[stop] for stop in pairs[inside, 0]),
         )
     wanted = np.flatnonzero((trips > 1e-9) & (pairs[:, 0] != pairs[:, 1]))
-    wanted = wanted[distinct_pairs(pairs[wanted]).first_rows]
-    return Demand(name, pairs[wanted], trips[wanted])
+    if hours is None:
+        wanted = wanted[distinct_pairs(pairs[wanted]).first_rows]
+        return Demand(name, pairs[wanted], trips[wanted])
+    origins, destinations = pairs[wanted].T
+    order = (hours[wanted].astype(np.int64) * len(index) + origins) * len(index) + destinations
+    wanted = wanted[order.argsort(kind="stable")]
+    return Demand(name, pairs[wanted], trips[wanted], hours[wanted])
+
+
+def _hours(table: Table) -> np.ndarray | None:
+    """Each row's hour. A column with one label throughout, such as "peak", names no hours."""
+    if "hour" not in table:
+        return None
+    cells = table.text("hour")
+    hour_of = {cell: _hour(cell) for cell in set(cells)}
+    if list(hour_of.values()) in ([], [-1]):
+        if any(hour_of):
+            log.warning(
+                "%s: hour is %r in every row, which is no hour from 0 to 23, so this demand holds "
+                "all day",
+                table.source,
+                cells[0][:40],
+            )
+        return None
+    hours = np.array([hour_of[cell] for cell in cells], dtype=np.int8)
+    table.check(hours >= 0, "hour", "a whole hour from 0 to 23 is needed, such as 8 or 08:00")
+    return hours
+
+
+def _hour(cell: str) -> int:
+    """8, 08:00, 8h or 8 am as a number, and anything else as -1."""
+    if not (found := _HOUR.fullmatch(plain_id(cell))):
+        return -1
+    hour, half_of_day = int(found[1]), found[5]
+    if half_of_day:
+        return hour % 12 + 12 * (half_of_day.lower() == "p") if 1 <= hour <= 12 else -1
+    return hour if hour < 24 else -1
 
 
 def _read_matrix(path: str | Path, index: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:

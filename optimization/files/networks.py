@@ -12,14 +12,16 @@ from lineshift.resources import bundled
 from lineshift.storage import read_json, stored_fields
 from lineshift.switching import finish_switches
 from lineshift.tables import Source, open_table
-from optimization.files.demand import connected_pairs, read_demand
+from optimization.files.demand import ESTIMATED, connected_pairs, demand_notes, read_demand
 from optimization.files.lines import read_lines
 from optimization.files.links import Times as Times, link_times as link_times, read_links
+from optimization.model.hours import HourlyDemand
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Plan
 
 log = logging.getLogger(__name__)
 
+_OBSERVED_DEMAND = "Demand holds rides"  # opens the note that observed demand brings to an import
 _ALIASES = {
     "id": ("stop_id", "stop", "node"),
     "name": ("stop_name",),
@@ -49,7 +51,10 @@ def is_network(folder: Path) -> bool:
 
 
 def load_network(
-    name: str | Path = "mandl", original: Source | None = None, fleet: int | None = None
+    name: str | Path = "mandl",
+    original: Source | None = None,
+    fleet: int | None = None,
+    demand: Source | None = None,
 ) -> Network:
     """Read a folder of stops, links, demand and lines.
 
@@ -58,6 +63,8 @@ def load_network(
         original: Lines to use instead of the folder's lines.csv: a DataFrame, or a file in the
             working folder or in the network's.
         fleet: The buses to share out, if the lines have no `vehicles` column.
+        demand: To use instead of the folder's demand.csv: a DataFrame, a file, or a folder that
+            `coupling.observe` wrote.
 
     Returns:
         The network, with the dwell and notes of the folder's network.json if it has one.
@@ -78,10 +85,19 @@ def load_network(
         about = read_json(path) if path.exists() else {}
         notes, dwell = tuple(map(str, about.get("notes", ()))), float(about.get("dwell", 1))
     require(0 <= dwell <= 1e4, f"{path}: dwell must be from 0 to 10000 minutes")
-    tables = _file(folder, "stops", "nodes"), _file(folder, "links"), _file(folder, "demand")
     network = build_network(
-        *tables, _file(folder, "lines") if original is None else original, fleet, dwell
+        _file(folder, "stops", "nodes"),
+        _file(folder, "links"),
+        _file(folder, "demand") if demand is None else demand,
+        _file(folder, "lines") if original is None else original,
+        fleet,
+        dwell,
     )
+    if demand is not None or network.hourly:  # then it is not the demand that the import estimated
+        notes = tuple(note for note in notes if not note.startswith(ESTIMATED))
+    if demand is not None:
+        notes = tuple(note for note in notes if not note.startswith(_OBSERVED_DEMAND))
+    notes = tuple(dict.fromkeys([*notes, *network.notes])) if network.notes else notes
     return replace(network, name=folder.resolve().name, notes=notes, folder=folder.resolve())
 
 
@@ -118,13 +134,15 @@ def build_network(
     Args:
         stops: `id`, and optionally `name`, `lat` and `lon` (or `x` and `y`) and `terminal`.
         links: `from`, `to` and `travel_time` in minutes, and optionally `oneway` and `verified`.
-        demand: `from`, `to` and `demand` in trips an hour. A file may be a square matrix instead.
+        demand: `from`, `to` and `demand` in trips an hour, and optionally `hour`, from 0 to 23.
+            A file may be a square matrix instead.
         lines: The original plan, as `read_lines` takes it.
         fleet: The buses to share out, if the lines have no `vehicles` column.
         dwell: Minutes at a stop, which the link times leave out.
 
     Returns:
         The network. OD pairs that the lines cannot serve are left out, with a logged warning.
+        With hours, its `demand` is the mean of those that have riders; see `Network.at_hour`.
 
     Raises:
         InputError: A table is wrong, or the lines can carry none of the demand.
@@ -159,19 +177,28 @@ def build_network(
         dwell=dwell,
     )
     network = replace(network, original=read_lines(network, lines, fleet))
-    source, pairs, trips = read_demand(demand, index)
+    source, pairs, trips, hours = read_demand(demand, index)
     driven = ends[[link for line in network.original for link in network.line_links(line)]]
     served = connected_pairs(driven, len(places), pairs)
     require(served.any(), f"{source}: it has no demand that the lines can carry")
     if not served.all():
+        lost = np.unique(pairs[~served], axis=0)
         log.warning(
-            "%s: %d OD pairs (%g trips) cannot be served by the original plan and are left out: %s",
+            "%s: %d OD pairs (%g trips%s) cannot be served by the original plan and are left out: "
+            "%s",
             source,
-            (~served).sum(),
+            len(lost),
             trips[~served].sum(),
-            some(f"{places[a].id} to {places[b].id}" for a, b in pairs[~served].tolist()),
+            "" if hours is None else " in all hours together",
+            some(f"{places[a].id} to {places[b].id}" for a, b in lost.tolist()),
         )
-    return replace(network, pairs=pairs[served], demand=trips[served])
+    notes = demand_notes(demand)
+    if hours is None:
+        return replace(network, pairs=pairs[served], demand=trips[served], notes=notes)
+    hourly = HourlyDemand(hours[served], pairs[served], trips[served])
+    pairs, trips = hourly.at(None)
+    notes = (*notes, hourly.note(None))
+    return replace(network, pairs=pairs, demand=trips, notes=notes, hourly=hourly)
 
 
 def _read_stops(source: Source) -> tuple[tuple[Stop, ...], bool]:

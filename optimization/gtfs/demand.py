@@ -16,12 +16,19 @@ _DESTINATIONS = 100  # kept for each origin, on a network with more stops than t
 
 
 def table_demand(path: str, stations: Stations) -> pd.DataFrame:
-    """An OD table keyed by the feed's ids of platforms or stations, added up by merged stop."""
-    known = {plain_id(key): stop for key, stop in stations.stop_of.items()}
-    _, pairs, trips = read_demand(path, {key: number for number, key in enumerate(known)})
+    """An OD table keyed by the feed's ids of platforms or stations, added up by merged stop.
+
+    Each hour keeps its own rows.
+    """
+    known = {stop: stop for stop in stations.stops}  # as observed demand names them
+    known |= {plain_id(key): stop for key, stop in stations.stop_of.items()}
+    _, pairs, trips, hours = read_demand(path, {key: number for number, key in enumerate(known)})
     ends = np.array(list(known.values()), dtype=object)[pairs]
     frame = pd.DataFrame({"from": ends[:, 0], "to": ends[:, 1], "demand": trips})
-    return frame.groupby(["from", "to"], as_index=False)["demand"].sum()
+    if hours is None:
+        return frame.groupby(["from", "to"], as_index=False)["demand"].sum()
+    by_hour = frame.assign(hour=hours).groupby(["hour", "from", "to"], as_index=False).sum()
+    return by_hour[["from", "to", "demand", "hour"]]
 
 
 def gravity_demand(stops: list[Stop], calls: np.ndarray) -> pd.DataFrame:

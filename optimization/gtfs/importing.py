@@ -12,7 +12,7 @@ import pandas as pd
 from lineshift import limits
 from lineshift.errors import require
 from lineshift.tables import write_table
-from optimization.files.demand import connected_pairs
+from optimization.files.demand import ESTIMATED, connected_pairs, demand_notes
 from optimization.files.lines import write_lines
 from optimization.gtfs import demand as demands
 from optimization.gtfs.account import about_lines, about_stops, not_imported
@@ -192,10 +192,12 @@ def _demand(
         if not carried.all():
             lost = demand["demand"][~carried].sum()
             account.append(f"Left out {lost:g} trips of the OD table, whose stops no line links.")
-        return demand[carried], [], account
+        if "hour" in demand:
+            account.append(f"The demand has {demand['hour'][carried].nunique()} hours with riders.")
+        return demand[carried], list(demand_notes(settings.demand)), account
     trips = settings.trips or _TRIPS_PER_BUS * plan.vehicles
     note = (
-        f"Demand is estimated, not measured: a gravity model shares {trips:g} trips an hour "
+        f"{ESTIMATED}: a gravity model shares {trips:g} trips an hour "
         "by the buses that call at both ends, falling with distance as "
         f"exp(-km / {demands.DECAY_KM:g})."
     )

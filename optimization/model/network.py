@@ -1,5 +1,6 @@
 """Stops, links, demand and the original plan."""
 
+import copy
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,16 +8,21 @@ from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from lineshift.arrays import copying
 from lineshift.errors import InputError, require
+from optimization.model.hours import EACH_SLOT_NOTE, HourlyDemand
 from optimization.model.plan import Hop, Line, Plan
 
 if TYPE_CHECKING:
     import networkx
+
+# Not on the networks themselves, which would then take all their hours to every worker.
+_at_hours: "WeakKeyDictionary[Network, dict[int | None, Network]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,10 @@ class Network:
         name: The name of the folder that it was read from.
         notes: Caveats that every result repeats.
         folder: Where it was read from. An imported network's feed is there.
+        hourly: Every hour's demand, or None if it is the same all day. Slots take theirs from
+            here, so set it to None when you replace `demand`.
+        hour: The one that `pairs` and `demand` are of. With None they are the mean of the hours
+            that have riders.
 
     Example:
         >>> from optimization import load_network
@@ -88,6 +98,56 @@ class Network:
     name: str = "network"
     notes: tuple[str, ...] = ()
     folder: Path | None = None
+    hourly: HourlyDemand | None = None
+    hour: int | None = None
+
+    def at_hour(self, hour: int | None) -> "Network":
+        """The same network with the demand of one hour, or itself if its demand has no hours.
+
+        Args:
+            hour: From 0 to 23 on the local clock, or None for the mean of those with riders.
+
+        Returns:
+            A network whose notes say which demand it has. In an hour without riders it has no
+            `pairs`, and no plan can be scored on it.
+
+        Raises:
+            InputError: There is no such hour.
+
+        Example:
+            >>> from optimization import load_network
+            >>> trips = pd.DataFrame({"from": 1, "to": 2, "demand": [90, 30], "hour": [8, 12]})
+            >>> network = load_network("mandl", demand=trips)
+            >>> network.at_hour(8).demand.tolist(), network.demand.tolist()
+            ([90.0], [60.0])
+        """
+        require(hour is None or hour in range(24), f"hour={hour}: it must be from 0 to 23")
+        if self.hourly is None or hour == self.hour:
+            return self
+        hour = None if hour is None else int(hour)
+        made = _at_hours.setdefault(self, {})
+        if hour not in made:
+            pairs, demand = self.hourly.at(hour)
+            notes = (*self._notes_of_any_hour, self.hourly.note(hour))
+            other = copy.copy(self)  # unlike `replace`, this keeps the indexes of stops and links
+            vars(other).update(pairs=pairs, demand=demand, notes=notes, hour=hour)
+            made[hour] = other
+        return made[hour]
+
+    @property
+    def has_riders(self) -> bool:
+        """False only in an hour that the demand has no row for."""
+        return len(self.demand) > 0
+
+    @property
+    def slot_notes(self) -> tuple[str, ...]:
+        """The notes for a run of slots, each of which has its own hour's demand."""
+        return (*self._notes_of_any_hour, EACH_SLOT_NOTE) if self.hourly else self.notes
+
+    @property
+    def _notes_of_any_hour(self) -> tuple[str, ...]:
+        own = self.hourly and self.hourly.note(self.hour)
+        return tuple(note for note in self.notes if note != own)
 
     @cached_property
     def index(self) -> dict[str, int]:

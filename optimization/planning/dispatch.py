@@ -42,7 +42,8 @@ def dispatch_buses(
     """Search for changes to the trips that leave in one hour, and rehearse them with fresh riders.
 
     The budget covers the search and the rehearsals, but not reading the feed or compiling. Ctrl-C
-    returns the best so far.
+    returns the best so far. With demand by hour, that of the hour in which the slot starts holds
+    through the whole rehearsal; if it has no riders, only what a closure forces is proposed.
 
     Args:
         operations: An imported network, or its `Operations` if the feed is read already.

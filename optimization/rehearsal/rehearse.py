@@ -87,7 +87,7 @@ def rehearse(
     starts: int = _STARTS,
 ) -> Figures:
     """The orders against doing nothing, as the mean over the drivers' link times."""
-    network = drivers[0].hour.operations.network
+    network = drivers[0].hour.network
     totals = np.zeros(6)
     usual_seconds = extra_seconds = slot_seconds = without_a_trip = 0.0
     for driver in drivers:

@@ -41,7 +41,7 @@ class Trial:
         rng: np.random.Generator,
         searching: bool = False,
     ) -> None:
-        network = driver.hour.operations.network
+        network = driver.hour.network
         self.driver = driver
         self._searching = searching
         self._redrawn = 0

@@ -40,6 +40,7 @@ class View:
         realized: The plan's metrics under the link times that came, if they are known.
         action: What the reader is asked to do.
         verdict: The kind of choice. The reason for an `IMPROVED` plan is not shown.
+        hour: Whose demand the figures are for, if not the network's own.
 
     Example:
         >>> from optimization import load_network
@@ -57,6 +58,7 @@ class View:
     realized: Metrics | None = None
     action: str = ""
     verdict: Verdict | None = None
+    hour: int | None = None
 
 
 def render_page(
@@ -127,6 +129,8 @@ def _line(network: Network, line: Line) -> dict[str, Any]:
 
 
 def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
+    if view.hour is not None and network.at_hour(view.hour).has_riders:
+        network = network.at_hour(view.hour)
     evaluator = Evaluator(network, view.times, settings.service)
     changes, expected = line_changes(evaluator, view.plan), evaluator.compare(view.plan)
     plans = {}

@@ -11,6 +11,7 @@ from lineshift.errors import require, require_choice
 from optimization.files.lines import check_line
 from optimization.files.networks import Times, link_times
 from optimization.kernels.lanes import LANES
+from optimization.model.hours import no_riders
 from optimization.model.network import Network
 from optimization.model.plan import Plan, ScoredPlan
 from optimization.model.settings import Service
@@ -87,6 +88,7 @@ class Evaluator:
         service: Service | None = None,
         riders: RiderModel | None = None,
     ) -> None:
+        require(network.has_riders, f"{no_riders(network.hour)}, so no plan can be scored on it")
         self.network = network
         self.times = link_times(network, times)
         self.service = service or Service()
