@@ -21,8 +21,8 @@ EVALUATIONS = 5_000
 VARIANTS = {
     "the defaults": {},
     "seeded with the line plan": {"seeded": True},
+    "`max_changes=10`": {"limits": DispatchSettings(max_changes=10)},
     "`max_much_later=0.02`": {"limits": DispatchSettings(max_much_later=0.02)},
-    "`forecast_error=0.1`": {"limits": DispatchSettings(forecast_error=0.1)},
     "duties with 5 minutes of layover": {"layover": 5},
 }
 
