@@ -5,6 +5,8 @@ Examples:
   python -m coupling.study study=city network=my-city seeds=5
   python -m coupling.study study=backtest traffic.model=model traffic.readings=week.csv \\
     traffic.sensors=pairs.csv
+  python -m coupling.study study=backtest network=my-city traffic.model=model \\
+    traffic.readings=observed study.visits=stop_visits
   python -m coupling.study study=mandl cluster=tcp://127.0.0.1:8786
 
 study is mandl, frequency, city, algorithms, forecast_value or backtest.

@@ -8,6 +8,7 @@ from optimization.announcing.files import (
     ANNOUNCEMENT_FILES as ANNOUNCEMENT_FILES,
     write_announcement as write_announcement,
 )
+from optimization.duties.hour import timetable_key as timetable_key
 from optimization.duties.operations import Operations, has_timetable as has_timetable
 from optimization.files.lines import read_lines, write_lines
 from optimization.files.links import link_times

@@ -12,14 +12,17 @@ from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
+from coupling.studies.timetable.backtest import backtest_timetable
+from coupling.studies.timetable.halves import bus_slots
+from coupling.studies.timetable.slots import sensor_slots
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.reading import read_for
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.source import SLOT, NoForecastError
-from forecasting import load_model
+from forecasting import is_bus_model, load_model
 from lineshift.errors import InputError, require
 from lineshift.tables.timestamps import in_zone
-from optimization import Evaluator, Network, network_folder
+from optimization import Evaluator, Network, has_timetable, network_folder, no_riders
 
 log = logging.getLogger(__name__)
 
@@ -38,10 +41,31 @@ class Hour:
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
-    """Make one static plan for each seed, then redesign every hour on each kind of forecast."""
-    network = settings.load()
+    """Backtest changes to trips on a network with a timetable, and line plans on any other."""
+    network, options = settings.load(), settings.traffic
+    if options.model and is_bus_model(options.model):
+        return backtest_timetable(settings, runner, network, *bus_slots(settings, network))
+    require(
+        not (settings.study.visits or settings.study.positions),
+        "study.visits and study.positions need a traffic.model that was trained with dataset=buses",
+    )
+    if not has_timetable(network):
+        return _backtest_lines(settings, runner, network)
+    if runner.holds_line_plans:
+        log.warning(
+            "%s holds a backtest of line plans; for trips, choose another out", settings.out
+        )
+        return _backtest_lines(settings, runner, network)
     traffic, note = _traffic(settings, network)
-    hours, usual = _hours(traffic), _training_times(traffic)
+    slots = sensor_slots(traffic, network, settings.study.hours)
+    notes = [f"{traffic.note} {note}".strip(), "Foresight is scored on the times that it knew."]
+    return backtest_timetable(settings, runner, network, slots, notes)
+
+
+def _backtest_lines(settings: StudySettings, runner: Runner, network: Network) -> Findings:
+    """Make one static plan for each seed, then redesign every hour on each kind of forecast."""
+    traffic, note = _traffic(settings, network)
+    hours, usual = _hours(traffic, network), _training_times(traffic)
     methods = {seed: settings.other(seed, settings.search) for seed in settings.seed_list}
     jobs = []
     for seed, method in methods.items():
@@ -65,6 +89,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     # serves every tolerance.
     jobs = []
     for hour in hours:
+        of_hour = network.at_hour(hour.slot.hour)
         for seed, plan in statics.items():
             for source, times in hour.forecasts.items():
                 key = {
@@ -73,11 +98,12 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
                     "slot": hour.slot.isoformat(),
                     "part": hour.part,
                 }
-                jobs.append(Job(key, network, times, hour.realized, methods[seed], start=(plan,)))
+                jobs.append(Job(key, of_hour, times, hour.realized, methods[seed], start=(plan,)))
     runs = runner.run(jobs)
     by_slot = {hour.slot.isoformat(): hour for hour in hours}
     evaluators = {
-        slot: Evaluator(network, hour.realized, settings.service) for slot, hour in by_slot.items()
+        slot: Evaluator(network.at_hour(hour.slot.hour), hour.realized, settings.service)
+        for slot, hour in by_slot.items()
     }
     static_saving = {
         (slot, seed): evaluator.compare(plan).passenger_hours_saved
@@ -89,7 +115,8 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     ]
     runs["static_hours_saved"] = [static_saving[run.slot, run.seed] for run in runs.itertuples()]
     runs["original_hours"] = [
-        (evaluators[slot].unchanged * network.demand).sum() / 60 for slot in runs["slot"]
+        (evaluators[slot].unchanged * evaluators[slot].network.demand).sum() / 60
+        for slot in runs["slot"]
     ]
     runner.add_columns(runs, "deviation", "static_hours_saved", "original_hours")
     return backtest_findings(runs, network, settings.study, f"{traffic.note} {note}")
@@ -117,7 +144,7 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
     return MeasuredTraffic(forecaster, readings, pairing, options), note
 
 
-def _hours(traffic: MeasuredTraffic) -> list[Hour]:
+def _hours(traffic: MeasuredTraffic, network: Network) -> list[Hour]:
     forecaster, readings = traffic.forecaster, traffic.readings
     end = in_zone(pd.Timestamp(forecaster.provenance.validation_end), readings.start.tz)
     validation = [
@@ -131,6 +158,9 @@ def _hours(traffic: MeasuredTraffic) -> list[Hour]:
         ("test", traffic.slots()),
     ):
         for slot in slots:
+            if not network.at_hour(slot.hour).has_riders:
+                log.info("%s is left out: %s", slot, no_riders(slot.hour))
+                continue
             try:
                 last = traffic.latest(slot).values[-1:]
                 model = traffic.forecast(slot)

@@ -87,7 +87,7 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
         note.strip(),
         "Savings are percentages of the original's passenger time, "
         "with 95% block-bootstrap intervals over the hours.",
-        *network.notes,
+        *network.slot_notes,
     )
     rows: list[dict[str, object]] = [
         {

@@ -115,6 +115,23 @@ def ratio_interval(top: np.ndarray, bottom: np.ndarray, block: int = 1) -> Estim
     return Estimate(value, low, high)
 
 
+def crossed_interval(values: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Estimate:
+    """The mean of values that are alike within a row, such as a day, and within a column.
+
+    Rows and columns are resampled independently of each other: the pigeonhole bootstrap.
+    """
+    if len(values) < 2:
+        return Estimate(*values)
+    rng, weights = np.random.default_rng(0), np.ones((_RESAMPLES, len(values)))
+    for labels in (rows, columns):
+        kinds, kind_of = np.unique(labels, return_inverse=True)
+        evenly = np.full(len(kinds), 1 / len(kinds))
+        weights *= rng.multinomial(len(kinds), evenly, _RESAMPLES)[:, kind_of]
+    weights = weights[weights.any(axis=1)]
+    low, high = np.quantile(weights @ values / weights.sum(axis=1), [0.025, 0.975])
+    return Estimate(values.mean(), low, high)
+
+
 def percent_interval(estimate: Estimate, digits: int = 1) -> str:
     """A share as a table cell in percent, such as "4.2 (3.1 to 5.0)"."""
     if not np.isfinite(estimate.value):

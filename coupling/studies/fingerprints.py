@@ -6,17 +6,22 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from coupling.studies.jobs import Job
+from coupling.studies.jobs import AnyJob, Job
+from coupling.studies.timetable.job import DispatchJob
 from optimization import Evaluator, ScoredPlan
 
 
-def fingerprints(job: Job) -> dict[str, str]:
+def fingerprints(job: AnyJob) -> dict[str, str]:
     """The keys that go into the job's entry. The first release wrote only `inputs`."""
+    if isinstance(job, DispatchJob):
+        return {"inputs": job.fingerprint()}
     return {"inputs": _inputs(job), "context": _context(job)}
 
 
-def made_from(entry: Mapping[str, Any], job: Job) -> bool:
+def made_from(entry: Mapping[str, Any], job: AnyJob) -> bool:
     """Whether the journal's entry came from the inputs that the job has now."""
+    if isinstance(job, DispatchJob):
+        return entry["inputs"] == job.fingerprint()
     if entry["inputs"] != _inputs(job):
         return False
     if "context" in entry:

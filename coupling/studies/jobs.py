@@ -1,10 +1,11 @@
-"""One run of a study. A job carries all its inputs, so that a worker needs no files."""
+"""One run of a study. A search for lines carries all its inputs, so its worker needs no files."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from coupling.studies.timetable.job import DispatchJob
 from optimization import Evaluator, Network, Plan, Settings, redesign_lines
 
 
@@ -38,8 +39,13 @@ class Job:
         }
 
 
-def perform(job: Job) -> dict[str, Any]:
+AnyJob = Job | DispatchJob
+
+
+def perform(job: AnyJob) -> dict[str, Any]:
     """Plan on the predicted times, and score on the realized ones."""
+    if isinstance(job, DispatchJob):
+        return job.perform()
     result = redesign_lines(job.network, job.predicted, job.settings, job.start)
     if result.interrupted:
         raise KeyboardInterrupt  # half a run must not pass for a whole one

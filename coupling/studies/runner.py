@@ -13,7 +13,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from coupling.studies.fingerprints import fingerprints, made_from
-from coupling.studies.jobs import Job
+from coupling.studies.jobs import AnyJob
 from coupling.studies.settings import StudySettings
 from coupling.studies.workers import run_locally, run_on_cluster
 from lineshift.config import flattened
@@ -65,8 +65,17 @@ class Runner:
         with stored_fields(self.journal):
             return {_name(entry["key"]): entry for entry in entries}
 
-    def run(self, jobs: Sequence[Job]) -> pd.DataFrame:
-        """A row for each job that succeeded, now or before, with `plan` and `front` as objects."""
+    @property
+    def holds_line_plans(self) -> bool:
+        """Whether the journal has a search for lines in it."""
+        return any("plan" in entry for entry in self._done.values())
+
+    def run(self, jobs: Sequence[AnyJob]) -> pd.DataFrame:
+        """The rows of the jobs that succeeded, now or before.
+
+        A search for lines has one, with `plan` and `front` as objects. A dispatch has one for each
+        of its rehearsals.
+        """
         for job in jobs:
             if (entry := self._done.get(_name(job.key))) and not made_from(entry, job):
                 raise InputError(
@@ -80,14 +89,13 @@ class Runner:
         finished = {}
         for job in jobs:
             entry = self._done.get(_name(job.key), {})
-            self.rows.append(
-                job.describe()
-                | entry.get("figures", {})
-                | {"error": errors.get(_name(job.key), "")}
-            )
-            if entry:
+            error, objects = errors.get(_name(job.key), ""), {}
+            if "plan" in entry:
                 objects = {"plan": Plan.from_json(entry["plan"]), "front": entry.get("front")}
-                finished[len(self.rows) - 1] = self.rows[-1] | objects
+            for figures in entry.get("rows") or [entry.get("figures", {})]:
+                self.rows.append(job.describe() | figures | {"error": error})
+                if entry:
+                    finished[len(self.rows) - 1] = self.rows[-1] | objects
         self._write_results()
         require(finished, f"every run failed; the first with {next(iter(errors.values()), '')}")
         return pd.DataFrame(finished.values(), index=list(finished))
@@ -107,7 +115,7 @@ class Runner:
                 ([row.get(name) for name in columns] for row in self.rows),
             )
 
-    def _perform(self, jobs: list[Job]) -> dict[str, str]:
+    def _perform(self, jobs: list[AnyJob]) -> dict[str, str]:
         settings, errors = self.settings, {}
         write_json(self.folder / "study.json", {"settings": self._signature})
         workers = min(settings.threads or cores(), len(jobs))

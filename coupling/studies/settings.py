@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from coupling.observed.settings import ObserveSettings
 from coupling.traffic.source import TrafficSettings
 from lineshift.errors import require
 from optimization import Budget, NetworkOptions, Search, Select, Settings
@@ -22,6 +23,11 @@ class Study:
         evaluations: The budget of each run but those of the default method, which has its own.
         tolerance: Rule 1's tolerance in the backtest's main tables, as a share.
         tolerances: Those among which the backtest recommends one.
+        hours: The hours of the clock that the backtest of a timetable plays on each test day.
+        dispatch_evaluations: The budget of each of its dispatches.
+        visits: The stop visits behind a bus model's readings. The backtest splits the buses of
+            the test days in two, to plan on one half and score on the other.
+        positions: Vehicle positions, in place of `visits`.
 
     Raises:
         InputError: A list is empty, or a value is out of range.
@@ -39,6 +45,10 @@ class Study:
     evaluations: int = 12_000
     tolerance: float = 0.1
     tolerances: tuple[float, ...] = (0, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5)
+    hours: tuple[int, ...] = (8, 12, 17)
+    dispatch_evaluations: int = 5000
+    visits: str | None = None
+    positions: str | None = None
 
     def __post_init__(self) -> None:
         for name, most in (("cvs", 5), ("alphas", 4), ("thresholds", 100), ("tolerances", 100)):
@@ -54,6 +64,14 @@ class Study:
         require(
             self.evaluations > 0 and self.tolerance >= 0,
             "study.evaluations and study.tolerance must be positive",
+        )
+        require(
+            self.hours and set(self.hours) <= set(range(24)),
+            "study.hours must list hours of the clock, from 0 to 23",
+        )
+        require(self.dispatch_evaluations > 0, "study.dispatch_evaluations must be positive")
+        require(
+            not (self.visits and self.positions), "give study.visits or study.positions, not both"
         )
 
 
@@ -72,6 +90,7 @@ class StudySettings(NetworkOptions):
         seeds: How many seeds to run, counting up from `seed`.
         cluster: The address of a Dask scheduler; by default this machine does the runs.
         out: The folder for the results and the journal.
+        observe: How the backtest reads `study.visits` or `study.positions`.
 
     Raises:
         InputError: A value is out of range.
@@ -86,6 +105,7 @@ class StudySettings(NetworkOptions):
     seeds: int = 30
     cluster: str | None = None
     out: str = "outputs/study"
+    observe: ObserveSettings = field(default_factory=ObserveSettings)
 
     def __post_init__(self) -> None:
         super().__post_init__()

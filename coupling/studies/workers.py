@@ -6,14 +6,14 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from itertools import islice
 from typing import Any
 
-from coupling.studies.jobs import Job, perform
+from coupling.studies.jobs import AnyJob, perform
 from lineshift.errors import InputError
 from lineshift.processes import SPAWN, serve_parent
 
-Finished = tuple[Job, dict[str, Any]]  # a job with its outcome, or with {"error": cause}
+Finished = tuple[AnyJob, dict[str, Any]]  # a job with its outcome, or with {"error": cause}
 
 
-def attempt(job: Job) -> dict[str, Any]:
+def attempt(job: AnyJob) -> dict[str, Any]:
     """The job's outcome, or {"error": cause} in place of an exception."""
     try:
         return perform(job)
@@ -21,7 +21,7 @@ def attempt(job: Job) -> dict[str, Any]:
         return {"error": f"{type(error).__name__}: {error}"}
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Finished]:
+def run_locally(jobs: Sequence[AnyJob], workers: int) -> Iterator[Finished]:
     """Yield jobs as they finish, from `workers` processes, or from this one if that is 1."""
     if workers == 1:
         for job in jobs:
@@ -29,18 +29,18 @@ def run_locally(jobs: Sequence[Job], workers: int) -> Iterator[Finished]:
         return
     waiting = deque(jobs)
     while waiting:
-        lost: list[Job] = []
+        lost: list[AnyJob] = []
         yield from _in_pool(waiting, workers, lost)
         # A process that dies takes the pool with it. Each job that was running then runs alone.
         for job in lost:
-            again: list[Job] = []
+            again: list[AnyJob] = []
             yield from _in_pool(deque([job]), 1, again)
             yield from ((job, {"error": "its process died twice"}) for job in again)
 
 
-def _in_pool(waiting: deque[Job], workers: int, lost: list[Job]) -> Iterator[Finished]:
+def _in_pool(waiting: deque[AnyJob], workers: int, lost: list[AnyJob]) -> Iterator[Finished]:
     pool = ProcessPoolExecutor(workers, SPAWN, serve_parent)
-    running: dict[Future[dict[str, Any]], Job] = {}
+    running: dict[Future[dict[str, Any]], AnyJob] = {}
     try:
         while waiting or running:
             while waiting and len(running) <= workers:
@@ -57,7 +57,7 @@ def _in_pool(waiting: deque[Job], workers: int, lost: list[Job]) -> Iterator[Fin
         pool.shutdown(cancel_futures=True)
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Finished]:
+def run_on_cluster(jobs: Sequence[AnyJob], address: str) -> Iterator[Finished]:
     """Dask runs a job again elsewhere when its worker dies."""
     try:
         import distributed
@@ -68,7 +68,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Iterator[Finished]:
     except (OSError, ValueError) as error:
         raise InputError(f"cluster={address}: cannot connect ({error})") from error
     with client:
-        waiting, running, finished = iter(jobs), dict[Any, Job](), distributed.as_completed()
+        waiting, running, finished = iter(jobs), dict[Any, AnyJob](), distributed.as_completed()
 
         def top_up() -> None:
             room = 2 * sum(client.nthreads().values()) + 2 - len(running)

@@ -1,7 +1,7 @@
 """One slot: every bus with its trips before, in and after it."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -179,6 +179,15 @@ def _last_starts(day: Day) -> dict[tuple[str, str], int]:
             key = trip.route, trip.direction or trip.platforms[0]
             starts[key] = max(starts.get(key, start), start)
     return starts
+
+
+def timetable_key(operations: Operations, slot: pd.Timestamp) -> Hashable:
+    """Equal for slots with the same trips at the same times round them, whatever their dates."""
+    services = operations.timetable.calendar.services
+    return tuple(
+        (begins, frozenset(services(datetime.date.fromisoformat(date))))
+        for date, begins in Hour(operations, slot).day_starts.items()
+    )
 
 
 def _split(name: str, date: str, duty: list[Trip]) -> Bus:
