@@ -14,6 +14,12 @@ columns:              # headings of the stop visits, where they are not TIDES's
   boardings: null     # boarding_1
   alightings: null    # alighting_1
   vehicle: null       # vehicle_id
+  time: null          # event_timestamp; this and the rest are of vehicle locations
+  latitude: null      # latitude
+  longitude: null     # longitude
+  scheduled: null     # trip_id_scheduled
+  route: null         # route_id
+  direction: null     # direction_id
 timezone: null        # of times that name none; default: the feed's
 dayfirst: null        # true if 01/02/2024 is in February
 max_kmh: 130.0        # a faster hop is dropped

@@ -83,7 +83,12 @@ class Reading:
 
             since, until = self.period.moments(self.ground.zone)
             for frame in position_visits(
-                self.ground.operations, Path(self.source), self.positions_account, since, until
+                self.ground.operations,
+                Path(self.source),
+                self.positions_account,
+                since,
+                until,
+                self._settings,
             ):
                 if len(frame):
                     yield frame_batch(self.source, frame, VisitColumns())

@@ -29,6 +29,13 @@ class VisitColumns:
         boardings: For `boarding_1`.
         alightings: For `alighting_1`.
         vehicle: For `vehicle_id`.
+        time: For `event_timestamp`. This and the rest are of vehicle locations, which take `date`,
+            `trip` and `vehicle` too.
+        latitude: For `latitude`.
+        longitude: For `longitude`.
+        scheduled: For `trip_id_scheduled`.
+        route: For `route_id`.
+        direction: For `direction_id`.
 
     Example:
         >>> ObserveSettings(columns=VisitColumns(trip="run", boardings="ons")).columns.trip
@@ -44,6 +51,12 @@ class VisitColumns:
     boardings: str | None = None
     alightings: str | None = None
     vehicle: str | None = None
+    time: str | None = None
+    latitude: str | None = None
+    longitude: str | None = None
+    scheduled: str | None = None
+    route: str | None = None
+    direction: str | None = None
 
 
 @dataclass(frozen=True)
