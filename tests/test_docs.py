@@ -16,6 +16,7 @@ import pytest
 from lineshift.config import compose, flattened
 from lineshift.resources import bundled
 from tests.conftest import ROOT
+from tests.bus_city import write_records
 from tests.feeds import write_feed
 from tests.visits import town_visits
 
@@ -73,6 +74,7 @@ def users_files(command, tmp_path, trained):
     (tmp_path / "forecast-times.csv").write_text("from,to,travel_time\nB1,C1,40\n")
     (tmp_path / "rush-hour.csv").write_text("from,to,travel_time\n6,8,20\n")
     write_feed(tmp_path / "gtfs.zip")
+    write_records(tmp_path / "gtfs.zip", "Europe/Helsinki", "2024-10-25", tmp_path)
     town_visits().to_csv(tmp_path / "stop_visits.csv", index=False)
 
 

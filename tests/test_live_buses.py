@@ -97,10 +97,11 @@ def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, comm
 
     command("coupling.approve", "out=live", f"now={TODAY} 07:30", "changes=[1]")
     assert hours_changed("live/current/gtfs.zip") == {8}
-    write_positions("realtime", city.today, "UTC", f"{TODAY} 07:01", f"{TODAY} 09:00")
+    write_positions("realtime", city.today, "UTC", f"{TODAY} 07:50", f"{TODAY} 09:00")
     live("09:02", "trigger.tolerance=9", "out=live")
     settled = load_decisions("live")[0]
-    assert settled.approval == "approved" and settled.dispatch.realized.saved > 0
+    assert settled.approval == "approved" and settled.dispatch.left_out
+    assert settled.dispatch.realized.saved not in (0, settled.dispatch.figures.saved)
 
 
 def test_what_is_reported_after_the_moment_of_decision_changes_nothing(city, live):

@@ -110,7 +110,7 @@ class BusTraffic:
         """The hours with a bus, from the model's first test day on. None is an `InputError`."""
         readings, first = self.readings, pd.Timestamp(self.forecaster.test_days[0])
         later = readings.since(first)
-        steps = map(later.time, np.flatnonzero(np.diff(later.starts, prepend=-1)))
+        steps = map(later.time, np.flatnonzero(np.diff(later.starts, prepend=-1)).tolist())
         slots = list(dict.fromkeys(step - pd.Timedelta(minutes=step.minute) for step in steps))
         require(
             slots,
