@@ -89,7 +89,8 @@ def test_the_documented_commands_and_examples_run(page, command, users_files):
     ]
     for _, _, module, *arguments in (words for words in lines if words[:2] == ["python", "-m"]):
         live = LIVE if "traffic=live" in arguments else []
-        assert command(module, *arguments, *BRIEFLY.get(module, []), *live).out
+        briefly = ["model.trees=5"] if "dataset=buses" in arguments else BRIEFLY.get(module, [])
+        assert command(module, *arguments, *briefly, *live).out
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
