@@ -20,6 +20,7 @@ _DRAWS = 16  # of a slot's errors; one dispatch uses 12
 _FEWEST_HOPS = 10  # with fewer in the timetable, silence may be a single late bus
 # A link that the model lacks errs as one of this share of the links, the least certain.
 _WIDEST = 0.05
+_MOST_ERROR = 8  # times; a draw applies to every bus on the link for hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,9 @@ class BusTraffic:
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
         """Link times in minutes, from the steps that had ended an hour before the slot.
 
+        They are the model's means, as the usual times are. Its medians would add up to trips that
+        are too quick.
+
         Raises:
             NoForecastError: No bus was seen anywhere for `max_age_minutes` before then, while the
                 timetable ran some.
@@ -137,7 +141,7 @@ class BusTraffic:
                 f"the readings are stale: no bus was seen anywhere in the {limit:g} minutes before "
                 f"{moment}, when buses should have run, and {last}"
             )
-        return self._by_link(self.forecaster.slot_times(known, slot).minutes)
+        return self._by_link(self.forecaster.slot_times(known, slot).mean)
 
     def _has_service(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
         """Without a timetable, buses are taken to run at all hours."""
@@ -158,6 +162,9 @@ class BusTraffic:
         """
         rng = np.random.default_rng([seed, abs(int(slot.timestamp()))])
         factors, columns = self.forecaster.draw_errors(slot, _DRAWS, rng), self._columns.copy()
+        expected = self.forecaster.slot_times(self.readings.known_at(slot - NOTICE), slot)
+        factors = factors * np.nan_to_num(expected.minutes / expected.mean, nan=1)
+        factors = factors.clip(1 / _MOST_ERROR, _MOST_ERROR)
         if (unseen := columns < 0).any():
             by_width = np.log(factors).std(axis=0).argsort()
             widest = by_width[int((1 - _WIDEST) * len(by_width)) :]
