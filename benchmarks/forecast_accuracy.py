@@ -1,4 +1,4 @@
-"""Each model's test MAE on METR-LA's first week.
+"""Each model's test MAE on METR-LA's first week, with a horizon of 60 minutes.
 
 Models go to outputs/accuracy, where a finished one is reused.
 """
@@ -13,6 +13,8 @@ MODELS = {
     "dcrnn": ["model=dcrnn"],
     "dcrnn_single": ["model=dcrnn", "model.members=1"],
     "dcrnn_single_no_graph": ["model=dcrnn", "model.members=1", "model.hops=0"],
+    "boosted": ["model=boosted"],
+    "blend": ["model=blend", "model.members=1"],
     "mtgnn": ["model=mtgnn"],
     "pgt_dcrnn": ["model=pgt_dcrnn"],
 }
@@ -29,9 +31,8 @@ if __name__ == "__main__":
     for name, overrides in MODELS.items():
         out = Path("outputs/accuracy") / name
         if not (out / "metrics.json").exists():
-            train.main(
-                ["dataset=metrla", f"dataset.path={real('metr-la-week')}", f"out={out}", *overrides]
-            )
+            data = ["dataset=metrla", f"dataset.path={real('metr-la-week')}"]
+            train.main([*data, "model.horizon_minutes=60", f"out={out}", *overrides])
         results[name] = read_json(out / "metrics.json")
     header("Model", *(f"{minutes} min" for minutes in HORIZONS), "Validation MAE", "Training, min")
     for name, metrics in results.items():
@@ -39,7 +40,7 @@ if __name__ == "__main__":
         row(
             name,
             *cells(metrics["test"]),
-            f"{min(training['validation_mae']):.3f}",
+            "" if name == "blend" else f"{min(training['validation_mae']):.3f}",
             f"{training['minutes']:.1f}",
         )
     for name, errors in results["dcrnn"]["baselines"].items():

@@ -1,6 +1,6 @@
 """Readings -> a trained model -> speed forecasts and residuals.
 
-Torch loads only when a model is trained or run.
+Torch loads only when a network is trained or run.
 """
 
 from forecasting.buses.files import load_bus_readings

@@ -7,8 +7,8 @@ Examples:
   python -m forecasting.train dataset=table dataset.path=speeds.csv dataset.coordinates=sensors.csv
   python -m forecasting.train dataset=buses dataset.path=outputs/observed dataset.test_days=4
 
-dataset is demo, metrla, qtraffic, table or buses; model is dcrnn, boosted, dcrnn_published, mtgnn
-or pgt_dcrnn. With dataset=buses the default is boosted, and there is no residuals.npz.
+dataset is demo, metrla, qtraffic, table or buses; model is dcrnn, boosted, blend, dcrnn_published,
+mtgnn or pgt_dcrnn. With dataset=buses the default is boosted, and there is no residuals.npz.
 Add a choice to --help to see its options. Ctrl-C and SIGTERM keep the best model so far.
 A stopped or killed run of a network on road sensors resumes when it is given the same out.
 """

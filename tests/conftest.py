@@ -58,9 +58,8 @@ def trained(tmp_path_factory):
 
     folder = tmp_path_factory.mktemp("trained")
     dataset = load_dataset(DatasetSettings(days=5))
-    model = ModelSettings(
-        members=2, units=8, hops=1, history=3, batch_size=32, epochs=3, learning_rate=0.02
-    )
+    shape = {"members": 2, "units": 8, "hops": 1, "history": 3, "horizon_minutes": 60}
+    model = ModelSettings(**shape, batch_size=32, epochs=3, learning_rate=0.02)
     result = train_model(
         dataset, model, TrainSettings(progress=False, precision="float32"), out=folder / "model"
     )

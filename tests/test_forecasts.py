@@ -80,9 +80,9 @@ def test_no_window_crosses_a_split_or_sees_its_own_target(trained):
     windows = Windows(readings, Normals.fit(readings, 1008), ModelSettings())
     for part in trained.dataset.parts((0.7, 0.1, 0.2)):
         origins = windows.origins(part)
-        assert (origins[0] - windows.model.history + 1, origins[-1] + 12) == (part[0], part[-1])
+        assert (origins[0] - windows.model.history + 1, origins[-1] + 24) == (part[0], part[-1])
     values = readings.values.copy()
-    values[501:513] *= 0.3
+    values[501:525] *= 0.3
     jammed = replace(readings, values=values)
     refitted = Windows(
         jammed,

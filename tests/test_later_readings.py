@@ -134,7 +134,7 @@ def test_a_readings_age_runs_from_the_end_of_its_step(step, last, too_old):
 
 def test_predict_at_uses_the_steps_that_had_ended(predict):
     expected = predict(speeds()[: SLOT - HOUR]).forecast
-    assert list(expected.index) == [SLOT.isoformat()]
+    assert list(expected.index) == [SLOT.isoformat(), (SLOT + HOUR).isoformat()]
     for at in ("09:00", "09:59"):
         assert predict(speeds(), f"at=2024-05-15 {at}").forecast.equals(expected)
     assert predict(speeds()[: SLOT - HOUR], f"at={SLOT}").forecast.equals(expected)

@@ -47,7 +47,8 @@ def test_each_model_learns_and_is_saved_whole(command, tmp_path, trained, model)
     errors = training(tmp_path / "m")["validation_mae"]
     assert min(errors[1:]) < errors[0]
     forecast = load_model(tmp_path / "m").predict(trained.dataset.readings)
-    assert forecast.shape == (12, 21) and forecast.stack().between(5, 90).all()
+    assert forecast.shape == (12 if model == "dcrnn_published" else 24, 21)
+    assert forecast.stack().between(5, 90).all()
 
 
 def test_without_the_library_the_message_gives_the_commands(command, monkeypatch):

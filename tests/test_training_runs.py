@@ -64,7 +64,7 @@ def test_an_interrupted_run_leaves_a_finished_model_alone(command, monkeypatch):
 def test_a_signal_while_scoring_keeps_the_model_and_what_was_scored(command, monkeypatch):
     signal_at(monkeypatch, accuracy.Errors, "add", 0, signal.SIGTERM)
     command("forecasting.train", *SMALL, "dataset.sensors=100", status=143)
-    assert "81 of 99 windows" in metrics()["warnings"][-1]
+    assert "81 of 87 windows" in metrics()["warnings"][-1]
     assert len(load_residuals("m").times) == metrics()["test_windows"] == 81
 
 

@@ -59,7 +59,7 @@ class Days:
 
     def with_service(self) -> "Days":
         """The days that had a bus in a scored slot. The others are only the ends of nights."""
-        return self.take(self.buses[:, SCORED].any(axis=(1, 2)))
+        return self.take(self.buses[:, SCORED].sum(axis=(1, 2)) > 0)
 
     def joined(self, other: "Days") -> "Days":
         """These days and those of `other` that they lack, in order of date."""

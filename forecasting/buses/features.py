@@ -135,7 +135,7 @@ def _profile(
     days = _Tally(past.logs * past.buses, past.buses).over(likeness)
     new = ~days.buses.any(axis=0)
     days.total[:, new], days.buses[:, new] = (logs * buses)[:, new], buses[:, new]
-    known = days.buses.any(axis=0)
+    known = days.buses.sum(axis=0) > 0
     level = days.over(_HOURS >= 0).mean(1e-9)
     level[~known] = np.median(level[known]) if known.any() else 0
     city = (days.total - level * days.buses).sum(axis=1) / (days.buses.sum(axis=1) + 20)

@@ -28,7 +28,7 @@ class SlotForecast:
         minutes: The forecast. The slot's mean time is as likely to be above it as below.
         low: The lower end of the 80% range.
         high: Its upper end.
-        mean: The time to expect on average, which is longer. Add these up for a whole trip.
+        mean: The time to expect on average, which is longer. It suits totals.
 
     Example:
         >>> forecast = SlotForecast(*np.array([[2.0], [1.5], [3.0], [2.1]]))

@@ -31,7 +31,7 @@ def _build(model: ModelSettings, links: int) -> Network:
 def _window(inputs: SlotInputs, history: int) -> np.ndarray:
     """The last hours up to the slot, as [step, link, feature]. Those before the day are empty."""
     steps = history + _STEPS_AHEAD
-    hours = inputs.hours[-steps:] / np.float32([_UNIT, 1, _UNIT, _UNIT, _UNIT, _UNIT])
+    hours = inputs.hours[-steps:] / np.array([_UNIT, 1, _UNIT, _UNIT, _UNIT, _UNIT], np.float32)
     return np.pad(hours, ((steps - len(hours), 0), (0, 0), (0, 0)))
 
 
@@ -78,7 +78,8 @@ def fit_network(
 
     def batch(example: Example) -> tuple[np.ndarray, Tensor]:
         window = _window(example.inputs, model.history).astype(np.float16)
-        return window, torch.as_tensor(np.float32([example.inputs.base, *example[-2:]]))
+        slot = np.array([example.inputs.base, example.minutes, example.buses], np.float32)
+        return window, torch.as_tensor(slot)
 
     def seconds(window: np.ndarray, slot: Tensor) -> Tensor:
         base, minutes, buses = slot

@@ -70,7 +70,10 @@ class BusReadings:
         return self._rows(slice(np.searchsorted(self.starts, self._seconds(moment)), None))
 
     def in_slot(self, slot: pd.Timestamp) -> tuple[np.ndarray, np.ndarray]:
-        """By sensor, the mean minutes in the hour from `slot` (NaN with no bus), and the buses."""
+        """By sensor, the mean minutes in the hour from `slot` (NaN with no bus), and the buses.
+
+        The order is that of `sensors`; `select` gives a model's.
+        """
         rows, count = self.since(slot).known_at(slot + HOUR), len(self.sensors)
         buses = np.bincount(rows.links, rows.buses, count).astype(float)
         total = np.bincount(rows.links, rows.buses * rows.minutes, count)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from forecasting.forecasts.functions import network_function, tree_function
+from forecasting.forecasts.functions import model_function
 from forecasting.forecasts.provenance import Provenance, on_model_clock, read_like, warn_of_clock
 from forecasting.forecasts.ranges import speed_range
 from forecasting.model import faults, scale
@@ -113,9 +113,9 @@ class Forecaster:
     @cached_property
     def _scaled(self) -> Callable[[Batch], np.ndarray]:
         horizon = self.model.horizon_minutes // self.provenance.step_minutes
-        if self.model.name == "boosted":
-            return tree_function(self.weights, self.graph, self.normals)
-        return network_function(self.model, self.weights, self.graph, horizon, self.device)
+        return model_function(
+            self.model, self.weights, self.graph, self.normals, horizon, self.device
+        )
 
     def ranges(self, forecast: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The low and the high speeds of the 80% range round what `predict` gave.

@@ -12,8 +12,29 @@ from forecasting.model.trees import TREES, load_trees
 from forecasting.model.windows import Batch
 from lineshift.errors import InputError, require
 
+TREE_SHARE = "tree_share"  # among a blend's weights: the trees' part in the forecast
 
-def tree_function(
+
+def model_function(
+    model: ModelSettings,
+    weights: dict[str, np.ndarray],
+    graph: sparse.csr_array,
+    normals: Normals,
+    horizon: int,
+    device: str | None,
+) -> Callable[[Batch], np.ndarray]:
+    """The trees, the network, or the blend of the two that the settings name."""
+    if model.name == "boosted":
+        return _trees(weights, graph, normals)
+    own = {name: array for name, array in weights.items() if name not in (TREES, TREE_SHARE)}
+    network = _network(model, own, graph, horizon, device)
+    if not (share := float(weights.get(TREE_SHARE, 0))):
+        return network
+    trees = _trees(weights, graph, normals)
+    return lambda batch: share * trees(batch) + (1 - share) * network(batch)
+
+
+def _trees(
     weights: dict[str, np.ndarray], graph: sparse.csr_array, normals: Normals
 ) -> Callable[[Batch], np.ndarray]:
     """Boosted trees, which need no torch."""
@@ -27,7 +48,7 @@ def tree_function(
     return forecast
 
 
-def network_function(
+def _network(
     model: ModelSettings,
     weights: dict[str, np.ndarray],
     graph: sparse.csr_array,

@@ -14,7 +14,8 @@ class ModelSettings:
     """The network's shape, and the recipe that trains it.
 
     Attributes:
-        name: `dcrnn`, `mtgnn` or `pgt_dcrnn`; or `boosted`, which is trees and no network.
+        name: `dcrnn`, `mtgnn` or `pgt_dcrnn`; `boosted`, which is trees and no network; or
+            `blend`, a weighted mean of `dcrnn` and `boosted`.
         members: How many networks are trained side by side, their forecasts averaged.
         units: The width of a layer's state at each sensor.
         layers: How many layers are stacked.
@@ -86,7 +87,10 @@ class ModelSettings:
             require(getattr(self, name) > 0, f"model.{name} must be above 0")
         for name in ("hops", "embedding", "weight_decay", "sampling_decay"):
             require(getattr(self, name) >= 0, f"model.{name} cannot be negative")
-        require(self.context or self.name != "boosted", "model=boosted needs model.context=true")
+        require(
+            self.context or self.name not in ("boosted", "blend"),
+            f"model={self.name} needs model.context=true",
+        )
         require(2 <= self.leaves <= 4096, "model.leaves must be from 2 to 4096")
         require(0 <= self.dropout < 1, "model.dropout must be at least 0 and below 1")
         require(

@@ -12,8 +12,9 @@ NETWORKS: dict[str, type[Network]] = {"dcrnn": DCRNN, "mtgnn": MTGNN, "pgt_dcrnn
 
 def build_network(model: ModelSettings, sensors: int, horizon: int) -> Network:
     """An untrained network, or an ensemble of them, that forecasts `horizon` steps."""
-    require_choice("model", model.name, NETWORKS)
-    members = [NETWORKS[model.name](model, sensors, horizon) for _ in range(model.members)]
+    name = "dcrnn" if model.name == "blend" else model.name
+    require_choice("model", name, NETWORKS)
+    members = [NETWORKS[name](model, sensors, horizon) for _ in range(model.members)]
     return Ensemble(members) if len(members) > 1 else members[0]
 
 

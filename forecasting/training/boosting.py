@@ -1,11 +1,14 @@
 """Boosted trees on road sensors' readings."""
 
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from forecasting.forecasts.forecaster import Forecaster
+from forecasting.forecasts.functions import TREE_SHARE
 from forecasting.model.settings import TrainSettings
 from forecasting.model.tree_inputs import TreeInputs
 from forecasting.model.trees import TREES, Limits, Rows, fit_trees
@@ -15,6 +18,21 @@ from forecasting.training.interruption import Interruption
 _TRAINING_ROWS, _VALIDATION_ROWS = 600_000, 100_000
 _MOST_SENSOR_WINDOWS = 1_000_000  # that the rows are drawn from
 _SENSOR_WINDOWS_AT_ONCE = 8192
+_SHARES = np.linspace(0, 1, 21)
+
+
+def blended(
+    network: Forecaster, trees: dict[str, np.ndarray], windows: Windows, origins: np.ndarray
+) -> Forecaster:
+    """The network with the trees mixed in, at the share that does best on these windows."""
+    alone = replace(network, model=replace(network.model, name="boosted"), weights=trees)
+    sensors, errors = np.arange(len(network.sensors)), np.zeros(len(_SHARES))
+    pairs = (each.forecasts(windows.readings, origins) for each in (network, alone))
+    for (batch, by_network), (_, by_trees) in zip(*pairs, strict=True):
+        miss, shift = by_network - windows.truth(batch, sensors), by_trees - by_network
+        errors += [np.nansum(np.abs(miss + share * shift)) for share in _SHARES]
+    share = np.array(_SHARES[errors.argmin()])
+    return replace(network, weights=network.weights | trees | {TREE_SHARE: share})
 
 
 def fit_boosted(

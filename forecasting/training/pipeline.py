@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from forecasting.forecasts.forecaster import FLOOR, Forecaster
+from forecasting.forecasts.functions import TREE_SHARE
 from forecasting.forecasts.provenance import Provenance
 from forecasting.model.faults import training_ceilings, without_too_fast
 from forecasting.model.normals import Normals
@@ -22,7 +23,7 @@ from forecasting.readings.dataset import Dataset
 from forecasting.readings.options import Columns
 from forecasting.readings.series import Readings
 from forecasting.training.accuracy import calibrated, measure, shortcomings
-from forecasting.training.boosting import fit_boosted
+from forecasting.training.boosting import blended, fit_boosted
 from forecasting.training.interruption import INTERRUPTION, Interruption, held_signals
 from forecasting.training.trained import Trained
 from lineshift.errors import InputError, require
@@ -108,6 +109,16 @@ def train_model(
         )
         most = _CALIBRATION_SENSOR_WINDOWS // len(readings.sensors)
         held_out = windows.origins(validation, min(max(most, 1), train.validation_windows))
+        if model.name == "blend" and interruption.received is None:
+            # The trees have what the network left of the time, and a fifth of it at least.
+            left = max(train.max_minutes - report["minutes"], train.max_minutes / 5)
+            rest = replace(train, max_minutes=left)
+            trees, fit = fit_boosted(windows, dataset.graph, parts[:2], rest, seed, interruption)
+            forecaster = blended(forecaster, trees, windows, held_out)
+            report["trees"] = fit | {"share": float(forecaster.weights[TREE_SHARE])}
+            report["minutes"] += fit["minutes"]
+        if model.name == "blend" and interruption.received is not None:
+            report["stopped"] = INTERRUPTION
         forecaster = calibrated(forecaster, windows, held_out)
         trained = _scored(forecaster, windows, test, train, report | {"seed": seed}, interruption)
         if out is not None and report["stopped"] == INTERRUPTION:
