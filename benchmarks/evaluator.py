@@ -48,17 +48,32 @@ def compare(name: str) -> None:
         )
 
     np.testing.assert_allclose(problem.score(genomes[:1])[0, MEAN], dijkstra(), rtol=1e-5)
-    seconds = side_by_side({"scipy": dijkstra, "ours": lambda: problem.score(genomes)}, rounds=15)
+    tasks = {
+        "scipy": dijkstra,
+        "ours": lambda: problem.score(genomes),
+        "public": lambda: [problem.evaluator.score(network.original) for _ in range(BATCH)],
+    }
+    seconds = side_by_side(tasks, rounds=15)
+    public = np.array(seconds["public"]) / BATCH
     scipy, ours = np.array(seconds["scipy"]), np.array(seconds["ours"]) / BATCH
     row(
         name,
         f"{np.median(scipy) * 1e3:.1f}",
         f"{np.median(ours) * 1e3:.3f}",
         spread(scipy / ours, 0),
+        f"{np.median(public) * 1e3:.2f}",
+        spread(scipy / public, 0),
     )
 
 
 if __name__ == "__main__":
-    header("Network", "SciPy, ms", "lineshift, ms", "Times as fast")
+    header(
+        "Network",
+        "SciPy, ms",
+        "In a search, ms",
+        "Times as fast",
+        "`Evaluator.score`, ms",
+        "Times as fast",
+    )
     for name in ("mumford3", "binzhou"):
         compare(name)

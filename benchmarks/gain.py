@@ -1,21 +1,85 @@
-"""Trip time saved by the selected plan, with an overlap of at least 0.8."""
+"""Trip time saved by the selected plan, with an overlap of at least 0.8.
 
-from benchmarks.measuring import SEEDS, header, row, scenario, spread
-from optimization import Budget, Select, Settings, redesign_lines
+Name a table to run only that: python -m benchmarks.gain first_bus
+"""
+
+import sys
+
+import numpy as np
+
+from benchmarks.measuring import SEEDS, header, real, row, scenario, spread
+from optimization import (
+    Budget,
+    Evaluator,
+    Network,
+    Select,
+    Service,
+    Settings,
+    line_changes,
+    link_times,
+    load_network,
+    redesign_lines,
+)
+
+# Each table's riders, its limit on headways, and its budgets in seconds by network.
+TABLES = {
+    "first_bus": (
+        "first_bus",
+        1.5,
+        {"mandl_4": [2], "mandl_8": [2], "mandl_12": [2], "mumford3": [5, 20], "binzhou": [5, 20]},
+    ),
+    "paper": ("one_line", None, {"mumford3": [5], "binzhou": [5]}),
+}
+
+
+def case(name: str) -> tuple[Network, np.ndarray]:
+    """A network and its simulated times. `mandl_8` is Mandl with the published plan of 8 lines."""
+    if not name.startswith("mandl"):
+        return scenario(name)
+    network = load_network("mandl", original=None if name == "mandl_4" else f"lines{name[5:]}.csv")
+    return network, link_times(network, real("scenarios", "mandl.csv"))
+
+
+def report(name: str, seconds: float, riders: str, growth: float | None) -> None:
+    """A row for three seeds."""
+    (network, times), service = case(name), Service(riders=riders)
+    select, evaluator = (
+        Select(min_overlap=0.8, max_headway_growth=growth),
+        Evaluator(network, times),
+    )
+    runs = [
+        Settings(service=service, select=select, budget=Budget(seconds), seed=seed)
+        for seed in SEEDS
+    ]
+    results = [redesign_lines(network, times, settings) for settings in runs]
+    plans = [result.selected.plan for result in results]
+    changes = [change for plan in plans for change in line_changes(evaluator, plan)]
+    losers = [Evaluator(network, times, service).compare(plan).losers for plan in plans]
+    row(
+        name,
+        f"`{riders}`, {growth or 'none'}",
+        seconds,
+        *(
+            spread([result.savings[model] for result in results])
+            for model in ("first_bus", "one_line")
+        ),
+        f"{max((each.headway_after or 0) / each.headway_before for each in changes):.1f}",
+        f"{np.median(losers):.1f}",
+    )
+
 
 if __name__ == "__main__":
-    header("Network", "Budget, s", "Trip time saved, %", "Time taken, s")
-    for name in ("mumford3", "binzhou"):
-        network, times = scenario(name)
-        for seconds in (1, 5, 40):
-            runs = [
-                Settings(select=Select(min_overlap=0.8), budget=Budget(seconds), seed=seed)
-                for seed in SEEDS
-            ]
-            results = [redesign_lines(network, times, settings) for settings in runs]
-            row(
-                name,
-                seconds,
-                spread([100 * r.gain for r in results]),
-                spread([r.seconds for r in results]),
-            )
+    header(
+        "Network",
+        "Riders searched for, limit on headways",
+        "Budget, s",
+        "Saved with first-bus riders, %",
+        "With one-line riders, %",
+        "Most growth of a headway",
+        "Riders 20% slower, %",
+    )
+    for table in sys.argv[1:] or TABLES:
+        riders, growth, budgets = TABLES[table]
+        for name in budgets:
+            for seconds in budgets[name]:
+                report(name, seconds, riders, growth)

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measuring import real
 from optimization import ImportSettings, Network, Operations, import_feed, load_network
-from optimization.gtfs.geometry import metres
+from optimization.model.geometry import metres
 
 
 class Case(NamedTuple):

@@ -4,6 +4,7 @@ window: null         # such as 07:00-09:00; default: the busiest two hours of th
 demand: null         # an OD table keyed by the feed's stop ids; default: a gravity model
 trips: null          # the estimate's total an hour; default: 30 for each bus
 dwell: null          # default: the longest, up to 1 minute, that the timetable has room for
+layover: null        # a share of the running time; default: the timetable's
 merge_metres: 200.0  # platforms of one station or name become one stop, no wider than this
 guess_metres: 0.0    # add unverified links between stops within this
 timezone: null       # default: the agency's

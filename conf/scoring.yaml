@@ -7,3 +7,7 @@ service:
   dwell: null             # default: 1, or what an imported network's timetable has room for
   transfer_penalty: 5.0
   waiting: true
+  riders: null            # one_line or first_bus; default: the network's, which is one_line unless it was imported
+  walk_metres: null       # default: the network's, which is 0 unless it was imported
+  layover: null           # a share of the running time; default: the network's
+  capacity: null          # riders a bus; with it, the guarded choice may not add to the overload

@@ -75,6 +75,7 @@ from optimization.report import (
 from optimization.riders.protocol import RiderModel
 from optimization.scoring.changes import Change as Change, line_changes as line_changes
 from optimization.scoring.evaluator import Evaluator, Metrics, evaluate_plan
+from optimization.scoring.loads import write_loads
 from optimization.scoring.rules import broken_rules as broken_rules, closed_links as closed_links
 
 __all__ = [
@@ -110,4 +111,5 @@ __all__ = [
     "redesign_lines",
     "rehearse_dispatch",
     "write_lines",
+    "write_loads",
 ]

@@ -4,6 +4,7 @@ Examples:
   python -m optimization.evaluate
   python -m optimization.evaluate network=my-city lines=proposal.csv times=rush-hour.csv
   python -m optimization.evaluate service.waiting=false service.dwell=0
+  python -m optimization.evaluate service.riders=first_bus service.capacity=80 out=scored
 """
 
 import json
@@ -14,11 +15,12 @@ from pathlib import Path
 from lineshift.command import run_command
 from lineshift.errors import require
 from lineshift.overwriting import check_out
-from lineshift.storage import write_json
+from lineshift.storage import publish, write_json
 from optimization.files.lines import read_lines
 from optimization.planning.lines import unverified_notes
 from optimization.planning.options import NetworkOptions
-from optimization.scoring.evaluator import evaluate_plan
+from optimization.scoring.evaluator import Evaluator
+from optimization.scoring.loads import write_loads
 
 log = logging.getLogger("optimization.evaluate")
 
@@ -34,10 +36,10 @@ class Options(NetworkOptions):
 
 
 def run(options: Options) -> None:
-    """Print the scored plan, and write it to plan.json too if `out` is set."""
+    """Print the scored plan, and write plan.json and loads.csv too if `out` is set."""
     network = options.load_at(options.hour)
     if options.out:
-        check_out(options.out, ["plan.json"], asdict(options), network.folder)
+        check_out(options.out, ["plan.json", "loads.csv"], asdict(options), network.folder)
     plan = read_lines(network, options.lines, options.fleet) if options.lines else network.original
     fleet = options.fleet_for(plan)
     require(
@@ -48,16 +50,22 @@ def run(options: Options) -> None:
         log.warning(
             "fleet=%d is not used: the lines file gives the lines %g buses", fleet, plan.vehicles
         )
-    scored = evaluate_plan(network, plan, options.times, options.service, options.objective)
+    evaluator = Evaluator(network, options.times, options.service)
+    scored, loads = evaluator.score(plan, options.objective), evaluator.loads(plan)
     if scored.unreachable_pairs:
         log.warning(
             "the plan cuts off %d OD pairs, which z1 and the mean leave out",
             scored.unreachable_pairs,
         )
     notes = network.notes + unverified_notes(network, plan)
-    content = scored.to_json() | ({"notes": notes} if notes else {})
+    figures = {"savings": evaluator.savings(plan), "highest_load": float(loads["load"].max())}
+    if options.service.capacity:
+        figures["overload"] = evaluator.overload(plan)
+    content = scored.to_json() | figures | ({"notes": notes} if notes else {})
     if options.out:
-        write_json(Path(options.out) / "plan.json", content)
+        with publish(Path(options.out)) as scratch:
+            write_json(scratch / "plan.json", content)
+            write_loads(scratch / "loads.csv", loads)
     print(json.dumps(content))
 
 

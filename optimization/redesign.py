@@ -1,4 +1,6 @@
-"""Redesign the lines for one set of link times. Writes result.json, lines.csv and report.html.
+"""Redesign the lines for one set of link times.
+
+Writes result.json, lines.csv, loads.csv and report.html.
 
 Examples:
   python -m optimization.redesign times=rush-hour.csv
@@ -26,6 +28,7 @@ from optimization.planning.options import NetworkOptions
 from optimization.planning.progress import progress_bar
 from optimization.report import Z2_CAVEAT, View, render_page
 from optimization.scoring.evaluator import Evaluator
+from optimization.scoring.loads import write_loads
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,12 +42,17 @@ class Options(NetworkOptions):
 
 
 def run(options: Options) -> None:
-    """Search behind a progress bar, publish the three files together, and print a summary."""
+    """Search behind a progress bar, publish the files together, and print a summary."""
     evaluator = Evaluator(options.load_at(options.hour), options.times, options.service)
     out = Path(options.out)
     # An earlier result may be both the start and the place of the next one. It is then kept.
     inputs = asdict(options) | {"start": None}
-    check_out(out, ["result.json", "lines.csv", "report.html"], inputs, evaluator.network.folder)
+    check_out(
+        out,
+        ["result.json", "lines.csv", "loads.csv", "report.html"],
+        inputs,
+        evaluator.network.folder,
+    )
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
     with progress_bar() as progress:
         result = redesign_lines(
@@ -58,6 +66,7 @@ def run(options: Options) -> None:
         [p.objectives for p in result.front],
         verdict=result.verdict,
     )
+    usual_loads, loads = (evaluator.loads(each.plan) for each in (result.original, result.selected))
     with publish(out) as scratch:
         start, stored = Path(options.start or ""), out / "result.json"
         if options.start and (same_file(start, stored) or same_file(start / stored.name, stored)):
@@ -66,6 +75,7 @@ def run(options: Options) -> None:
             keep_old(out / "lines.csv", scratch)
         write_json(scratch / "result.json", result.to_json(), indent=None)
         write_lines(scratch / "lines.csv", result.selected.plan)
+        write_loads(scratch / "loads.csv", loads)
         (scratch / "report.html").write_text(
             render_page(evaluator.network, options.settings, [view]), encoding="utf-8"
         )
@@ -73,8 +83,12 @@ def run(options: Options) -> None:
         evaluator.longest_headway(scored.plan) for scored in (result.original, result.selected)
     )
     print(result.summary())
-    print(f"The longest headway goes from {before:.1f} to {after:.1f} minutes. {Z2_CAVEAT}")
-    print(f"result.json, lines.csv and report.html are in {out}")
+    print(
+        f"The longest headway goes from {before:.1f} to {after:.1f} minutes, and the highest load "
+        f"from {usual_loads['load'].max():.0f} to {loads['load'].max():.0f} riders a bus."
+    )
+    print(Z2_CAVEAT)
+    print(f"result.json, lines.csv, loads.csv and report.html are in {out}")
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -36,6 +36,9 @@ def test_a_redesign_can_be_scored_again(command, tmp_path):
     assert json.loads((tmp_path / "e/plan.json").read_text()) == {"format": 1} | again
     assert again.pop("lines") == stored["selected"].pop("lines")
     assert (
+        again.pop("savings") == pytest.approx(stored["savings"]) and again.pop("highest_load") > 0
+    )
+    assert (
         again == pytest.approx(stored["selected"], rel=1e-5)
         and load_result(tmp_path / "r").redesigned
     )

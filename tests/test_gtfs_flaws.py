@@ -154,7 +154,7 @@ def test_an_untimed_first_stop_gets_a_time(feed, tmp_path, stops, minutes, duty)
     assert driven(operations_of(imported, tmp_path)) == duty
 
 
-@pytest.mark.parametrize(("exact", "buses"), [("1", 6), ("0", 4)])
+@pytest.mark.parametrize(("exact", "buses"), [("1", 6), ("0", 4.1)])
 def test_exact_times_are_departures_and_others_a_rate(feed, tmp_path, exact, buses):
     feed.trip("x", "PS", [0, 120])
     feed.frequencies += 2 * [f"x,07:00:00,07:41:00,1200,{exact}"]

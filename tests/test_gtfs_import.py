@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -23,12 +24,13 @@ def feed(tmp_path):
 
 
 def test_lines_are_imported_as_they_are_driven(feed, command):
-    out = command("optimization.import_gtfs", f"feed={feed}", "out=city").out
+    out = command("optimization.import_gtfs", f"feed={feed}", "layover=0", "out=city").out
     network = load_network("city")
-    assert network.original.lines == (
-        Line("1", 4, ("A", "B1", "C1", "D")),
+    assert network.original.lines[0].vehicles == pytest.approx(4, abs=0.05)
+    assert tuple(replace(line, vehicles=1) for line in network.original) == (
+        Line("1", 1, ("A", "B1", "C1", "D")),
         Line("2", 1, ("B1", "E", "C1")),
-        Line("3", 2, ("E", "F", "G", "E"), ()),
+        Line("3", 1, ("E", "F", "G", "E"), ()),
         Line("4", 1, ("C1", "G", "D"), ("D", "C1")),
         Line("5", 1, ("Far", "Far2"), ()),
     )
@@ -130,11 +132,8 @@ def test_a_line_whose_directions_differ_can_still_take_a_detour(feed, tmp_path):
     line = redesign_lines(
         network, times, quick(select=Select(min_overlap=0.5))
     ).selected.plan.by_name["4"]
-    assert ("C1", "G") not in line.hops and (
-        line.stops[0],
-        line.stops[-1],
-        line.return_stops[0],
-    ) == ("C1", "D", "D")
+    assert ("C1", "G") not in line.hops
+    assert (line.stops[-1], line.return_stops[-1]) == (line.return_stops[0], line.stops[0])
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_routes_that_have_their_own_way_back_stay_apart(feed):
 
 @pytest.mark.parametrize(("out", "back", "share"), [(12, 20, 0.6), (10, 30, 0.333333)])
 def test_each_direction_keeps_its_headway(feed, tmp_path, out, back, share):
-    imported = feed.run("PQRS", out).run("SRQP", back).imported()
+    imported = feed.run("PQRS", out).run("SRQP", back).imported(layover=0)
     assert f"Line 8 runs every {out} min out and every {back} back." in imported.summary()
     imported.save(tmp_path / "city")
     network = load_network(tmp_path / "city")
@@ -101,7 +101,7 @@ def test_a_fraction_of_a_bus_gives_both_headways(feed, tmp_path):
 
 def test_one_departure_more_is_no_peak_direction(feed):
     feed.line().trip("more", "PQRS", [425, 435, 445, 455])
-    assert feed.imported().plan.lines == (Line("8", 4, tuple("PQRS")),)
+    assert feed.imported(layover=0).plan.lines == (Line("8", 4.25, tuple("PQRS")),)
 
 
 def day(text):

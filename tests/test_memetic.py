@@ -18,6 +18,7 @@ from optimization import (
     Line,
     Plan,
     Search,
+    Select,
     Settings,
     build_network,
     load_network,
@@ -29,8 +30,8 @@ from optimization.kernels.chance import new_state
 from optimization.kernels.descent import make_workspace
 from optimization.kernels.layout import BROKEN, FIRST, MEAN
 from optimization.kernels.line_moves import random_neighbour
-from optimization.kernels.one_line import begin_visit, near_sums
 from optimization.kernels.scoring import measure_line, measure_plan
+from optimization.kernels.visit import begin_visit, near_sums
 from optimization.searches.memetic import memetic
 from optimization.searches.problem import Problem
 from optimization.searches.state import Run
@@ -72,7 +73,9 @@ def test_a_network_small_enough_to_enumerate_gets_its_exact_front():
     assert len(plans) > 1000 and len(exact) >= 12
     for seed in range(3):
         front = redesign_lines(
-            network, times, Settings(budget=Budget(evaluations=100_000), seed=seed)
+            network,
+            times,
+            Settings(budget=Budget(evaluations=100_000), select=Select("median"), seed=seed),
         ).front
         found = np.array([scored.objectives for scored in front])
         np.testing.assert_allclose(

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from lineshift import InputError
-from optimization import Rules, Search, Settings, link_times, load_network, redesign_lines
+from optimization import Rules, Search, Select, Settings, link_times, load_network, redesign_lines
 from optimization.kernels.layout import BUSES
 from optimization.scoring.rules import bus_faults, stop_faults
 from optimization.searches import SEARCHES
@@ -160,7 +160,9 @@ def test_rules_that_cannot_be_kept_are_refused(command, overrides, cause):
 
 def test_frequency_only_moves_buses_and_nothing_else():
     network, times = twins.random_network(4)
-    result = redesign_lines(network, times, quick("frequency_only"))
+    result = redesign_lines(
+        network, times, quick("frequency_only", select=Select(max_headway_growth=None))
+    )
     assert result.redesigned
     assert {tuple(line.stops for line in scored.plan) for scored in result.front} == {
         tuple(k.stops for k in network.original)

@@ -4,8 +4,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from optimization import Budget, Evaluator, RiderModel, Search, Select, Settings, redesign_lines
-from optimization.riders.one_line import OneLineRiders
+from optimization import (
+    Budget,
+    Evaluator,
+    RiderModel,
+    Search,
+    Select,
+    Settings,
+    line_changes,
+    redesign_lines,
+)
+from optimization.riders.compiled import CompiledRiders
 from optimization.searches import SEARCHES, problem
 from tests import twins
 
@@ -25,7 +34,7 @@ def test_the_front_is_feasible_non_dominated_and_rightly_scored(search, irregula
     network, times = twins.random_network(
         3, 40 if irregular else 14, 5, directed=irregular, irregular=irregular
     )
-    result = redesign_lines(network, times, quick(search))
+    result = redesign_lines(network, times, quick(search, select=Select(max_headway_growth=None)))
     points = np.array([scored.objectives for scored in result.front])
     assert len(points) > 5 and result.gain > 0.01
     assert not any(
@@ -42,13 +51,13 @@ def test_the_front_is_feasible_non_dominated_and_rightly_scored(search, irregula
 @pytest.mark.parametrize("search", FRONTS)
 def test_a_seed_gives_the_same_result_on_any_number_of_threads(search, monkeypatch):
     monkeypatch.setattr(problem, "_WORTH_A_THREAD", 1)  # or so small a batch would not be shared
-    real, scored_on = OneLineRiders.score_genomes, set()
+    real, scored_on = CompiledRiders.score_genomes, set()
 
     def watched(*arguments):
         scored_on.add(threading.current_thread())
         real(*arguments)
 
-    monkeypatch.setattr(OneLineRiders, "score_genomes", watched)
+    monkeypatch.setattr(CompiledRiders, "score_genomes", watched)
     network, times = twins.random_network(5, 70, 12)
     one, three, other = (
         redesign_lines(network, times, quick(search, 600, threads=threads, seed=seed))
@@ -72,11 +81,18 @@ def test_the_guarded_choice_keeps_its_guards_and_is_the_best_within_them(search,
         network, times, quick(search, objective=objective, select=Select(min_overlap=0.85))
     )
 
+    evaluator = Evaluator(network, times)
+
     def guarded(scored):
         return (
             scored.overlap >= 0.85 - 1e-9
             and scored.z1 <= result.original.z1
             and scored.z2 <= result.original.z2
+            and all(
+                each.headway_after <= 1.5 * each.headway_before
+                for each in line_changes(evaluator, scored.plan)
+            )
+            and evaluator.savings(scored.plan)["first_bus"] >= 0
         )
 
     assert result.redesigned and guarded(result.selected)

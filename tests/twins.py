@@ -129,11 +129,12 @@ def random_network(seed, stops=12, lines=4, directed=False, irregular=False):
 
 def assert_feasible(network, plan, fleet=None):
     """Section 2's conditions, without the product's own checks."""
+    fewest = 1 if network.original.bus_unit == 1 else 0.001
     for line in plan:
-        assert line.vehicles >= 1 and all(len(leg) >= 2 for leg in line.legs)
+        assert line.vehicles >= fewest and all(len(leg) >= 2 for leg in line.legs)
         assert all(hop in network.link_index for leg in line.legs for hop in pairwise(leg))
         assert line.return_stops is not None or len(set(line.stops)) == len(line.stops)
-    assert plan.vehicles == (fleet or network.original.vehicles)
+    assert math.isclose(plan.vehicles, fleet or network.original.vehicles)
     graph = nx.DiGraph(hop for line in plan for leg in line.legs for hop in pairwise(leg))
     assert set(graph) >= {stop for line in network.original for leg in line.legs for stop in leg}
     reach = {stop: nx.descendants(graph, stop) for stop in graph}

@@ -160,7 +160,7 @@ class Planner:
         if not self._at(decision.slot).has_riders:
             return decision
         evaluator = Evaluator(self._at(decision.slot), outcome, self.settings.service)
-        return replace(decision, realized=evaluator.compare(decision.plan.plan))
+        return replace(decision, realized=evaluator.compare_both(decision.plan.plan))
 
     def _at(self, slot: pd.Timestamp) -> Network:
         """With the slot's demand. Its hour is on the feed's clock, if there is a feed."""
@@ -288,7 +288,7 @@ class Planner:
             decision,
             redesigned=result.redesigned if result else mended,
             reason=reason,
-            expected=evaluator.compare(plan),
+            expected=evaluator.compare_both(plan),
             notes=(*decision.notes, *unverified_notes(self.network, plan)),
             verdict=result.verdict if result else verdict,
         )

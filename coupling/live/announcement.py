@@ -8,7 +8,7 @@ from typing import Any
 from coupling.decisions.decision import Decision
 from coupling.live.record import Record
 from lineshift.storage import FORMAT, publish
-from optimization import Change, Evaluator, line_changes, write_lines
+from optimization import Change, Evaluator, line_changes, write_lines, write_loads
 
 TEXT = "announcement.txt"
 LINE_FILES = ("lines.csv", "lines.geojson")
@@ -51,6 +51,7 @@ def write_line_files(
 ) -> None:
     """Write `LINE_FILES` for the decision's line plan."""
     write_lines(folder / "lines.csv", decision.plan.plan)
+    write_loads(folder / "loads.csv", evaluator.loads(decision.plan.plan))
     content = _geojson(evaluator, decision, notes)
     (folder / "lines.geojson").write_text(json.dumps(content), encoding="utf-8")
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from coupling.studies.jobs import AnyJob, Job
@@ -48,9 +49,14 @@ def _inputs(job: Job) -> str:
 
 
 def _context(job: Job) -> str:
-    """Of the dwell, the plans that the search starts from, and the kind of front that is kept."""
-    dwell = job.network.dwell if job.settings.service.dwell is None else job.settings.service.dwell
-    content = [float(dwell), [plan.to_json() for plan in job.start], job.front]
+    """Of the service on this network, the plans that the search starts from, and the kind of front
+    that is kept.
+    """
+    content = [
+        asdict(job.settings.service.on(job.network)),
+        [plan.to_json() for plan in job.start],
+        job.front,
+    ]
     return _digest(json.dumps(content).encode())
 
 

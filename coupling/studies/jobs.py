@@ -50,7 +50,7 @@ def perform(job: AnyJob) -> dict[str, Any]:
     if result.interrupted:
         raise KeyboardInterrupt  # half a run must not pass for a whole one
     evaluator = Evaluator(job.network, job.realized, job.settings.service)
-    figures = evaluator.compare(result.selected.plan).to_json() | {
+    figures = evaluator.compare_both(result.selected.plan).to_json() | {
         "evaluations": result.evaluations,
         "front_size": len(result.front),
     }

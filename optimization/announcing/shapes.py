@@ -11,7 +11,7 @@ import numpy as np
 from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Feed, Row
-from optimization.gtfs.geometry import metres
+from optimization.model.geometry import metres
 
 _DISTANCE = "shape_dist_traveled"
 

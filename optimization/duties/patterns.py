@@ -6,9 +6,9 @@ import numpy as np
 
 from optimization.duties.platforms import Platforms
 from optimization.gtfs.clocks import METRES_A_SECOND
-from optimization.gtfs.geometry import metres_along
 from optimization.gtfs.trips import StopTimes, TimetabledTrip
 from optimization.kernels.trips.layout import CALL
+from optimization.model.geometry import metres_along
 from optimization.model.network import Network
 
 

@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from lineshift import limits
-from optimization.gtfs.geometry import metres, near_pairs
 from optimization.gtfs.stations import Stations
 from optimization.kernels.trips.layout import Walks
 from optimization.model.dispatch import Platform
+from optimization.model.geometry import metres, near_pairs
 from optimization.model.network import Network
 
 WALK_METRES = 400

@@ -18,6 +18,7 @@ from optimization.files.links import Times as Times, link_times as link_times, r
 from optimization.model.hours import HourlyDemand
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Plan
+from optimization.model.settings import RIDERS
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +68,7 @@ def load_network(
             `coupling.observe` wrote.
 
     Returns:
-        The network, with the dwell and notes of the folder's network.json if it has one.
+        The network, with the dwell, riders and notes of the folder's network.json if it has one.
 
     Raises:
         InputError: The folder or a table is missing, or a table is wrong. It names file and row.
@@ -84,6 +85,11 @@ def load_network(
     with stored_fields(path := folder / "network.json"):
         about = read_json(path) if path.exists() else {}
         notes, dwell = tuple(map(str, about.get("notes", ()))), float(about.get("dwell", 1))
+        riders = str(about.get("riders", "one_line"))
+        walk_metres, layover = float(about.get("walk_metres", 0)), float(about.get("layover", 0))
+    require(riders in RIDERS, f"{path}: riders must be {' or '.join(RIDERS)}")
+    require(0 <= walk_metres <= 5000, f"{path}: walk_metres must be from 0 to 5000")
+    require(0 <= layover <= 10, f"{path}: layover is a share of the running time, from 0 to 10")
     require(0 <= dwell <= 1e4, f"{path}: dwell must be from 0 to 10000 minutes")
     network = build_network(
         _file(folder, "stops", "nodes"),
@@ -98,6 +104,7 @@ def load_network(
     if demand is not None:
         notes = tuple(note for note in notes if not note.startswith(_OBSERVED_DEMAND))
     notes = tuple(dict.fromkeys([*notes, *network.notes])) if network.notes else notes
+    network = replace(network, riders=riders, walk_metres=walk_metres, layover=layover)
     return replace(network, name=folder.resolve().name, notes=notes, folder=folder.resolve())
 
 

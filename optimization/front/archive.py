@@ -2,25 +2,35 @@
 
 import numpy as np
 
-from optimization.front.selection import guarded_order
+from optimization.front.choice import Choice
 from optimization.front.survival import survivors
 from optimization.kernels.layout import BROKEN, MEAN
 
 _BYTES = 2**27  # the most that the front's genomes may take, however large the network
+_OUTSIDE = 0.1  # of a full archive: plans beyond the useful ceilings
 
 
 class Archive:
-    """Keeps at most `size` plans of the front. `best` is the first in `guarded_order`."""
+    """Keeps at most `size` plans of the front, nearly all of them within the `useful` ceilings."""
 
-    def __init__(
-        self, start: np.ndarray, score: np.ndarray, ceilings: np.ndarray, size: int, seed: int
-    ) -> None:
-        self.ceilings, self.size = ceilings, min(size, max(_BYTES // start.nbytes, 16))
-        self.best, self.best_score = start, score
+    def __init__(self, choice: Choice, size: int, seed: int, useful: np.ndarray) -> None:
+        start, score, _ = choice.chosen
+        self.choice, self.ceilings, self.useful = choice, choice.ceilings, useful
+        self.size = min(size, max(_BYTES // start.nbytes, 16))
         self._genomes, self._scores = [start], score[None]
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._waiting_bytes = 0
         self._rng = np.random.default_rng(seed)
+
+    @property
+    def best(self) -> np.ndarray:
+        """The genome that the guarded choice takes."""
+        return self.choice.chosen.genome
+
+    @property
+    def best_score(self) -> np.ndarray:
+        """Its score."""
+        return self.choice.chosen.score
 
     def add(self, genomes: np.ndarray, scores: np.ndarray) -> None:
         """Plans that break a rule are ignored. The arrays must not change afterwards."""
@@ -28,9 +38,7 @@ class Archive:
             genomes, scores = genomes[~broken], scores[~broken]
         if not len(scores):
             return
-        winner = guarded_order(np.vstack([self.best_score, scores]), self.ceilings)[0]
-        if winner:
-            self.best, self.best_score = genomes[winner - 1].copy(), scores[winner - 1].copy()
+        self.choice.offer(genomes, scores)
         self._waiting.append((genomes, scores))
         self._waiting_bytes += genomes.nbytes + 10_000
         if self._waiting_bytes > _BYTES // 16:
@@ -53,11 +61,16 @@ class Archive:
         points = scores[:, :MEAN].astype(np.float32).astype(np.float64)
         kept = np.flatnonzero(moocore.is_nondominated(points))
         if len(kept) > most:
-            ends = np.unique(points[kept].argmin(axis=0))
-            rest = np.delete(kept, ends)
+            inside = (points[kept] <= self.useful).all(axis=1)
+            room_outside = (
+                max(round(_OUTSIDE * self.size), self.size - int(inside.sum()))
+                if not inside.all()
+                else 0
+            )
+            outside = self._thinned(points, kept[~inside], room_outside)
             kept = np.sort(
                 np.concatenate(
-                    [kept[ends], rest[survivors(points[rest], self.size - len(ends), self._rng)]]
+                    [outside, self._thinned(points, kept[inside], self.size - len(outside))]
                 )
             )
         old = len(self._genomes)
@@ -66,3 +79,15 @@ class Archive:
             scores[kept],
         )
         self._waiting, self._waiting_bytes = [], 0
+
+    def _thinned(self, points: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:
+        """So many of the rows, with the best on each objective among them."""
+        if len(rows) <= count:
+            return rows
+        ends = np.unique(points[rows].argmin(axis=0))[:count]
+        rest = np.delete(rows, ends)
+        if count == len(ends):
+            return rows[ends]
+        return np.concatenate(
+            [rows[ends], rest[survivors(points[rest], count - len(ends), self._rng)]]
+        )

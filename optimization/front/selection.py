@@ -28,18 +28,23 @@ def guards(select: Select, original: np.ndarray) -> np.ndarray:
     return ceilings
 
 
-def guarded_order(scores: np.ndarray, ceilings: np.ndarray) -> np.ndarray:
+def guarded_order(scores: np.ndarray, ceilings: np.ndarray, beyond: np.ndarray) -> np.ndarray:
     """Rows from best to worst: within all guards, by mean trip time.
 
-    Where rules rule those out, the overlap floor
-    is the last guard to give way.
+    `beyond` marks those that break any guard. Where the rules leave only such plans, the overlap
+    floor is the last guard to give way.
     """
-    beyond = (scores[:, : len(ceilings)] > ceilings).any(axis=1)
-    return np.lexsort(
-        (
-            scores[:, CHANGE],
-            scores[:, MEAN],
-            beyond,
-            np.maximum(scores[:, CHANGE] - ceilings[CHANGE], 0),
-        )
-    )
+    too_changed = np.maximum(scores[:, CHANGE] - ceilings[CHANGE], 0)
+    return np.lexsort((scores[:, CHANGE], scores[:, MEAN], beyond, too_changed))
+
+
+def useful_region(select: Select, original: np.ndarray) -> np.ndarray:
+    """The ceilings on Z1, Z2 and Z3 within which someone might choose a plan.
+
+    The paper's median is taken over the whole front, so for it there are none.
+    """
+    if select.name == "median":
+        return np.full(MEAN, np.inf)
+    first = 1.1 * original[FIRST] if original[FIRST] > 0 else np.inf
+    cost = 1.1 * original[COST] if select.cost_guard else np.inf
+    return np.array([first, cost, max(0.55, 1 - select.min_overlap)])

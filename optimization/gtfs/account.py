@@ -8,8 +8,6 @@ from optimization.gtfs.lines import FoundLine
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
 
-_RARE = 0.67  # buses
-
 
 def about_stops(stations: Stations, used: set[str]) -> list[str]:
     """How the platforms of the `used` stops were merged."""
@@ -38,10 +36,6 @@ def about_lines(found: list[FoundLine], minutes: float) -> list[str]:
         "run one way only in the window": [
             line for line in single if line.stops[0] != line.stops[-1]
         ],
-        "return by other stops than they go": [
-            line for line in lines if line.return_stops and line.return_stops != line.stops[::-1]
-        ],
-        "run more often one way than the other": [line for line in lines if line.return_share != 1],
     }
     sentences = [
         f"Kept fixed: the ends of lines that {shape}: "
@@ -50,21 +44,11 @@ def about_lines(found: list[FoundLine], minutes: float) -> list[str]:
         if these
     ]
     if sentences:
-        sentences.append(
-            "Those are scored as driven. "
-            "They can take detours between their ends, and gain or lose buses."
-        )
+        sentences.append("They can take detours between their ends, and gain or lose buses.")
     sentences += [_headways(each, minutes) for each in found if each.line.return_share != 1]
     if joined := [f"{f.line.name} of {' and '.join(f.routes)}" for f in found if f.routes[1:]]:
         sentences.append(
             f"Joined: lines with a route for each direction: {len(joined)} ({some(joined)})."
-        )
-    if rare := [
-        each.line.name for each in found if each.buses_needed < _RARE * min(each.line.vehicles, 1)
-    ]:
-        sentences.append(
-            f"{len(rare)} lines need well under one bus and get one, "
-            f"so they seem more frequent than they are ({some(rare)})."
         )
     return sentences
 

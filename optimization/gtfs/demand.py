@@ -6,8 +6,8 @@ import pandas as pd
 from lineshift.errors import require
 from lineshift.tables import plain_id
 from optimization.files.demand import read_demand
-from optimization.gtfs.geometry import metres
 from optimization.gtfs.stations import Stations
+from optimization.model.geometry import metres
 from optimization.model.network import Stop
 
 DECAY_KM = 3.0

@@ -16,6 +16,7 @@ from lineshift.storage import publish, read_json, write_json
 log = logging.getLogger(__name__)
 
 _ABOUT = "network.json"
+_SETTINGS = ("dwell", "notes", "layover", "riders", "walk_metres")
 # `load_network` takes a table in any of these forms, and refuses a folder that has it twice.
 _TABLES = ("stops", "nodes", "links", "demand", "lines")
 _TABLE_ENDINGS = (".csv", ".xlsx", ".tsv", ".txt")
@@ -73,7 +74,7 @@ def _checksum(path: Path) -> str:
 
 def _settings_checksum(about: Mapping[str, Any]) -> str:
     """Of the entries of network.json that a user may set."""
-    return hashlib.sha256(json.dumps([about.get("dwell"), about.get("notes")]).encode()).hexdigest()
+    return hashlib.sha256(json.dumps([about.get(name) for name in _SETTINGS]).encode()).hexdigest()
 
 
 def _users_files(folder: Path, new: Mapping[str, str], written: Mapping[str, str]) -> list[Path]:

@@ -18,7 +18,8 @@ from optimization.gtfs import demand as demands
 from optimization.gtfs.account import about_lines, about_stops, not_imported
 from optimization.gtfs.feed import Feed
 from optimization.gtfs.folder import network_files
-from optimization.gtfs.lines import FoundLine, find_lines
+from optimization.gtfs.layover import timetabled_layover
+from optimization.gtfs.lines import FoundLine, find_lines, with_buses
 from optimization.gtfs.links import Driven, fitting_dwell, guessed_links, links_frame, timed_links
 from optimization.gtfs.patterns import Course, course
 from optimization.gtfs.provenance import FEED_FILE, FeedProvenance, LineProvenance
@@ -32,6 +33,7 @@ from optimization.model.plan import Plan
 log = logging.getLogger(__name__)
 
 _TRIPS_PER_BUS = 30  # an hour, for an estimated demand
+_RIDERS = {"riders": "first_bus", "walk_metres": 400}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,7 @@ class Imported:
     account: list[str]
     origin: FeedProvenance
     feed: Feed
+    layover: float = 0.0
 
     def summary(self) -> str:
         """What was imported, merged and left out, a sentence or two a line, and then the notes."""
@@ -63,7 +66,8 @@ class Imported:
         Raises:
             InputError: There are such files and `replace` is not set, or nothing can be written.
         """
-        about = {"dwell": self.dwell, "notes": self.notes, "gtfs": self.origin.to_json()}
+        service = {"dwell": self.dwell, "layover": self.layover, **_RIDERS}
+        about = service | {"notes": self.notes, "gtfs": self.origin.to_json()}
         with network_files(Path(folder), about, replace) as scratch:
             for name, frame in (
                 ("stops", self.stops),
@@ -109,7 +113,7 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
         ...     _ = Path(f"feed/{name}.txt").write_text(text)
         >>> imported = import_feed("feed")
         >>> [(line.name, line.vehicles, line.stops) for line in imported.plan]
-        [('7', 1, ('A', 'B'))]
+        [('7', 0.1, ('A', 'B'))]
         >>> imported.save("my-city")
     """
     settings, feed = settings or ImportSettings(), Feed.open(path)
@@ -119,10 +123,15 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     stations = Stations.merge(timetable, settings.merge_metres)
     found = find_lines(leaving, stations, timetable, window.minutes)
     require(found, f"{feed.source}: no bus calls at two stops on {date} within {window}")
-    plan = Plan(tuple(each.line for each in found))
     in_window, all_day = _driven(leaving, stations), _driven([*that_day, *leaving], stations)
     dwell = fitting_dwell(in_window) if settings.dwell is None else settings.dwell
     driven = timed_links(in_window, all_day, dwell)
+    layover = (
+        timetabled_layover(window, timetable, stations)
+        if settings.layover is None
+        else settings.layover
+    )
+    plan = Plan(tuple(with_buses(each, driven, dwell, layover) for each in found))
     used = {stop for hop in driven for stop in hop}
     ends = {each.stops[at] for each, _ in all_day for at in (0, -1)}
     stops = [
@@ -143,9 +152,11 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
             log.warning("%s", finding)
     account = [
         f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len(routes)} routes, "
-        f"{plan.vehicles:g} buses, {len(stops)} stops, {len(driven)} directed links.",
+        f"{round(plan.vehicles, 1):g} buses, {len(stops)} stops, {len(driven)} directed links.",
         f"Dwell is {dwell:g} min a stop. "
         "It is taken out of the link times, and commands on this network add it back.",
+        f"Layover is {layover:.1%} of the running time. "
+        f"Riders take the first useful bus, and walk up to {_RIDERS['walk_metres']} m.",
         *about_stops(stations, used),
         *about_lines(found, window.minutes),
         *map(str, findings),
@@ -155,7 +166,16 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     provenance = _provenance(timetable, window, settings, stations, found, all_day)
     frame = pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
     return Imported(
-        frame, links_frame(driven, guessed), demand, plan, dwell, notes, account, provenance, feed
+        frame,
+        links_frame(driven, guessed),
+        demand,
+        plan,
+        dwell,
+        notes,
+        account,
+        provenance,
+        feed,
+        layover,
     )
 
 
@@ -195,7 +215,7 @@ def _demand(
         if "hour" in demand:
             account.append(f"The demand has {demand['hour'][carried].nunique()} hours with riders.")
         return demand[carried], list(demand_notes(settings.demand)), account
-    trips = settings.trips or _TRIPS_PER_BUS * plan.vehicles
+    trips = settings.trips or max(round(_TRIPS_PER_BUS * plan.vehicles), 1)
     note = (
         f"{ESTIMATED}: a gravity model shares {trips:g} trips an hour "
         "by the buses that call at both ends, falling with distance as "

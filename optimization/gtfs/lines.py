@@ -1,6 +1,8 @@
 """From a window's patterns to lines, with their names and their buses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import pairwise
 from typing import NamedTuple
 
 from lineshift.tables import plain_id
@@ -8,16 +10,18 @@ from optimization.gtfs.pairing import pair_patterns
 from optimization.gtfs.patterns import Pattern, find_patterns
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
-from optimization.model.plan import Line, plain_buses
+from optimization.model.plan import Hop, Line, plain_buses
 
 
 class FoundLine(NamedTuple):
-    """A line with the one or two patterns that it was made from."""
+    """A line with the one or two patterns that it was made from.
+
+    `with_buses` gives it its buses.
+    """
 
     line: Line
     patterns: list[Pattern]
-    buses_needed: float  # before rounding
-    cycle: float  # minutes
+    departures: float  # a minute, on the way out
 
     @property
     def routes(self) -> list[str]:
@@ -30,7 +34,7 @@ def find_lines(
 ) -> list[FoundLine]:
     """Put every pattern in a line: with the one that leads back, if any, or else on its own.
 
-    `minutes` is the length of the window, which turns departures into buses.
+    `minutes` is the length of the window, which turns departures into a rate.
     """
     patterns = find_patterns(leaving, stations)
     taken = {pattern.exported_as.line for pattern in patterns if pattern.exported_as}
@@ -48,14 +52,21 @@ def _line(name: str, pair: list[Pattern], minutes: float) -> FoundLine:
     # One departure more or less is only where the window happens to end.
     if round(abs(out.departures - back.departures), 6) > 1:
         share = float(f"{back.departures / out.departures:.6g}")
-        needed = float(out.minutes + back.minutes) / minutes
-        line = Line(name, plain_buses(max(round(needed, 3), 0.001)), stops, return_stops, share)
-        return FoundLine(line, pair, needed, needed * minutes / out.departures)
-    cycle = sum(pattern.minutes / pattern.departures for pattern in pair)
-    needed = cycle * sum(pattern.departures for pattern in pair) / len(pair) / minutes
+        return FoundLine(Line(name, 1, stops, return_stops, share), pair, out.departures / minutes)
+    departures = sum(pattern.departures for pattern in pair) / len(pair)
     mirrored = return_stops == stops[::-1] and len(set(stops)) == len(stops)
-    line = Line(name, max(round(needed), 1), stops, None if mirrored else return_stops)
-    return FoundLine(line, pair, needed, cycle)
+    return FoundLine(
+        Line(name, 1, stops, None if mirrored else return_stops), pair, departures / minutes
+    )
+
+
+def with_buses(found: FoundLine, links: Mapping[Hop, float], dwell: float, layover: float) -> Line:
+    """The line with the buses, seldom whole, that give it the timetable's frequency."""
+    line, running = found.line, 0.0
+    for leg, share in zip(line.legs, (1, line.return_share), strict=False):
+        running += share * (sum(links[hop] for hop in pairwise(leg)) + dwell * (len(leg) - 2))
+    needed = found.departures * running * (1 + layover)
+    return replace(line, vehicles=plain_buses(max(round(needed, 3), 0.001)))
 
 
 def _unused(name: str, taken: set[str]) -> str:

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from optimization.gtfs.geometry import metres, near_pairs
 from optimization.gtfs.patterns import Course
+from optimization.model.geometry import metres, near_pairs
 from optimization.model.network import Stop
 from optimization.model.plan import Hop
 

@@ -7,8 +7,8 @@ from itertools import combinations, groupby, pairwise, product
 
 import numpy as np
 
-from optimization.gtfs.geometry import metres, near_pairs
 from optimization.gtfs.places import Place
+from optimization.model.geometry import metres, near_pairs
 
 Pair = tuple[str, str]
 

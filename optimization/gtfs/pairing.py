@@ -8,10 +8,10 @@ from itertools import combinations, groupby, pairwise
 
 import numpy as np
 
-from optimization.gtfs.geometry import metres
 from optimization.gtfs.patterns import Pattern
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Timetable
+from optimization.model.geometry import metres
 
 Stops = tuple[str, ...]
 _Option = tuple[float, Pattern, Pattern]  # how well two patterns fit, and the two

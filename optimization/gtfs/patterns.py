@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from optimization.gtfs.clocks import METRES_A_SECOND
-from optimization.gtfs.geometry import metres_along
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving
 from optimization.gtfs.trips import TimetabledTrip
+from optimization.model.geometry import metres_along
 
 _METRES_A_MINUTE = 60 * METRES_A_SECOND
 # Earlier releases exported line plans as trips whose id says which line and direction each is; two
@@ -71,11 +71,10 @@ class Pattern:
     direction: str
     exported_as: ExportedLeg | None
     departures: float = 0
-    minutes: float = 0  # summed over the departures
 
 
 def find_patterns(leaving: Iterable[Leaving], stations: Stations) -> list[Pattern]:
-    """The patterns of the trips that leave, each with its departures and their minutes."""
+    """The patterns of the trips that leave, each with its departures."""
     patterns: dict[object, Pattern] = {}
     for trip, *_, departures in leaving:
         driven, mark = course(trip, stations), _EXPORTED.fullmatch(trip.id)
@@ -85,5 +84,4 @@ def find_patterns(leaving: Iterable[Leaving], stations: Stations) -> list[Patter
                 (trip.route, driven.stops, tag), Pattern(trip.route, driven, trip.direction, tag)
             )
             pattern.departures += departures
-            pattern.minutes += departures * driven.minutes.sum()
     return list(patterns.values())

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimization.gtfs.feed import Feed
 from optimization.gtfs.flaws import Findings
-from optimization.gtfs.geometry import metres
+from optimization.model.geometry import metres
 
 Point = tuple[float, float]  # longitude and latitude
 

@@ -19,6 +19,7 @@ class ImportSettings:
         merge_metres: Platforms of one station or name become one stop, no wider than this.
         guess_metres: Stops within this distance get an unverified link. 0 guesses none.
         timezone: An IANA name. Default: the agency's.
+        layover: A bus's rest, as a share of its running time. Default: the timetable's.
 
     Raises:
         InputError: A number is out of range. The rest is checked by `import_feed`.
@@ -36,8 +37,14 @@ class ImportSettings:
     merge_metres: float = 200.0
     guess_metres: float = 0.0
     timezone: str | None = None
+    layover: float | None = None
 
     def __post_init__(self) -> None:
-        for name, most in (("merge_metres", 2000), ("guess_metres", 2000), ("dwell", 10)):
+        for name, most in (
+            ("merge_metres", 2000),
+            ("guess_metres", 2000),
+            ("dwell", 10),
+            ("layover", 10),
+        ):
             require(0 <= (getattr(self, name) or 0) <= most, f"{name} must be from 0 to {most}")
         require(self.trips is None or 1 <= self.trips < 1e9, "trips must be from 1 to a billion")

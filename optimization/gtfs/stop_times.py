@@ -9,9 +9,9 @@ import pandas as pd
 from optimization.gtfs.clocks import estimated_time, frequency_end, past_midnight
 from optimization.gtfs.feed import Feed, clock_seconds
 from optimization.gtfs.flaws import Findings, Sifted
-from optimization.gtfs.geometry import metres_along
 from optimization.gtfs.places import Places
 from optimization.gtfs.trips import Frequency, StopTimes
+from optimization.model.geometry import metres_along
 
 _WINDOW = "start_pickup_drop_off_window"
 

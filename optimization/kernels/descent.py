@@ -7,14 +7,14 @@ import numpy as np
 
 from optimization.kernels.chance import below, uniform
 from optimization.kernels.compiled import as_bool, as_int, helper, kernel
-from optimization.kernels.layout import BROKEN, BUSES, SCORE_SIZE, Model, Work, make_work
+from optimization.kernels.guards import keeps_guards
+from optimization.kernels.layout import BACK, BROKEN, BUSES, SCORE_SIZE, Model, Work, make_work
 from optimization.kernels.line_moves import (
     MoveBuffers,
     copy_row,
     make_move_buffers,
     random_neighbour,
 )
-from optimization.kernels.one_line import Visit, begin_visit, end_visit, make_visit, near_sums
 from optimization.kernels.plan_moves import (
     DEPOT,
     copy_plan,
@@ -32,9 +32,12 @@ from optimization.kernels.scoring import (
     measure_plan,
     score_plan,
 )
+from optimization.kernels.turn_moves import move_turn
+from optimization.kernels.visit import Visit, begin_visit, end_visit, make_visit, near_sums
 
 TURN_EVALUATIONS = 5  # the most in a turn of `descend`, beside the moves of its visit
 MIN_PENALTY_SHARE = 0.5  # of a soft penalty's weight, paid even far below its ceiling
+_TURN_MOVES = 0.2  # of the moves on a line that returns by other stops
 _HARD_PENALTY = 1e3  # per unit beyond a ceiling, in each part's own scale
 _COUNTS = np.dtype([("found", np.int64), ("evaluations", np.int64)])
 
@@ -169,6 +172,8 @@ def _threshold(objective: Objective, state: np.ndarray) -> float:
 
 @helper
 def _accept(
+    model: Model,
+    work: Work,
     trajectory: Trajectory,
     objective: Objective,
     trial: np.ndarray,
@@ -185,6 +190,9 @@ def _accept(
     counts["found"] += 1
     if _value(objective, score) > _value(objective, trajectory.score) + threshold:
         return False
+    if not keeps_guards(model, work):
+        counts["found"] -= 1
+        return False
     copy_plan(trial, trajectory.genome)
     copy_row(score, trajectory.score)
     return True
@@ -199,7 +207,15 @@ def _try(
     threshold: float,
 ) -> bool:
     score_plan(model, workspace.trial, workspace.work, workspace.trial_score, as_bool(False))
-    return _accept(trajectory, objective, workspace.trial, workspace.trial_score, threshold)
+    return _accept(
+        model,
+        workspace.work,
+        trajectory,
+        objective,
+        workspace.trial,
+        workspace.trial_score,
+        threshold,
+    )
 
 
 @helper
@@ -264,9 +280,12 @@ def _visit(
     moves = 0 if constraints.fixed[line] else min(objective.moves, affordable)
     moved = False
     for _ in range(moves):
-        if random_neighbour(
-            model.roads, buffers, row, constraints.original[line], constraints.max_stops, candidate
-        ):
+        if row[BACK] > 0 and uniform(buffers.state) < _TURN_MOVES:
+            differs = move_turn(model.roads, constraints, buffers, row, candidate)
+        else:
+            before, room = constraints.original[line], constraints.max_stops
+            differs = random_neighbour(model.roads, buffers, row, before, room, candidate)
+        if differs:
             proposed = _estimate(model, workspace, objective, candidate, line, remainder)
             if proposed < np.inf:
                 counts["evaluations"] += 1
@@ -290,7 +309,7 @@ def _visit(
         measures = measure_plan(model, trial, workspace.work)
         fill_score(model, end_visit(model, workspace.work, line), measures, score)
         threshold = max(current - start, 0.0) + _threshold(objective, buffers.state)
-        _accept(trajectory, objective, trial, score, threshold)
+        _accept(model, workspace.work, trajectory, objective, trial, score, threshold)
 
 
 @helper

@@ -138,3 +138,15 @@ above = _binary(
     _lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, _VECTOR(None))
 )
 any_less = _binary(types.boolean, _any_less)
+divided = _binary(_lanes, lambda builder, a, b: builder.fdiv(a, b))
+
+
+@_instruction
+def if_less(typing: Any, left: Any, right: Any, value: Any) -> Any:
+    """The value where the left is below the right, and 0 elsewhere."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        less = builder.fcmp_ordered("<", arguments[0], arguments[1])
+        return builder.select(less, arguments[2], _VECTOR(None))
+
+    return _lanes(_lanes, _lanes, _lanes), code

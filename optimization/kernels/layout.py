@@ -31,6 +31,14 @@ class Buses(NamedTuple):
     return_share: np.ndarray  # each line's departures back for one out
 
 
+class Walks(NamedTuple):
+    """The other stops within a walk of stop s are first[s] to first[s + 1], nearest first."""
+
+    first: np.ndarray
+    stop: np.ndarray
+    minutes: np.ndarray
+
+
 class Roads(NamedTuple):
     """The links out of stop s are first[s] to first[s + 1]."""
 
@@ -45,18 +53,24 @@ class Roads(NamedTuple):
     penalty: float
     waiting: bool
     buses: Buses
+    layover: float  # as a share of the running time
+    first_bus: bool
+    walks: Walks
+    by_strategies: bool  # riders take the first bus or may walk, so `strategies` routes them
+    capacity: float  # riders a bus
 
 
 class Demand(NamedTuple):
-    """Demand in *tiles*, each of one destination and one block of origins.
+    """Demand in *tiles*, each of one block of stops in the lanes, and one stop at the other end.
 
-    Block b has tiles first[b] to first[b + 1].
+    The lanes hold origins for `sweep`, and destinations for `strategies`. Block b has tiles
+    first[b] to first[b + 1].
     """
 
-    origins: np.ndarray  # the stop in each lane of each block
+    lane_stops: np.ndarray  # the stop in each lane of each block
     lane_of: np.ndarray  # its inverse
     first: np.ndarray
-    destination: np.ndarray
+    other_end: np.ndarray
     trips: np.ndarray
     usual: np.ndarray  # the original's trip times under nominal link times
     total: float
@@ -73,6 +87,7 @@ class Constraints(NamedTuple):
     locked: np.ndarray  # lines whose buses cannot change either
     required: np.ndarray  # stops that must be served
     terminal: np.ndarray
+    across: Walks  # a line may arrive at one of these stops and leave from the other
     fleet: int  # in the units of `Buses`, as `max_buses` is
     park: bool  # buses may stay in the depot
     suspend: bool  # a line may have no buses
@@ -80,7 +95,9 @@ class Constraints(NamedTuple):
     max_stops: int
     max_minutes: float  # of one direction of a line
     max_buses: int
-    max_headway: float  # minutes
+    max_headway: np.ndarray  # each line's, in minutes
+    max_other_mean: float  # see `guards`; infinite unless a search makes these two guards rules
+    max_overload: float
 
 
 class Model(NamedTuple):
@@ -89,6 +106,7 @@ class Model(NamedTuple):
     roads: Roads
     demand: Demand
     constraints: Constraints
+    inbound: Demand  # with destinations in the lanes, whichever way `demand` has them
 
 
 class Routes(NamedTuple):
@@ -96,9 +114,36 @@ class Routes(NamedTuple):
 
     stops: np.ndarray
     hops: np.ndarray  # minutes from the stop before, with dwell
+    minutes: np.ndarray  # the same without dwell
+    turn: np.ndarray  # where the way back begins
+    frequency: np.ndarray  # [line, direction]: buses a minute
+    wait: np.ndarray  # [line, direction]: for this line alone
     size: np.ndarray  # 0 for a line that is not running
     mirror: np.ndarray
     board: np.ndarray  # at each call: wait and penalty, less the dwell that the first hop counts
+
+
+class Strategies(NamedTuple):
+    """Tables as [block, stop, lane], with destinations in the lanes.
+
+    `Work.table` then holds the time from getting off a bus at each stop.
+    """
+
+    waiting: np.ndarray  # the time from waiting at the stop
+    setting_out: np.ndarray  # the same for a rider who may first walk to another
+    frequency: np.ndarray  # of the useful lines together
+    weighted: np.ndarray  # 0.5, and each useful line's frequency times its minutes
+
+
+class Flows(NamedTuple):
+    """Riders toward one block of destinations, by stop or by call."""
+
+    waiting: np.ndarray
+    alighted: np.ndarray
+    boarding: np.ndarray  # a call's frequency, where its line is useful
+    staying: np.ndarray  # 1 where riders stay on through a call
+    carried: np.ndarray  # on the hop after a call
+    hourly: np.ndarray  # [line, call]: that, summed over all destinations
 
 
 class Work(NamedTuple):
@@ -112,6 +157,8 @@ class Work(NamedTuple):
     link_mark: np.ndarray
     stamp: np.ndarray
     cover: np.ndarray  # how often each stop is served
+    strategies: Strategies
+    flows: Flows
 
 
 def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
@@ -120,10 +167,16 @@ def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
     routes = Routes(
         stops=np.zeros((lines, 2 * width), np.int32),
         hops=np.zeros((lines, 2 * width), np.float32),
+        minutes=np.zeros((lines, 2 * width), np.float32),
+        turn=np.zeros(lines, np.int64),
+        frequency=np.zeros((lines, 2)),
+        wait=np.zeros((lines, 2)),
         size=np.zeros(lines, np.int64),
         mirror=np.zeros(lines, np.bool_),
         board=np.zeros((lines, 2 * width), np.float32),
     )
+    kept = blocks if roads.by_strategies else 1
+    by_stop, by_call = stops * LANES, lines * 2 * width * LANES
     return Work(
         routes=routes,
         table=aligned(blocks * stops * LANES),
@@ -133,4 +186,13 @@ def make_work(roads: Roads, lines: int, width: int, blocks: int = 1) -> Work:
         link_mark=np.zeros(len(roads.head), np.int64),
         stamp=np.zeros(1, np.int64),
         cover=np.zeros(stops, np.int64),
+        strategies=Strategies(*(aligned(kept * stops * LANES) for _ in Strategies._fields)),
+        flows=Flows(
+            waiting=aligned(by_stop),
+            alighted=aligned(by_stop),
+            boarding=aligned(by_call),
+            staying=aligned(by_call),
+            carried=aligned(by_call),
+            hourly=np.zeros((lines, 2 * width)),
+        ),
     )

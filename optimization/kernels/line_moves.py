@@ -28,6 +28,7 @@ class MoveBuffers(NamedTuple):
     parent: np.ndarray
     frontier: np.ndarray
     distance: np.ndarray
+    row: np.ndarray  # a line between the changes to its two directions
 
 
 def make_move_buffers(stops: int, width: int) -> MoveBuffers:
@@ -42,6 +43,7 @@ def make_move_buffers(stops: int, width: int) -> MoveBuffers:
         parent=np.zeros(stops, np.int64),
         frontier=np.zeros(stops, np.int64),
         distance=np.zeros(stops),
+        row=np.zeros(width, np.int16),
     )
 
 
@@ -286,7 +288,7 @@ def random_neighbour(
     """Make `target` a random neighbour of the row, and return whether that succeeded.
 
     `before` is the original's row, and `room` the most stops. A line that does not return the way
-    it came keeps its ends, and changes one direction at a time.
+    it came keeps its ends here, and changes one direction at a time; `move_turn` moves them.
     """
     mirror = row[BACK] == MIRROR
     leg = as_int(row[BACK] > 0 and uniform(buffers.state) < 0.5)

@@ -19,11 +19,13 @@ from optimization.kernels.layout import (
     MIRROR,
     ON_TIME,
     OUT,
+    Constraints,
     Demand,
     Model,
     Work,
 )
-from optimization.kernels.sweep import buses_on, find_link, lay_route, solve_block
+from optimization.kernels.strategies import solve_strategies
+from optimization.kernels.sweep import buses_on, cycle_of, find_link, lay_route, solve_block
 
 UNDRIVABLE = 1e6  # how far a line over a missing link, or through a stop twice, breaks the rules
 
@@ -59,6 +61,26 @@ def new_stamp(stamp: np.ndarray) -> int:
 
 
 @helper
+def _ends(row: np.ndarray) -> tuple[int, int, int, int]:
+    """The first and the last stop out, and then back. Without a way back they are given twice."""
+    first, last = as_int(row[HEAD]), as_int(row[HEAD + row[OUT] - 1])
+    if row[BACK] <= 0:
+        return first, last, first, last
+    return first, last, as_int(row[HEAD + row[OUT]]), as_int(row[HEAD + row[OUT] + row[BACK] - 1])
+
+
+@helper
+def _new_ends(constraints: Constraints, row: np.ndarray, before: np.ndarray) -> int:
+    """How many of the line's ends are neither terminals nor ends that it had."""
+    ends, (one, two, three, four), count = _ends(row), _ends(before), 0
+    for at in range(4 if row[BACK] > 0 else 2):
+        end = ends[at]
+        had = (end == one) | (end == two) | (end == three) | (end == four)
+        count += not (had or constraints.terminal[end])
+    return count
+
+
+@helper
 def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> Measures:
     """Lay the line's route in `work` and measure it. Its stops are left marked."""
     roads, constraints = model.roads, model.constraints
@@ -87,18 +109,11 @@ def measure_line(model: Model, row: np.ndarray, line: int, work: Work) -> Measur
         if stops > 0:
             broken += max(constraints.min_stops - stops, 0) + max(stops - constraints.max_stops, 0)
         broken += max(minutes - constraints.max_minutes - 1e-9, 0) / 3
-    if mirror:
-        before = constraints.original[line]
-        for end in (row[HEAD], row[HEAD + out - 1]):
-            broken += not (
-                constraints.terminal[end]
-                or end == before[HEAD]
-                or end == before[HEAD + before[OUT] - 1]
-            )
+    broken += _new_ends(constraints, row, constraints.original[line])
     running, share = buses_on(roads, row, line), roads.buses.return_share[line]
-    cycle = there + share * back
+    cycle = cycle_of(roads, line, there, back)
     too_many = running - constraints.max_buses * roads.buses.unit
-    too_few = cycle / min(share, 1) / constraints.max_headway - running - 1e-9
+    too_few = cycle / min(share, 1) / constraints.max_headway[line] - running - 1e-9
     broken += (too_many if too_many > 1e-9 else 0) + max(too_few, 0)
     return Measures(running * cycle, kept, added, broken)
 
@@ -142,10 +157,28 @@ def block_sums(
     """The travel and delay from one block of origins, whose table starts at row `base`."""
     travel = delay = splat(0.0)
     for tile in range(demand.first[block], demand.first[block + 1]):
-        minutes = minus(load(table, base + demand.destination[tile]), splat(penalty))
+        minutes = minus(load(table, base + demand.other_end[tile]), splat(penalty))
         own = tile_sums(demand.trips, demand.usual, tile, minutes)
         travel, delay = plus(travel, own.travel), plus(delay, own.delay)
     return TripSums(total(travel), total(delay))
+
+
+@helper
+def solve(model: Model, work: Work, block: int, base: int) -> None:
+    """Route one block from scratch, by the kernel that suits the model's riders."""
+    roads, stops = model.roads, model.demand.lane_stops
+    if roads.by_strategies:
+        solve_strategies(roads, work, stops, block, base, roads.first_bus)
+    else:
+        solve_block(work, stops, block, base)
+
+
+@helper
+def trip_table(model: Model, work: Work) -> tuple[np.ndarray, float]:
+    """The table that `solve` leaves the trip times in, and by how much it overstates them."""
+    if model.roads.by_strategies:
+        return work.strategies.setting_out, 0.0
+    return work.table, model.roads.penalty
 
 
 @helper
@@ -178,8 +211,9 @@ def score_plan(
     if measures.broken == 0 or (thorough and measures.broken < UNDRIVABLE):
         for block in range(len(demand.first) - 1):
             if demand.first[block] < demand.first[block + 1]:
-                solve_block(work, demand.origins, block, as_int(0))
-                own = block_sums(demand, work.table, block, as_int(0), model.roads.penalty)
+                solve(model, work, block, as_int(0))
+                table, penalty = trip_table(model, work)
+                own = block_sums(demand, table, block, as_int(0), penalty)
                 travel, delay = travel + own.travel, delay + own.delay
     fill_score(model, TripSums(travel, delay), measures, score)
 

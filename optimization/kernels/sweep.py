@@ -38,12 +38,18 @@ def buses_on(roads: Roads, row: np.ndarray, line: int) -> float:
 
 
 @helper
+def cycle_of(roads: Roads, line: int, there: float, back: float) -> float:
+    """A line's cycle time, from its running times."""
+    return (there + roads.buses.return_share[line] * back) * (1 + roads.layover)
+
+
+@helper
 def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple[float, float]:
     """Put a genome's row into `routes`.
 
     Returns the minutes there and the minutes back; the first is -1 if a link is missing.
     """
-    stops, hops = routes.stops[line], routes.hops[line]
+    stops, hops, minutes = routes.stops[line], routes.hops[line], routes.minutes[line]
     out, mirror = as_int(row[OUT]), row[BACK] == MIRROR
     size = 2 * out if mirror else out + row[BACK]
     there, back = (out - 2) * roads.dwell, max(size - out - 2, 0) * roads.dwell
@@ -56,24 +62,27 @@ def lay_route(roads: Roads, row: np.ndarray, routes: Routes, line: int) -> tuple
         link = find_link(roads.lookup, as_int(stops[at - 1]), as_int(stops[at]))
         if link < 0 or (mirror and roads.reverse[link] < 0):
             return -1.0, 0.0
-        hops[at] = roads.time[link]
+        minutes[at] = roads.time[link]
         if at < out:
             there += roads.time[link]
         else:
             back += roads.time[link]
         if mirror:
-            hops[size - at] = roads.time[roads.reverse[link]]
+            minutes[size - at] = roads.time[roads.reverse[link]]
             back += roads.time[roads.reverse[link]]
-    share = roads.buses.return_share[line]
-    wait = (there + share * back) / (2 * buses_on(roads, row, line)) if roads.waiting else 0.0
-    hops[0] = hops[out] = FAR
-    for first, end, leg_wait in ((as_int(0), out, wait), (out, as_int(size), wait / share)):
-        board = roads.penalty + leg_wait
+    headway = cycle_of(roads, line, there, back) / buses_on(roads, row, line)
+    routes.turn[line] = out
+    for leg, first, end in ((as_int(0), as_int(0), out), (as_int(1), out, as_int(size))):
+        own_headway = headway / roads.buses.return_share[line] if leg else headway
+        routes.frequency[line, leg] = 1 / own_headway
+        routes.wait[line, leg] = own_headway / 2 if roads.waiting else 0.0
+        board = roads.penalty + routes.wait[line, leg]
         # Nobody sits through a dwell that costs more than boarding again.
         stay = min(roads.dwell, board)
         for at in range(first, end):
-            hops[at] += np.float32(stay)
+            hops[at] = minutes[at] + np.float32(stay)
             routes.board[line, at] = board - stay
+    hops[0] = hops[out] = FAR
     routes.size[line] = size if row[BUSES] else 0
     routes.mirror[line] = mirror
     return there, back

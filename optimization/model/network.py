@@ -76,6 +76,9 @@ class Network:
             here, so set it to None when you replace `demand`.
         hour: The one that `pairs` and `demand` are of. With None they are the mean of the hours
             that have riders.
+        riders: The model of riders, unless `Service` names another.
+        walk_metres: How far its riders walk between stops, likewise.
+        layover: The share of the running time that its buses rest, likewise.
 
     Example:
         >>> from optimization import load_network
@@ -100,6 +103,9 @@ class Network:
     folder: Path | None = None
     hourly: HourlyDemand | None = None
     hour: int | None = None
+    riders: str = "one_line"
+    walk_metres: float = 0.0
+    layover: float = 0.0
 
     def at_hour(self, hour: int | None) -> "Network":
         """The same network with the demand of one hour, or itself if its demand has no hours.

@@ -1,5 +1,6 @@
 """What a redesign returns, and its file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from pathlib import Path
@@ -34,6 +35,8 @@ class Result:
         interrupted: Whether Ctrl-C ended the search.
         notes: Caveats about the network and the selected plan.
         verdict: The kind of reason. It is not stored, so it is None in a result read from a file.
+        savings: The percentage of trip time saved, for `one_line` and for `first_bus` riders.
+            Empty in a result of an earlier release.
 
     Example:
         >>> from optimization import Budget, Settings, load_network, redesign_lines
@@ -53,6 +56,7 @@ class Result:
     interrupted: bool = False
     notes: tuple[str, ...] = ()
     verdict: Verdict | None = field(default=None, compare=False)
+    savings: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     @property
     def redesigned(self) -> bool:
@@ -77,7 +81,8 @@ class Result:
             f"{self.evaluations:,} evaluations in {self.seconds:.1f} s; "
             f"{len(self.front)} plans on the front."
         )
-        return "\n".join([*rows, reason, effort, *self.notes])
+        both = [both_savings(self.savings)] if self.savings and self.redesigned else []
+        return "\n".join([*rows, reason, *both, effort, *self.notes])
 
     def __repr__(self) -> str:
         return self.summary()
@@ -91,7 +96,17 @@ class Result:
         """The content of result.json: every attribute but `verdict`."""
         plans = {"original": self.original.to_json(), "selected": self.selected.to_json()}
         stored = {name: value for name, value in vars(self).items() if name != "verdict"}
+        if not self.savings:
+            del stored["savings"]
         return stored | plans | {"front": [scored.to_json() for scored in self.front]}
+
+
+def both_savings(savings: Mapping[str, float]) -> str:
+    """A sentence on the percentages saved under the two models of riders."""
+    return (
+        f"Trip time saved: {savings['first_bus']:.1f}% if riders take the first useful bus, "
+        f"and {savings['one_line']:.1f}% if they wait for one line."
+    )
 
 
 def load_result(path: str | Path) -> Result:
@@ -127,4 +142,5 @@ def load_result(path: str | Path) -> Result:
             content.get("reason", ""),
             content.get("interrupted", False),
             tuple(content.get("notes", ())),
+            savings=dict(content.get("savings", {})),
         )

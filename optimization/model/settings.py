@@ -1,10 +1,13 @@
 """What a redesign can be told. conf/planning.yaml and its groups give the same defaults."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from lineshift import limits
 from lineshift.errors import require, require_choice
+from optimization.model.network import Network
 from optimization.model.plan import Plan
+
+RIDERS = ("one_line", "first_bus")
 
 
 @dataclass(frozen=True)
@@ -14,10 +17,16 @@ class Service:
     Attributes:
         dwell: Minutes at each stop passed. Default: the network's, 1 unless it was imported.
         transfer_penalty: Minutes added at each transfer, on top of the wait.
-        waiting: Whether each boarding costs half the line's headway.
+        waiting: Whether each boarding costs half the headway.
+        riders: `one_line` riders wait for the best line, as in the paper. `first_bus` riders board
+            the first bus of any useful line. Default: the network's, `first_bus` if it was
+                imported.
+        walk_metres: How far riders may walk between stops. Default: the network's, 400 or 0.
+        layover: A share of the running time, added to the cycle time. Default: the network's.
+        capacity: Riders a bus, beyond which a hop counts as overloaded.
 
     Raises:
-        InputError: A time is not from 0 to 10000 minutes.
+        InputError: A number is out of range, or the riders are unknown.
 
     Example:
         >>> from optimization import evaluate_plan, load_network
@@ -29,8 +38,28 @@ class Service:
     dwell: float | None = None
     transfer_penalty: float = 5.0
     waiting: bool = True
+    riders: str | None = None
+    walk_metres: float | None = None
+    layover: float | None = None
+    capacity: float | None = None
+
+    def on(self, network: Network) -> "Service":
+        """With the network's own values wherever none is set."""
+        unset = [
+            name
+            for name in ("dwell", "riders", "walk_metres", "layover")
+            if getattr(self, name) is None
+        ]
+        return replace(self, **{name: getattr(network, name) for name in unset})
 
     def __post_init__(self) -> None:
+        require_choice("service.riders", self.riders or "one_line", RIDERS)
+        require(0 <= (self.walk_metres or 0) <= 5000, "service.walk_metres must be from 0 to 5000")
+        require(
+            0 <= (self.layover or 0) <= 10,
+            "service.layover is a share of the running time, from 0 to 10",
+        )
+        require(self.capacity is None or self.capacity > 0, "service.capacity must be above 0")
         for name in ("dwell", "transfer_penalty"):
             require(
                 0 <= (getattr(self, name) or 0) <= 1e4,
@@ -141,21 +170,28 @@ class Select:
         min_overlap: The least overlap with the original, from 0 to 1.
         min_gain: The share of the mean trip time that a plan must save to replace the original.
         cost_guard: Whether Z2 may not exceed the original's.
+        max_headway_growth: guarded: how many times as long a running line's headway may become.
+            None for no limit.
 
     Raises:
         InputError: The name is unknown, or a share is not from 0 to 1.
 
     Example:
-        >>> Select(min_overlap=0.9)
-        Select(name='guarded', min_overlap=0.9, min_gain=0.01, cost_guard=True)
+        >>> Select(min_overlap=0.9).max_headway_growth
+        1.5
     """
 
     name: str = "guarded"
     min_overlap: float = 0.75
     min_gain: float = 0.01
     cost_guard: bool = True
+    max_headway_growth: float | None = 1.5
 
     def __post_init__(self) -> None:
+        growth = self.max_headway_growth
+        require(
+            growth is None or growth >= 1, "select.max_headway_growth must be at least 1, or null"
+        )
         require_choice("select", self.name, ("guarded", "median"))
         for name in ("min_overlap", "min_gain"):
             require(0 <= getattr(self, name) <= 1, f"select.{name} is a share, from 0 to 1")

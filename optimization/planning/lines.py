@@ -20,7 +20,7 @@ from optimization.model.settings import Budget, Rules, Search, Settings
 from optimization.riders.protocol import RiderModel
 from optimization.scoring.rules import broken_rules
 from optimization.searches import find_search
-from optimization.searches.problem import Problem
+from optimization.searches.problem import STRATEGY_EFFORT, Problem
 from optimization.searches.repair import feasible_start
 from optimization.searches.state import Progress, Run
 
@@ -47,7 +47,7 @@ def redesign_lines(
         start: Earlier plans to begin from, such as the last hour's front.
         progress: Called now and then with the share of the budget spent and the share of trip
             time saved so far.
-        riders: The model that gives every plan its trip times. Default: a rider waits for one line.
+        riders: The model that gives every plan its trip times. Default: `settings.service.riders`.
 
     Returns:
         The front, the selected plan and the reason for it.
@@ -84,7 +84,7 @@ def compile_search(name: str) -> None:
         search=Search(name, population=8), budget=Budget(evaluations=300), rules=Rules(max_buses=11)
     )
     notice = threading.Timer(
-        5, log.info, ["Compiling the search. This happens once, and takes about half a minute."]
+        5, log.info, ["Compiling the search. This happens once, and takes about a minute."]
     )
     notice.start()
     try:
@@ -98,7 +98,8 @@ def compile_search(name: str) -> None:
 def default_evaluations(network: Network, search: Search) -> int:
     """200 generations for the paper's searches; more for memetic, whose evaluations are cheaper."""
     if search.name == "memetic":
-        return min(25_000 * len(network.original), 500_000)
+        slower = STRATEGY_EFFORT if network.riders == "first_bus" or network.walk_metres else 1
+        return min(25_000 * len(network.original), 500_000) // slower
     return 200 * search.population
 
 
@@ -133,7 +134,7 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
         original, selected, front, run.evaluations, run.seconds, reason, run.interrupted
     )
     notes = problem.network.notes + unverified_notes(problem.network, selected.plan)
-    return replace(result, notes=notes, verdict=verdict)
+    return replace(result, notes=notes, verdict=verdict, savings=evaluator.savings(selected.plan))
 
 
 def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
@@ -142,7 +143,7 @@ def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
     needed = problem.settings.select.min_gain
     if run.original_score[BROKEN] > 0:
         fault = broken_rules(problem.evaluator, problem.settings, original.plan)[0]
-        within = (archive.best_score[: len(archive.ceilings)] <= archive.ceilings).all()
+        within = not archive.choice.chosen.beyond
         caveat = "" if within else "; no plan that keeps the rules was found within the guards"
         reason = f"the original breaks a rule ({fault}), and {_outcome(original, best)}{caveat}"
         return best, Verdict.FORCED, reason

@@ -2,11 +2,13 @@ function drawTables(view) {
   const metrics = [
     ["Passenger-hours saved", "passenger_hours_saved", ""],
     ["Trip time saved", "tti_weighted", "%"],
+    ["– if riders take the first bus", "saved_first_bus", "%"],
+    ["– if they wait for one line", "saved_one_line", "%"],
     ["OD pairs 20% faster", "is20", "%"],
     ["Passengers 20% slower", "losers", "%"],
     ["Fall in Z2", "ocr", "%"],
   ];
-  const cell = (source, key, unit) => (source ? number(source[key], 1) + unit : "–");
+  const cell = (source, key, unit) => (source?.[key] !== undefined ? number(source[key], 1) + unit : "–");
   const rows = metrics.map(([name, key, unit]) => [name, cell(view.expected, key, unit), cell(view.realized, key, unit)]);
   fillTable("outcome", ["Against the usual plan", "Forecast", "Outcome"], rows);
   const figures = [
@@ -14,8 +16,20 @@ function drawTables(view) {
     ["Z2, bus-minutes", (plan) => number(plan.point[1])],
     ["Buses in service", (plan) => number(plan.buses)],
     ["Longest headway, minutes", (plan) => number(plan.headway, 1)],
+    ["Highest load, riders a bus", (plan) => number(plan.load)],
   ];
   fillTable("figures", ["", "Usual", "Chosen"], figures.map(([name, get]) => [name, get(view.before), get(view.after)]));
+}
+
+// The riders a bus on each hop, folded away under the highest.
+function describeLoads(line, loads) {
+  const legs = line.mirror ? [line.legs[0], [...line.legs[0]].reverse()] : line.legs;
+  const hops = legs.flatMap((leg) => leg.slice(1).map((stop, at) => `${data.stops[leg[at]][0]} → ${data.stops[stop][0]}`));
+  const highest = Math.max(...loads);
+  const details = html("details", { class: "quiet" }, html("summary", {}, `Fullest: ${number(highest)} riders a bus, ${hops[loads.indexOf(highest)]}`));
+  const list = () => details.append(...paragraphs(hops.map((hop, at) => `${hop}: ${number(loads[at])}`)));
+  details.addEventListener("toggle", list, { once: true });
+  return details;
 }
 
 // One version of a line. Stops that the other version lacks are wrapped in `tag`.
@@ -45,6 +59,8 @@ function drawLines(view) {
           describeLine("After: ", change.after, change.headways[1], before, "ins"),
         ]
       : [describeLine("", before, change.headways[0], before)];
+    const running = change.changed ? change.after : before;
+    if (running) versions.push(describeLoads(running, view.after.loads[index]));
     return html("div", { class: "line" }, html("h3", {}, `Line ${before.name}`, button), ...versions);
   });
   const same = blocks.filter((_, index) => !view.lines[index].changed);

@@ -10,7 +10,7 @@ import numpy as np
 from lineshift.errors import some
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan
-from optimization.model.result import Verdict
+from optimization.model.result import Verdict, both_savings
 from optimization.model.settings import Settings
 from optimization.planning.lines import unverified_notes
 from optimization.report.assembly import assemble, congestion, sentence
@@ -132,7 +132,7 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
     if view.hour is not None and network.at_hour(view.hour).has_riders:
         network = network.at_hour(view.hour)
     evaluator = Evaluator(network, view.times, settings.service)
-    changes, expected = line_changes(evaluator, view.plan), evaluator.compare(view.plan)
+    changes, expected = line_changes(evaluator, view.plan), evaluator.compare_both(view.plan)
     plans = {}
     for name, plan in (("before", network.original), ("after", view.plan)):
         scored = evaluator.score(plan, settings.objective)
@@ -141,7 +141,16 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
             "mean": scored.mean_trip_time,
             "buses": plan.vehicles,
         }
-        plans[name] = figures | {"headway": evaluator.longest_headway(plan)}
+        loads = evaluator.loads(plan)
+        by_line = {
+            line: hops.round().astype(int).tolist() for line, hops in loads.groupby("line")["load"]
+        }
+        plans[name] = figures | {
+            "headway": evaluator.longest_headway(plan),
+            "load": float(loads["load"].max()),
+            # By line, for each hop in driving order.
+            "loads": [by_line.get(line.name, []) for line in network.original],
+        }
     return {
         "label": view.label,
         "state": view.state,
@@ -194,6 +203,7 @@ def _conclusion(
     )
     sentences = [
         f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
+        both_savings(evaluator.savings(view.plan)),
         _losers(evaluator, view.plan, expected),
     ]
     thinnest = max(changes, key=lambda change: change.headway_after or 0)

@@ -8,6 +8,7 @@ from optimization.kernels.sweep import fill_lookup
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan, plain_buses
 from optimization.model.settings import Service
+from optimization.riders.walks import walks_within
 
 
 def stop_count(line: Line) -> int:
@@ -68,6 +69,9 @@ def decode(network: Network, buses: Buses, genome: np.ndarray) -> Plan:
 
 def make_roads(network: Network, times: np.ndarray, service: Service, dwell: float) -> Roads:
     """The links with these times, all open, and what a trip costs beside them."""
+    walks = walks_within(network, service.walk_metres or 0)
+    # Without waiting, the first bus is the best line's.
+    first_bus = service.riders == "first_bus" and service.waiting
     lookup = np.full(8 << len(network.links).bit_length(), -1)
     fill_lookup(lookup, network.links)
     return Roads(
@@ -82,4 +86,17 @@ def make_roads(network: Network, times: np.ndarray, service: Service, dwell: flo
         float(service.transfer_penalty),
         bool(service.waiting),
         buses_of(network.original),
+        layover=float(service.layover or 0),
+        first_bus=first_bus,
+        walks=walks,
+        by_strategies=first_bus or len(walks.stop) > 0,
+        capacity=float(service.capacity or np.inf),
     )
+
+
+def owned_links(network: Network) -> np.ndarray:
+    """[line, undirected link]: whether the original's line drives it."""
+    owned = np.zeros((len(network.original), len(network.distinct_links)), np.bool_)
+    for index, line in enumerate(network.original):
+        owned[index, network.undirected[network.line_links(line)]] = True
+    return owned

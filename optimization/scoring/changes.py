@@ -131,7 +131,7 @@ def line_changes(evaluator: Evaluator, plan: Plan) -> list[Change]:
     network, lines = evaluator.network, plan.by_name
 
     def headway(line: Line, times: np.ndarray = evaluator.times) -> float:
-        return network.cycle_time(line, times, evaluator.dwell) / line.vehicles
+        return evaluator.cycle_time(line, times) / line.vehicles
 
     pairs = ((line, lines.get(line.name)) for line in network.original)
     return [

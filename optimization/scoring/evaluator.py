@@ -1,6 +1,6 @@
 """Trip times, objectives and metrics of any plan."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,16 +8,21 @@ import pandas as pd
 
 from lineshift.arrays import copying
 from lineshift.errors import require, require_choice
-from optimization.files.lines import check_line
 from optimization.files.networks import Times, link_times
+from optimization.kernels.describing import pair_sums
 from optimization.kernels.lanes import LANES
+from optimization.kernels.layout import Demand
+from optimization.kernels.loading import hop_flows
 from optimization.model.hours import no_riders
 from optimization.model.network import Network
-from optimization.model.plan import Plan, ScoredPlan
-from optimization.model.settings import Service
+from optimization.model.plan import Line, Plan, ScoredPlan
+from optimization.model.settings import RIDERS, Service
+from optimization.riders.compiled import CompiledRiders
 from optimization.riders.genome import make_roads
-from optimization.riders.one_line import OneLineRiders
-from optimization.riders.protocol import RiderModel, total_delay
+from optimization.riders.protocol import RiderModel
+from optimization.riders.tiles import tiled_demand
+from optimization.scoring.laid import LaidPlan, PlanLayout
+from optimization.scoring.loads import hop_loads
 
 # A trip counts as faster or slower from a fifth of its time. Whole-minute trips fall on that, give
 # or take rounding.
@@ -26,7 +31,7 @@ NOTICED = 0.2 - 1e-6
 
 @dataclass(frozen=True)
 class Metrics:
-    """A plan against the original under the same link times. All but the last are percentages.
+    """A plan against the original under the same link times. Shares are in percent.
 
     Attributes:
         is20: OD pairs, unweighted, that are at least 20% faster.
@@ -38,6 +43,8 @@ class Metrics:
         unreachable_pairs: OD pairs that the plan cuts off. The trip times leave them out.
         unserved_demand: The passengers of those pairs.
         passenger_hours_saved: Hours, for one hour's demand. Negative if time is lost.
+        saved_one_line: `tti_weighted` for riders who wait for one line, if it was asked for.
+        saved_first_bus: The same for riders who take the first bus.
 
     Example:
         >>> from optimization import load_network
@@ -55,10 +62,12 @@ class Metrics:
     unreachable_pairs: float
     unserved_demand: float
     passenger_hours_saved: float
+    saved_one_line: float | None = field(default=None, compare=False)
+    saved_first_bus: float | None = field(default=None, compare=False)
 
     def to_json(self) -> dict[str, float]:
         """The fields by name, as decisions.jsonl holds them."""
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if value is not None}
 
 
 @copying("times", "usual", "unchanged", "origins", "lane_of")
@@ -68,7 +77,7 @@ class Evaluator:
     Args:
         network: Its original plan is what others are compared with.
         times: Link times in minutes, as `link_times` takes them. Default: the nominal ones.
-        service: Dwell, transfer penalty and waiting.
+        service: Dwell, transfer penalty, waiting, and how riders choose and walk.
         riders: Another model of how riders travel than the built-in one.
 
     Raises:
@@ -92,11 +101,41 @@ class Evaluator:
         self.network = network
         self.times = link_times(network, times)
         self.service = service or Service()
-        self.dwell = network.dwell if self.service.dwell is None else self.service.dwell
-        self.roads = make_roads(network, self.times, self.service, self.dwell)
+        require(
+            not self.service.walk_metres or any(stop.x is not None for stop in network.stops),
+            "service.walk_metres needs the stops' positions, and they have none; set it to 0",
+        )
+        on_network = self.service.on(network)
+        self.dwell, self.layover = float(on_network.dwell or 0), float(on_network.layover or 0)
+        self.riders_name = str(on_network.riders)
+        self.roads = make_roads(network, self.times, on_network, self.dwell)
         self.origins = network.clustered_stops(LANES)
         self.lane_of = np.argsort(self.origins)
-        self.riders = riders or OneLineRiders(network, self.roads, self.origins)
+        self._built_in = CompiledRiders(network, self.roads, self.origins)
+        self.riders = riders or self._built_in
+
+    @cached_property
+    def inbound(self) -> Demand:
+        """The demand with destinations in the kernels' lanes."""
+        return tiled_demand(self.network, self.origins, self.network.pairs[:, ::-1])
+
+    @cached_property
+    def _layout(self) -> PlanLayout:
+        return PlanLayout(self.network, self.roads, self._built_in)
+
+    @cached_property
+    def _trips_and_usual(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.network.demand, self.usual
+
+    @cached_property
+    def _by_riders(self) -> dict[str, "Evaluator"]:
+        """An evaluator for each built-in model of riders."""
+        own = {self.riders_name: self} if self.riders is self._built_in else {}
+        return {
+            name: own.get(name)
+            or Evaluator(self.network, self.times, replace(self.service, riders=name))
+            for name in RIDERS
+        }
 
     @cached_property
     def usual(self) -> np.ndarray:
@@ -110,9 +149,11 @@ class Evaluator:
 
     def trip_times(self, plan: Plan) -> np.ndarray:
         """Minutes for each of `network.pairs`; infinite where the plan offers no trip."""
-        require(len(plan), "a plan needs at least one line")
-        for line in plan:
-            check_line(self.network, line)
+        return self._trip_times(plan, self._layout.of(plan))
+
+    def _trip_times(self, plan: Plan, laid: LaidPlan) -> np.ndarray:
+        if self.riders is self._built_in:
+            return self._built_in.trip_times_of(laid.roads, laid.genome)
         return self.riders.trip_times(plan, self.times)
 
     def trips_frame(self, plan: Plan) -> pd.DataFrame:
@@ -130,9 +171,14 @@ class Evaluator:
             columns | {"passenger_minutes_saved": self.network.demand * (self.unchanged - after)}
         )
 
+    def cycle_time(self, line: Line, times: np.ndarray | None = None) -> float:
+        """A line's minutes for both directions, with dwell and layover."""
+        times = self.times if times is None else times
+        return self.network.cycle_time(line, times, self.dwell) * (1 + self.layover)
+
     def cycle_times(self, plan: Plan) -> np.ndarray:
-        """Each line's minutes for both directions, with dwell."""
-        return np.array([self.network.cycle_time(line, self.times, self.dwell) for line in plan])
+        """Each line's `cycle_time`."""
+        return np.array([self.cycle_time(line) for line in plan])
 
     def longest_headway(self, plan: Plan) -> float:
         """The minutes between buses on the plan's least frequent line."""
@@ -152,19 +198,46 @@ class Evaluator:
     def score(self, plan: Plan, objective: str = "delay") -> ScoredPlan:
         """The plan's objectives. Z1 is the `delay` in passenger-minutes, or the `mean_time`."""
         require_choice("objective", objective, ("delay", "mean_time"))
-        minutes, served = self._served(plan)
-        trips = self.network.demand[served]
-        mean = float((trips * minutes).sum() / trips.sum())
-        delay = total_delay(trips, minutes, self.usual[served])
+        laid, (trips, usual) = self._layout.of(plan), self._trips_and_usual
+        travel, delay, lost_pairs, lost_trips, served_trips = pair_sums(
+            trips, self._trip_times(plan, laid), usual
+        )
+        require(lost_pairs < len(trips), "the plan serves none of the OD pairs")
+        mean = travel / served_trips
         return ScoredPlan(
             plan,
             z1=mean if objective == "mean_time" else delay,
-            z2=self.cost(plan),
-            z3=1 - plan.overlap(self.network.original),
+            z2=laid.cost,
+            z3=1 - laid.overlap,
             mean_trip_time=mean,
-            unreachable_pairs=int((~served).sum()),
-            unserved_demand=float(self.network.demand[~served].sum()),
+            unreachable_pairs=lost_pairs,
+            unserved_demand=lost_trips,
         )
+
+    def savings(self, plan: Plan) -> dict[str, float]:
+        """The percentage of passengers' time saved, for `one_line` and for `first_bus` riders."""
+        return {name: each.compare(plan).tti_weighted for name, each in self._by_riders.items()}
+
+    def compare_both(self, plan: Plan) -> Metrics:
+        """`compare`, with the `savings` filled in."""
+        saved = self.savings(plan)
+        return replace(
+            self.compare(plan), saved_one_line=saved["one_line"], saved_first_bus=saved["first_bus"]
+        )
+
+    def loads(self, plan: Plan) -> pd.DataFrame:
+        """A row for each hop of each line, as the built-in riders would load it.
+
+        The columns are `line`, `direction` (`out` or `back`), `from`, `to`, `riders` and `buses`
+        (both an hour), and `load`, the riders a bus.
+        """
+        return hop_loads(plan, self._layout.of(plan), self.inbound)
+
+    def overload(self, plan: Plan) -> float:
+        """The riders an hour beyond `service.capacity`, times their hops' minutes. 0 without
+        one."""
+        laid = self._layout.of(plan)
+        return hop_flows(laid.roads, self.inbound, laid.genome, laid.work)
 
     def compare(self, plan: Plan) -> Metrics:
         """The plan against the original. Trip times are compared over the pairs that it serves."""

@@ -79,18 +79,18 @@ def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarr
         if minutes > (rules.max_minutes or math.inf) + 1e-9:
             limit = f"rules.max_minutes={rules.max_minutes:g}"
             add(Rule.MAX_MINUTES, f"runs for {minutes:.1f} minutes ({limit})")
-    before = network.original.by_name[line.name].stops
-    for end in (line.stops[0], line.stops[-1]):
+    before = [leg[at] for leg in network.original.by_name[line.name].legs for at in (0, -1)]
+    for end in (leg[at] for leg in line.legs for at in (0, -1)):
         listed = not rules.terminals or end in rules.terminals
         allowed = listed and network.stops[network.index[end]].terminal
-        if not allowed and end not in (before[0], before[-1]):
+        if not allowed and end not in before:
             add(Rule.TERMINALS, f"ends at {end}, which is not an allowed terminal")
     return faults
 
 
 def fewest_buses(evaluator: Evaluator, rules: Rules, line: Line) -> float:
     """The buses that keep the line within `rules.max_headway` in both directions."""
-    cycle = evaluator.network.cycle_time(line, evaluator.times, evaluator.dwell)
+    cycle = evaluator.cycle_time(line)
     return cycle / min(line.return_share, 1) / (rules.max_headway or math.inf) - 1e-9
 
 

@@ -4,7 +4,7 @@ The budget goes to two things. `explore` spreads plans along the front. `anneal`
 on the one plan that will be chosen, since a front spread over three objectives is thin at any one
 place.
 
-The local search knows only the one-line model of riders. Under any other model it serves as a
+The local search knows the built-in models of riders. Under a user's own it serves as a
 surrogate: it proposes plans, and the problem's own model scores all that are recorded or compared.
 """
 
@@ -26,10 +26,9 @@ from optimization.kernels.descent import (
     make_workspace,
     objective_value,
 )
-from optimization.kernels.layout import BROKEN, BUSES, CHANGE, COST, FIRST, MEAN, SCORE_SIZE
+from optimization.kernels.layout import BROKEN, BUSES, CHANGE, COST, FIRST, MEAN, SCORE_SIZE, Model
 from optimization.kernels.scoring import score_plans
 from optimization.model.plan import share_fleet
-from optimization.riders.one_line import OneLineRiders
 from optimization.searches.repair import repair_fleet
 from optimization.searches.state import Run
 
@@ -42,6 +41,9 @@ _SLACK = 0.2
 _STEP_EFFORT = 200_000
 # Evaluations per (link of a line) squared, after which a restart pays more than slower cooling.
 _COOLING = 30
+_REFUSALS = 20  # by the costly guards, after which every step checks them
+_FOCUS = 0.85  # the share of generations that keep to the useful part of the front
+_GENTLE, _USEFUL_MOVES = 0.7, 30  # there: the strongest shift of buses, and the moves of a visit
 _POLISH = 0.06  # of the budget
 _OFFSPRING, _SHIFTS = 4, 32  # in a generation: descents, and plans with their buses shifted
 _PENALTY_WEIGHTS = np.array([0, 0.05, 0.2, 0])  # at the start
@@ -65,6 +67,7 @@ class Task(NamedTuple):
     lines: np.ndarray  # those that it may change, in the order of its visits
     visits: int
     marginal_values: MarginalValues
+    model: Model
     perturbations: int = 0
 
 
@@ -91,7 +94,7 @@ def memetic(run: Run) -> None:
     while search.spent() < 1 - last - front / 2:
         search.anneal(until=1 - last - front / 2)
     search.explore(until=1 - last)
-    search.polish(Solution(archive.best, archive.best_score), _MEAN_ONLY, archive.ceilings)
+    search.polish(search.guarded_start(), _MEAN_ONLY, archive.ceilings)
 
 
 class Memetic:
@@ -100,7 +103,9 @@ class Memetic:
     def __init__(self, run: Run) -> None:
         self.run, self.problem, self.rng = run, run.problem, run.rng
         model, score = run.problem.model, run.archive.best_score
-        self.surrogate = not isinstance(run.problem.evaluator.riders, OneLineRiders)
+        self.surrogate = not run.problem.is_compiled
+        self.guarded = model  # with the guards as rules, for the plan that will be chosen
+        self.strict = False  # the costly guards are among them
         self.lines = np.flatnonzero(~model.constraints.locked)
         first = score[MEAN] * (1 if model.demand.mean_is_first else model.demand.total)
         self.scales = np.array([first, score[COST], 1, score[MEAN]])
@@ -162,7 +167,7 @@ class Memetic:
         return trajectories
 
     def _descend(self, task: Task, state: np.ndarray, max_evaluations: int) -> Trajectory:
-        run, model, objective = self.run, self.problem.model, task.objective
+        run, model, objective = self.run, task.model, task.objective
         workspace = self.problem.scratch(make_workspace)
         workspace.buffers.state[:] = state
         genome, score = task.start
@@ -192,13 +197,25 @@ class Memetic:
     def explore(self, until: float) -> None:
         """Generations in which each offspring descends along one reference direction."""
         run, rng, size = self.run, self.rng, self.problem.settings.search.population
-        directions, visits = reference_directions(size), self.visits(_FRONT_MOVES, _OFFSPRING, 8)
+        has_focus = np.isfinite(run.archive.useful).any()
+        moves = (
+            _USEFUL_MOVES
+            if has_focus and not self.problem.model.roads.by_strategies
+            else _FRONT_MOVES
+        )
+        directions, visits = reference_directions(size), self.visits(moves, _OFFSPRING, 8)
         while self.spent() < 1:
             genomes, scores = run.archive.front()
+            ceilings, inside = _NO_CEILINGS, (scores[:, :MEAN] <= run.archive.useful).all(axis=1)
+            if has_focus and inside.any() and rng.random() < _FOCUS:
+                genomes, scores = [genomes[row] for row in np.flatnonzero(inside)], scores[inside]
+                ceilings = np.append(run.archive.useful, np.inf)
             ranges = np.maximum(np.ptp(scores[:, :MEAN], axis=0), 0.05 * self.scales[:MEAN])
             scales = np.append(ranges, 1)
             leaders = self.leaders(scores, scales)
             strengths = (np.arange(_SHIFTS) + rng.random()) / _SHIFTS
+            if ceilings is not _NO_CEILINGS:
+                strengths *= _GENTLE
             shifted = [
                 self.shifted_to_short_lines(self.partly_restored(genomes[leader]), strength)
                 for leader, strength in zip(leaders, strengths, strict=True)
@@ -224,10 +241,11 @@ class Memetic:
                 perturbations = int(rng.integers(4))
                 task = Task(
                     start=start,
-                    objective=objective._replace(scales=scales, moves=_FRONT_MOVES),
+                    objective=objective._replace(scales=scales, ceilings=ceilings, moves=moves),
                     lines=rng.permutation(self.lines),
                     visits=visits,
                     marginal_values=self.unknown_values,
+                    model=self.problem.model,
                     perturbations=perturbations if perturbed else 0,
                 )
                 tasks.append(task)
@@ -290,7 +308,7 @@ class Memetic:
         else:
             shares = [self.rng.permutation(self.lines) for _ in range(self.chains)]
         visits, values = self.visits(objective.moves, len(shares), 20), self.marginal_values
-        tasks = [Task(solution, objective, share, visits, values) for share in shares]
+        tasks = [Task(solution, objective, share, visits, values, self.guarded) for share in shares]
         outcomes, merged = [], solution.genome.copy()
         for trajectory, share in zip(self.perform(tasks), shares, strict=False):
             outcomes.append(Solution(trajectory.genome, trajectory.score))
@@ -298,8 +316,20 @@ class Memetic:
             values.saving[share] = trajectory.marginal_values.saving[share]
             values.loss[share] = trajectory.marginal_values.loss[share]
         if shared_out:
-            outcomes += [Solution(merged, score) for score in self.run.score(merged[None])]
+            for score in self.run.score(merged[None]):
+                if not self.strict or self.run.guards.keep_the_rest(merged):
+                    outcomes.append(Solution(merged, score))
+        if self.run.archive.choice.refused > _REFUSALS and not self.strict:
+            return self.guarded_start()
         return min(outcomes, key=lambda outcome: objective_value(objective, outcome.score))
+
+    def guarded_start(self) -> Solution:
+        """The best plan so far. From here on, steps keep the guards that it keeps."""
+        choice = self.run.archive.choice
+        genome, score, _ = choice.chosen
+        self.strict = choice.refused > _REFUSALS
+        self.guarded = self.run.guards.as_rules(genome, costly=self.strict)
+        return Solution(genome, score)
 
     def anneal(self, until: float) -> None:
         """Lower the mean trip time.
@@ -307,7 +337,7 @@ class Memetic:
         The guards on cost and overlap are soft penalties, whose weights follow how full they are.
         """
         archive, began, counted = self.run.archive, self.spent(), self.run.evaluations
-        solution, ceilings = Solution(archive.best, archive.best_score), archive.ceilings.copy()
+        solution, ceilings = self.guarded_start(), archive.ceilings.copy()
         if self.problem.model.demand.mean_is_first:
             ceilings[FIRST] = np.inf
         else:

@@ -11,7 +11,6 @@ import numpy as np
 from lineshift import limits
 from lineshift.resources import cores
 from optimization.files.networks import Times
-from optimization.kernels.lanes import LANES, aligned
 from optimization.kernels.layout import (
     BUSES,
     CHANGE,
@@ -31,9 +30,18 @@ from optimization.kernels.scoring import measure_lines, screen_plan
 from optimization.model.network import Network
 from optimization.model.plan import Line, Plan, ScoredPlan
 from optimization.model.settings import Settings
-from optimization.riders.genome import decode_line, encode, encode_line, stop_count, units_of
-from optimization.riders.one_line import OneLineRiders
+from optimization.riders.compiled import CompiledRiders
+from optimization.riders.genome import (
+    decode_line,
+    encode,
+    encode_line,
+    owned_links,
+    stop_count,
+    units_of,
+)
 from optimization.riders.protocol import RiderModel
+from optimization.riders.tiles import tiled_demand
+from optimization.riders.walks import walks_within
 from optimization.scoring.evaluator import Evaluator
 from optimization.scoring.rules import check_rules, closed_links
 
@@ -63,14 +71,16 @@ class Problem:
         self.evaluator = evaluator = Evaluator(network, times, settings.service, riders)
         check_rules(evaluator, settings)
         roads = evaluator.roads._replace(closed=closed_links(network, settings.rules))
-        self.model = Model(
-            roads, _demand(evaluator, settings), _constraints(network, settings, roads.buses)
-        )
+        constraints = _constraints(network, settings, roads.buses)
+        self.model = Model(roads, _demand(evaluator, settings), constraints, evaluator.inbound)
+        self.is_compiled = isinstance(evaluator.riders, CompiledRiders)
         self.original = self.model.constraints.original
         self.threads = settings.threads or cores()
         # What a full evaluation costs: roughly the steps of one sweep of the plan for all origins.
         blocks = len(self.model.demand.first) - 1
         self.effort = blocks * sum(len(line.hops) for line in network.original)
+        if roads.by_strategies:
+            self.effort *= STRATEGY_EFFORT
         self._local = threading.local()
         self._pool = ThreadPoolExecutor(self.threads)
         self._lines: dict[tuple[int, bytes], Line] = {}
@@ -85,6 +95,11 @@ class Problem:
         if make.__name__ not in kept:
             kept[make.__name__] = make(self.model)
         return kept[make.__name__]
+
+    @property
+    def work(self) -> Work:
+        """This thread's scratch space for scoring."""
+        return self.scratch(_scoring_work)
 
     def spread(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Run the task on each item over the cores. The results keep the items' order."""
@@ -107,7 +122,7 @@ class Problem:
         cuts = np.linspace(0, len(genomes), shares + 1).astype(int)
 
         def share(part: slice) -> None:
-            work = self.scratch(_scoring_work)
+            work = self.work
             self.evaluator.riders.score_genomes(
                 self.model, genomes[part], work, scores[part], thorough
             )
@@ -118,12 +133,12 @@ class Problem:
     def measure_lines(self, genome: np.ndarray) -> LineMeasures:
         """Each line's part of Z2, and how far it breaks the rules."""
         cost, broken = np.zeros(len(genome)), np.zeros(len(genome))
-        measure_lines(self.model, genome, self.scratch(_scoring_work), cost, broken)
+        measure_lines(self.model, genome, self.work, cost, broken)
         return LineMeasures(cost, broken)
 
     def overlap(self, genome: np.ndarray) -> float:
         """The share of links in common with the original, 1 - Z3, found without routing."""
-        return 1 - screen_plan(self.model, genome, self.scratch(_scoring_work))
+        return 1 - screen_plan(self.model, genome, self.work)
 
     def decode(self, genome: np.ndarray) -> Plan:
         """The plan of the lines that have buses, each facing the way its original does."""
@@ -175,35 +190,25 @@ def _scoring_work(model: Model) -> Work:
     return make_work(model.roads, *model.constraints.original.shape)
 
 
+_ACROSS_METRES = 150
+STRATEGY_EFFORT = 4  # how many times as long first-bus riders take to route
+
+
 def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
-    network = evaluator.network
-    lanes = evaluator.lane_of[network.pairs]
+    network, pairs = evaluator.network, evaluator.network.pairs
     two_way = network.reverse >= 0
     same_both_ways = all(
         (t[network.reverse] == t)[two_way].all() for t in (evaluator.times, network.nominal)
     )
     mirrored = all(line.return_stops is None for line in network.original)
-    if same_both_ways and mirrored and isinstance(evaluator.riders, OneLineRiders):
-        # In this model a trip then takes as long as its return, so the two are scored as one.
-        lanes = np.sort(lanes, axis=1)
-    stops = len(network.stops)
-    from_lane, to_lane = lanes.T
-    block, lane = np.divmod(from_lane, LANES)
-    tiles, tile_of = np.unique(block * stops + evaluator.origins[to_lane], return_inverse=True)
-    trips, usual = aligned(len(tiles) * LANES), aligned(len(tiles) * LANES)
-    np.add.at(trips, tile_of * LANES + lane, network.demand)
-    usual[tile_of * LANES + lane] = evaluator.usual
-    blocks = math.ceil(stops / LANES)
-    return Demand(
-        origins=evaluator.origins,
-        lane_of=evaluator.lane_of,
-        first=np.searchsorted(tiles // stops, np.arange(blocks + 1)),
-        destination=tiles % stops,
-        trips=trips,
-        usual=usual,
-        total=float(network.demand.sum()),
-        mean_is_first=settings.objective == "mean_time",
-    )
+    if evaluator.roads.by_strategies:
+        pairs = pairs[:, ::-1]
+    elif same_both_ways and mirrored and isinstance(evaluator.riders, CompiledRiders):
+        # In the paper's model a trip then takes as long as its return, so the two are scored as
+        # one.
+        pairs = evaluator.origins[np.sort(evaluator.lane_of[pairs], axis=1)]
+    mean_is_first = settings.objective == "mean_time"
+    return tiled_demand(network, evaluator.origins, pairs, evaluator.usual, mean_is_first)
 
 
 def _constraints(network: Network, settings: Settings, buses: Buses) -> Constraints:
@@ -215,9 +220,7 @@ def _constraints(network: Network, settings: Settings, buses: Buses) -> Constrai
     )
     room = min(room, limits.STOPS_PER_LINE)
     legs = 2 if any(line.return_stops for line in original) else 1
-    owned = np.zeros((len(original), len(network.distinct_links)), np.bool_)
-    for index, line in enumerate(original):
-        owned[index, network.undirected[network.line_links(line)]] = True
+    owned = owned_links(network)
     served, allowed = original.served, set(rules.terminals)
     locked = np.array([line.name in rules.locked for line in original])
     terminal = [stop.terminal and (not allowed or stop.id in allowed) for stop in network.stops]
@@ -231,6 +234,7 @@ def _constraints(network: Network, settings: Settings, buses: Buses) -> Constrai
         locked=locked,
         required=np.array([stop.id in served for stop in network.stops]),
         terminal=np.array(terminal),
+        across=walks_within(network, _ACROSS_METRES if legs == 2 and network.geographic else 0),
         fleet=int(genome[:, BUSES].sum()) + more_units,
         park=bool(rules.park),
         suspend=bool(rules.suspend),
@@ -238,5 +242,7 @@ def _constraints(network: Network, settings: Settings, buses: Buses) -> Constrai
         max_stops=int(room),
         max_minutes=float(rules.max_minutes or np.inf),
         max_buses=int(min(round((rules.max_buses or limits.BUSES) / buses.unit), limits.BUSES)),
-        max_headway=float(rules.max_headway or np.inf),
+        max_headway=np.full(len(original), float(rules.max_headway or np.inf)),
+        max_other_mean=np.inf,
+        max_overload=np.inf,
     )

@@ -5,9 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from optimization.front.archive import Archive
-from optimization.front.selection import guards
+from optimization.front.choice import Choice
+from optimization.front.selection import guards, useful_region
 from optimization.kernels.layout import MEAN
 from optimization.searches.budget import Spending
+from optimization.searches.guards import Guards
 from optimization.searches.problem import Problem
 from optimization.searches.repair import feasible_start
 
@@ -32,8 +34,18 @@ class Run(Spending):
             np.array([problem.original, self.start]), thorough=True
         )
         ceilings = guards(settings.select, self.original_score)
+        self.guards = Guards(problem)
         self.archive = Archive(
-            self.start, start_score, ceilings, settings.search.archive, settings.seed
+            Choice(
+                self.start,
+                start_score,
+                ceilings,
+                self.guards,
+                is_original=self.start is problem.original,
+            ),
+            settings.search.archive,
+            settings.seed,
+            useful_region(settings.select, self.original_score),
         )
         self.seeds: list[np.ndarray] = []  # genomes of earlier plans to start from
 
@@ -58,5 +70,5 @@ class Run(Spending):
         self.archive.add(genomes, scores)
         if self.progress:
             self.progress(
-                min(self.spent, 1), 1 - self.archive.best_score[MEAN] / self.original_score[MEAN]
+                min(self.spent, 1), 1 - self.archive.choice.leading_mean / self.original_score[MEAN]
             )

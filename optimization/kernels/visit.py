@@ -4,17 +4,22 @@ A trip then either ignores the line, or rides to it, along it, and on from it. T
 of the line and one sum over its stops for each tile, instead of routing the whole plan again. The
 result is an upper bound: it misses trips that board the line twice, and tiles that the line was
 too far from when the visit began.
+
+With `strategies` the same is done from the destination's side, and the line shares each stop's
+riders with the lines that are useful there. It also misses riders of whom only some come to the
+line.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimization.kernels.compiled import helper
+from optimization.kernels.compiled import as_int, helper
 from optimization.kernels.lanes import (
     LANES,
     aligned,
     any_less,
+    divided,
     least,
     load,
     minus,
@@ -24,9 +29,10 @@ from optimization.kernels.lanes import (
     times,
     total,
 )
-from optimization.kernels.layout import FAR, Model, Routes, Work
-from optimization.kernels.scoring import TripSums, block_sums, tile_sums
-from optimization.kernels.sweep import settle, solve_block
+from optimization.kernels.layout import FAR, Model, Roads, Routes, Work
+from optimization.kernels.scoring import TripSums, block_sums, solve, tile_sums, trip_table
+from optimization.kernels.strategies import settle_strategies
+from optimization.kernels.sweep import settle
 
 
 class Visit(NamedTuple):
@@ -45,14 +51,14 @@ class Visit(NamedTuple):
 
 def make_visit(model: Model, width: int) -> Visit:
     """Room to visit any line of a genome with `width` columns."""
-    stops, demand = len(model.demand.origins), model.demand
+    stops, demand = len(model.demand.lane_stops), model.demand
     return Visit(
         arrivals=aligned(2 * width * LANES),
         onward=aligned(min(stops, 6 * width) * stops),
         row_of=np.zeros(stops, np.int64),
         rows_used=np.zeros(1, np.int64),
         rows=np.zeros(2 * width, np.int64),
-        near=np.zeros(len(demand.destination), np.int64),
+        near=np.zeros(len(demand.other_end), np.int64),
         near_first=np.zeros(len(demand.first), np.int64),
     )
 
@@ -96,6 +102,43 @@ def _ride(
 
 
 @helper
+def _ride_backwards(
+    roads: Roads, work: Work, line: int, base: int, arrivals: np.ndarray, count: int
+) -> None:
+    """The time from waiting at each of the line's stops, with this line among the choices."""
+    routes, tables = work.routes, work.strategies
+    stops, minutes, size = routes.stops[line], routes.minutes[line], routes.size[line]
+    for at in range(count):
+        store(arrivals, at, splat(FAR))
+    for leg in range(2):
+        first, last = (routes.turn[line], size - 1) if leg else (as_int(0), routes.turn[line] - 1)
+        if last <= first:
+            continue
+        frequency, wait = splat(routes.frequency[line, leg]), splat(routes.wait[line, leg])
+        arriving = load(work.table, base + stops[last])
+        for at in range(last - 1, first - 1, -1):
+            row, place = base + stops[np.uint64(at)], at if at < count else size - 1 - at
+            leaving = plus(arriving, splat(minutes[np.uint64(at + 1)]))
+            best = least(load(arrivals, place), plus(leaving, wait))
+            if roads.first_bus:
+                weighted = plus(load(tables.weighted, row), times(frequency, leaving))
+                best = least(best, divided(weighted, plus(load(tables.frequency, row), frequency)))
+            store(arrivals, place, best)
+            arriving = least(load(work.table, row), plus(leaving, splat(roads.dwell)))
+
+
+@helper
+def _offer(
+    model: Model, work: Work, line: int, base: int, arrivals: np.ndarray, count: int
+) -> None:
+    """Fill `arrivals` with the time between each of the line's stops and the block, by the line."""
+    if model.roads.by_strategies:
+        _ride_backwards(model.roads, work, line, base, arrivals, count)
+    else:
+        _ride(work.routes, line, work.table, base, arrivals, count)
+
+
+@helper
 def _by_line(
     arrivals: np.ndarray, onward: np.ndarray, rows: np.ndarray, count: int, destination: int
 ) -> Any:
@@ -118,26 +161,25 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
     demand, routes, stops = model.demand, work.routes, len(work.changed)
     size, routes.size[line] = routes.size[line], 0
     for block in range(len(demand.first) - 1):
-        solve_block(work, demand.origins, block, block * stops)
+        solve(model, work, block, block * stops)
+    table, penalty = trip_table(model, work)
     routes.size[line] = size
     visit.row_of[:] = -1
     visit.rows_used[0] = 0
     count, near, travel, delay = _fetch_rows(model, work, visit, line), 0, 0.0, 0.0
     for block in range(len(demand.first) - 1):
-        _ride(routes, line, work.table, block * stops, visit.arrivals, count)
+        _offer(model, work, line, block * stops, visit.arrivals, count)
         own_travel = own_delay = splat(0.0)
         for tile in range(demand.first[block], demand.first[block + 1]):
-            destination = demand.destination[tile]
-            without = load(work.table, block * stops + destination)
+            destination = demand.other_end[tile]
+            without = load(table, block * stops + destination)
             weight = load(demand.trips, tile)
             riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
             if any_less(times(weight, minus(riding, splat(slack))), times(weight, without)):
                 visit.near[near] = tile
                 near += 1
             else:
-                own = tile_sums(
-                    demand.trips, demand.usual, tile, minus(without, splat(model.roads.penalty))
-                )
+                own = tile_sums(demand.trips, demand.usual, tile, minus(without, splat(penalty)))
                 own_travel, own_delay = plus(own_travel, own.travel), plus(own_delay, own.delay)
         visit.near_first[block + 1] = near
         travel, delay = travel + total(own_travel), delay + total(own_delay)
@@ -148,20 +190,19 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
 def near_sums(model: Model, work: Work, visit: Visit, line: int) -> TripSums:
     """The travel and delay of the near tiles, with the line as `work.routes` now has it."""
     demand, stops, count = model.demand, len(work.changed), _fetch_rows(model, work, visit, line)
+    table, penalty = trip_table(model, work)
     travel = delay = 0.0
     for block in range(len(demand.first) - 1):
         if visit.near_first[block] == visit.near_first[block + 1]:
             continue
-        _ride(work.routes, line, work.table, block * stops, visit.arrivals, count)
+        _offer(model, work, line, block * stops, visit.arrivals, count)
         own_travel = own_delay = splat(0.0)
         for index in range(visit.near_first[block], visit.near_first[block + 1]):
             tile = visit.near[np.uint64(index)]
-            destination = demand.destination[np.uint64(tile)]
+            destination = demand.other_end[np.uint64(tile)]
             riding = _by_line(visit.arrivals, visit.onward, visit.rows, count, destination)
-            best = least(riding, load(work.table, block * stops + destination))
-            own = tile_sums(
-                demand.trips, demand.usual, tile, minus(best, splat(model.roads.penalty))
-            )
+            best = least(riding, load(table, block * stops + destination))
+            own = tile_sums(demand.trips, demand.usual, tile, minus(best, splat(penalty)))
             own_travel, own_delay = plus(own_travel, own.travel), plus(own_delay, own.delay)
         travel, delay = travel + total(own_travel), delay + total(own_delay)
     return TripSums(travel, delay)
@@ -173,10 +214,16 @@ def end_visit(model: Model, work: Work, line: int) -> TripSums:
     demand, stops = model.demand, len(work.changed)
     travel = delay = 0.0
     for block in range(len(demand.first) - 1):
-        work.changed[:] = 0
-        work.swept[:] = 0
-        work.swept[line] = -1
-        settle(work, block * stops)
-        own = block_sums(demand, work.table, block, block * stops, model.roads.penalty)
+        if demand.first[block] == demand.first[block + 1]:
+            continue
+        if model.roads.by_strategies:
+            settle_strategies(model.roads, work, block * stops, model.roads.first_bus)
+        else:
+            work.changed[:] = 0
+            work.swept[:] = 0
+            work.swept[line] = -1
+            settle(work, block * stops)
+        table, penalty = trip_table(model, work)
+        own = block_sums(demand, table, block, block * stops, penalty)
         travel, delay = travel + own.travel, delay + own.delay
     return TripSums(travel, delay)
