@@ -115,7 +115,7 @@ def test_an_hourly_row_is_an_outcome_first_and_an_input_once_its_hour_is_over():
 
 def test_the_backtests_last_reading_is_one_that_had_ended():
     traffic = traffic_of(60)
-    hour = next(hour for hour in backtest._hours(traffic) if hour.slot == SLOT)
+    hour = next(hour for hour in backtest._hours(traffic, load_network()) if hour.slot == SLOT)
     np.testing.assert_array_equal(
         hour.forecasts["the last reading"], traffic.outcome(SLOT - 2 * HOUR)
     )
