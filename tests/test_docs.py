@@ -15,8 +15,8 @@ import pytest
 
 from lineshift.config import compose, flattened
 from lineshift.resources import bundled
-from tests.conftest import ROOT
 from tests.bus_city import write_records
+from tests.conftest import ROOT
 from tests.feeds import write_feed
 from tests.visits import town_visits
 

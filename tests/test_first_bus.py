@@ -128,7 +128,9 @@ def test_a_network_stores_its_riders_and_an_option_wins(folder, mandl):
 
 
 def test_a_redesign_states_both_savings_and_writes_the_loads(command, tmp_path, mandl):
-    printed = command("optimization.redesign", "objective=mean_time", "budget.evaluations=20000", "out=new").out
+    printed = command(
+        "optimization.redesign", "objective=mean_time", "budget.evaluations=20000", "out=new"
+    ).out
     result = load_result(tmp_path / "new")
     for riders, saved in result.savings.items():
         service = Service(dwell=1, riders=riders, walk_metres=0, layover=0)
