@@ -93,7 +93,9 @@ def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, comm
     slowdown = dict(zip(city.town.link_index, times / city.town.nominal, strict=True))
     assert slowdown["market-square", "theatre"] > 3 > 2 > slowdown["allotments", "willow-green"]
     stored = load_errors(Path("live", SLOT_FOLDER, "errors.npz"), city.town)
-    assert np.array_equal(stored.factors, city.traffic.errors(EIGHT).factors)
+    # The same draws. Each link's are scaled to its forecast, which came from other readings.
+    scales = stored.factors / city.traffic.errors(EIGHT).factors
+    assert np.allclose(scales, scales[0], rtol=1e-4) and np.allclose(scales, 1, atol=0.2)
 
     command("coupling.approve", "out=live", f"now={TODAY} 07:30", "changes=[1]")
     assert hours_changed("live/current/gtfs.zip") == {8}
