@@ -48,6 +48,8 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
         ruling = referee(
             folder / "feed.zip", folder, times, out, CASES[name].slot, settings, starts
         )
+    for breach in ruling.broken:
+        print(f"{name}, seed {settings.seed}: {breach}", file=sys.stderr)
     return Outcome(dispatch, gigabytes, ruling.saved, len(ruling.broken))
 
 
