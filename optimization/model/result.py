@@ -81,7 +81,7 @@ class Result:
             f"{self.evaluations:,} evaluations in {self.seconds:.1f} s; "
             f"{len(self.front)} plans on the front."
         )
-        both = [both_savings(self.savings)] if self.savings and self.redesigned else []
+        both = [both_savings(**self.savings)] if self.savings and self.redesigned else []
         return "\n".join([*rows, reason, *both, effort, *self.notes])
 
     def __repr__(self) -> str:
@@ -101,11 +101,11 @@ class Result:
         return stored | plans | {"front": [scored.to_json() for scored in self.front]}
 
 
-def both_savings(savings: Mapping[str, float]) -> str:
+def both_savings(first_bus: float, one_line: float) -> str:
     """A sentence on the percentages saved under the two models of riders."""
     return (
-        f"Trip time saved: {savings['first_bus']:.1f}% if riders take the first useful bus, "
-        f"and {savings['one_line']:.1f}% if they wait for one line."
+        f"Trip time saved: {first_bus:.1f}% if riders take the first useful bus, "
+        f"and {one_line:.1f}% if they wait for one line."
     )
 
 

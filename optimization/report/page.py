@@ -203,7 +203,7 @@ def _conclusion(
     )
     sentences = [
         f"{what} {expected.lo:.0f}% of the plan overlaps the usual one.",
-        both_savings(evaluator.savings(view.plan)),
+        both_savings(expected.saved_first_bus or 0, expected.saved_one_line or 0),
         _losers(evaluator, view.plan, expected),
     ]
     thinnest = max(changes, key=lambda change: change.headway_after or 0)
