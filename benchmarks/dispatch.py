@@ -5,7 +5,6 @@ Name rows to run only those: python -m benchmarks.dispatch cairns kuopio_10
 
 import sys
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,7 +20,7 @@ ROWS = {
     "cairns_10": ("cairns", {"max_changes": 10}),
     "kuopio_10": ("kuopio", {"max_changes": 10}),
     "salvador": ("salvador", {}),
-    "salvador_long": ("salvador", {"seconds": 300, "seeds": SEEDS[:1]}),
+    "salvador_long": ("salvador", {"seconds": 300}),
     "salvador_small_gains": ("salvador", {"min_gain": 0.0002}),
 }
 
@@ -40,7 +39,8 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
     operations, times = in_the_jam(name, folder)
     dispatch = dispatch_buses(operations, CASES[name].slot, times, settings)
     gigabytes = peak_gigabytes()
-    if name == "salvador" and settings.seed != SEEDS[0]:  # the referee takes minutes there
+    is_first_long_run = settings.seed == SEEDS[0] and dispatch.seconds > 120
+    if name == "salvador" and not is_first_long_run:  # the referee takes minutes there
         return Outcome(dispatch, gigabytes, None, 0)
     with tempfile.TemporaryDirectory() as out:
         write_announcement(Path(out), operations, dispatch)
@@ -53,24 +53,23 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
     return Outcome(dispatch, gigabytes, ruling.saved, len(ruling.broken))
 
 
-def report(
-    name: str, folder: Path, seconds: float = 60, seeds: Sequence[int] = SEEDS, **limits: float
-) -> None:
+def report(name: str, folder: Path, seconds: float = 60, **limits: float) -> None:
     """A row for the seeds."""
     chosen = DispatchSettings(**limits)
-    runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in seeds]
+    runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in SEEDS]
     outcomes = [in_new_process(run, name, folder, settings) for settings in runs]
     dispatches = [outcome.dispatch for outcome in outcomes]
+    refereed = [each.refereed for each in outcomes if each.refereed is not None]
     row(
         ", ".join([name, *(f"`{key}={value}`" for key, value in limits.items())]),
         spread([dispatch.seconds for dispatch in dispatches], 0),
         spread([dispatch.figures.saved for dispatch in dispatches]),
-        spread([each.refereed for each in outcomes if each.refereed is not None]),
+        spread(refereed) if refereed else "",
         spread([dispatch.in_normal_traffic.saved for dispatch in dispatches]),
         spread([dispatch.figures.later for dispatch in dispatches], 0),
         spread([dispatch.figures.much_later for dispatch in dispatches]),
         spread([len(dispatch.changes) for dispatch in dispatches], 0),
-        sum(outcome.broken_rules for outcome in outcomes),
+        sum(outcome.broken_rules for outcome in outcomes) if refereed else "",
         f"{max(outcome.gigabytes for outcome in outcomes):.1f}",
     )
 

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from optimization import Operations, link_times, load_network
+from optimization.dispatching.orders import seconds_lent
 from optimization.duties.hour import Hour
 from optimization.kernels.trips.layout import LONGEST_TRIP
 from optimization.rehearsal import panel
@@ -143,3 +144,17 @@ def test_the_worth_of_a_change_is_close_to_a_whole_rehearsal_with_other_riders()
             whole = rehearse([driver], orders, scanners, rng)
             assert worth.saved == pytest.approx(whole.saved, rel=0.15, abs=0.2)
             assert worth.much_later == pytest.approx(whole.much_later, rel=0.15, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("hops", "announced"),
+    [
+        ([60, 0, 0, 120, 600], [60, 1, 1, 119, 599]),
+        ([0, 60, 0, 60], [1, 59, 1, 59]),
+        ([0, 0, 0, 60], [1, 1, 1, 57]),
+        ([60, 0], [60, 1]),
+        ([0, 1, 2], [1, 1, 1]),
+    ],
+)
+def test_seconds_for_hops_that_take_no_time_come_evenly_from_later_hops(hops, announced):
+    assert (hops + np.diff(seconds_lent(np.array(hops)))).tolist() == announced

@@ -78,11 +78,23 @@ def _stamp(seconds: int) -> str:
 
 
 def _driven_calls(hour: Hour, driven: Driven) -> tuple[Call, ...]:
-    """Validators refuse a hop that takes no time, so such a one gets a second."""
-    steps = np.arange(len(driven.arrivals)).repeat(2)
-    clock = np.column_stack([driven.arrivals, driven.departures]).ravel()
-    clock = np.maximum.accumulate(clock - steps) + steps
-    return _calls(hour, driven.trip.source, driven.trip.calls, clock[::2], clock[1::2])
+    shift = seconds_lent(driven.arrivals[1:] - driven.departures[:-1])
+    arrivals, departures = driven.arrivals + shift, driven.departures + shift
+    return _calls(hour, driven.trip.source, driven.trip.calls, arrivals, departures)
+
+
+def seconds_lent(hops: np.ndarray) -> np.ndarray:
+    """How much later each call is announced than driven, given the seconds of the hops between.
+
+    Validators refuse a hop that takes no time, so such a one gets a second. The hops after it give
+    that back, as evenly as they can, so that none is announced quicker than a bus can drive it.
+    """
+    given = np.zeros(len(hops), np.int64)
+    for empty in np.flatnonzero(hops < 1)[::-1]:
+        lenders = empty + np.flatnonzero((hops - given)[empty:] > 1)
+        if len(lenders):
+            given[lenders[given[lenders].argmin()]] += 1
+    return np.append(0, np.cumsum((hops < 1) - given))
 
 
 def _calls(
