@@ -1,4 +1,4 @@
-"""Make the bundled town, data/town: a made-up feed, its demand, and a jam in its centre.
+"""Make the bundled town, data/town: a made-up feed, streets and demand, and a jam in the centre.
 
     python -m benchmarks.make_town [FOLDER]
 
@@ -17,13 +17,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from benchmarks.town_streets import Corner, write_streets
 from lineshift.resources import bundled
 from optimization import ImportSettings, import_feed, load_network
 from optimization.gtfs.feed import clock_text
 
-Corner = tuple[int, int]
-
 NOTE = "This town is made up: its stops, timetable and demand are generated, not measured."
+STREETS_NOTE = "The streets are made up too."
 AGENCY = "Lineshift Town Buses (made up)"
 BLOCK_METRES = 550
 CENTRE_LAT, CENTRE_LON = 54.6, 2.0  # in the North Sea, so that it is nobody's real town
@@ -244,12 +244,15 @@ def jam_table(folder: Path) -> pd.DataFrame:
         (x1, y1), (x2, y2) = corner_of[tail], corner_of[head]
         blocks = math.hypot(x1 + x2, y1 + y2) / 2
         factor = 1.1 + 2.5 * math.exp(-(blocks**2) / (2 * 0.9**2))
-        rows.append((tail, head, round(network.nominal[link] * factor, 2)))
+        if not network.unscheduled[link]:
+            rows.append((tail, head, round(network.nominal[link] * factor, 2)))
     return pd.DataFrame(sorted(rows), columns=["from", "to", "travel_time"])
 
 
 def make_town(folder: Path) -> None:
-    """Generate the feed, import its morning peak into `folder`, and add jam.csv."""
+    """Generate the feed and the streets, import its morning peak into `folder`, and add jam.csv."""
+    folder.mkdir(parents=True, exist_ok=True)
+    write_streets(folder / "roads.osm", NAMES, _position)
     with tempfile.TemporaryDirectory() as scratch:
         feed, demand = Path(scratch) / "feed", Path(scratch) / "demand.csv"
         feed.mkdir()
@@ -257,10 +260,16 @@ def make_town(folder: Path) -> None:
             table.to_csv(feed / name, index=False, lineterminator="\n")
         demand_table().to_csv(demand, index=False)
         settings = ImportSettings(
-            date="2027-03-01", window="07:00-09:00", demand=str(demand), dwell=0.25
+            date="2027-03-01",
+            window="07:00-09:00",
+            demand=str(demand),
+            dwell=0.25,
+            roads=str(folder / "roads.osm"),
         )
         imported = import_feed(feed, settings)
-        replace(imported, notes=[NOTE, *imported.notes]).save(folder)
+        streets = replace(imported.roads.streets, credit=STREETS_NOTE)
+        roads = imported.roads._replace(streets=streets)
+        replace(imported, notes=[NOTE, *imported.notes], roads=roads).save(folder)
     jam_table(folder).to_csv(folder / "jam.csv", index=False, lineterminator="\n")
 
 

@@ -55,7 +55,9 @@ def one_at_a_time(connections: np.ndarray, trips: int, walks: Walks, crowd: Crow
 def some_changes(driver: Driver, rng: np.random.Generator) -> tuple[Limits, list[Proposal]]:
     """Random moves of the search that keep the limits."""
     limits = Limits(driver, driver.usual, Settings())
-    moves = Moves(limits, Ways(driver.hour.operations, driver.times, limits.closed), Hints(), rng)
+    moves = Moves(
+        limits, Ways(driver.hour.operations, driver.times, limits.closed.links), Hints(), rng
+    )
     proposals: list[Proposal] = []
     while len(proposals) < CHANGES:
         proposal = driver.propose(limits.workings, moves.draw()() or {})

@@ -1,6 +1,12 @@
 rules:
   locked: []              # lines that keep their stops and buses
   closed: []              # links, as a|b
+  closed_streets: []      # by name, on a network with roads
+  closed_ways: []         # by OpenStreetMap's id
+  closed_area: null       # a GeoJSON file of polygons
+  closed_from: null       # when all of these close, such as 2027-03-01T08:00
+  closed_until: null
+  verified_only: false    # forbid the links that have verified 0
   terminals: []           # if given, the only stops where a line may newly end
   min_stops: 2
   max_stops: null

@@ -56,7 +56,7 @@ def fallback_dispatch(trips: SlotTrips, times: np.ndarray | None, cause: object)
         raise
     except Exception as error:  # what broke the search may break this too
         reason = f"{cause}, so the usual trips run"
-        if trips.settings.rules.closed:
+        if trips.settings.rules.closes_anything:
             reason += (
                 f", and any that cross a closed link must be diverted by hand: no way round could "
                 f"be worked out ({error})"

@@ -225,7 +225,9 @@ class Planner:
         budget = SlotBudget(self.settings.budget, self.most_seconds)
         result, failed, notes = None, False, tuple[str, ...]()
         search = bool(dispatch.trips) and self._fires(slot, strayed)
-        if self.settings.rules.closed and not search:  # it does not open because the hour is calm
+        rules = self.settings.rules
+        # A closed link does not open because the hour is calm.
+        if (rules.closes_anything or rules.verified_only) and not search:
             dispatch = trips.forced(times)
             search = bool(dispatch.changes) and has_riders
         if search:

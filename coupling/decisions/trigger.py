@@ -79,6 +79,8 @@ def deviation(
         rider_minutes = float((riders * normal).sum())
         strayed = float((riders * np.abs(times - normal)).sum())
         return strayed / rider_minutes if rider_minutes else 0.0
-    relative = np.abs(times - normal) / normal
-    by_link = np.bincount(network.undirected, relative) / np.bincount(network.undirected)
+    scheduled = ~network.unscheduled  # the others only echo these
+    relative = (np.abs(times - normal) / normal)[scheduled]
+    _, links = np.unique_inverse(network.undirected[scheduled])
+    by_link = np.bincount(links, relative) / np.bincount(links)
     return float(by_link.mean())

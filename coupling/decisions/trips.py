@@ -40,10 +40,12 @@ def feed_digest(network: Network) -> str:
 
 
 def seeded(settings: Settings, slot: pd.Timestamp) -> Settings:
-    """The settings with a seed of the slot's own."""
+    """The settings with a seed of the slot's own, and only the closures that touch its hour."""
     # A seed cannot be negative, and readings without timestamps may be dated before 1970.
     seeds = np.random.SeedSequence([settings.seed, abs(int(slot.timestamp()))])
-    return replace(settings, seed=int(seeds.generate_state(1)[0]))
+    return replace(
+        settings, seed=int(seeds.generate_state(1)[0]), rules=settings.rules.in_slot(slot)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,12 +112,22 @@ class SlotTrips:
 
     @cached_property
     def _settings(self) -> Settings:
-        return seeded(self.settings, self.slot)
+        """A closure's period is moved as a borrowed slot is. Trips may meet it after the hour."""
+        rules = self.settings.rules
+        real = self.slot if self.borrowed else self.start
+        begins, ends = (
+            (self.start + pd.Timedelta(seconds=edge)).isoformat() if np.isfinite(edge) else None
+            for edge in rules.closure_seconds(real)
+        )
+        rules = replace(rules, closed_from=begins, closed_until=ends)
+        return replace(seeded(self.settings, self.slot), rules=rules)
 
     @cached_property
     def usual(self) -> Dispatch:
         """The slot with no changes, whatever is closed. It counts the trips."""
-        all_open = replace(self._settings, rules=replace(self.settings.rules, closed=()))
+        all_open = replace(
+            self._settings, rules=replace(self.settings.rules.all_open(), verified_only=False)
+        )
         return forced_dispatch(self.operations, self.start, None, all_open, self._before)
 
     def forced(self, times: np.ndarray | None) -> Dispatch:

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from coupling.decisions.decision import Decision
 from coupling.live.record import Record
 from lineshift.storage import FORMAT, publish
-from optimization import Change, Evaluator, line_changes, write_lines, write_loads
+from optimization import Change, Evaluator, Network, line_changes, write_lines, write_loads
 
 TEXT = "announcement.txt"
 LINE_FILES = ("lines.csv", "lines.geojson")
@@ -57,13 +58,13 @@ def write_line_files(
 
 
 def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> dict[str, Any]:
-    """A feature for each line, straight from stop to stop; without coordinates, no geometry."""
+    """A feature for each line, along its roads if they are known. It may lack a geometry."""
     network, features = evaluator.network, []
     points = {stop.id: [stop.x, stop.y] for stop in network.stops if stop.x is not None}
     for change in line_changes(evaluator, decision.plan.plan):
         if line := change.after:
             legs = (
-                [[points[stop] for stop in leg] for leg in line.legs]
+                [_along(network, points, leg) for leg in line.legs]
                 if line.served <= points.keys()
                 else None
             )
@@ -78,6 +79,8 @@ def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> 
             features.append(
                 {"type": "Feature", "geometry": geometry, "properties": line.to_json() | about}
             )
+    if network.streets and network.streets.credit not in notes:
+        notes = [*notes, network.streets.credit]
     if not network.geographic:
         notes = [*notes, "The coordinates are schematic, not longitude and latitude."]
     return {
@@ -87,6 +90,15 @@ def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> 
         "notes": list(notes),
         "features": features,
     }
+
+
+def _along(network: Network, points: dict[str, Any], stops: Sequence[str]) -> list[Any]:
+    paths, line = network.streets.path_of if network.streets else {}, list[Any]()
+    for start, end in pairwise(stops):
+        path = paths.get((start, end))
+        hop = path.points.tolist() if path else [points[start], points[end]]
+        line += hop[1:] if line[-1:] == hop[:1] else hop
+    return line
 
 
 def _headway_back(change: Change) -> dict[str, float]:

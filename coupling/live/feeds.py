@@ -26,7 +26,7 @@ from lineshift.storage import publish, read_json, write_json
 from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, write_announcement
 
 CURRENT = "current"
-_SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb")
+_SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb", "trip_modifications.pb")
 _CONTENTS = "current.json"  # what the served files were made from
 _LATENESS = pd.Timedelta(hours=1)  # a trip may still be running this long after its forecast end
 _ONLY_AN_IDEA = (

@@ -124,6 +124,8 @@ class Record:
         for key in ("network", "original", "demand"):
             if setup[key] not in (None, "mandl") and Path(setup[key]).exists():
                 setup[key] = str(Path(setup[key]).resolve())
+        if area := self.setup.rules.closed_area:
+            setup["rules"]["closed_area"] = str(Path(area).resolve())
         write_json(
             self.folder / SETUP,
             {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original},

@@ -33,7 +33,7 @@ def forced_by_closure(record: Record, decision: Decision) -> bool:
     """Whether the usual service drives a closed link that the proposal keeps off."""
     if decision.dispatch:
         return bool(decision.dispatch.forced)
-    network, rules = record.network, record.setup.rules
+    network, rules = record.network, record.setup.rules.in_slot(decision.slot)
     usual_crosses = bool(lines_on_closed_links(network, rules, network.original))
     return usual_crosses and not lines_on_closed_links(network, rules, decision.plan.plan)
 

@@ -39,7 +39,7 @@ def read_buses(
     history = load_bus_readings(settings.history) if settings.history else None
     if (kind := _kind(path)) == "readings":
         readings = load_bus_readings(path)
-    elif until is not None and path.is_dir() and not any(map(Path.is_file, path.rglob("[!.]*"))):
+    elif until is not None and path.is_dir() and not _holds_records(path):
         # The collector has had no reply yet, or has pruned its last. That is a dead feed.
         readings = load_bus_readings(pd.DataFrame(columns=_COLUMNS))
     else:
@@ -89,6 +89,11 @@ def _after(history: BusReadings, recent: BusReadings) -> BusReadings:
         timezone=recent.timezone,
         source=recent.source,
     )
+
+
+def _holds_records(folder: Path) -> bool:
+    """Whether it has any file but the collector's options."""
+    return any(path.is_file() and path.suffix != ".yaml" for path in folder.rglob("[!.]*"))
 
 
 def _kind(path: Path) -> str:

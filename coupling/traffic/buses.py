@@ -87,9 +87,13 @@ class BusTraffic:
         return np.where(self._columns >= 0, minutes[self._columns], np.nan)
 
     def _by_link(self, minutes: np.ndarray) -> np.ndarray:
-        """The model's minutes, and the timetable's for a link that it never saw."""
+        """The model's minutes, and the timetable's for a link that it never saw.
+
+        A road link that no bus drives follows the traffic round it.
+        """
         by_link = self._or_nan(minutes)
-        return np.where(np.isnan(by_link), self.network.nominal, by_link)
+        times = np.where(np.isnan(by_link), self.network.nominal, by_link)
+        return self.network.with_traffic_nearby(times, ~np.isnan(by_link))
 
     @property
     def note(self) -> str:
@@ -100,9 +104,10 @@ class BusTraffic:
             "with each link's usual time at that hour. In an outcome, a link that no bus drove "
             "takes its usual time, slowed as the driven links were in all."
         )
-        if unseen := int(np.isnan(self._or_nan(self.forecaster.usual_minutes[0])).sum()):
+        scheduled = ~self.network.unscheduled
+        if unseen := int(np.isnan(self._or_nan(self.forecaster.usual_minutes[0]))[scheduled].sum()):
             note += (
-                f" The model never saw {unseen:,} of the {len(self._columns):,} links, which keep "
+                f" The model never saw {unseen:,} of the {scheduled.sum():,} links, which keep "
                 "their timetable time until a bus is seen on them."
             )
         return note
@@ -185,7 +190,7 @@ class BusTraffic:
         if not driven.any():
             return None
         slowdown = (buses * minutes)[driven].sum() / (buses * usual).sum()
-        return np.where(driven, minutes, slowdown * usual)
+        return self.network.with_traffic_nearby(np.where(driven, minutes, slowdown * usual), driven)
 
 
 def _sensors(network: Network) -> list[str]:

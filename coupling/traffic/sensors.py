@@ -28,11 +28,13 @@ class Pairing:
     weights: sparse.csr_array
     columns: np.ndarray
     nominal_speeds: np.ndarray
+    network: Network | None = None
 
     def link_times(self, speeds: np.ndarray) -> np.ndarray:
         """The mean link times over some steps, from speeds[step, the model's sensors].
 
-        A missing speed is left out, and a link with no speed at all stays nominal.
+        A missing speed is left out, and a link with no speed at all stays nominal. If no bus
+        drives it either, it follows the traffic round it.
         """
         slowdown = np.minimum(
             self.nominal_speeds / speeds[:, self.columns].astype(np.float64), _SLOWEST
@@ -40,15 +42,20 @@ class Pairing:
         known = self.weights @ np.isfinite(slowdown).astype(np.float64)
         by_step = self.weights @ np.nan_to_num(slowdown) / np.where(known > 0, known, 1)
         steps = (known > 0).sum(axis=1)
-        return self.nominal_times * np.where(
+        times = self.nominal_times * np.where(
             steps > 0, by_step.sum(axis=1) / np.maximum(steps, 1), 1
         )
+        return self.network.with_traffic_nearby(times, steps > 0) if self.network else times
 
 
 def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pairing:
-    """Read sensors.csv. A link's rows serve both directions, unless the reverse has its own."""
+    """Read sensors.csv. A row serves both ways, unless it is `oneway` or the reverse has one."""
     table = open_table(
-        source, "sensors", ["from", "to", "sensor"], ["weight"], {"sensor": ("sensor_id",)}
+        source,
+        "sensors",
+        ["from", "to", "sensor"],
+        ["weight", "oneway"],
+        {"sensor": ("sensor_id",)},
     )
     require(len(table), f"{table.source}: it pairs no link with a sensor")
     stop_pairs(table, network.index)
@@ -75,17 +82,19 @@ def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pa
         "sensor",
         "this link has it already",
     )
-    shared = np.flatnonzero((network.reverse[links] >= 0) & ~np.isin(network.reverse[links], links))
+    reverse = network.reverse[links]
+    both_ways = ~table.flags("oneway", False) & (reverse >= 0) & ~network.unscheduled[reverse]
+    shared = np.flatnonzero(both_ways & ~np.isin(reverse, links))
     rows = np.concatenate([np.arange(len(table)), shared])
     links = np.concatenate([links, network.reverse[links[shared]]])
     columns, places = np.unique(sensors[rows], return_inverse=True)
     matrix = sparse.csr_array(
         (weights[rows], (links, places)), shape=(len(network.links), len(columns))
     )
-    total = len(network.distinct_links)
+    scheduled = set(network.undirected[~network.unscheduled])
     log.info(
         "%d of %d links have no sensor and stay nominal",
-        total - len(set(network.undirected[links])),
-        total,
+        len(scheduled - set(network.undirected[links])),
+        len(scheduled),
     )
-    return Pairing(network.nominal, matrix, columns, forecaster.normals.nominal[columns])
+    return Pairing(network.nominal, matrix, columns, forecaster.normals.nominal[columns], network)

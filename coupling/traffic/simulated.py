@@ -118,8 +118,9 @@ class SimulatedTraffic:
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
         """The slot's outcome in minutes, with a real model's errors laid over it."""
-        return self._draws(slot).predicted(self.cv(slot), self.settings.alpha)
+        predicted = self._draws(slot).predicted(self.cv(slot), self.settings.alpha)
+        return self.network.with_traffic_nearby(predicted)
 
     def outcome(self, slot: pd.Timestamp) -> np.ndarray:
         """The link times that come, in minutes. They are the same on every call."""
-        return self._draws(slot).realized(self.cv(slot))
+        return self.network.with_traffic_nearby(self._draws(slot).realized(self.cv(slot)))

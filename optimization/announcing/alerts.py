@@ -68,6 +68,11 @@ def closure_notice(
     )
     if routes:
         description += f" This affects route{'s' if len(routes) > 1 else ''} {_listed(routes)}."
+    for stop, (other, metres) in dispatch.closure.nearest.items() if dispatch.closure else ():
+        description += (
+            f" The nearest stop to {stop_name(operations, stop)} that is served is "
+            f"{stop_name(operations, other)}, {metres} m away."
+        )
     return Notice(
         f"closure-{dispatch.slot.tz_convert('UTC'):%Y%m%dT%H%MZ}",
         # With NO_SERVICE, planners would also drop the buses that call before the slot.

@@ -9,6 +9,8 @@ from lineshift.errors import require, some
 from optimization.announcing.alerts import Notice, alerts, closure_notice, trip_notice
 from optimization.announcing.duties import write_duties
 from optimization.announcing.fares import fare_warnings
+from optimization.announcing.geojson import write_trips_map
+from optimization.announcing.modifications import trip_modifications
 from optimization.announcing.schedule import new_schedule
 from optimization.announcing.trips import ChangedTrip, changed_trips
 from optimization.announcing.updates import trip_updates
@@ -16,7 +18,14 @@ from optimization.duties.operations import Operations
 from optimization.model.dispatch import Dispatch
 from optimization.planning.dispatch import duties_of
 
-ANNOUNCEMENT_FILES = ("gtfs.zip", "duties.csv", "trip_updates.pb", "alerts.pb")
+ANNOUNCEMENT_FILES = (
+    "gtfs.zip",
+    "duties.csv",
+    "trip_updates.pb",
+    "alerts.pb",
+    "trip_modifications.pb",
+    "trips.geojson",
+)
 
 _LINGERS = 3600  # seconds for which an update outlasts its trip, whose bus may be later still
 _COMPRESSION = 3  # approval waits for it, and the usual level takes three times as long
@@ -58,6 +67,9 @@ def write_announcement(
     current = [trip for trip in past if trip.ends + _LINGERS > stamp] + own
     updates = trip_updates(operations, current, stamp)
     (folder / "trip_updates.pb").write_bytes(updates.SerializeToString())
+    detours = trip_modifications(current, stamp)
+    (folder / "trip_modifications.pb").write_bytes(detours.SerializeToString())
+    write_trips_map(folder / "trips.geojson", operations, current)
 
     notices = []
     for each, trips in zip(earlier, before, strict=True):

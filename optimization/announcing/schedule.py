@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from lineshift.errors import InputError
@@ -14,6 +15,7 @@ from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Feed
 from optimization.model.dispatch import Action
+from optimization.model.streets import ROADS_CREDIT
 
 
 class Schedule(NamedTuple):
@@ -34,10 +36,12 @@ def new_schedule(operations: Operations, trips: Sequence[ChangedTrip]) -> Schedu
     try:
         splice_shapes(operations, feed, trips)
     except InputError as error:
-        warnings.append(f"Trips that take another road have no shape: {error}.")
-        for trip in trips:
-            if trip.is_rerouted:
-                trip.row["shape_id"] = ""
+        if rerouted := [trip for trip in trips if trip.is_rerouted]:
+            warnings.append(f"Trips that take another road have no shape: {error}.")
+        for trip in rerouted:
+            trip.row["shape_id"] = ""
+    if (streets := operations.network.streets) and streets.credit == ROADS_CREDIT:
+        _credit_roads(feed)
     twins = _replace_trips(feed, trips)
     warnings += copy_references(feed, trips, twins)
     try:
@@ -73,6 +77,14 @@ def _replace_trips(feed: Feed, trips: Sequence[ChangedTrip]) -> list[Twin]:
     feed.append("stop_times.txt", stop_times)
     feed.append("frequencies.txt", [row for twin in twins for row in twin.frequencies])
     return twins
+
+
+def _credit_roads(feed: Feed) -> None:
+    """New shapes follow OpenStreetMap's roads, whose licence asks for this."""
+    credit = {"organization_name": "OpenStreetMap contributors", "is_producer": "1"}
+    credit["attribution_url"] = "https://www.openstreetmap.org/copyright"
+    with suppress(InputError):  # a damaged file is reported with the other references
+        feed.append("attributions.txt", [credit])
 
 
 def _mark_version(feed: Feed) -> None:

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from lineshift.errors import require, some
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Row, clock_seconds, clock_text
@@ -45,6 +47,7 @@ class ChangedTrip:
         calls: The order's, but at least a second apart, as GTFS-Realtime wants them.
         row: Its row of trips.txt.
         stop_times: Its rows of stop_times.txt.
+        points: Where it drives, as rows of (longitude, latitude), once its shape is spliced.
     """
 
     order: Order
@@ -53,6 +56,7 @@ class ChangedTrip:
     calls: list[Call]
     row: Row = field(default_factory=dict)
     stop_times: list[StopTime] = field(default_factory=list)
+    points: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
 
     @property
     def keeps_start(self) -> bool:

@@ -105,7 +105,7 @@ def _give_whole_trip(update: TripUpdate, trip: ChangedTrip) -> None:
     update.trip.schedule_relationship = TripDescriptor.NEW if is_new else TripDescriptor.REPLACEMENT
     if is_new and trip.row.get("trip_headsign"):
         update.trip_properties.trip_headsign = trip.row["trip_headsign"]
-    if is_new and trip.row.get("shape_id") and not trip.is_rerouted:
+    if is_new and trip.source.trip.get("shape_id") and not trip.is_rerouted:
         update.trip_properties.shape_id = trip.row["shape_id"]
     if trip.row.get("wheelchair_accessible") == "1":
         update.vehicle.wheelchair_accessible = update.vehicle.WHEELCHAIR_ACCESSIBLE

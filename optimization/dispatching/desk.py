@@ -6,12 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
-from optimization.dispatching.closure import closure_report, forced_orders
+from optimization.dispatching.closed import ClosedLinks
+from optimization.dispatching.closure import forced_orders
 from optimization.dispatching.groups import Group
 from optimization.dispatching.hints import hints_from
 from optimization.dispatching.limits import Limits
+from optimization.dispatching.losses import closure_report
 from optimization.dispatching.moves import Moves
-from optimization.dispatching.results import bus_change, named_platforms, unverified_notes
+from optimization.dispatching.results import (
+    bus_change,
+    named_platforms,
+    unchecked_notes,
+    unverified_notes,
+)
 from optimization.dispatching.search import TripSearch, expected_evaluations
 from optimization.dispatching.vetting import Vetting
 from optimization.dispatching.ways import Ways
@@ -26,7 +33,6 @@ from optimization.rehearsal.panel import bytes_a_rider
 from optimization.rehearsal.rehearse import rehearse
 from optimization.rehearsal.scanning import Scanners
 from optimization.rehearsal.trial import Trial
-from optimization.scoring.rules import closed_links
 from optimization.searches.budget import Spending
 
 Errors = Callable[[np.random.Generator], np.ndarray]
@@ -78,16 +84,16 @@ class Desk:
         self._scanners.close()
 
     @cached_property
-    def _closed(self) -> np.ndarray:
-        return np.append(closed_links(self._network, self._settings.rules), False)
+    def _closed(self) -> ClosedLinks:
+        return ClosedLinks(self._hour, self._settings.rules)
 
     @cached_property
     def _ways(self) -> Ways:
-        return Ways(self._hour.operations, self.driver.times, self._closed)
+        return Ways(self._hour.operations, self.driver.times, self._closed.links)
 
     @cached_property
     def _forced(self) -> Orders:
-        if self._given_forced is not None or not self._closed.any():
+        if self._given_forced is not None or not self._closed.links.any():
             return self._given_forced or {}
         if not self._hour.trips:
             return {}
@@ -251,10 +257,13 @@ class Desk:
     def _result(self, reason: str, forced_saved: float = 0.0) -> Dispatch:
         """A result without changes yet, which says what there is to say of a closure."""
         hour, closure, notes = self._hour, None, []
-        if self._closed.any():
+        if self._closed.is_named or self._forced:
             workings = self.limits.workings if hour.trips else self.driver.usual
             closure = closure_report(self.driver, workings, self._closed, forced_saved)
-            notes = Wording(hour).of_closure(closure)
+            notes = [
+                *Wording(hour).of_closure(closure),
+                *unchecked_notes(hour, self._settings.rules),
+            ]
         notes += [*self._high_bar(), *hour.notes, *self._demand_notes()]
         return Dispatch(
             hour.slot,

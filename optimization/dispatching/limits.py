@@ -8,13 +8,13 @@ from enum import StrEnum
 import numpy as np
 
 from lineshift.errors import require, some
+from optimization.dispatching.closed import ClosedLinks
 from optimization.dispatching.waits import Waits
 from optimization.duties.operations import Operations
 from optimization.duties.trips import Published, Trip
 from optimization.kernels.trips.layout import HOUR
 from optimization.model.settings import Rules, Settings
 from optimization.rehearsal.driving import Driven, Driver, Proposal, Working
-from optimization.scoring.rules import closed_links
 
 _FEWEST_CALLS = 3  # a shorter piece of a trip takes nobody anywhere
 _NOTICEABLY_SOONER = 180  # seconds
@@ -75,8 +75,7 @@ class Limits:
         self.most_changes = settings.dispatch.max_changes
         self.locked = locked_routes(operations, settings.rules)
         self.turns = turning_stops(operations, settings)
-        # One more, so that link -1 is open.
-        self.closed = np.append(closed_links(operations.network, settings.rules), False)
+        self.closed = ClosedLinks(driver.hour, settings.rules)
         self.spare_seconds = max(
             sum(u.seconds - r.seconds for u, r in zip(driver.usual, reference, strict=True)), 0
         )
@@ -181,7 +180,7 @@ class Limits:
         """Whether the trip avoids closed links, and keeps the rules on its length and its ends."""
         trip, rules = driven.trip, self._settings.rules
         calls, source = trip.calls, trip.source
-        if self.closed[calls["link"][1:]].any():
+        if self.closed.are_met_by(driven):
             return False
         if trip.course is source.calls and len(calls) == len(source.calls):
             return True  # the operator's own stops

@@ -2,13 +2,19 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from lineshift.errors import some
 from optimization.dispatching.groups import Group
 from optimization.dispatching.orders import orders_of_bus
 from optimization.dispatching.wording import Wording
 from optimization.duties.hour import Hour, Orders
 from optimization.model.dispatch import BusChange, ClosureReport, Platform
+from optimization.model.settings import Rules
 from optimization.rehearsal.driving import Driver, Working
 from optimization.rehearsal.trial import Worth
+
+_MOST_NAMED = 8  # unverified links in a note; each change marks its own
 
 
 def bus_change(
@@ -47,19 +53,44 @@ def named_platforms(
     """Every stop that the changes or the closure name."""
     orders = [order for change in changes for order in change.orders]
     ids = {call.stop_id for order in orders for call in order.calls + order.published}
-    ids.update(closure.stops_missed if closure else ())
+    if closure:
+        ids.update(closure.stops_missed, (stop for stop, _ in closure.nearest.values()))
     platforms = hour.operations.platforms
     return {key: platforms.describe(platforms.index[key]) for key in sorted(ids)}
 
 
 def unverified_notes(hour: Hour, orders: Orders) -> list[str]:
-    """A warning for each bus that is sent over a link that nobody has checked."""
-    network, notes = hour.operations.network, []
+    """A warning of the links that nobody has checked, with the buses that are sent over them."""
+    network, buses, used = hour.operations.network, [], set[int]()
+    unverified = np.append(network.unverified, False)
     for bus, trips in sorted(orders.items()):
-        links = {link for trip in trips for link in trip.calls["link"][1:].tolist() if link >= 0}
-        driven = sorted(links)
-        if guessed := network.links[driven][network.unverified[driven]].tolist():
-            names = ([network.label(network.stops[stop].id) for stop in ends] for ends in guessed)
-            hops = "; ".join(f"{start} to {end}" for start, end in names)
-            notes.append(f"Bus {hour.buses[bus].name} drives unverified links: {hops}.")
-    return notes
+        links = {link for trip in trips for link in trip.calls["link"][1:].tolist()}
+        if unchecked := {link for link in links if unverified[link]}:
+            buses.append(hour.buses[bus].name)
+            used |= unchecked
+    if not used:
+        return []
+    ends = network.links[sorted(used)].tolist()
+    names = ([network.label(network.stops[stop].id) for stop in each] for each in ends)
+    hops = "; ".join(f"{start} to {end}" for start, end in list(names)[:_MOST_NAMED])
+    rest = f"; and {len(used) - _MOST_NAMED} more" if len(used) > _MOST_NAMED else ""
+    who = f"Bus {buses[0]} drives" if len(buses) == 1 else f"Buses {some(buses, 12)} drive"
+    credit = [network.streets.credit] if network.streets else []
+    return [f"{who} unverified links: {hops}{rest}.", *credit]
+
+
+def unchecked_notes(hour: Hour, rules: Rules) -> list[str]:
+    """A warning of trips that may cross a closed street unseen, on a hop that is no link."""
+    if not (rules.closed_streets or rules.closed_ways or rules.closed_area):
+        return []
+    routes = set()
+    for trip in hour.trips:
+        public = trip.calls[trip.calls["boards"] | trip.calls["alights"]]
+        if ((public["link"][1:] < 0) & (np.diff(public["stop"]) != 0)).any():
+            routes.add(hour.operations.timetable.routes[trip.source.timetabled.route])
+    if not routes:
+        return []
+    return [
+        f"Route {some(sorted(routes), 12)} has hops that no bus drove on the imported day. They "
+        "were not checked against the closure; import the slot's own date."
+    ]

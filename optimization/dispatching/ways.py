@@ -7,13 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from optimization.duties.kerbs import Kerbs
 from optimization.duties.operations import Operations
 from optimization.duties.trips import Trip, link_seconds, way_over
 from optimization.rehearsal.driving import Driven
 
 
 class Ways:
-    """Under one set of link times. A bus calls at every stop that it passes on a detour."""
+    """Under one set of link times. A bus calls at every stop that it passes on a detour.
+
+    A way is a list of `Kerbs`, so on a network with roads no bus turns round at a stop.
+    """
 
     def __init__(self, operations: Operations, times: np.ndarray, closed: np.ndarray) -> None:
         from scipy.sparse import csr_array
@@ -23,49 +27,52 @@ class Ways:
         links = np.arange(len(network.links))
         self.seconds = link_seconds(operations, links) * times / network.nominal
         # A stop that a user added to the network has no platform for a trip to call at.
-        self._usable = ~closed[links] & (operations.link_platforms >= 0).all(axis=1)
-        count = len(operations.platforms.stop_points)
-        ends = tuple(network.links[self._usable].T)
-        self._graph = csr_array((self.seconds[self._usable], ends), shape=(count, count))
+        is_usable = ~closed[links] & (operations.link_platforms >= 0).all(axis=1)
+        self.kerbs = Kerbs(operations)
+        usable, count = np.flatnonzero(is_usable), self.kerbs.count
+        ends = self.kerbs.link_ends[usable]
+        self._link_of = dict(zip(map(tuple, ends.tolist()), usable.tolist(), strict=True))
+        self._graph = csr_array((self.seconds[usable], tuple(ends.T)), shape=(count, count))
+        self._heads = network.links[:, 1]
         self.tree = lru_cache(maxsize=4096)(self._tree)
 
-    def _tree(self, stop: int) -> tuple[np.ndarray, np.ndarray]:
-        """The seconds from the stop to every other, and the stop before each on the way."""
+    def _tree(self, kerb: int) -> tuple[np.ndarray, np.ndarray]:
+        """The seconds from the kerb to every other, and the kerb before each on the way."""
         from scipy.sparse.csgraph import dijkstra
 
-        return dijkstra(self._graph, indices=stop, return_predecessors=True)
+        return dijkstra(self._graph, indices=kerb, return_predecessors=True)
 
     def between(self, start: int, end: int) -> list[int] | None:
-        """The stops of the quickest way, both ends included."""
+        """The kerbs of the quickest way, both ends included."""
         seconds, before = self.tree(start)
         if not np.isfinite(seconds[end]):
             return None
-        stops = [end]
-        while stops[-1] != start:
-            stops.append(int(before[stops[-1]]))
-        return stops[::-1]
+        way = [end]
+        while way[-1] != start:
+            way.append(int(before[way[-1]]))
+        return way[::-1]
 
-    def detour(self, trip: Trip, start: int, stops: Sequence[int], rejoins: int) -> Trip | None:
-        """The trip by other `stops` between two calls of its course, which they include.
+    def detour(self, trip: Trip, start: int, way: Sequence[int], rejoins: int) -> Trip | None:
+        """The trip by another way between two calls of its course, which the way includes.
 
         Stretches at either end that follow the course stay as scheduled. None if nothing differs,
         a link is not open, or the bus would have to turn round in the street.
         """
-        own, stops = trip.course["stop"].tolist(), list(stops)
-        while len(stops) > 2 and start + 1 < rejoins and stops[1] == own[start + 1]:
-            start, stops = start + 1, stops[1:]
-        while len(stops) > 2 and rejoins - 1 > start and stops[-2] == own[rejoins - 1]:
-            rejoins, stops = rejoins - 1, stops[:-1]
-        if len(stops) < 2 or stops == own[start : rejoins + 1]:
-            return None
-        around = own[max(start - 1, trip.first) : start] + stops + own[rejoins + 1 : trip.end][:1]
-        if any(a == b for a, b in zip(around, around[2:], strict=False)):
+        own, way = self.kerbs.of_course(trip).tolist(), list(way)
+        while len(way) > 2 and start + 1 < rejoins and way[1] == own[start + 1]:
+            start, way = start + 1, way[1:]
+        while len(way) > 2 and rejoins - 1 > start and way[-2] == own[rejoins - 1]:
+            rejoins, way = rejoins - 1, way[:-1]
+        if len(way) < 2 or way == own[start : rejoins + 1]:
             return None
         ends = trip.course[[start, rejoins]]
-        links = [self._operations.patterns.link_of.get(hop, -1) for hop in pairwise(stops)]
+        links = [self._link_of.get(hop, -1) for hop in pairwise(way)]
         if not (ends["boards"] | ends["alights"]).all() or min(links) < 0:
             return None
-        if not self._usable[links].all():
+        stops = trip.course["stop"].tolist()
+        around = stops[max(start - 1, trip.first) : start + 1] + self._heads[links].tolist()
+        around += stops[rejoins + 1 : trip.end][:1]
+        if any(a == b for a, b in zip(around, around[2:], strict=False)):
             return None
         return trip.rerouted(start, rejoins, way_over(self._operations, links))
 
@@ -74,32 +81,38 @@ class Ways:
         own = trip.calls["stop"].tolist()
         if stops[0] not in own or stops[-1] not in own[own.index(stops[0]) + 1 :]:
             return None
-        start = own.index(stops[0])
-        rejoins = own.index(stops[-1], start + 1)
-        return self.detour(trip, trip.first + start, stops, trip.first + rejoins)
+        start = trip.first + own.index(stops[0])
+        rejoins = trip.first + own.index(stops[-1], start - trip.first + 1)
+        links = [self._operations.patterns.link_of.get(hop, -1) for hop in pairwise(stops)]
+        if min(links) < 0:
+            return None
+        kerbs = self.kerbs.of_course(trip)
+        way = [kerbs[start], *self.kerbs.link_ends[links[:-1], 1], kerbs[rejoins]]
+        return self.detour(trip, start, list(map(int, way)), rejoins)
 
     def some_detour(self, driven: Driven, chance: random.Random) -> Trip | None:
         """The trip by a quicker way from a random call, or by a stop nearby that costs little."""
-        trip, stops = driven.trip, driven.trip.calls["stop"]
+        trip = driven.trip
+        kerbs = self.kerbs.of_course(trip)[trip.first : trip.end]
         for _ in range(4):
-            start = chance.randrange(len(stops) - 1)
-            way = [int(stops[start])]
+            start = chance.randrange(len(kerbs) - 1)
+            way = [int(kerbs[start])]
             seconds, _ = self.tree(way[0])
-            seconds = seconds[stops[start + 1 :]]
+            seconds = seconds[kerbs[start + 1 :]]
             if chance.random() < 0.3:
                 from_start, _ = self.tree(way[0])
                 nearby = np.flatnonzero(from_start < chance.choice((120, 300, 600)))
                 via = int(nearby[chance.randrange(len(nearby))])
                 way = self.between(way[0], via) or way
                 from_via, _ = self.tree(via)
-                seconds = from_start[via] + from_via[stops[start + 1 :]] - chance.choice((120, 400))
+                seconds = from_start[via] + from_via[kerbs[start + 1 :]] - chance.choice((120, 400))
             own = driven.arrivals[start + 1 :] - driven.departures[start]
             quicker = np.flatnonzero(seconds < 0.9 * own - 30)
             if not len(quicker):
                 continue
             rejoins = start + 1 + int(quicker[chance.randrange(len(quicker))])
-            way = way[:-1] + (self.between(way[-1], int(stops[rejoins])) or [])
-            if len(set(way)) < len(way) or way[-1:] != [stops[rejoins]]:
+            way = way[:-1] + (self.between(way[-1], int(kerbs[rejoins])) or [])
+            if len(set(way)) < len(way) or way[-1:] != [kerbs[rejoins]]:
                 continue
             if detoured := self.detour(trip, trip.first + start, way, trip.first + rejoins):
                 return detoured

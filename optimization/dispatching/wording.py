@@ -1,7 +1,7 @@
 """Orders in a dispatcher's words."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from optimization.model.dispatch import Action, Call, ClosureReport, Departure, 
 from optimization.rehearsal.driving import Driver, Working
 
 _NOTABLE_EMPTY = 120  # seconds; a shorter empty run is only a turn round the block
+_MOST_STOPS = 12  # that a note names
 
 
 class Wording:
@@ -62,8 +63,21 @@ class Wording:
         fewer = [stop for stop in report.stops_missed if stop not in report.stops_unserved]
         for stops, loss in ((report.stops_unserved, "all"), (fewer, "some")):
             if stops:
-                names = some(dict.fromkeys(map(self._name, stops)), 12)
+                names = some(dict.fromkeys(map(self._name, stops)), _MOST_STOPS)
                 notes.append(f"Stops that lose {loss} of the slot's trips: {names}.")
+        if report.nearest:
+            instead = {
+                f"for {self._name(stop)}, {self._name(other)} ({metres} m)": None
+                for stop, (other, metres) in report.nearest.items()
+            }
+            rest = len(instead) - _MOST_STOPS
+            listed = "; ".join(list(instead)[:_MOST_STOPS])
+            notes.append(
+                f"The nearest stops that are served: {listed}"
+                + (f"; dispatch.json has {rest} more." if rest > 0 else ".")
+            )
+        if not report.links:
+            notes.append("No scheduled link runs over what is closed.")
         for trips, when in (
             (report.under_way, "already under way"),
             (report.later, "after the slot"),
@@ -136,9 +150,25 @@ class Wording:
                 continue
             by = some((self._name(call.stop_id) for call in calls[start + 1 : end]), 4)
             ends = [self._name(calls[at].stop_id) for at in (start, end)]
-            way = f"goes from {ends[0]} to {ends[1]} " + (f"by {by}" if by else "directly")
+            streets, is_verified = self._road(calls[start : end + 1])
+            way = f"goes from {ends[0]} to {ends[1]} "
+            if streets:
+                way += f"along {', then '.join(streets)}" + (f", calling at {by}" if by else "")
+            else:
+                way += f"by {by}" if by else "directly"
+            way += "" if is_verified else " (unverified)"
             parts.append(f"{way}, missing {_stops(missed)}" if missed else way)
         return parts
+
+    def _road(self, calls: Sequence[Call]) -> tuple[list[str], bool]:
+        """The streets of a detour, in order, and whether all its links have been checked."""
+        network = self._hour.operations.network
+        platforms = (self._platforms.index[call.stop_id] for call in calls)
+        hops = list(pairwise(self._platforms.describe(platform).stop for platform in platforms))
+        links = [network.link_index[hop] for hop in hops if hop in network.link_index]
+        paths = network.streets.path_of if network.streets else {}
+        names = (name for hop in hops if hop in paths for name in paths[hop].streets)
+        return [name for name, _ in groupby(names)], not network.unverified[links].any()
 
     def _name(self, platform: str) -> str:
         return self._platforms.names[self._platforms.index[platform]]

@@ -113,7 +113,7 @@ class Operations:
     def link_platforms(self) -> np.ndarray:
         """For each link, the platforms that buses use most at its start and its end, or -1.
 
-        A link that no bus drives gets its stops' busiest.
+        A link that no bus drives gets those of its road, or else its stops' busiest.
         """
         network, index = self.network, self.platforms.index
         busiest = [self.provenance.platforms.get(stop.id, stop.id) for stop in network.stops]
@@ -126,4 +126,7 @@ class Operations:
             link = self.patterns.link_of.get((stop_of[index[start]], stop_of[index[end]]))
             if link is not None:
                 ends[link] = index[start], index[end]
+        for hop, path in network.streets.path_of.items() if network.streets else ():
+            if hop in network.link_index:
+                ends[network.link_index[hop]] = [index.get(each, -1) for each in path.platforms]
         return ends

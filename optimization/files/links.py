@@ -92,6 +92,7 @@ def link_times(network: Network, times: Times = None, check_scale: bool = True) 
             only the links that differ from nominal; a row serves both directions unless it is
             `oneway` or the other has its own row. Or an array in the order of `network.links`.
             Or None, for the nominal times. A file is also looked for in the network's folder.
+            A road link that no bus drives, and that has no row, follows the traffic round it.
         check_scale: Refuse a table whose times are typically over 20 times the nominal ones,
             unless it lists only some links and its heading says minutes.
 
@@ -138,4 +139,5 @@ def link_times(network: Network, times: Times = None, check_scale: bool = True) 
             table, table.numbers("travel_time") / result[row_links], exists.sum() / len(result)
         )
     result[links[exists]] = minutes[exists]
-    return result
+    # The way back may be by far longer roads, so a row never speaks for an unscheduled one.
+    return network.with_traffic_nearby(result, np.isin(np.arange(len(result)), row_links))

@@ -15,6 +15,7 @@ from lineshift.tables import Source, open_table
 from optimization.files.demand import ESTIMATED, connected_pairs, demand_notes, read_demand
 from optimization.files.lines import read_lines
 from optimization.files.links import Times as Times, link_times as link_times, read_links
+from optimization.files.streets import STREETS_FILE, read_streets
 from optimization.model.hours import HourlyDemand
 from optimization.model.network import Network, Stop
 from optimization.model.plan import Plan
@@ -23,12 +24,8 @@ from optimization.model.settings import RIDERS
 log = logging.getLogger(__name__)
 
 _OBSERVED_DEMAND = "Demand holds rides"  # opens the note that observed demand brings to an import
-_ALIASES = {
-    "id": ("stop_id", "stop", "node"),
-    "name": ("stop_name",),
-    "lat": ("latitude", "stop_lat"),
-    "lon": ("longitude", "lng", "stop_lon"),
-}
+POSITION_ALIASES = {"lat": ("latitude", "stop_lat"), "lon": ("longitude", "lng", "stop_lon")}
+_ALIASES = POSITION_ALIASES | {"id": ("stop_id", "stop", "node"), "name": ("stop_name",)}
 
 
 def network_folder(name: str | Path) -> Path:
@@ -105,6 +102,8 @@ def load_network(
         notes = tuple(note for note in notes if not note.startswith(_OBSERVED_DEMAND))
     notes = tuple(dict.fromkeys([*notes, *network.notes])) if network.notes else notes
     network = replace(network, riders=riders, walk_metres=walk_metres, layover=layover)
+    if about.get("roads"):
+        network = replace(network, streets=read_streets(folder / STREETS_FILE))
     return replace(network, name=folder.resolve().name, notes=notes, folder=folder.resolve())
 
 

@@ -12,10 +12,12 @@ from typing import Any
 
 from lineshift.errors import InputError, require
 from lineshift.storage import publish, read_json, write_json
+from optimization.files.streets import LINKS_MAP, STREETS_FILE
 
 log = logging.getLogger(__name__)
 
 _ABOUT = "network.json"
+_OF_ROADS = (LINKS_MAP, STREETS_FILE)
 _SETTINGS = ("dwell", "notes", "layover", "riders", "walk_metres")
 # `load_network` takes a table in any of these forms, and refuses a folder that has it twice.
 _TABLES = ("stops", "nodes", "links", "demand", "lines")
@@ -53,7 +55,8 @@ def network_files(folder: Path, about: Mapping[str, Any], replace: bool) -> Iter
             for path in theirs
             if not any((folder / name).exists() and path.samefile(folder / name) for name in new)
         ]
-    for path in rivals:
+        outdated = _outdated(folder, new, written if isinstance(written, dict) else {})
+    for path in rivals + outdated:
         path.unlink()
     if kept:
         log.warning("%s: the old files are kept as %s", folder, ", ".join(kept.values()))
@@ -89,6 +92,12 @@ def _users_files(folder: Path, new: Mapping[str, str], written: Mapping[str, str
         )
         and _checksum(path) not in (new.get(path.name), written.get(path.name))
     ]
+
+
+def _outdated(folder: Path, new: Mapping[str, str], written: Mapping[str, str]) -> list[Path]:
+    """The last import's untouched files on roads, if this one has none."""
+    paths = (folder / name for name in _OF_ROADS if name not in new)
+    return [path for path in paths if path.is_file() and _checksum(path) == written.get(path.name)]
 
 
 def _old_names(folder: Path, paths: list[Path]) -> dict[Path, str]:

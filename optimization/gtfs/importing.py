@@ -1,38 +1,46 @@
 """A feed, on one date and in one window, as a network folder."""
 
 import logging
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from lineshift import limits
 from lineshift.errors import require
 from lineshift.tables import write_table
-from optimization.files.demand import ESTIMATED, connected_pairs, demand_notes
 from optimization.files.lines import write_lines
-from optimization.gtfs import demand as demands
+from optimization.files.streets import LINKS_MAP, STREETS_FILE, write_links_map, write_streets
 from optimization.gtfs.account import about_lines, about_stops, not_imported
+from optimization.gtfs.demand import imported_demand
 from optimization.gtfs.feed import Feed
 from optimization.gtfs.folder import network_files
 from optimization.gtfs.layover import timetabled_layover
 from optimization.gtfs.lines import FoundLine, find_lines, with_buses
-from optimization.gtfs.links import Driven, fitting_dwell, guessed_links, links_frame, timed_links
+from optimization.gtfs.links import (
+    Driven,
+    fitting_dwell,
+    guessed_links,
+    links_frame,
+    rounded,
+    timed_links,
+)
 from optimization.gtfs.patterns import Course, course
 from optimization.gtfs.provenance import FEED_FILE, FeedProvenance, LineProvenance
 from optimization.gtfs.settings import ImportSettings
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
 from optimization.gtfs.window import Window, choose_window
-from optimization.model.network import Stop
 from optimization.model.plan import Plan
+
+if TYPE_CHECKING:
+    from optimization.roads.survey import Survey
 
 log = logging.getLogger(__name__)
 
-_TRIPS_PER_BUS = 30  # an hour, for an estimated demand
 _RIDERS = {"riders": "first_bus", "walk_metres": 400}
 
 
@@ -50,6 +58,8 @@ class Imported:
     origin: FeedProvenance
     feed: Feed
     layover: float = 0.0
+    roads: "Survey | None" = None
+    sensors: pd.DataFrame | None = None
 
     def summary(self) -> str:
         """What was imported, merged and left out, a sentence or two a line, and then the notes."""
@@ -68,12 +78,13 @@ class Imported:
         """
         service = {"dwell": self.dwell, "layover": self.layover, **_RIDERS}
         about = service | {"notes": self.notes, "gtfs": self.origin.to_json()}
+        tables = {"stops": self.stops, "links": self.links, "demand": self.demand}
+        if self.sensors is not None:
+            tables["sensors"] = self.sensors
+        if self.roads:
+            about["roads"] = True
         with network_files(Path(folder), about, replace) as scratch:
-            for name, frame in (
-                ("stops", self.stops),
-                ("links", self.links),
-                ("demand", self.demand),
-            ):
+            for name, frame in tables.items():
                 write_table(
                     scratch / f"{name}.csv",
                     list(frame.columns),
@@ -81,6 +92,11 @@ class Imported:
                 )
             write_lines(scratch / "lines.csv", self.plan)
             self.feed.save(scratch / FEED_FILE)
+            if self.roads:
+                write_streets(scratch / STREETS_FILE, self.roads.streets)
+                write_links_map(
+                    scratch / LINKS_MAP, self.links, self.roads.lines, self.roads.streets
+                )
 
 
 def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imported:
@@ -97,7 +113,8 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     Raises:
         InputError: The feed is missing, damaged or too large, the date or window is miswritten,
             no bus leaves in the window, a trip or a stop of the window cannot be read, or the
-            lines can carry none of the demand.
+            lines can carry none of the demand. Or the file of roads, population or sensors is
+            unreadable or of another place.
 
     Example:
         >>> files = {
@@ -142,9 +159,16 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     limits.within(feed.source, len(stops), limits.STOPS, "stops")
     limits.within(feed.source, len(plan), limits.LINES, "lines")
     guessed = guessed_links(stops, driven, settings.guess_metres) if settings.guess_metres else {}
-    demand, notes, about_demand = _demand(settings, stations, stops, plan, in_window)
+    demand, notes, about_demand = imported_demand(
+        settings, stations, stops, plan, in_window, window
+    )
     if guessed:
         notes.append(f"{len(guessed)} links were guessed from distance and are unverified.")
+    roads, sensors, about_roads = None, None, list[str]()
+    if settings.roads or settings.sensors:
+        from optimization.gtfs.roads import on_the_roads  # its libraries are slow to load
+
+        roads, sensors, about_roads = on_the_roads(feed, timetable, stations, driven, settings)
     routes = {route for each in found for route in each.routes}
     findings = not_imported(timetable, stations, found, used, [*that_day, *leaving]).found
     for finding in findings:
@@ -161,13 +185,14 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
         *about_lines(found, window.minutes),
         *map(str, findings),
         *about_demand,
+        *about_roads,
     ]
     rows = [(stop.id, stop.name, stop.y, stop.x, int(stop.terminal)) for stop in stops]
     provenance = _provenance(timetable, window, settings, stations, found, all_day)
     frame = pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
     return Imported(
         frame,
-        links_frame(driven, guessed),
+        links_frame(driven, rounded(roads.minutes) if roads else guessed),
         demand,
         plan,
         dwell,
@@ -176,52 +201,14 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
         provenance,
         feed,
         layover,
+        roads,
+        sensors,
     )
 
 
 def _driven(leaving: list[Leaving], stations: Stations) -> list[tuple[Course, float]]:
     courses = ((course(each.trip, stations), each.departures) for each in leaving)
     return [(driven, departures) for driven, departures in courses if len(driven.stops) > 1]
-
-
-def _demand(
-    settings: ImportSettings, stations: Stations, stops: list[Stop], plan: Plan, in_window: Driven
-) -> tuple[pd.DataFrame, list[str], list[str]]:
-    """The table, the notes that go into every result, and lines for the account."""
-    calls: dict[str, float] = defaultdict(float)
-    for driven, departures in in_window:
-        for stop in driven.stops:
-            calls[stop] += departures
-    served = [stop for stop in stops if stop.id in calls]
-    if settings.demand:
-        demand = demands.table_demand(settings.demand, stations)
-    else:
-        demand = demands.gravity_demand(served, np.array([calls[stop.id] for stop in served]))
-    index = pd.Index(list(stations.stops))
-    hops = index.get_indexer([stop for line in plan for hop in line.hops for stop in hop]).reshape(
-        -1, 2
-    )
-    pairs = np.column_stack([index.get_indexer(demand[end]) for end in ("from", "to")])
-    carried = connected_pairs(hops, len(index), pairs) & (pairs[:, 0] != pairs[:, 1])
-    if settings.demand:
-        require(
-            carried.any(),
-            f"{settings.demand}: the lines of this window can carry none of its trips",
-        )
-        account = []
-        if not carried.all():
-            lost = demand["demand"][~carried].sum()
-            account.append(f"Left out {lost:g} trips of the OD table, whose stops no line links.")
-        if "hour" in demand:
-            account.append(f"The demand has {demand['hour'][carried].nunique()} hours with riders.")
-        return demand[carried], list(demand_notes(settings.demand)), account
-    trips = settings.trips or max(round(_TRIPS_PER_BUS * plan.vehicles), 1)
-    note = (
-        f"{ESTIMATED}: a gravity model shares {trips:g} trips an hour "
-        "by the buses that call at both ends, falling with distance as "
-        f"exp(-km / {demands.DECAY_KM:g})."
-    )
-    return demands.scaled(demand[carried], trips), [note], []
 
 
 def _provenance(

@@ -51,7 +51,12 @@ def fitting_dwell(driven: Driven) -> float:
 def timed_links(in_window: Driven, all_day: Driven, dwell: float) -> dict[Hop, float]:
     """A hop's time comes from the window or, if nobody drives it then, from the rest of the day."""
     hops = _without_dwell(all_day, dwell) | _without_dwell(in_window, dwell)
-    return {hop: round(max(float(minutes), _SHORTEST), 4) for hop, (minutes, _) in hops.items()}
+    return rounded({hop: minutes for hop, (minutes, _) in hops.items()})
+
+
+def rounded(links: dict[Hop, float]) -> dict[Hop, float]:
+    """The minutes as links.csv has them."""
+    return {hop: round(max(float(minutes), _SHORTEST), 4) for hop, minutes in links.items()}
 
 
 def guessed_links(stops: Sequence[Stop], links: dict[Hop, float], reach: float) -> dict[Hop, float]:
@@ -62,10 +67,7 @@ def guessed_links(stops: Sequence[Stop], links: dict[Hop, float], reach: float) 
         (stops[a].id, stops[b].id) for a, b in near_pairs(np.array(list(points.values())), reach)
     )
     hops = [hop for pair in pairs for hop in (pair, pair[::-1]) if hop not in links]
-    return {
-        (a, b): round(max(float(pace * metres(points[a], points[b])), _SHORTEST), 4)
-        for a, b in hops
-    }
+    return rounded({(a, b): float(pace * metres(points[a], points[b])) for a, b in hops})
 
 
 def links_frame(driven: dict[Hop, float], guessed: dict[Hop, float]) -> pd.DataFrame:

@@ -198,6 +198,9 @@ class ClosureReport:
         stops_missed: Those that some trip of the slot misses, the unserved ones included.
         under_way: Trips that left before the slot and cross a closed link in it.
         later: Trips that leave after the slot and cross one.
+        links: The closed links that the timetable drives, by their stops.
+        ways: The ids of the ways that are closed, by name or by id.
+        nearest: For each unserved stop, the nearest that is served, and the metres to it.
     """
 
     saved: float
@@ -205,6 +208,9 @@ class ClosureReport:
     stops_missed: tuple[str, ...]
     under_way: tuple[Departure, ...]
     later: tuple[Departure, ...]
+    links: tuple[tuple[str, str], ...] = ()
+    ways: tuple[int, ...] = ()
+    nearest: Mapping[str, tuple[str, int]] = field(default_factory=dict)
 
     def to_json(self) -> dict[str, Any]:
         """Its fields by name."""
@@ -220,6 +226,9 @@ class ClosureReport:
             tuple(content["stops_missed"]),
             tuple(Departure(**trip) for trip in content["under_way"]),
             tuple(Departure(**trip) for trip in content["later"]),
+            tuple((start, end) for start, end in content.get("links", ())),
+            tuple(content.get("ways", ())),
+            {key: (stop, metres) for key, (stop, metres) in content.get("nearest", {}).items()},
         )
 
 

@@ -1,9 +1,23 @@
 """Distances between points of longitude and latitude, some of which may be missing."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 _EARTH_METRES = 6_371_000
 _SHORTEST_HOP = 10  # metres
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """From (longitude, latitude) to metres east and north of `centre`."""
+
+    centre: np.ndarray
+
+    def __call__(self, degrees: np.ndarray) -> np.ndarray:
+        """Flat geometry is close enough within a region."""
+        offsets = np.radians((degrees - self.centre + 180) % 360 - 180)
+        return np.asarray(offsets * _EARTH_METRES * [np.cos(np.radians(self.centre[1])), 1])
 
 
 def metres(one: np.ndarray, other: np.ndarray) -> np.ndarray:

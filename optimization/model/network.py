@@ -17,6 +17,7 @@ from lineshift.arrays import copying
 from lineshift.errors import InputError, require
 from optimization.model.hours import EACH_SLOT_NOTE, HourlyDemand
 from optimization.model.plan import Hop, Line, Plan
+from optimization.model.streets import Followers, Streets
 
 if TYPE_CHECKING:
     import networkx
@@ -50,7 +51,7 @@ class Stop:
 
 
 @copying("links", "nominal", "unverified", "pairs", "demand")
-@copying("reverse", "undirected", "distinct_links")
+@copying("reverse", "undirected", "distinct_links", "unscheduled")
 @dataclass(frozen=True, eq=False)
 class Network:
     """Stops, links, demand and the plan that runs today.
@@ -63,7 +64,8 @@ class Network:
         links: The directed links, as sorted rows of (from, to) stop numbers. Any set of link times
             is an array in this order.
         nominal: Each link's usual time, in minutes.
-        unverified: For each link, whether it was guessed from distance.
+        unverified: For each link, whether it was guessed from distance or found on the roads,
+            and no operator has checked it since.
         pairs: The origin-destination (OD) pairs that the original serves, as rows of stop numbers.
         demand: Trips an hour for each of `pairs`.
         original: The plan that every other is compared with.
@@ -79,6 +81,7 @@ class Network:
         riders: The model of riders, unless `Service` names another.
         walk_metres: How far its riders walk between stops, likewise.
         layover: The share of the running time that its buses rest, likewise.
+        streets: Where its links run, if it was imported with roads.
 
     Example:
         >>> from optimization import load_network
@@ -106,6 +109,7 @@ class Network:
     riders: str = "one_line"
     walk_metres: float = 0.0
     layover: float = 0.0
+    streets: Streets | None = None
 
     def at_hour(self, hour: int | None) -> "Network":
         """The same network with the demand of one hour, or itself if its demand has no hours.
@@ -195,6 +199,31 @@ class Network:
             heads[tail].append(head)
         return heads
 
+    @cached_property
+    def _followers(self) -> Followers | None:
+        return self.streets and Followers(self.streets, self.link_index)
+
+    @cached_property
+    def unscheduled(self) -> np.ndarray:
+        """For each link, whether it comes from the roads alone, so that no bus measures it."""
+        followers = self._followers
+        return followers.unscheduled if followers else np.zeros(len(self.links), np.bool_)
+
+    def with_traffic_nearby(
+        self, times: np.ndarray, measured: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The link times, with `unscheduled` links slowed as the scheduled ones round them are.
+
+        Args:
+            times: Minutes for each of `links`.
+            measured: For each link, whether its own time is known, and so stays.
+        """
+        if self._followers is None:
+            return times
+        follows = self.unscheduled if measured is None else self.unscheduled & ~measured
+        slowdowns = self._followers.slowdowns(times / self.nominal)
+        return np.where(follows, self.nominal * slowdowns, times)
+
     def clustered_stops(self, size: int) -> np.ndarray:
         """All stops, in an order in which each run of `size` lies close together."""
         order: list[int] = []
@@ -230,7 +259,7 @@ class Network:
         return InputError(f"line {line.name}: there is no link from {tail} to {head}")
 
     def unverified_hops(self, line: Line) -> list[Hop]:
-        """The (from, to) stop ids where the line drives a link guessed from distance."""
+        """The (from, to) stop ids where the line drives an unverified link."""
         unverified = self.unverified
         return [hop for hop in line.hops if unverified[self.link_index[hop]]]
 

@@ -171,16 +171,14 @@ def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
 
 
 def unverified_notes(network: Network, plan: Plan) -> tuple[str, ...]:
-    """A warning for each line that drives a link guessed from distance."""
+    """A warning for each line that drives a link that nobody has checked."""
     if not network.unverified.any():
         return ()
-    notes = []
+    notes, origin = [], "found on the roads" if network.streets else "guessed from distance"
     for line in plan:
         if guessed := {tuple(sorted(hop)) for hop in network.unverified_hops(line)}:
             links = "; ".join(
                 f"{network.label(a)} and {network.label(b)}" for a, b in sorted(guessed)
             )
-            notes.append(
-                f"Line {line.name} drives unverified links, guessed from distance, between {links}."
-            )
+            notes.append(f"Line {line.name} drives unverified links, {origin}, between {links}.")
     return tuple(notes)

@@ -7,11 +7,10 @@ from enum import StrEnum
 import numpy as np
 
 from lineshift.errors import InputError, require, some
-from lineshift.tables import plain_id
 from optimization.files.demand import connected_pairs
-from optimization.model.network import Network
 from optimization.model.plan import Line, Plan
 from optimization.model.settings import Rules, Settings
+from optimization.scoring.closures import closed_links as closed_links
 from optimization.scoring.evaluator import Evaluator
 
 
@@ -40,22 +39,6 @@ class Fault:
         return self.text if self.line is None else f"line {self.line} {self.text}"
 
 
-def closed_links(network: Network, rules: Rules) -> np.ndarray:
-    """Which links are closed. One is written `a|b`, or `a-b` where that cannot be misread."""
-    closed = np.zeros(len(network.links), np.bool_)
-    for text in rules.closed:
-        separator = "|" if "|" in text else "-"
-        cuts = [at for at, mark in enumerate(text) if mark == separator]
-        hops = [(plain_id(text[:at]), plain_id(text[at + 1 :])) for at in cuts]
-        hops = [hop for hop in hops if hop in network.link_index or hop[::-1] in network.link_index]
-        require(len(hops) == 1, f"rules.closed: {text!r} is not a link; write its two stops as a|b")
-        tail, head = hops[0]
-        for hop in ((tail, head), (head, tail)):
-            if hop in network.link_index:
-                closed[network.link_index[hop]] = True
-    return closed
-
-
 def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarray) -> list[Fault]:
     """The rules that the line's stops break. Of the closed links, only the first is named."""
     network = evaluator.network
@@ -68,7 +51,11 @@ def stop_faults(evaluator: Evaluator, rules: Rules, line: Line, closed: np.ndarr
 
     for tail, head in line.hops:
         if closed[network.link_index[tail, head]]:
-            add(Rule.CLOSED, f"drives the closed link {tail}|{head}")
+            unchecked = rules.verified_only and (tail, head) in network.unverified_hops(line)
+            add(
+                Rule.CLOSED,
+                f"drives the {'unverified' if unchecked else 'closed'} link {tail}|{head}",
+            )
             break
     for leg in line.legs:
         minutes = network.running_time([leg], evaluator.times, evaluator.dwell)

@@ -1,0 +1,111 @@
+"""Where a changed trip drives: along the feed's own shapes, and along roads on a detour."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from optimization.announcing.trips import ChangedTrip
+from optimization.duties.operations import Operations
+from optimization.gtfs.shapes import Shape
+from optimization.model.dispatch import Call
+from optimization.model.plan import Hop
+
+
+class Stretch(NamedTuple):
+    """Part of a shape: from one to another of the stops of a trip that has it, by their places."""
+
+    shape_id: str
+    stops: tuple[str, ...]
+    start: int
+    end: int
+
+
+def link_between(operations: Operations, start: Call, end: Call) -> Hop:
+    """The network's stops that two calls are at."""
+    platforms = operations.platforms
+    tail, head = (platforms.describe(platforms.index[call.stop_id]).stop for call in (start, end))
+    return tail, head
+
+
+class Atlas:
+    """The road that each hop of some trips takes, as far as a shape or a link shows it."""
+
+    def __init__(self, operations: Operations, trips: Sequence[ChangedTrip]) -> None:
+        self._operations, self._platforms = operations, operations.platforms
+        self._streets = operations.network.streets
+        is_needed = any(trip.is_rerouted for trip in trips)
+        self._driven = self._driven_hops(operations) if is_needed else {}
+        self._stretches = {trip: self._stretches_of(trip) for trip in trips}
+        ids = {each.shape_id for these in self._stretches.values() for each in these if each}
+        ids.update(trip.row.get("shape_id", "") for trip in trips)
+        rows = operations.feed.rows_by("shapes.txt", "shape_id", ids)
+        self.shapes = {shape_id: Shape.read(points) for shape_id, points in rows.items()}
+        self._places: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
+
+    def hops(self, trip: ChangedTrip) -> list[np.ndarray]:
+        """The points of each hop. One that nothing shows is a straight line."""
+        hops = []
+        for (start, end), stretch in zip(pairwise(trip.calls), self._stretches[trip], strict=True):
+            shape = self.shapes[stretch.shape_id] if stretch else None
+            is_own = shape is not None and not trip.leaves_course(start, end)
+            if not is_own and len(road := self._road(trip, start, end)):
+                hops.append(road)
+            elif stretch and shape:
+                key = stretch.shape_id, stretch.stops
+                if key not in self._places:
+                    self._places[key] = shape.locate(self._points(stretch.stops))
+                hops.append(shape.between(*self._places[key][[stretch.start, stretch.end]]))
+            else:
+                ends = self._points([start.stop_id, end.stop_id])
+                hops.append(ends[np.isfinite(ends).all(axis=1)])
+        return hops
+
+    def _road(self, trip: ChangedTrip, start: Call, end: Call) -> np.ndarray:
+        """A detour takes the link's first path, by which it was planned."""
+        if self._streets is None:
+            return np.empty((0, 2))
+        path = self._streets.path_between.get((start.stop_id, end.stop_id))
+        if trip.leaves_course(start, end):
+            path = self._streets.path_of.get(link_between(self._operations, start, end))
+        return path.points if path else np.empty((0, 2))
+
+    def _points(self, stops: Sequence[str]) -> np.ndarray:
+        return self._platforms.points[[self._platforms.index[stop] for stop in stops]]
+
+    def _link(self, start: str, end: str) -> tuple[int, int]:
+        """The network's stops that two platforms belong to."""
+        stop, index = self._platforms.stop, self._platforms.index
+        return int(stop[index[start]]), int(stop[index[end]])
+
+    def _driven_hops(self, operations: Operations) -> dict[object, Stretch]:
+        """A stretch for each pair of platforms, and each link, that a trip with a shape drives."""
+        rows = operations.feed.rows("trips.txt")
+        shape_of = {row["trip_id"]: row.get("shape_id", "") for row in rows}
+        patterns = {
+            trip.platforms: shape_of[trip.id]
+            for trip in operations.timetable.trips
+            if shape_of[trip.id]
+        }
+        driven: dict[object, Stretch] = {}
+        for stops, shape_id in patterns.items():
+            for place, hop in enumerate(pairwise(stops)):
+                if hop not in driven:
+                    driven[hop] = Stretch(shape_id, stops, place, place + 1)
+                    driven.setdefault(self._link(*hop), driven[hop])
+        return driven
+
+    def _stretches_of(self, trip: ChangedTrip) -> list[Stretch | None]:
+        published = trip.order.published
+        stops = tuple(call.stop_id for call in published)
+        place_of = {call.sequence: place for place, call in enumerate(published)}
+        stretches = []
+        for start, end in pairwise(trip.calls):
+            if trip.leaves_course(start, end):
+                hop = start.stop_id, end.stop_id
+                stretches.append(self._driven.get(hop) or self._driven.get(self._link(*hop)))
+            else:
+                places = place_of[start.sequence], place_of[end.sequence]
+                stretches.append(Stretch(trip.row.get("shape_id", ""), stops, *places))
+        return stretches

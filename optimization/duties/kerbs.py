@@ -1,0 +1,54 @@
+"""Where a bus stands at each call, and so by which links it can go on without turning round."""
+
+from itertools import groupby
+
+import numpy as np
+
+from optimization.duties.operations import Operations
+from optimization.duties.trips import Published, Trip
+from optimization.model.streets import NO_KERB
+
+
+class Kerbs:
+    """A kerb is a platform's place on a road, facing one way. They are numbered after the stops.
+
+    Off the roads a whole stop counts as one kerb, under the stop's own number.
+
+    Attributes:
+        count: Of both kinds.
+        link_ends: Each link's kerb at its start and at its end.
+    """
+
+    def __init__(self, operations: Operations) -> None:
+        network = operations.network
+        self._streets, self._ids = network.streets, operations.platforms.ids
+        self._stops = self.count = len(operations.platforms.stop_points)
+        self.link_ends = network.links.astype(np.int64)
+        self._of_pattern: dict[bytes, np.ndarray] = {}
+        if self._streets:
+            paths = (self._streets.path_of.get(hop) for hop in network.link_index)
+            kerbs = np.array([path.kerbs if path else (NO_KERB, NO_KERB) for path in paths])
+            self.link_ends = np.where(kerbs == NO_KERB, self.link_ends, self._stops + kerbs)
+            self.count += 1 + max(max(path.kerbs) for path in self._streets.paths)
+
+    def of_course(self, trip: Trip) -> np.ndarray:
+        """For each call of the trip's course."""
+        course = trip.course
+        if self._streets is None:
+            return course["stop"]
+        own = self._of_source(trip.source)[course["index"]]
+        return np.where(course["index"] >= 0, own, self.link_ends[course["link"], 1])
+
+    def _of_source(self, source: Published) -> np.ndarray:
+        calls = source.calls
+        public = np.flatnonzero(calls["boards"] | calls["alights"])
+        key = calls["platform"].tobytes() + public.tobytes()
+        if key not in self._of_pattern and self._streets:
+            kerbs = self._of_pattern[key] = calls["stop"].astype(np.int64)
+            by_platform = groupby(public, key=lambda at: self._ids[calls["platform"][at]])
+            visits = [("", []), *((name, list(places)) for name, places in by_platform), ("", [])]
+            for at in range(1, len(visits) - 1):
+                passing = visits[at - 1][0], visits[at][0], visits[at + 1][0]
+                if passing in self._streets.kerbs:
+                    kerbs[visits[at][1]] = self._stops + self._streets.kerbs[passing]
+        return self._of_pattern[key]

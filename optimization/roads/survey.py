@@ -1,0 +1,196 @@
+"""A feed's patterns and a file of roads in; streets, new links and an account of them out."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from lineshift.errors import require
+from optimization.model.plan import Hop
+from optimization.model.streets import NO_KERB, RoadPath, Streets, Stretch, Way, encode_line
+from optimization.roads.detours import NewLinks
+from optimization.roads.extract import Area, RoadWay, read_extract
+from optimization.roads.graph import Drive, Kerb, RoadGraph
+from optimization.roads.matching import Matcher, Pattern
+from optimization.roads.scheduled import (
+    ShapeFit,
+    Variant,
+    kerbs_by_passing,
+    shape_fit,
+    variants_of,
+    ways_alongside,
+    ways_driven,
+)
+from optimization.roads.tags import ROAD_CLASSES, Bus
+from optimization.roads.timing import FitError, Timed, Timing, fit_error
+from optimization.roads.turns import Turns
+
+# A sensor speaks for a new link only if the link is short and mostly off the scheduled roads.
+_LONGEST_SENSED, _MOST_SHARED = 1000, 0.25
+
+
+class Survey(NamedTuple):
+    """What the roads add to an import.
+
+    Attributes:
+        minutes: Of each new link.
+        lines: The points of every link, with OpenStreetMap's nodes to their last digit.
+        on_own_road: The new links whose time a sensor on them would tell.
+        placed: The platforms that are on a road.
+        on_roads: How many scheduled links follow roads.
+        speeds: In km/h, by the classes of road that the timetable drives.
+    """
+
+    streets: Streets
+    minutes: dict[Hop, float]
+    lines: dict[Hop, np.ndarray]
+    on_own_road: set[Hop]
+    placed: set[str]
+    on_roads: int
+    speeds: dict[str, float]
+    fit: ShapeFit
+    error: FitError | None
+
+
+def survey_roads(
+    path: str,
+    patterns: Sequence[Pattern],
+    stop_of: Mapping[str, str],
+    degrees: Mapping[str, np.ndarray],
+    links: Mapping[Hop, float],
+    bus: Bus,
+    reach: float,
+) -> Survey:
+    """Put the patterns on the roads, and find and time the new links.
+
+    Args:
+        path: The OpenStreetMap file.
+        patterns: Those of the whole timetable.
+        stop_of: The stop of each of their platforms.
+        degrees: Each platform's longitude and latitude, which may be NaN.
+        links: The scheduled links' minutes.
+        bus: Its size.
+        reach: Metres by road, within which stops are neighbours.
+
+    Raises:
+        InputError: The file cannot be read, or no scheduled link lies on its roads.
+    """
+    courses = [np.array([degrees[platform] for platform in each.platforms]) for each in patterns]
+    extract = read_extract(path, Area(courses), bus)
+    graph = RoadGraph(extract.ways)
+    turns = Turns(graph, extract)
+    matcher = Matcher(graph, turns, degrees)
+    matched = [matcher.match(pattern) for pattern in patterns]
+    variants = variants_of(graph, matched, stop_of, degrees, links)
+    busiest = {variant.hop: variant for variant in reversed(variants)}
+    timed = {
+        number: Timed(variant.drive, links[variant.hop])
+        for number, variant in enumerate(variants)
+        if variant.drive
+    }
+    require(timed, f"{path}: none of its roads joins two of the feed's stops; is it their town's?")
+
+    kerbs = sorted({kerb for variant in variants for kerb in variant.kerbs if kerb})
+    scheduled = {hop: variant.drive for hop, variant in busiest.items()}
+    new = NewLinks(graph, turns, stop_of, scheduled, kerbs)
+    new.join_neighbours(reach)
+    numbers = {kerb: number for number, kerb in enumerate(kerbs)}
+    # A pattern of another day may call at stops that the network lacks.
+    known = [m._replace(kerbs=[k if k in numbers else None for k in m.kerbs]) for m in matched]
+    new.go_round(known)
+
+    timing, paths = Timing(graph, timed), _Paths(graph, numbers, timed)
+    times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
+    streets = Streets(
+        ways=tuple(way for each in extract.ways for way in _stored_ways(each)),
+        paths=(
+            *map(paths.scheduled, variants),
+            *(paths.new(hop, new.found[hop], stretches) for hop, (_, stretches) in times.items()),
+        ),
+        kerbs={passing: numbers[kerb] for passing, kerb in kerbs_by_passing(known).items()},
+    )
+    lines = {hop: variant.points for hop, variant in busiest.items()}
+    return Survey(
+        streets,
+        minutes={hop: minutes for hop, (minutes, _) in times.items()},
+        lines=lines | {hop: graph.degrees(drive) for hop, drive in new.found.items()},
+        on_own_road={hop for hop, d in new.found.items() if _is_on_own_road(graph, timing, d)},
+        placed={kerb.platform for kerb in kerbs},
+        on_roads=sum(drive is not None for drive in scheduled.values()),
+        speeds={
+            road_class.name: 0.06 / pace
+            for road_class, pace, seen in zip(
+                ROAD_CLASSES, timing.paces, timing.metres_seen, strict=True
+            )
+            if seen
+        },
+        fit=shape_fit(graph, matched, matcher.beside_a_road),
+        error=fit_error(graph, {n: t for n, t in timed.items() if _is_first(variants, n)}),
+    )
+
+
+class _Paths:
+    """Drives in the form that a network stores."""
+
+    def __init__(self, graph: RoadGraph, kerbs: Mapping[Kerb, int], timed: Mapping[int, Timed]):
+        self._graph, self._kerbs = graph, kerbs
+        self._middle_of: dict[int, list[int]] = defaultdict(list)
+        for number, (drive, _) in timed.items():
+            self._middle_of[graph.middle_arc(drive)].append(number)
+
+    def scheduled(self, variant: Variant) -> RoadPath:
+        graph, (start, end) = self._graph, variant.kerbs
+        ways = (
+            ways_driven(graph, variant.drive)
+            if variant.drive
+            else ways_alongside(graph, variant.points)
+        )
+        return RoadPath(
+            variant.hop,
+            variant.platforms,
+            kerbs=(self._kerbs[start] if start else NO_KERB, self._kerbs[end] if end else NO_KERB),
+            scheduled=True,
+            on_roads=variant.drive is not None,
+            line=encode_line(variant.points),
+            ways=tuple(graph.ways[way].id for way in ways),
+            streets=self._names(ways) if variant.drive else (),
+        )
+
+    def new(self, hop: Hop, drive: Drive, stretches: tuple[Stretch, ...]) -> RoadPath:
+        graph, ways = self._graph, ways_driven(self._graph, drive)
+        driven = drive.arcs[graph.metres_driven(drive) >= graph.metres[drive.arcs] / 2].tolist()
+        return RoadPath(
+            hop,
+            platforms=(drive.start.platform, drive.end.platform),
+            kerbs=(self._kerbs[drive.start], self._kerbs[drive.end]),
+            scheduled=False,
+            on_roads=True,
+            line=encode_line(graph.degrees(drive)),
+            ways=tuple(graph.ways[way].id for way in ways),
+            streets=self._names(ways),
+            stretches=stretches,
+            covers=tuple(path for arc in driven for path in self._middle_of.get(arc, ())),
+        )
+
+    def _names(self, ways: Iterable[int]) -> tuple[str, ...]:
+        names = filter(None, (self._graph.ways[way].name for way in ways))
+        return tuple(name for name, _ in groupby(names))
+
+
+def _stored_ways(way: RoadWay) -> Iterable[Way]:
+    """One for each piece of it that the file has the nodes of."""
+    for piece in np.split(way.points, np.flatnonzero(np.isnan(way.points[:, 0]))):
+        if len(points := piece[np.isfinite(piece[:, 0])]) > 1:
+            yield Way(way.id, way.name, ROAD_CLASSES[way.road_class].name, encode_line(points))
+
+
+def _is_first(variants: Sequence[Variant], number: int) -> bool:
+    """Another variant of a link that is left out of the fit would give its time away."""
+    return number == 0 or variants[number - 1].hop != variants[number].hop
+
+
+def _is_on_own_road(graph: RoadGraph, timing: Timing, drive: Drive) -> bool:
+    length = graph.metres_driven(drive).sum()
+    return bool(length <= _LONGEST_SENSED and timing.shared_metres(drive) <= _MOST_SHARED * length)
