@@ -1,11 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+DEMO_READY := .venv/demo-ready
+# What the demo imports, of the dependencies in pyproject.toml.
+DEMO_NEEDS := charset-normalizer gtfs-realtime-bindings hydra-core moocore numba numpy pandas \
+	polyline pyarrow pymoo pyyaml scipy shapely tqdm tzdata
 
-.PHONY: demo test lint install
+.PHONY: demo test lint docs install
+.NOTPARALLEL:
 
-demo: $(READY)
-	$(BIN)/python -m coupling.hourly
+demo: $(DEMO_READY)
+	$(BIN)/lineshift hourly
+	$(BIN)/lineshift dispatch times=jam.csv
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2
@@ -16,11 +22,20 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
 install: $(READY)
+
+$(DEMO_READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -c constraints.txt $(DEMO_NEEDS)
+	$(BIN)/python -m pip install -c constraints.txt --no-deps -e .
+	touch $@
 
 # torch-geometric-temporal comes without its compiled dependencies, which the two layers used here do not need.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -c constraints.txt -e ".[dev]"
 	$(BIN)/python -m pip install -c constraints.txt --no-deps torch-geometric-temporal
-	touch $@
+	touch $@ $(DEMO_READY)

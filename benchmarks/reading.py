@@ -54,11 +54,10 @@ if __name__ == "__main__":
             ).to_csv(file)
         compare("A network of 356, then 3,560 stops", load_network, folders)
         compare("356 sensors for 2, then 20 days", read_readings, files)
-    starts = {"import optimization": ["-c", "import optimization"], "python alone": ["-c", "pass"]}
-    starts |= {
-        f"{module} --help": ["-m", module, "--help"]
-        for module in ("optimization.redesign", "forecasting.train", "coupling.hourly")
-    }
+    first_import = "from optimization import redesign_lines"
+    starts = {"python alone": ["-c", "pass"], first_import: ["-c", first_import]}
+    for words in ("lineshift", "lineshift hourly", "optimization.redesign", "forecasting.train"):
+        starts[f"python -m {words} --help"] = ["-m", *words.split(), "--help"]
     tasks = {
         name: partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True)
         for name, words in starts.items()

@@ -1,17 +1,24 @@
 """Forecast -> Rule 1 -> line plan -> dispatch -> announcement, and the studies."""
 
-from coupling.decisions.decision import Decision, load_decisions
-from coupling.decisions.planner import Planner
-from coupling.decisions.rolling import decide_slots
-from coupling.decisions.trigger import Trigger, deviation
-from coupling.live import Setup, approve_slot, decide_live
-from coupling.observed.observations import Observations, observe_buses
-from coupling.observed.settings import ObserveSettings, VisitColumns
-from coupling.studies import Study, StudySettings, run_study
-from coupling.traffic.buses import BusTraffic
-from coupling.traffic.measured import MeasuredTraffic
-from coupling.traffic.simulated import SimulatedTraffic
-from coupling.traffic.source import NoForecastError, Traffic, TrafficSettings
+from typing import TYPE_CHECKING
+
+from lineshift.exports import on_first_use
+
+if TYPE_CHECKING:
+    from coupling.decisions.decision import Decision, load_decisions
+    from coupling.decisions.planner import Planner
+    from coupling.decisions.rolling import decide_slots
+    from coupling.decisions.trigger import Trigger, deviation
+    from coupling.live import Setup, approve_slot, decide_live
+    from coupling.observed.observations import Observations, observe_buses
+    from coupling.observed.settings import ObserveSettings, VisitColumns
+    from coupling.studies import Study, StudySettings, run_study
+    from coupling.traffic.buses import BusTraffic
+    from coupling.traffic.measured import MeasuredTraffic
+    from coupling.traffic.simulated import SimulatedTraffic
+    from coupling.traffic.source import NoForecastError, Traffic, TrafficSettings
+else:
+    __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "BusTraffic",

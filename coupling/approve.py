@@ -9,6 +9,11 @@ A proposal whose slot has begun has expired. On a network with a timetable, chan
 some of the changes, and out/current holds the feeds for a web server.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("approve")
+
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,7 +55,14 @@ def run(options: Options) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, or on the command line's, and return the exit status."""
-    return run_command("approve", Options, run, __doc__, arguments)
+    return run_command(
+        "approve",
+        Options,
+        run,
+        __doc__,
+        arguments,
+        no_multirun=lambda _: "a proposal is answered once",
+    )
 
 
 if __name__ == "__main__":

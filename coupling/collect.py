@@ -8,6 +8,11 @@ Examples:
 It runs until Ctrl-C or SIGTERM, and can be started again on the same folder.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("collect")
+
 from collections import Counter
 from contextlib import suppress
 
@@ -26,7 +31,15 @@ def run(settings: CollectSettings) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("collect", CollectSettings, run, __doc__, arguments)
+    return run_command(
+        "collect",
+        CollectSettings,
+        run,
+        __doc__,
+        arguments,
+        results=["*/*.pb.gz"],
+        no_multirun=lambda _: "start a collector for each feed",
+    )
 
 
 if __name__ == "__main__":

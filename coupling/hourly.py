@@ -18,6 +18,11 @@ of their rehearsal. Add traffic=replay or traffic=live to --help to see their op
 exits with status 3 when the forecast or the search fails.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("hourly")
+
 from dataclasses import asdict, dataclass, fields
 
 from coupling.decisions.decision import RECORD, slot_folder, write_decisions
@@ -32,7 +37,7 @@ from coupling.traffic.source import Traffic, TrafficSettings
 from forecasting import is_bus_model
 from lineshift.command import run_command
 from lineshift.errors import require
-from lineshift.overwriting import check_out
+from lineshift.overwriting import LIVE_SETUP, check_out
 from lineshift.storage import publish
 from optimization import DISPATCH_FILE, network_folder
 
@@ -115,9 +120,21 @@ def run(options: Options) -> int:
     return 0
 
 
+def _results(options: Options) -> list[str]:
+    """A live run writes its setup only when it decides, but its record at other times too."""
+    return [LIVE_SETUP if options.traffic.name == "live" else RECORD]
+
+
+def _no_multirun(options: Options) -> str | None:
+    is_live = options.traffic.name == "live"
+    return "a live run decides each slot once; compare with traffic=replay" if is_live else None
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, or on the command line's, and return the exit status."""
-    return run_command("hourly", Options, run, __doc__, arguments)
+    return run_command(
+        "hourly", Options, run, __doc__, arguments, results=_results, no_multirun=_no_multirun
+    )
 
 
 if __name__ == "__main__":

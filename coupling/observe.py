@@ -10,6 +10,11 @@ New days are added to what `out` has, and a day that it has already is replaced.
 The demand holds rides on one bus, not journeys.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("observe")
+
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -51,7 +56,7 @@ def run(options: Options) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("observe", Options, run, __doc__, arguments)
+    return run_command("observe", Options, run, __doc__, arguments, results=FILES)
 
 
 if __name__ == "__main__":

@@ -14,6 +14,11 @@ A study that was stopped goes on when it is given the same out.
 The exit status is 1 if some runs failed.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("study")
+
 from coupling.studies import StudySettings, run_study
 from lineshift.command import run_command
 
@@ -28,7 +33,9 @@ def run(settings: StudySettings) -> int:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, or on the command line's, and return the exit status."""
-    return run_command("study", StudySettings, run, __doc__, arguments)
+    return run_command(
+        "study", StudySettings, run, __doc__, arguments, results=["study.json", "results.csv"]
+    )
 
 
 if __name__ == "__main__":

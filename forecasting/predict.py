@@ -9,6 +9,11 @@ Examples:
   python -m forecasting.predict model=outputs/bus-model readings=outputs/observed
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("predict")
+
 import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -185,7 +190,7 @@ def _known_at(readings: Readings, at: str) -> Readings:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on the arguments, by default the process's, and return the exit status."""
-    return run_command("predict", Options, run, __doc__, arguments)
+    return run_command("predict", Options, run, __doc__, arguments, results=FILES)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,11 @@ Add a choice to --help to see its options. Ctrl-C and SIGTERM keep the best mode
 A stopped or killed run of a network on road sensors resumes when it is given the same out.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("train")
+
 from dataclasses import asdict, dataclass
 
 from forecasting.buses.training import train_bus_model
@@ -52,9 +57,17 @@ def run(options: Options) -> None:
     print(f"The model, metrics.json and residuals.npz are in {options.out}")
 
 
+def _no_multirun(options: Options) -> str | None:
+    if options.train.devices == options.train.nodes == 1:
+        return None
+    return "each further device or node would start the whole sweep again; train on one"
+
+
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on the arguments, by default the process's, and return the exit status."""
-    return run_command("train", Options, run, __doc__, arguments)
+    return run_command(
+        "train", Options, run, __doc__, arguments, results=["model.npz"], no_multirun=_no_multirun
+    )
 
 
 if __name__ == "__main__":

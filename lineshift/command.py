@@ -1,15 +1,24 @@
-"""What every command does at its edge: help, options, warnings and the exit status."""
+"""What every command does at its edge: options, sweeps, warnings and the exit status."""
 
-import json
 import logging
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic
 
 from lineshift.caches import place_matplotlib_cache
-from lineshift.config import Settings, build, compose, flattened
-from lineshift.errors import InputError
-from lineshift.termination import terminable
+from lineshift.config import Settings
+from lineshift.errors import require, some
+from lineshift.exiting import BROKEN_PIPE, INTERRUPTED, TERMINATED, exit_status
+from lineshift.helping import answer, is_question
+from lineshift.options.arguments import parse_arguments
+from lineshift.options.keeping import keeping_options
+from lineshift.options.runs import Run, runs_of
+from lineshift.termination import stop_requests, terminable
+
+log = logging.getLogger(__name__)
 
 
 def run_command(
@@ -18,51 +27,76 @@ def run_command(
     action: Callable[[Settings], int | None],
     usage: str | None,
     arguments: Sequence[str] | None = None,
+    *,
+    results: Collection[str] | Callable[[Settings], Collection[str]] = (),
+    no_multirun: Callable[[Settings], str | None] = lambda _: None,
 ) -> int:
     """Call `action` with a command's settings, and return the exit status.
 
-    The settings are a `kind`, built from conf/<name>.yaml and the arguments. SIGTERM acts as
-    Ctrl-C does, and makes the status 143 whatever could still be written.
+    SIGTERM acts as Ctrl-C does, and makes the status 143 whatever could still be written.
+
+    Args:
+        name: The command's name. Its defaults are in conf/<name>.yaml.
+        kind: The dataclass of its settings.
+        action: Does one run, and may return its exit status.
+        usage: What --help prints above the options.
+        arguments: By default, the process's.
+        results: Names or patterns of files in `out`, or a function of the settings that gives
+            them. The options are kept in the step that publishes one of these.
+        no_multirun: Says why these settings cannot be part of a sweep, if they cannot.
     """
+    words = sys.argv[1:] if arguments is None else arguments
+    if is_question(words):
+        return exit_status(lambda: answer(name, usage, words))
     place_matplotlib_cache()
-    with terminable() as termination:
-        status = _run(name, kind, action, usage, sys.argv[1:] if arguments is None else arguments)
-    return status if termination.received is None else 143
+    command = _Command(name, kind, action, results, no_multirun)
+    with terminable() as termination, messages_on_stderr():
+        status = exit_status(lambda: command.run(words))
+    return status if termination.received is None else TERMINATED
 
 
-def _run(
-    name: str,
-    kind: type[Settings],
-    action: Callable[[Settings], int | None],
-    usage: str | None,
-    arguments: Sequence[str],
-) -> int:
-    overrides = [argument for argument in arguments if argument not in ("-h", "--help")]
-    if hasattr(sys.stdout, "reconfigure"):
-        # A stop's name must not crash a legacy console.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        config = compose(name, overrides)
-        if len(overrides) < len(arguments):
-            options = (
-                f"  {key.removesuffix('.name')}={_shown(value)}"
-                for key, value in flattened(config).items()
-            )
-            print(usage, "Options, with their present values:", *options, sep="\n")
-            return 0
-        with messages_on_stderr():
-            return action(build(kind, config)) or 0
-    except BrokenPipeError:
-        return 141
-    except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2
-    except MemoryError:
-        print("error: the input needs more memory than this machine allows", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("interrupted", file=sys.stderr)
-        return 130
+@dataclass(frozen=True)
+class _Command(Generic[Settings]):
+    name: str
+    kind: type[Settings]
+    action: Callable[[Settings], int | None]
+    results: Collection[str] | Callable[[Settings], Collection[str]]
+    no_multirun: Callable[[Settings], str | None]
+
+    def run(self, words: Sequence[str]) -> int | None:
+        arguments = parse_arguments(words)
+        runs = runs_of(self.name, arguments)
+        # All are built first, so that a slip in the last value does not wait for the other runs.
+        settings = [run.settings(self.kind) for run in runs]
+        if not arguments.multirun:
+            return self._perform(runs[0], settings[0])
+        for reason in map(self.no_multirun, settings):
+            require(not reason, f"--multirun does not apply: {reason}")
+        return self._sweep(runs, settings)
+
+    def _perform(self, run: Run, settings: Settings) -> int | None:
+        with self._keeping(run, settings):
+            return self.action(settings)
+
+    def _keeping(self, run: Run, settings: Settings) -> AbstractContextManager[None]:
+        results = self.results(settings) if callable(self.results) else self.results
+        return keeping_options(run, results) if results and run.out else nullcontext()
+
+    def _sweep(self, runs: list[Run], settings: list[Settings]) -> int:
+        """A run that fails does not stop the rest. The status is the highest of theirs."""
+        statuses = []
+        with stop_requests() as requested:
+            for number, run in enumerate(runs):
+                log.info("Run %d: %s", number, " ".join(run.swept) or "no value is swept")
+                statuses.append(exit_status(partial(self._perform, run, settings[number])))
+                if statuses[-1] == BROKEN_PIPE:
+                    return BROKEN_PIPE
+                if statuses[-1] == INTERRUPTED or requested():
+                    log.warning("the sweep was stopped in run %d, of %d runs", number, len(runs))
+                    return INTERRUPTED
+        if failed := [number for number, status in enumerate(statuses) if status]:
+            log.warning("%d of %d runs failed: run %s", len(failed), len(runs), some(failed))
+        return max(statuses)
 
 
 @contextmanager
@@ -87,7 +121,3 @@ def messages_on_stderr() -> Iterator[None]:
 class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
-
-
-def _shown(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))

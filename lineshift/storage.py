@@ -4,8 +4,9 @@ import json
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ import numpy as np
 
 from lineshift import limits
 from lineshift.errors import InputError, require
+from lineshift.formats import FORMAT, check_format
 from lineshift.scratch import scratch_folder
 from lineshift.switching import NEW, file_names, finish_switches, switch
 
-FORMAT = 1
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
+
+Addition = Callable[[Path, Path], None]
+_addition = ContextVar[Addition | None]("addition", default=None)
 
 
 @contextmanager
@@ -48,6 +52,8 @@ def publish(folder: str | Path) -> Iterator[Path]:
         with scratch_folder(folder) as scratch:
             (scratch / NEW).mkdir()
             yield scratch / NEW
+            if add := _addition.get():
+                add(folder, scratch / NEW)
             for name in file_names(scratch / NEW):
                 with (scratch / NEW / name).open("rb+") as stream:
                     os.fsync(stream.fileno())
@@ -57,6 +63,19 @@ def publish(folder: str | Path) -> Iterator[Path]:
             switch(scratch, folder)
     except OSError as error:
         raise InputError(f"cannot write in {folder}: {error.strerror or error}") from error
+
+
+@contextmanager
+def before_publishing(add: Addition) -> Iterator[None]:
+    """In the block, `publish` calls `add(folder, scratch)` once the caller's files are written.
+
+    A command thereby adds a file to the step in which a library function publishes its results.
+    """
+    token = _addition.set(add)
+    try:
+        yield
+    finally:
+        _addition.reset(token)
 
 
 def check_writable(folder: str | Path) -> None:
@@ -93,17 +112,6 @@ def write_json(path: str | Path, content: Mapping[str, Any], indent: int | None 
     """Store an object, marked with the present format number."""
     write_text(
         path, json.dumps({"format": FORMAT, **content}, indent=indent, ensure_ascii=False) + "\n"
-    )
-
-
-def check_format(source: object, number: object) -> None:
-    """Refuse a file that has no format number, or that a later lineshift wrote."""
-    if not isinstance(number, int):
-        raise InputError(f"{source}: it has no format number, so lineshift did not write it")
-    require(
-        number <= FORMAT,
-        f"{source}: it is in format {number}, and this lineshift reads up to format {FORMAT}; "
-        "upgrade lineshift",
     )
 
 

@@ -1,10 +1,11 @@
 """SIGTERM, by which schedulers and containers stop a program, taken as Ctrl-C."""
 
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 _ECHO_SECONDS = 2  # `timeout` signals the process and then its group, which is one request
@@ -56,6 +57,33 @@ def on_termination(stop: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         termination.stop = outer
+
+
+@contextmanager
+def stop_requests() -> Iterator[Callable[[], bool]]:
+    """A test of whether Ctrl-C or SIGTERM came since the last test, whoever then handled it.
+
+    A search takes either as the end of its budget and returns as usual, so its caller cannot tell.
+    """
+    if not _in_main_thread():
+        yield lambda: False
+        return
+    reader, writer = socket.socketpair()
+
+    def requested() -> bool:
+        numbers = b""
+        with suppress(BlockingIOError):
+            numbers = reader.recv(4096)  # a byte for each signal
+        return signal.SIGINT in numbers or signal.SIGTERM in numbers
+
+    with reader, writer:
+        reader.setblocking(False)
+        writer.setblocking(False)
+        outer = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
+        try:
+            yield requested
+        finally:
+            signal.set_wakeup_fd(outer)
 
 
 def _in_main_thread() -> bool:

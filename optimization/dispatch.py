@@ -12,6 +12,11 @@ The default network is a made-up town, whose folder holds jam.csv.
 Ctrl-C writes the best result so far.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("dispatch")
+
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -82,7 +87,7 @@ def _line_plan(network: Network, path: Path) -> Plan:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("dispatch", Options, run, __doc__, arguments)
+    return run_command("dispatch", Options, run, __doc__, arguments, results=[DISPATCH_FILE])
 
 
 if __name__ == "__main__":

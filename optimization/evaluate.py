@@ -7,6 +7,11 @@ Examples:
   python -m optimization.evaluate service.riders=first_bus service.capacity=80 out=scored
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("evaluate")
+
 import json
 import logging
 from dataclasses import asdict, dataclass
@@ -71,7 +76,7 @@ def run(options: Options) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("evaluate", Options, run, __doc__, arguments)
+    return run_command("evaluate", Options, run, __doc__, arguments, results=["plan.json"])
 
 
 if __name__ == "__main__":

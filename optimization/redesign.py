@@ -14,6 +14,11 @@ select is guarded or median.
 Ctrl-C writes the best result so far.
 """
 
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("redesign")
+
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -93,7 +98,7 @@ def run(options: Options) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("redesign", Options, run, __doc__, arguments)
+    return run_command("redesign", Options, run, __doc__, arguments, results=["result.json"])
 
 
 if __name__ == "__main__":

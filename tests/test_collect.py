@@ -95,7 +95,7 @@ def collect(command, waits):
 
 
 def stored(folder="rt"):
-    files = sorted(path for path in Path(folder).rglob("*") if path.is_file())
+    files = sorted(path for path in Path(folder).glob("*/**/*") if path.is_file())
     return [gzip.decompress(path.read_bytes()) for path in files]
 
 
@@ -155,6 +155,17 @@ def test_the_key_goes_to_its_own_server_alone(serve, collect, caplog, way):
     assert [sent in request for request in server.asked] == [True] * 4
     assert other.asked[0].startswith("/moved/f?a=1\n") and stored() == [feed(0)]
     assert "made-up" not in other.asked[0] + done.out + done.err + caplog.text
+
+
+def test_its_options_are_kept_with_the_first_message_and_without_address_or_key(serve, collect):
+    key = "key_env=FEED_KEY", "key_parameter=key"
+    collect(serve(b""), "polls=1", *key)
+    assert not Path("rt").exists()
+    collect(server := serve(feed(0), feed(30)), "polls=1", *key)
+    kept = Path("rt/collect.options.yaml").read_text()
+    assert "polls: 1" in kept and "127.0.0.1" not in kept and "made-up" not in kept
+    collect(server, "--config=rt/collect.options.yaml", *key)
+    assert stored() == [feed(0), feed(30)]
 
 
 def test_no_traceback_shows_the_key(serve, tmp_path):

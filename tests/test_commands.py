@@ -143,7 +143,7 @@ def test_the_config_files_and_the_dataclasses_have_the_same_defaults():
             assert dataclasses.replace(kind(), name=path.stem) == build(kind, values)
 
 
-def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path):
+def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path, monkeypatch):
     """Built from the source archive, as pip does, and run beside a user's conf/ and data.py."""
 
     def python(*arguments, cwd):
@@ -178,4 +178,6 @@ def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path):
         assert coupling.hourly.main(["traffic.hours=2", "trigger.tolerance=5"]) == 0
         assert "torch" not in sys.modules"""
     assert "2 hours" in python("-c", script, cwd=tmp_path).stdout
+    monkeypatch.setenv("PYTHONPATH", "site")
+    assert "lineshift hourly" in python("site/bin/lineshift", "hourly", "-h", cwd=tmp_path).stdout
     assert (tmp_path / "outputs/hourly/report.html").stat().st_size > 10_000

@@ -134,6 +134,7 @@ def test_silence_is_a_dead_feed_only_while_the_timetable_runs_buses(city, live):
     assert "no bus was seen anywhere" in live("09:02", "out=dead", status=3).out
     shutil.rmtree("realtime")
     Path("realtime").mkdir()
+    Path("realtime/collect.options.yaml").touch()  # all that pruning leaves
     assert "no bus was seen anywhere" in live("07:02", "out=empty", status=3).out
     live("05:02", "trigger.tolerance=9", "out=dawn")
     slot = pd.Timestamp("2027-02-28 08:00", tz="UTC")

@@ -274,7 +274,8 @@ def observe(command, tmp_path):
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.rglob("*.*") if path.suffix != ".json"}
+    paths = (path for path in folder.rglob("*.*") if path.suffix not in (".json", ".yaml"))
+    return {path.name: path.read_bytes() for path in paths}
 
 
 def test_days_add_up_in_any_order_and_never_double(observe, town, tmp_path):

@@ -40,10 +40,11 @@ def test_a_command_runs_where_no_usual_cache_can_be_made(tmp_path):
     blocked.touch()
     places = ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
     environment = os.environ | dict.fromkeys(places, str(blocked)) | {"TMPDIR": str(tmp_path)}
-    arguments = [sys.executable, "-m", "optimization.evaluate", "--help"]
-    run = subprocess.run(arguments, env=environment, capture_output=True, text=True, check=True)
+    arguments = [sys.executable, "-m", "optimization.evaluate", "network=absent"]
+    run = subprocess.run(arguments, env=environment, capture_output=True, text=True)
     [private] = tmp_path.glob("lineshift-cache-*")
-    [warning] = run.stderr.splitlines()
+    warning, error = run.stderr.splitlines()  # it stops before it has to compile
+    assert "network=absent" in error
     assert str(private) in warning and list(private.glob("numba-*/*"))
     assert private.stat().st_mode & 0o777 == 0o700
 

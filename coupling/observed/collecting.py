@@ -64,8 +64,9 @@ class Archive:
         path = self._folder / collected_path(made, self._feed, raw)
         if _content(path) == self._last or path.exists():
             return False
-        with publish(path.parent) as scratch:
-            (scratch / path.name).write_bytes(gzip.compress(raw, 6, mtime=0))
+        with publish(self._folder) as scratch:
+            (day := scratch / path.parent.name).mkdir()
+            (day / path.name).write_bytes(gzip.compress(raw, 6, mtime=0))
         self._last = _content(path)
         return True
 

@@ -18,7 +18,8 @@ from lineshift.errors import some
 log = logging.getLogger(__name__)
 
 UNREADABLE = "a file that is cut short or not GTFS-Realtime"
-_NOT_MESSAGES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".pq", ".json", ".md", ".zip", ".log")
+_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".pq")
+_NOT_MESSAGES = (*_TABLES, ".json", ".yaml", ".md", ".zip", ".log")
 _OLDEST = 3600  # seconds by which a position may be older than its message
 _CLOCK_SKEW = 300  # and newer
 

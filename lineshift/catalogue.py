@@ -1,0 +1,30 @@
+"""The commands, in the order of a city's work. None of them is imported here."""
+
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    """Where a command's module is, and what it does in one line."""
+
+    package: str
+    summary: str
+
+
+COMMANDS = {
+    "import_gtfs": Command("optimization", "turn a GTFS feed into a network folder"),
+    "collect": Command("coupling", "poll a GTFS-Realtime feed into a folder"),
+    "observe": Command("coupling", "get link times and demand from the buses' records"),
+    "train": Command("forecasting", "train a forecaster"),
+    "predict": Command("forecasting", "forecast the steps after the last reading"),
+    "evaluate": Command("optimization", "score a line plan"),
+    "redesign": Command("optimization", "redesign the lines for one set of link times"),
+    "dispatch": Command("optimization", "change the trips of one hour of a timetable"),
+    "hourly": Command("coupling", "forecast and decide each hour: simulated, replayed or live"),
+    "approve": Command("coupling", "accept or reject a live proposal"),
+    "study": Command("coupling", "run an experiment or a backtest"),
+}
+
+
+def module_name(command: str) -> str:
+    """What follows `python -m` to run the command."""
+    return f"{COMMANDS[command].package}.{command}"

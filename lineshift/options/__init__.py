@@ -1,0 +1,1 @@
+"""Where a run's options come from (flags, YAML files, sweeps), and the file that keeps them."""
