@@ -23,6 +23,7 @@ from lineshift.resources import bundled
 Settings = TypeVar("Settings")
 Value = str | list[str]
 
+SWEEP_HINT = "; to run each of several values, add --multirun"
 _OVERRIDE = re.compile(r"\+{0,2}([A-Za-z_][\w.]*)=(.*)", re.DOTALL | re.ASCII)
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")  # as YAML has them
 
@@ -78,15 +79,12 @@ def configured(command: str, options: Sequence[Option], for_help: bool = False) 
 
 def defaults(command: str, options: Iterable[Option], for_help: bool = False) -> dict[str, Any]:
     """The command's defaults, under the choices of groups that are among the options."""
-    groups, choices = groups_of(command), {}
-    for option in options:
-        if option.key in groups:
-            choices[option.key] = unquoted(as_text(option.value))
-            if choices[option.key] not in groups[option.key]:
-                raise option.error(
-                    f"{option.key}={choices[option.key]} is not known; "
-                    f"choose from {', '.join(groups[option.key])}"
-                )
+    groups = groups_of(command)
+    choices = {
+        option.key: _choice(option, groups[option.key])
+        for option in options
+        if option.key in groups
+    }
     if for_help:
         return previewed(command, choices)
     return copy.deepcopy(_composed(command, *(f"{key}={name}" for key, name in choices.items())))
@@ -108,6 +106,16 @@ def _composed(command: str, *choices: str) -> Any:
 
     with hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
         return OmegaConf.to_container(hydra.compose(command, list(choices)), resolve=False)
+
+
+def _choice(option: Option, names: Sequence[str]) -> str:
+    name = unquoted(as_text(option.value))
+    if name not in names:
+        hint = SWEEP_HINT if "," in name and not option.source else ""
+        raise option.error(
+            f"{option.key}={name} is not known; choose from {', '.join(names)}{hint}"
+        )
+    return name
 
 
 def _hint(key: str, known: Sequence[str]) -> str:

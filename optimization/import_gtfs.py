@@ -4,10 +4,16 @@ Examples:
   python -m optimization.import_gtfs feed=gtfs.zip out=my-city
   python -m optimization.import_gtfs feed=gtfs.zip date=2024-03-12 window=16:00-18:00 out=my-city
   python -m optimization.import_gtfs feed=gtfs.zip demand=od.csv out=my-city
+  python -m optimization.import_gtfs feed=gtfs.zip roads=city.osm.pbf out=my-city
 
 By default it takes an ordinary weekday's morning peak, and estimates the demand.
 Files in `out` that you have edited are refused; replace=true keeps them beside the new ones.
 """
+
+if __name__ == "__main__":  # help does not wait for the imports below
+    from lineshift.helping import exit_if_question
+
+    exit_if_question("import_gtfs")
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -37,6 +43,8 @@ def run(options: Options) -> None:
         f"out={options.out} would overwrite its own input, the feed; choose another out",
     )
     writes = ["stops.csv", "links.csv", "demand.csv", "lines.csv", "network.json", "feed.zip"]
+    writes += ["links.geojson", "streets.json"] if options.roads else []
+    writes += ["sensors.csv"] if options.sensors else []
     check_out(options.out, writes, asdict(options))
     imported = import_feed(options.feed, options)
     imported.save(out, options.replace)
@@ -46,7 +54,7 @@ def run(options: Options) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run the command on `arguments`, by default the process's, and return its exit status."""
-    return run_command("import_gtfs", Options, run, __doc__, arguments)
+    return run_command("import_gtfs", Options, run, __doc__, arguments, results=["network.json"])
 
 
 if __name__ == "__main__":

@@ -224,6 +224,7 @@ def test_a_signal_keeps_the_best_so_far_and_ends_the_sweep(command, monkeypatch,
     ("line", "cause"),
     [
         ("optimization.redesign seed=1,2", "add --multirun"),
+        ("optimization.redesign search=memetic,nsga3", "add --multirun"),
         ("optimization.redesign -m seed=1,x", "seed=x: expected a number"),
         ("optimization.redesign -m search=memetic,nsga", "choose from"),
         ("optimization.redesign -m seed=1,", "blank"),

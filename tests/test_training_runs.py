@@ -59,6 +59,7 @@ def test_an_interrupted_run_leaves_a_finished_model_alone(command, monkeypatch):
     command("forecasting.train", *SMALL, status=130)
     assert Path("m/model.npz").read_bytes() == finished
     assert metrics("m/interrupted")["training"]["epochs"] == 1
+    assert Path("m/interrupted/train.options.yaml").exists()
 
 
 def test_a_signal_while_scoring_keeps_the_model_and_what_was_scored(command, monkeypatch):

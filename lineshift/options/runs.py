@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from lineshift.config import (
+    SWEEP_HINT,
     Option,
     Settings,
     as_text,
@@ -109,6 +110,4 @@ def _still_applying(command: str, layers: Layers) -> list[Option]:
 def _sweep_hint(option: Option, error: InputError) -> str:
     looks_swept = isinstance(option.value, str) and re.match(r"range\(|[^\[]+,", option.value)
     is_unread = f"={option.value}: expected" in str(error)
-    if looks_swept and is_unread and not option.source:
-        return "; to run each of several values, add --multirun"
-    return ""
+    return SWEEP_HINT if looks_swept and is_unread and not option.source else ""

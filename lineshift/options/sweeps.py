@@ -61,7 +61,7 @@ def _range(words: list[str]) -> list[str]:
     def steps(start: Decimal, stop: Decimal | None = None, step: Decimal = Decimal(1)) -> list[str]:
         if stop is None:
             start, stop = Decimal(0), start
-        count = math.ceil(min((stop - start) / step, MOST_RUNS + 1))
+        count = math.ceil(min((stop - start) / step, Decimal(MOST_RUNS + 1)))
         return [f"{start + index * step:f}" for index in range(count)]
 
     pairs = [word.rpartition("=") for word in words]
