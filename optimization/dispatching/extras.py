@@ -72,7 +72,7 @@ def _pieces(source: Published, limits: Limits) -> list[Trip]:
     course = extra_course(limits.driver.hour.operations, source)
     moves_on = course["stop"][1:] != course["stop"][:-1]
     links = course["link"][1:]
-    breaks = np.flatnonzero(((links < 0) & moves_on) | limits.closed[links]) + 1
+    breaks = np.flatnonzero(((links < 0) & moves_on) | limits.closed.links[links]) + 1
     pieces = (course[first:end] for first, end in pairwise([0, *breaks.tolist(), len(course)]))
     return [Trip(source, piece, 0, len(piece), 0, added=True) for piece in pieces if len(piece) > 1]
 
