@@ -25,9 +25,14 @@ def test_the_bundled_town_has_the_generators_feed(generated):
     assert files_of(TOWN) == files_of(generated)
 
 
-@pytest.mark.parametrize("name", ["stops", "links", "demand", "jam"])
+@pytest.mark.parametrize("name", ["stops.csv", "links.csv", "demand.csv", "jam.csv", "roads.osm"])
 def test_the_bundled_town_has_the_generators_tables(generated, name):
-    assert (TOWN / f"{name}.csv").read_text() == (generated / f"{name}.csv").read_text()
+    assert (TOWN / name).read_text() == (generated / name).read_text()
+
+
+def test_the_bundled_town_has_the_generators_streets(generated):
+    ours, theirs = (load_network(folder).streets for folder in (TOWN, generated))
+    assert [(path.hop, path.ways) for path in ours.paths] == [(p.hop, p.ways) for p in theirs.paths]
 
 
 def test_the_town_says_that_it_is_made_up():

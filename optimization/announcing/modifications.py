@@ -59,11 +59,13 @@ def _changes(trip: ChangedTrip) -> Iterator[Modification]:
         change = Modification(service_alert_id=entity_id(trip))
         change.start_stop_selector.stop_sequence = published[left + 1].sequence or 0
         change.end_stop_selector.stop_sequence = published[back - 1].sequence or 0
-        reference = calls[max(left_at, 0)].arrival
+        # A bus that is early waits, so its departure is what the timetable's times hang on.
+        before = published[max(left, 0)]
+        reference = calls[max(left_at, 0)].departure - (before.departure - before.arrival)
         for call in calls[left_at + 1 : back_at]:
             seconds = call.arrival - reference
             change.replacement_stops.add(stop_id=call.stop_id, travel_time_to_stop=seconds)
         if left >= 0 and back < len(published):
-            usual = published[back].arrival - published[left].arrival
-            change.propagated_modification_delay = calls[back_at].arrival - reference - usual
+            usual = published[back].departure - before.arrival
+            change.propagated_modification_delay = calls[back_at].departure - reference - usual
         yield change

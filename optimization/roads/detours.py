@@ -21,17 +21,21 @@ from optimization.roads.turns import Turns
 # In metres.
 _CELL = 600  # kerbs are searched from in squares of this size
 _STOP_MISSED = 500  # of extra driving, which are as bad as missing one stop
-_MARGINS = (500, 2500)  # round an obstacle, in which a way is sought; the second if need be
 
 _AS_GOOD = 1.2  # times a direct drive's cost, within which a chain of links makes it needless
-_STOPS_BACK = 3  # before an obstacle at which a way round may leave, and as many after it
+_STOPS_BACK = 4  # before an obstacle at which a way round may leave, and as many after it
+# Ever wider searches for a way round: how many open kerbs before and after the obstacle are tried,
+# and the metres round them. The last is only for whole streets.
+_SEARCHES = ((1, 2, 350), (3, 3, 700), (3, 3, 2500))
+# The widest first, since a way round one also passes the smaller ones within it.
+_KINDS = ("street", "way", "hop", "middle")
 
 
 class _Obstacle(NamedTuple):
     """What may be closed, and the hops of a pattern, first to last, that drive it."""
 
-    kind: str  # arcs, way or street
-    numbers: tuple[int, ...]
+    kind: str
+    numbers: tuple[int, ...]  # of a street, of a way, or of arcs
     first: int
     last: int
 
@@ -62,10 +66,12 @@ class NewLinks:
             self._kerbs_on[kerb.arc].append(kerb)
         _, self._street = np.unique([way.name for way in graph.ways], return_inverse=True)
         self._part_of = {
-            "arcs": np.arange(len(graph)),
+            "middle": np.arange(len(graph)),
+            "hop": np.arange(len(graph)),
             "way": graph.way,
             "street": self._street[graph.way],
         }
+        self._ways_round: dict[tuple[Kerb, Kerb], list[np.ndarray]] = defaultdict(list)
         self.found: dict[Hop, Drive] = {}
 
     def join_neighbours(self, reach: float) -> None:
@@ -106,16 +112,24 @@ class NewLinks:
 
     def go_round(self, patterns: Iterable[Matched]) -> None:
         """Give each pattern a way round each of its hops, each of its ways and each street."""
+        found = [
+            (each, matched) for matched in patterns for each in self._obstacles(matched.drives)
+        ]
         tried = set()
-        for matched in patterns:
-            for obstacle in self._obstacles(matched.drives):
-                before = matched.kerbs[: obstacle.first + 1][: -_STOPS_BACK - 1 : -1]
-                after = matched.kerbs[obstacle.last + 1 :][:_STOPS_BACK]
-                key = obstacle.kind, obstacle.numbers, *before[:2], *after[:2]
-                if key not in tried:
-                    tried.add(key)
-                    drives = matched.drives[obstacle.first : obstacle.last + 1]
-                    self._go_round(obstacle, list(filter(None, drives)), before, after)
+        for obstacle, (_, kerbs, drives) in sorted(found, key=lambda f: _KINDS.index(f[0].kind)):
+            before = self._open(kerbs[: obstacle.first + 1][::-1][:_STOPS_BACK], obstacle)
+            after = self._open(kerbs[obstacle.last + 1 :][:_STOPS_BACK], obstacle)
+            key = obstacle.kind, obstacle.numbers, *before[:2], *after[:2]
+            if before and after and key not in tried:
+                tried.add(key)
+                blocked = filter(None, drives[obstacle.first : obstacle.last + 1])
+                self._go_round(obstacle, [drive.end for drive in blocked], before, after)
+
+    def _open(self, kerbs: Sequence[Kerb | None], obstacle: _Obstacle) -> list[Kerb]:
+        """Those that a new link may start or end at, and that the obstacle does not take in."""
+        known = [kerb for kerb in kerbs if kerb and kerb in self._kerbs_on.get(kerb.arc, ())]
+        blocked = self._blocks(obstacle, np.array([kerb.arc for kerb in known], int))
+        return [kerb for kerb, is_blocked in zip(known, blocked, strict=True) if not is_blocked]
 
     def _obstacles(self, drives: Sequence[Drive | None]) -> Iterator[_Obstacle]:
         graph = self._graph
@@ -123,9 +137,12 @@ class NewLinks:
         for hop, drive in enumerate(drives):
             if drive is None:
                 continue
-            for arcs in (np.array([graph.middle_arc(drive)]), drive.arcs):
+            for kind, arcs in (
+                ("middle", np.array([graph.middle_arc(drive)])),
+                ("hop", drive.arcs),
+            ):
                 both_ways = np.union1d(arcs, graph.opposite[arcs])
-                yield _Obstacle("arcs", tuple(both_ways.tolist()), hop, hop)
+                yield _Obstacle(kind, tuple(both_ways.tolist()), hop, hop)
             ways = np.unique(graph.way[drive.arcs]).tolist()
             for way in ways:
                 hops_on["way", way].append(hop)
@@ -139,26 +156,22 @@ class NewLinks:
                     yield _Obstacle(kind, (number,), run[0], run[-1])
 
     def _blocks(self, obstacle: _Obstacle, arcs: np.ndarray) -> np.ndarray:
-        return np.isin(self._part_of[obstacle.kind][arcs], obstacle.numbers, kind="sort")
+        parts, numbers = self._part_of[obstacle.kind][arcs], np.array(obstacle.numbers)
+        return np.asarray(numbers.take(numbers.searchsorted(parts), mode="clip") == parts)
 
     def _go_round(
-        self,
-        closed: _Obstacle,
-        blocked: list[Drive],
-        before: Sequence[Kerb | None],
-        after: Sequence[Kerb | None],
+        self, closed: _Obstacle, passed: list[Kerb], before: list[Kerb], after: list[Kerb]
     ) -> None:
         """Leave at one of the kerbs before, the nearest first, and rejoin at one of those after."""
-        starts, ends = list(filter(None, before)), list(filter(None, after))
-        if not (starts and ends):
+        known = self._ways_round[before[0], after[0]]
+        if any(not self._blocks(closed, arcs).any() for arcs in known):
             return
-        missed = np.add.outer(np.arange(len(starts)), np.arange(len(ends)))
-        on_the_way = (*starts, *ends, *(drive.end for drive in blocked))
-        points = np.array([self._graph.position(kerb) for kerb in on_the_way])
-        for margin in _MARGINS:
+        for back, ahead, margin in _SEARCHES if closed.kind == "street" else _SEARCHES[:-1]:
+            starts, ends = before[:back], after[:ahead]
+            points = np.array([self._graph.position(kerb) for kerb in (*starts, *passed, *ends)])
             arcs = self._graph.around(points, margin)
             routes = self._routes(arcs[~self._blocks(closed, arcs)], starts, ends)
-            costs = routes.costs + _STOP_MISSED * missed
+            costs = routes.costs + _STOP_MISSED * np.add.outer(range(len(starts)), range(len(ends)))
             for choice in np.argsort(costs, axis=None, kind="stable")[: np.isfinite(costs).sum()]:
                 if self._lay(routes.drive(*divmod(choice, len(ends))), closed):
                     return
@@ -181,10 +194,15 @@ class NewLinks:
                     link = Drive(start, end, drive.arcs[start_at : end_at + 1])
                     chains[number] = [*chains[earlier], link]
                     break
-        for link in chains.get(len(calls) - 1, ()):
+        if len(calls) - 1 not in chains:
+            return False
+        driven = []
+        for link in chains[len(calls) - 1]:
             if self._is_free(hop := self._hop(link.start, link.end)):
                 self.found[hop] = link
-        return len(calls) - 1 in chains
+            driven.append((self.found.get(hop) or self._scheduled[hop] or link).arcs)
+        self._ways_round[drive.start, drive.end].append(np.concatenate(driven))
+        return True
 
     def _may_link(self, start: Kerb, end: Kerb, closed: _Obstacle) -> bool:
         """Their stops have no link yet, or one between these very kerbs that stays open."""

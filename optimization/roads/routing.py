@@ -15,7 +15,7 @@ class Routes:
     """One search from all the `starts`.
 
     Args:
-        arcs: Those that may be driven, in order. A kerb on any other is out of reach.
+        arcs: Those that may be driven. A kerb on any other is out of reach.
         costs: Of driving each.
         doubt: The cost of a doubtful turn. By default there is no taking one.
         limit: The search goes no further.
@@ -36,24 +36,28 @@ class Routes:
         limit: float = np.inf,
     ) -> None:
         self._starts, self._ends = starts, ends
-        extra = len(graph) + np.flatnonzero(_places(arcs, turns.arc[len(graph) :]) >= 0)
+        place = np.full(len(turns.arc), -1, np.int32)  # of each state, in this search
+        place[arcs] = np.arange(len(arcs))
+        extra = len(graph) + np.flatnonzero(place[turns.arc[len(graph) :]] >= 0)
+        place[extra] = len(arcs) + np.arange(len(extra))
         states = np.concatenate([arcs, extra])
         self._arc_of = turns.arc[states]
-        own = _places(arcs, self._arc_of)
+        own = place[self._arc_of]
         self.costs = np.full((len(starts), len(ends)), np.inf)
-        origins = _places(arcs, np.array([kerb.arc for kerb in starts]))
-        targets = _places(arcs, np.array([kerb.arc for kerb in ends]))
+        origins, targets = (place[[kerb.arc for kerb in kerbs]] for kerbs in (starts, ends))
         if origins.max() < 0 or targets.max() < 0:
             return
 
         # A state's distance is that to the beginning of its arc.
         leaving, taken = spans(turns.first, states)
-        entering = _places(states, turns.following[taken])
+        entering = place[turns.following[taken]]
         weights = costs[own[leaving]] + turns.cost[taken]
         weights[turns.access[taken] < Access.OPEN] += doubt
         kept = (entering >= 0) & np.isfinite(weights)
-        first = leaving[kept].searchsorted(np.arange(len(states) + 1))
-        matrix = csr_array((weights[kept], entering[kept], first), shape=(len(states),) * 2)
+        first = np.append(0, np.bincount(leaving[kept], minlength=len(states)).cumsum())
+        matrix = csr_array(
+            (weights[kept], entering[kept], first.astype(np.int32)), shape=(len(states),) * 2
+        )
         reach = limit + costs[origins].max()
         distances, self._before = dijkstra(
             matrix, indices=np.maximum(origins, 0), return_predecessors=True, limit=reach
@@ -77,11 +81,3 @@ class Routes:
         while (state := before[states[-1]]) >= 0:
             states.append(state)
         return Drive(self._starts[start], self._ends[end], self._arc_of[states[::-1]])
-
-
-def _places(ordered: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Where each wanted number is among the ordered ones, or -1."""
-    if not len(ordered):
-        return np.full(len(wanted), -1)
-    places = np.minimum(ordered.searchsorted(wanted), len(ordered) - 1)
-    return np.where(ordered[places] == wanted, places, -1)

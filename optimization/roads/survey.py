@@ -96,20 +96,19 @@ def survey_roads(
     scheduled = {hop: variant.drive for hop, variant in busiest.items()}
     new = NewLinks(graph, turns, stop_of, scheduled, kerbs)
     new.join_neighbours(reach)
-    numbers = {kerb: number for number, kerb in enumerate(kerbs)}
-    # A pattern of another day may call at stops that the network lacks.
-    known = [m._replace(kerbs=[k if k in numbers else None for k in m.kerbs]) for m in matched]
-    new.go_round(known)
+    new.go_round(matched)
 
+    numbers = {kerb: number for number, kerb in enumerate(kerbs)}
     timing, paths = Timing(graph, timed), _Paths(graph, numbers, timed)
     times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
+    passings = kerbs_by_passing(matched)  # a trip of another day may call where no link does
     streets = Streets(
         ways=tuple(way for each in extract.ways for way in _stored_ways(each)),
         paths=(
             *map(paths.scheduled, variants),
             *(paths.new(hop, new.found[hop], stretches) for hop, (_, stretches) in times.items()),
         ),
-        kerbs={passing: numbers[kerb] for passing, kerb in kerbs_by_passing(known).items()},
+        kerbs={passing: numbers[kerb] for passing, kerb in passings.items() if kerb in numbers},
     )
     lines = {hop: variant.points for hop, variant in busiest.items()}
     return Survey(
