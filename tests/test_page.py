@@ -1,4 +1,5 @@
 import csv
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,7 +7,16 @@ import pandas as pd
 import pytest
 
 from coupling import load_decisions
-from optimization import load_network, load_result, read_lines, stop_positions
+from optimization import (
+    Plan,
+    Settings,
+    View,
+    load_network,
+    load_result,
+    read_lines,
+    render_page,
+    stop_positions,
+)
 
 pytest_plugins = ["tests.browser"]
 
@@ -54,9 +64,26 @@ def test_a_planner_can_pick_an_hour_and_a_line(command, tmp_path, visit, mandl, 
         != "none"
     )
     extent = "document.querySelector('#map .road').getBBox().width"
+    page.select_option("#pick", "-1")
     before = page.evaluate(extent)
-    page.click("#zoom-in")
-    assert page.evaluate(extent) == pytest.approx(1.6 * before, rel=0.01)
+    page.press("#map", "-")
+    assert page.evaluate(extent) == pytest.approx(before / 1.6, rel=0.01)
+    words = page.inner_text("main")
+    assert not re.search("Z1|OD pair|triggered", words)
+    assert words.index("Z2") == words.index("called Z2") + len("called ")
+
+
+def test_long_stretches_of_a_line_are_folded_until_they_are_asked_for(tmp_path, visit, mandl):
+    first, *others = mandl.original
+    plan = Plan((replace(first, stops=first.stops[1:]), *others))
+    page = render_page(mandl, Settings(), [View("Monday", plan, "so", mandl.nominal)])
+    (tmp_path / "report.html").write_text(page)
+    page = visit(tmp_path / "report.html")
+    before = page.locator(".leg").first
+    assert before.inner_text().replace("\n", "") == "13 – 14 – 5 stops as usual – 1"
+    assert "1 stop dropped, 0 added" in page.locator(".line summary").first.inner_text()
+    before.locator("button").press("Enter")
+    assert before.inner_text() == " – ".join(first.stops)
 
 
 def test_only_a_line_that_drives_a_guessed_link_is_marked(command, tmp_path, folder, visit):

@@ -23,7 +23,7 @@ from optimization import (
     render_dispatch_page,
 )
 from optimization.model.dispatch import Action, BusChange, Call, Departure, Order, Platform
-from optimization.report.dispatch.shapes import link_bends, read_shapes
+from optimization.report.maps.shapes import link_bends, read_shapes
 from tests.test_page import NASTY
 
 pytest_plugins = ["tests.browser"]
@@ -111,7 +111,7 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
     assert "made up" in page.text_content("#notes") and page.is_hidden("#approval")
     assert hops_drawn(page, "jam") > 0 and not re.search("Z1|Z2|triggered", page.inner_text("main"))
     for card, told in zip(page.locator(".change").all(), stored["changes"], strict=True):
-        assert card.locator("ul li").all_inner_texts() == told["text"]
+        assert card.locator(".orders li").all_text_contents() == told["text"]
         heading = card.locator("h3").inner_text()
         assert f"{told['saved']:.2f}% ({told['passenger_hours_saved']:.1f} passenger-h" in heading
         assert ", ".join(told["buses"]) in heading
@@ -124,8 +124,9 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
         assert card.locator(".diagram .before").count() == sum(bool(o["usual"]) for o in changed)
         rows = [row for table in card.locator("table").all() for row in rows_of(table)]
         shown = {(row[0], row[-1]) for row in rows}
-        for stop, _, arrival, _, _ in (each[-1] for each in driven):
-            assert (stored["platforms"][stop]["name"], hhmm(arrival)) in shown
+        for each in (each for each in changed if each["calls"]):
+            stop, _, arrival, _, _ = each["calls"][-1]
+            assert (stored["platforms"][stop]["name"], hhmm(arrival + each["late"])) in shown
 
 
 @pytest.mark.parametrize("width", [1280, 375])
@@ -165,11 +166,9 @@ def test_the_keyboard_shows_a_change_on_the_map_and_in_a_diagram(look, width):
     assert page.inner_text("#shown") == "All changes"
 
 
-def test_the_map_opens_on_the_changes_and_moves_by_keyboard(look, town):
+def test_the_map_opens_on_the_changes_and_moves_by_keyboard(look):
     page = look(view_of(proposal(change(1, order(ROUTE[:-1])))))
-    assert hops_drawn(page, "road") == len(town.distinct_links)
-    widths = [page.locator(part).bounding_box()["width"] for part in ("#map .road", "#map")]
-    assert widths[0] > 2 * widths[1]
+    close_up = hops_drawn(page, "road")
 
     def dropped():
         return page.locator("#map .dropped").evaluate("p => [p.getBBox().x, p.getBBox().height]")
@@ -180,6 +179,9 @@ def test_the_map_opens_on_the_changes_and_moves_by_keyboard(look, town):
     assert dropped()[0] == pytest.approx(left + 60, abs=0.2)
     page.press("#map", "-")
     assert dropped()[1] == pytest.approx(height / 1.6, abs=0.3)
+    for _ in range(5):
+        page.press("#map", "-")
+    assert hops_drawn(page, "road") > 2 * close_up > 0
 
 
 def test_ticks_make_a_command_that_a_shell_reads_back_word_for_word(look, tmp_path):
@@ -199,6 +201,59 @@ def test_ticks_make_a_command_that_a_shell_reads_back_word_for_word(look, tmp_pa
     assert run() == [*words[2:], "changes=[1,3]"] and page.is_visible("#refusal")
     assert "+5.0 bus-minutes" in page.inner_text("#ticked")
     assert page.inner_text("#shown") == "All changes"
+
+
+def test_a_long_list_is_folded_and_is_one_stop_for_the_tab_key(look):
+    wordy = replace(change(1, saved=99), text=("A long order. " * 10,) * 5)
+    others = [change(number, saved=50 - number) for number in range(2, 31)]
+    page = look(view_of(proposal(wordy, *others), approve=("approve",)))
+    assert page.locator(".change:visible").count() == 10 and "other 20" in page.inner_text("#rest")
+    assert page.locator(".change").first.locator("li:visible").count() == 1
+    reached = []
+    for _ in range(4):
+        page.keyboard.press("Tab")
+        reached.append(page.evaluate("document.activeElement.id"))
+    assert reached == ["", "", "rest", "tick-all"]
+    page.keyboard.press("Enter")
+    assert page.text_content("#command") == "approve 'changes=[]'"
+    page.press(".change h3 button", "Enter")
+    assert page.locator(".change ul").first.locator("li:visible").count() == 5
+    for key in ("End", "ArrowUp", "Shift+Tab", "Space"):
+        page.keyboard.press(key)
+    assert page.inner_text("#shown") == "Change 29" and page.is_hidden("#rest")
+    assert page.text_content("#command") == "approve 'changes=[29]'"
+
+
+@pytest.mark.parametrize(
+    ("changed", "gist"),
+    [
+        (order([]), "cancelled"),
+        (order(ROUND), "takes another way, turns short, misses 2 stops"),
+        (order(ROUTE[:2] + ROUTE[3:]), "takes another way, misses 1 stop"),
+        (order(ROUTE[2:]), "starts part way, misses 2 stops"),
+        (replace(order(ROUTE), usual_bus="9", late=600), "goes to bus 7, leaves 10 min later"),
+    ],
+)
+def test_long_orders_give_way_to_their_gist(look, changed, gist):
+    page = look(view_of(proposal(replace(change(1, changed), text=("A long order. " * 30,)))))
+    assert page.locator(".change li:visible").all_inner_texts() == [f"Route 2, the 08:00: {gist}"]
+
+
+def test_a_bus_that_comes_after_the_slot_is_shown_when_it_comes(look):
+    page = look(view_of(proposal(change(1, replace(order(ROUTE), late=3900)))))
+    page.click(".change")
+    assert rows_of(page.locator(".detail table"))[1] == ["northfield", "08:00", "09:05"]
+
+
+def test_two_fingers_pinch_the_map(look):
+    page = look(view_of(proposal(change(1))), width=375)
+    box, scale = page.locator("#map").bounding_box(), page.evaluate("map.scale")
+    x, y = box["x"] + box["width"] / 2, box["y"] + 20
+    screen = page.context.new_cdp_session(page)
+    for kind, apart in (("touchStart", 30), ("touchMove", 60), ("touchMove", 90)):
+        fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1)]
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    page.wait_for_function(f"() => Math.abs(map.scale / {scale} - 3) < 0.01")
 
 
 def test_a_forced_change_stays_ticked_and_its_bus_minutes_are_allowed(look):
@@ -222,9 +277,10 @@ def test_a_closure_shows_the_stops_that_it_cuts_off(look, town):
         town, "2027-03-01 08:00", settings=Settings(rules=rules, budget=Budget(evaluations=1))
     )
     page = look(view_of(dispatch))
-    assert "calls at: Northfield" in page.inner_text("#closed") and hops_drawn(page, "closed") == 1
+    assert "calls at: Northfield" in page.inner_text("#closed")
+    assert hops_drawn(page, "closed") == len(dispatch.closure.stops_unserved) > 0
     assert "Forced by the closure" in page.locator(".change").first.inner_text()
-    assert all(note in page.inner_text("#notes") for note in dispatch.notes)
+    assert all(note in page.text_content("#notes") for note in dispatch.notes)
 
 
 def test_a_day_has_calm_failed_and_changed_slots(look, town):
@@ -248,7 +304,7 @@ def test_a_day_has_calm_failed_and_changed_slots(look, town):
         assert page.inner_text("h1") == "Run the usual trips" and page.is_hidden("#list")
         assert page.inner_text("#verdict") == reason
         assert (hops_drawn(page, "jam") > 0) == (index == 3)
-    page.locator("#chart button").nth(2).click()
+    page.keyboard.press("ArrowLeft")
     assert page.text_content("#command") == "approve 'changes=[2]'"
 
 

@@ -55,7 +55,14 @@ def dispatch_view(
 ) -> DispatchView:
     """What the page shows of a slot. A line plan's own claims are never among it."""
     view = DispatchView(
-        label, None, decision.times, decision.reason, decision.deviation, state, action=action
+        label,
+        None,
+        decision.times,
+        decision.reason,
+        decision.deviation,
+        state,
+        action=action,
+        hour=decision.slot.hour,
     )
     summary, dispatch = decision.dispatch, decision.full_dispatch
     if summary is None:

@@ -10,12 +10,18 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from optimization.model.network import Network
-
 _COMMON = Path(__file__).parent / "common"
-_COMMON_FILES = ("frame.css", "draw.js", "viewport.js", "frame.js")
+_COMMON_FILES = (
+    "frame.css",
+    "map.css",
+    "draw.js",
+    "viewport.js",
+    "lines.js",
+    "labels.js",
+    "streets.js",
+    "ground.js",
+    "frame.js",
+)
 
 
 def assemble(
@@ -41,10 +47,3 @@ def assemble(
 def sentence(clause: str) -> str:
     """The clause with a capital and a full stop."""
     return f"{clause[:1].upper()}{clause[1:]}."
-
-
-def congestion(network: Network, times: np.ndarray) -> np.ndarray:
-    """For each of `network.distinct_links`, its slower direction's time over the nominal one."""
-    ratios = np.zeros(len(network.distinct_links))
-    np.maximum.at(ratios, network.undirected, times / network.nominal)
-    return ratios

@@ -24,7 +24,7 @@ function drawFront(view) {
   chart.replaceChildren(
     svg("path", { d: `M44,18V${height - 32}H${width - 8}`, fill: "none", stroke: "#b7bec9" }),
     svg("text", { x: 0, y: 10 }, data.first + y.name),
-    svg("text", { x: width - 8, y: height - 3, "text-anchor": "end" }, "Z2: bus-minutes"),
+    svg("text", { x: width - 8, y: height - 3, "text-anchor": "end" }, "Operating cost, bus-minutes"),
     ...x.ticks.map((tick) => svg("text", { x: x.at(tick), y: height - 18, "text-anchor": "middle" }, short(tick))),
     ...y.ticks.map((tick) => svg("text", { x: 40, y: y.at(tick) + 4, "text-anchor": "end" }, short(tick))),
     ...view.front.map(dot),

@@ -1,61 +1,50 @@
-const stopPoint = (stop) => data.stops[stop].slice(1);
-const linkKey = (a, b) => Math.min(a, b) * data.stops.length + Math.max(a, b);
-const hopsOf = (line) => line.legs.flatMap((leg) => leg.slice(1).map((stop, index) => [leg[index], stop]));
-
 // Show a view's changes, for one line or, with -1, for all.
 function setMap(view, only) {
-  const layers = { road: data.links, slow: [], jam: [], same: [], added: [], dropped: [] };
-  const driven = new Set();
+  const numbers = { same: [], added: [], unverified: [], dropped: [] };
   const stops = new Set();
-  const guessed = [];
   view.lines.forEach((change, index) => {
     if (only >= 0 && index !== only) return;
-    const dropped = new Set((change.dropped ?? []).map((hop) => linkKey(...hop)));
-    const hops = hopsOf(data.original[index]);
-    layers.same.push(...hops.filter((hop) => !dropped.has(linkKey(...hop))));
-    guessed.push(...(change.guessed ?? []));
-    layers.added.push(...(change.added ?? []));
-    layers.dropped.push(...(change.dropped ?? []));
-    for (const hop of [...hops, ...(change.added ?? [])]) {
-      driven.add(linkKey(...hop));
-      hop.forEach((stop) => stops.add(stop));
-    }
+    const usual = data.original[index];
+    numbers.same.push(...usual.hops.filter((hop) => !change.dropped?.includes(hop)));
+    for (const kind of ["added", "unverified", "dropped"]) numbers[kind].push(...(change[kind] ?? []));
+    for (const stop of [usual, change.after].flatMap((line) => line?.legs.flat() ?? [])) stops.add(stop);
   });
-  // On a large network, congestion on roads that no bus uses would hide the rest.
-  data.links.forEach((link, index) => {
-    if (view.congestion[index] >= 1.25 && (data.links.length < 200 || driven.has(linkKey(...link))))
-      layers[view.congestion[index] >= 1.75 ? "jam" : "slow"].push(link);
-  });
-  byId("unverified").hidden = !guessed.length;
-  Object.assign(map, { layers, guessed, stops: [...stops] });
+  const layers = Object.entries(numbers).map(([kind, these]) => [kind, [...new Set(these)].map((hop) => hops[hop])]);
+  map.layers = { slow: linksAt(view, "1"), jam: linksAt(view, "2"), road: links, ...Object.fromEntries(layers) };
+  map.stops = [...stops];
+  // The lines of a whole city would bury its changes, so they are left as thin as its other links.
+  if (only < 0 && data.stopCount > FEW_STOPS) map.layers.same = [];
+  showLegend(map.layers);
 }
 
+// A small network is shown whole, and a large one where it changes.
 function fitMap() {
-  lookAt(map.stops.map(stopPoint));
+  const changed = data.stopCount > FEW_STOPS ? [...map.layers.added, ...map.layers.dropped] : [];
+  lookAt(changed.length ? changed.flatMap(cornersOf) : map.stops.map((stop) => data.points[stop]), LEAST_METRES);
 }
+
+// From left to right, so that both directions of a link have the same sides.
+const rightwards = (run) => ((run.at(-1)[0] - run[0][0] || run.at(-1)[1] - run[0][1]) < 0 ? run.toReversed() : run);
 
 function drawMap() {
-  const box = byId("map");
-  const [width, height] = [box.clientWidth, box.clientHeight];
-  const pixels = toPixels(width, height);
-  const at = (stop) => pixels(stopPoint(stop));
-  const visible = map.stops.filter((stop) => at(stop).every((value, part) => value > 0 && value < [width, height][part]));
-  const weight = Math.max(0.4, Math.min(1, Math.sqrt((width * height) / 5000 / visible.length)));
-  box.style.setProperty("--weight", weight);
+  const sight = currentSight();
+  const stops = inSight(map.stops, sight);
+  const weight = setWeight(inSight(allStops, sight).length, sight);
+  const streetsSeen = streetsInSight(sight);
   // Added and dropped links lie on either side of the road, since one road can be both.
-  const segment = (side) => (hop) => {
-    const [[x1, y1], [x2, y2]] = [at(Math.min(hop[0], hop[1])), at(Math.max(hop[0], hop[1]))];
-    const shift = (side * 4 * weight) / (Math.hypot(x2 - x1, y2 - y1) || 1);
-    return `M${x1 + (y2 - y1) * shift},${y1 - (x2 - x1) * shift}l${x2 - x1},${y2 - y1}`;
-  };
-  const paths = Object.entries(map.layers).map(([name, hops]) =>
-    svg("path", { class: name, d: hops.map(segment({ added: 1, dropped: -1 }[name] ?? 0)).join("") }),
+  const added = new Set(map.layers.added);
+  const sideOf = (name, line) => (name === "dropped" ? -1 : name !== "same" && added.has(line) ? 1 : 0);
+  const paths = Object.entries(map.layers).map(([name, lines]) => {
+    if (name === "road") return linesPath(name, lines, sight);
+    const runsOf = (line, side) => runsInSight(line, sight).map((run) => (side ? besideRun(rightwards(run), -4 * weight * side) : run));
+    return pathAlong(name, lines.flatMap((line) => runsOf(line, sideOf(name, line))));
+  });
+  const few = stops.length <= FEW_STOPS;
+  byId("map").replaceChildren(
+    ...streetPaths(streetsSeen),
+    ...paths,
+    marksPath("stop", stops.length <= 5 * FEW_STOPS ? stops : [], ring(1 + 3 * weight), sight),
+    ...stopLabels(stops, sight, few ? 0 : 150),
+    ...streetLabels(nameable(streetsSeen), sight),
   );
-  const named = (visible.length <= 70 ? visible : []).map((stop) => [data.stops[stop][0], ...at(stop)]);
-  const labels = mapLabels(named, width);
-  const dots = visible.map((stop) =>
-    svg("circle", { cx: at(stop)[0], cy: at(stop)[1], r: 4 * weight, "stroke-width": weight }, svg("title", {}, data.stops[stop][0])),
-  );
-  const doubts = map.guessed.map(([a, b]) => svg("text", { x: (at(a)[0] + at(b)[0]) / 2, y: (at(a)[1] + at(b)[1]) / 2 }, "?"));
-  box.replaceChildren(...paths, ...dots, ...labels, ...doubts);
 }

@@ -1,20 +1,22 @@
 """The content of the page for line plans."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lineshift.errors import some
 from optimization.model.network import Network
-from optimization.model.plan import Line, Plan
+from optimization.model.plan import Hop, Line, Plan
 from optimization.model.result import Verdict, both_savings
 from optimization.model.settings import Settings
 from optimization.planning.lines import unverified_notes
-from optimization.report.assembly import assemble, congestion, sentence
-from optimization.report.positions import stop_positions
+from optimization.report.assembly import assemble, sentence
+from optimization.report.maps.ground import Ground, ground_of
+from optimization.report.maps.hops import Hops
 from optimization.scoring.changes import Change, line_changes
 from optimization.scoring.evaluator import NOTICED, Evaluator, Metrics
 
@@ -22,6 +24,11 @@ Z2_CAVEAT = (
     "Z2 is a proxy, not money: it falls when buses move to short lines, "
     "though each bus still runs all hour."
 )
+_COST_IN_WORDS = (
+    "The operating cost, called Z2 in the files, is each line's buses times its round trip in "
+    f"minutes. {Z2_CAVEAT}"
+)
+_FILES = ("page.html", "page.css", "front.js", "map.js", "routes.js", "page.js")
 _FRONT_POINTS = 400
 
 
@@ -92,8 +99,13 @@ def render_page(
         >>> "Keep the usual lines" in render_page(network, Settings(), [view])
         True
     """
-    points = stop_positions(network)
-    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1) * 1000
+    ground = ground_of(network)
+    hops = Hops(ground)
+    usual = [
+        _line(network, line) | {"hops": _on_map(ground, hops, line.hops)}
+        for line in network.original
+    ]
+    shown = [_view(ground, hops, settings, view) for view in views]
     content = {
         "network": network.name,
         "notes": network.notes if notes is None else notes,
@@ -102,18 +114,14 @@ def render_page(
         "opened": opened,
         "first": "Mean trip time, minutes"
         if settings.objective == "mean_time"
-        else "Z1: delay, passenger-minutes",
-        "caveat": Z2_CAVEAT,
-        "stops": [
-            [network.label(stop.id), *xy]
-            for stop, xy in zip(network.stops, points.round(2).tolist(), strict=True)
-        ],
-        "links": network.links[network.distinct_links].tolist(),
-        "original": [_line(network, line) for line in network.original],
-        "views": [_view(network, settings, view) for view in views],
+        else "Delay against normal traffic, passenger-minutes",
+        "caveat": _COST_IN_WORDS,
+        **ground.content,
+        "hops": hops.entries,
+        "original": usual,
+        "views": shown,
     }
-    files = ("page.html", "page.css", "front.js", "map.js", "page.js")
-    return assemble(Path(__file__).parent, files, content, new="new plan", kept="usual plan")
+    return assemble(Path(__file__).parent, _FILES, content, new="new plan", kept="usual plan")
 
 
 def _line(network: Network, line: Line) -> dict[str, Any]:
@@ -128,29 +136,20 @@ def _line(network: Network, line: Line) -> dict[str, Any]:
     }
 
 
-def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
+def _on_map(ground: Ground, hops: Hops, driven: Iterable[Hop]) -> list[int]:
+    """The hops' numbers. Two directions that share a line on the map are listed once."""
+    distinct = {ground.key(hop): hop for hop in sorted(driven)}
+    return [hops.between(hop) for hop in distinct.values()]
+
+
+def _view(ground: Ground, hops: Hops, settings: Settings, view: View) -> dict[str, Any]:
+    network = ground.network
     if view.hour is not None and network.at_hour(view.hour).has_riders:
         network = network.at_hour(view.hour)
     evaluator = Evaluator(network, view.times, settings.service)
     changes, expected = line_changes(evaluator, view.plan), evaluator.compare_both(view.plan)
-    plans = {}
-    for name, plan in (("before", network.original), ("after", view.plan)):
-        scored = evaluator.score(plan, settings.objective)
-        figures = {
-            "point": scored.objectives,
-            "mean": scored.mean_trip_time,
-            "buses": plan.vehicles,
-        }
-        loads = evaluator.loads(plan)
-        by_line = {
-            line: hops.round().astype(int).tolist() for line, hops in loads.groupby("line")["load"]
-        }
-        plans[name] = figures | {
-            "headway": evaluator.longest_headway(plan),
-            "load": float(loads["load"].max()),
-            # By line, for each hop in driving order.
-            "loads": [by_line.get(line.name, []) for line in network.original],
-        }
+    usual_loads, loads = evaluator.loads(network.original), evaluator.loads(view.plan)
+    by_line = {line: on.round().astype(int).tolist() for line, on in loads.groupby("line")["load"]}
     return {
         "label": view.label,
         "state": view.state,
@@ -158,26 +157,48 @@ def _view(network: Network, settings: Settings, view: View) -> dict[str, Any]:
         "action": view.action,
         **_conclusion(evaluator, view, changes, expected),
         "notes": unverified_notes(network, view.plan),
-        "congestion": congestion(network, evaluator.times).round(2).tolist(),
-        "lines": [_change(network, change) for change in changes],
+        "jam": ground.jam(evaluator.times),
+        "lines": [_change(ground, hops, change) for change in changes],
+        # For each line of the view's plan, the riders a bus on each hop in driving order.
+        "loads": [by_line.get(line.name, []) for line in network.original],
         "front": np.round(view.front[:: len(view.front) // _FRONT_POINTS + 1], 4).tolist(),
-        **plans,
+        "before": _figures(evaluator, settings, network.original, usual_loads),
+        "after": _figures(evaluator, settings, view.plan, loads),
         "expected": None if view.times is None else expected.to_json(),
         "realized": view.realized and view.realized.to_json(),
     }
 
 
-def _change(network: Network, change: Change) -> dict[str, Any]:
+def _figures(
+    evaluator: Evaluator, settings: Settings, plan: Plan, loads: pd.DataFrame
+) -> dict[str, Any]:
+    scored = evaluator.score(plan, settings.objective)
+    return {
+        "point": scored.objectives,
+        "mean": scored.mean_trip_time,
+        "buses": plan.vehicles,
+        "headway": evaluator.longest_headway(plan),
+        "load": float(loads["load"].max()),
+    }
+
+
+def _change(ground: Ground, hops: Hops, change: Change) -> dict[str, Any]:
     content: dict[str, Any] = {
         "headways": [change.headway_before, change.headway_after],
         "changed": change.changed,
     }
-    if change.after and (guessed := network.unverified_hops(change.after)):
-        content["guessed"] = [[network.index[a], network.index[b]] for a, b in guessed]
+    network, after = ground.network, change.after
+    if after and (guessed := network.unverified_hops(after)):
+        content["unverified"] = _on_map(ground, hops, guessed)
     if change.changed:
-        content["after"] = change.after and _line(network, change.after)
-        for name, links in (("dropped", change.links_dropped), ("added", change.links_added)):
-            content[name] = sorted([network.index[a], network.index[b]] for a, b in links)
+        content["after"] = after and _line(network, after)
+        content["rerouted"] = change.rerouted
+        for name, line, links in (
+            ("dropped", change.before, change.links_dropped),
+            ("added", after, change.links_added),
+        ):
+            driven = [hop for hop in line.hops if tuple(sorted(hop)) in links] if line else []
+            content[name] = _on_map(ground, hops, driven)
     return content
 
 

@@ -12,17 +12,33 @@ const html = (tag, attributes = {}, ...children) => fill(document.createElement(
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS(byId("map").namespaceURI, tag), attributes, children);
 
-const number = (value, digits = 0) =>
-  (Math.abs(value) < 0.5 / 10 ** digits ? 0 : value).toLocaleString("en", {
-    minimumFractionDigits: digits,
-    maximumFractionDigits: digits,
-  });
+const formats = [0, 1, 2].map((digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits }));
+const number = (value, digits = 0) => formats[digits].format(Math.abs(value) < 0.5 / 10 ** digits ? 0 : value);
 
+const counted = (count, noun, plural = `${noun}s`) => `${number(count, count % 1 ? 2 : 0)} ${count === 1 ? noun : plural}`;
 const paragraphs = (texts) => texts.map((text) => html("p", {}, text));
 
-function fillTable(id, head, rows) {
+// The first few names, and a button that shows the rest in its place.
+function someOf(names, most) {
+  if (names.length <= most + 1) return [names.join("; ")];
+  return [`${names.slice(0, most).join("; ")}; `, unfolder(`${number(names.length - most)} more`, () => [names.slice(most).join("; ")])];
+}
+
+// A button that gives way to what `content` returns, and leaves the focus there.
+function unfolder(label, content) {
+  const button = html("button", { class: "more" }, label);
+  button.onclick = () => {
+    const unfolded = html("span", { tabindex: -1 }, ...content());
+    button.replaceWith(unfolded);
+    unfolded.focus({ preventScroll: true });
+  };
+  return button;
+}
+
+function fillTable(table, head, rows) {
   const row = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
-  byId(id).replaceChildren(row("th", head), ...rows.map((cells) => row("td", cells)));
+  table.replaceChildren(row("th", head), ...rows.map((cells) => row("td", cells)));
+  return table;
 }
 
 // Round values within [low, high], for an axis.

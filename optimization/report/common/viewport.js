@@ -1,5 +1,6 @@
 // Where a map looks, and how it is moved. Each page defines drawMap() and fitMap().
-const map = { x: 0, y: 0, scale: 1 };
+const map = { x: 0, y: 0, scale: 1, redraw: null }; // the scale is in pixels a metre
+const SCALES = [1e-5, 4];
 
 // Look at these [east, north] points, and at no less than `least` in either direction.
 function lookAt(points, least = 1) {
@@ -13,56 +14,92 @@ function lookAt(points, least = 1) {
   drawMap();
 }
 
-// A function from [east, north] to pixels, on a map of this size.
-const toPixels = (width, height) => (point) => [
-  width / 2 + (point[0] - map.x) * map.scale,
-  height / 2 - (point[1] - map.y) * map.scale,
-];
+// What one drawing works with: the map's size, its edges in metres, and the room left for labels.
+function currentSight() {
+  const { clientWidth: width, clientHeight: height } = byId("map");
+  const { x, y, scale } = map;
+  const [across, up] = [(width / 2 + OVERHANG) / scale, (height / 2 + OVERHANG) / scale];
+  const sight = { width, height, west: x - across, east: x + across, south: y - up, north: y + up, stopNames: [], streetNames: [] };
+  sight.pixels = (point) => [width / 2 + (point[0] - x) * scale, height / 2 - (point[1] - y) * scale];
+  sight.inside = (pixel) => pixel[0] > 0 && pixel[0] < width && pixel[1] > 0 && pixel[1] < height;
+  sight.claim = freeRoom(sight);
+  return sight;
+}
 
-// About how many pixels a label takes. East Asian letters are wider.
-const textWidth = (text) => [...text].reduce((sum, letter) => sum + (letter > "\u2e7f" ? 11 : 6.5), 0);
-
-// Labels for [name, x, y] in turn, without those that would cover an earlier one or a `taken` [left, right, y].
-function mapLabels(named, width, taken = []) {
-  const boxes = [...taken];
-  return named.flatMap(([name, x, y]) => {
-    const size = textWidth(name);
-    const left = x + 7 + size > width ? Math.max(x - 7 - size, 0) : x + 7;
-    if (boxes.some(([from, to, top]) => left < to && left + size > from && Math.abs(top - y) < 12)) return [];
-    boxes.push([left, left + size, y]);
-    return [svg("text", { x: left, y: y - 7 }, name)];
+// A pointer can report several moves in one frame.
+function drawSoon() {
+  map.redraw ??= requestAnimationFrame(() => {
+    map.redraw = null;
+    drawMap();
   });
 }
 
-// Zoom about a point, given in pixels from the map's centre.
-function zoomMap(factor, right = 0, down = 0) {
-  map.x += (right / map.scale) * (1 - 1 / factor);
-  map.y -= (down / map.scale) * (1 - 1 / factor);
-  map.scale *= factor;
+function panMap(right, down) {
+  map.x -= right / map.scale;
+  map.y += down / map.scale;
+}
+
+// Zoom about a pointer, or else about the centre.
+function zoomMap(factor, pointer = null) {
+  const { left, top, width, height } = byId("map").getBoundingClientRect();
+  const [right, down] = pointer ? [pointer.clientX - left - width / 2, pointer.clientY - top - height / 2] : [0, 0];
+  panMap(-right, -down);
+  map.scale = Math.min(Math.max(map.scale * factor, SCALES[0]), SCALES[1]);
+  panMap(right, down);
+}
+
+function zoomByStep(factor) {
+  zoomMap(factor);
   drawMap();
+}
+
+function moveMapByKey(event) {
+  const step = { ArrowLeft: [60, 0], ArrowRight: [-60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
+  const factor = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 }[event.key];
+  if (!(step || factor) || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  if (step) panMap(...step);
+  zoomByStep(factor ?? 1);
+}
+
+// One pointer drags the map, and two also pinch it.
+function wirePointers(box) {
+  const held = new Map();
+  const apart = (one, other) => Math.hypot(one.clientX - other.clientX, one.clientY - other.clientY) || 1;
+  box.onpointerdown = (event) => {
+    if (event.button) return;
+    held.set(event.pointerId, event);
+    box.setPointerCapture(event.pointerId);
+  };
+  box.onpointerup = box.onpointercancel = (event) => held.delete(event.pointerId);
+  box.onpointermove = (event) => {
+    const last = held.get(event.pointerId);
+    if (!last) return;
+    const other = [...held.values()].find((pointer) => pointer !== last);
+    panMap((event.clientX - last.clientX) / held.size, (event.clientY - last.clientY) / held.size);
+    if (other) {
+      const between = { clientX: (event.clientX + other.clientX) / 2, clientY: (event.clientY + other.clientY) / 2 };
+      zoomMap(apart(event, other) / apart(last, other), between);
+    }
+    held.set(event.pointerId, event);
+    drawSoon();
+  };
+  // One finger may scroll the page past the map, but two are the map's own.
+  box.addEventListener("touchmove", (event) => event.touches.length > 1 && event.cancelable && event.preventDefault(), { passive: false });
 }
 
 function wireMap() {
   const box = byId("map");
-  let last = null;
-  byId("zoom-in").onclick = () => zoomMap(1.6);
-  byId("zoom-out").onclick = () => zoomMap(1 / 1.6);
+  byId("zoom-in").onclick = () => zoomByStep(1.6);
+  byId("zoom-out").onclick = () => zoomByStep(1 / 1.6);
   byId("zoom-fit").onclick = fitMap;
+  byId("credit").textContent = data.streets?.credit ?? "";
+  box.onkeydown = moveMapByKey;
   box.onwheel = (event) => {
     event.preventDefault();
-    const { left, top, width, height } = box.getBoundingClientRect();
-    zoomMap(event.deltaY < 0 ? 1.25 : 0.8, event.clientX - left - width / 2, event.clientY - top - height / 2);
+    const notches = event.deltaMode ? Math.sign(event.deltaY) : event.deltaY / 100; // a touchpad sends parts of one
+    zoomMap(0.8 ** Math.min(Math.max(notches, -2), 2), event);
+    drawSoon();
   };
-  box.onpointerdown = (event) => {
-    last = event;
-    box.setPointerCapture(event.pointerId);
-  };
-  box.onpointerup = box.onpointercancel = () => (last = null);
-  box.onpointermove = (event) => {
-    if (!last) return;
-    map.x -= (event.clientX - last.clientX) / map.scale;
-    map.y += (event.clientY - last.clientY) / map.scale;
-    last = event;
-    drawMap();
-  };
+  wirePointers(box);
 }

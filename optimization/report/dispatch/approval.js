@@ -1,20 +1,29 @@
 // Ticking changes, and the command that accepts the ticked ones. The ticks stay with their slot.
-function tickBox(change, card) {
+function tickBox(change) {
   const label = change.forced ? `Change ${change.number} is forced by the closure` : `Accept change ${change.number}`;
   const box = html("input", { type: "checkbox", "aria-label": label, title: label });
-  box.checked = !change.unticked;
   box.disabled = change.forced;
-  card.classList.toggle("unticked", !box.checked);
   box.onchange = () => {
     change.unticked = !box.checked;
-    card.classList.toggle("unticked", change.unticked);
     drawApproval();
   };
   return box;
 }
 
+// Untick all that may be left out or, if any is unticked, tick all.
+function tickAll() {
+  const unticked = !current.changes.some((change) => change.unticked);
+  for (const change of current.changes) change.unticked = unticked && !change.forced;
+  drawApproval();
+}
+
 function drawApproval() {
   byId("approval").hidden = !current.approve;
+  if (!current.approve) return;
+  for (const [change, card] of cards) {
+    card.querySelector("input").checked = !change.unticked;
+    card.classList.toggle("unticked", Boolean(change.unticked));
+  }
   const seconds = (changes) => changes.reduce((sum, change) => sum + change.seconds, 0);
   const ticked = current.changes.filter((change) => !change.unticked);
   const numbers = ticked.map((change) => change.number).sort((a, b) => a - b);
@@ -25,6 +34,8 @@ function drawApproval() {
   const sum = `${minutes > 0 ? "+" : minutes < 0 ? "−" : ""}${number(Math.abs(minutes), Math.abs(minutes) < 0.1 ? 2 : 1)}`;
   const next = partly ? "Approval rehearses these again." : "To accept them, run:";
   byId("ticked").textContent = `${ticked.length} of ${current.changes.length} ticked, ${sum} bus-minutes. ${next}`;
+  byId("tick-all").textContent = partly ? "Tick all" : "Untick all";
+  byId("tick-all").hidden = current.changes.every((change) => change.forced);
   const refused = seconds(ticked) > allowed;
   const limit = allowed ? "the closure forces" : "doing nothing";
   const refusal = `Approval will refuse: these take more bus-minutes than ${limit}. Tick a change that frees some.`;

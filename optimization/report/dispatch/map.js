@@ -1,146 +1,118 @@
-const LEAST_METRES = 1500; // a change at one stop is still shown among its neighbours
-const hopKey = (from, to) => from * data.points.length + to;
-
-// The points to draw for each link, and for each hop over one.
-const courses = data.links.map(([from, to, ...bends]) => {
-  const between = Array.from({ length: bends.length / 2 }, (_, index) => bends.slice(2 * index, 2 * index + 2));
-  return [data.points[from], ...between, data.points[to]];
-});
-const linkOf = new Map(data.links.flatMap(([from, to], link) => [[hopKey(from, to), link], [hopKey(to, from), link]]));
-const courseOf = ([from, to]) => courses[linkOf.get(hopKey(from, to))] ?? [data.points[from], data.points[to]];
-const pointsOf = (platforms) => platforms.map(platformPoint).filter((point) => point !== null);
-const pointsAlong = (calls) => pointsOf(calls.map((call) => call.platform));
-
-// The hops that a change drives more often, less often and as often as before, and the stops that lose a call.
-function footprint(change) {
-  const hops = new Map();
-  const calls = new Map();
-  for (const trip of tripsOf(change)) {
-    for (const [version, more] of [[trip.before, -1], [trip.after, 1]]) {
-      const points = pointsAlong(version);
-      for (const { platform } of version) calls.set(platform, (calls.get(platform) ?? 0) + more);
-      points.slice(1).forEach((to, index) => {
-        const key = hopKey(points[index], to);
-        if (!hops.has(key)) hops.set(key, { ends: [points[index], to], more: 0 });
-        hops.get(key).more += more;
-      });
-    }
-  }
-  const where = (sign) => [...hops.values()].filter((hop) => Math.sign(hop.more) === sign).map((hop) => hop.ends);
-  const [added, dropped, same] = [where(1), where(-1), where(0)];
-  const missed = pointsOf([...calls.keys()].filter((platform) => calls.get(platform) < 0));
-  const differing = [...dropped, ...added].flat();
-  return { added, dropped, same, missed, focus: differing.length ? differing : same.flat() };
-}
-
-// Show one change or, with null, all of the current view's.
-function setMap(chosen) {
-  const changes = chosen ? [chosen] : current.changes;
-  const prints = changes.map((change) => (change.footprint ??= footprint(change)));
-  const all = (part) => prints.flatMap((print) => print[part]);
-  const along = (part) => [...new Set(all(part).map(courseOf))];
-  const slowed = (level) => courses.filter((_, link) => current.jam[link] === level);
-  const closed = pointsOf(current.closure?.all ?? []);
+// Gather what the map shows of the chosen change or, if none is, of all that are listed.
+function setLayers() {
+  const changes = chosen ? [chosen] : current.changes.slice(0, shownCards);
+  const all = (part) => [...new Set(changes.flatMap((change) => footprintOf(change)[part]))];
+  const { closure } = current;
+  map.loads = loadBands();
+  const slowed = (level) => (map.loads.length ? [] : linksAt(current, level)); // one would hide the other
+  const changed = new Set([...all("added"), ...all("dropped")]);
   map.layers = {
-    road: courses,
     slow: slowed("1"),
     jam: slowed("2"),
-    same: along("same"),
-    added: along("added"),
-    dropped: along("dropped"),
+    road: links,
+    same: chosen || data.stopCount <= FEW_STOPS ? all("same") : all("focus").filter((hop) => !changed.has(hop)),
+    added: all("added"),
+    unverified: all("unverified"),
+    dropped: all("dropped"),
+    shut: (closure?.lines ?? []).map(unpackLine),
   };
-  // Solid lines are written once, in metres, and then only moved. Dashes would be slow that way.
-  const inMetres = (name) => svg("path", { class: name, d: map.layers[name].map((course) => `M${course.join(" ")}`).join("") });
-  map.solid = svg("g", { class: "solid" }, ...["road", "slow", "jam", "same", "added"].map(inMetres));
-  map.closed = [...new Set(closed)];
-  const missed = chosen ? all("missed") : pointsOf(current.closure?.some ?? []);
-  map.missed = [...new Set(missed)].filter((point) => !closed.includes(point));
-  map.focus = [...new Set([...all("focus"), ...(chosen ? [] : closed)])];
-  map.called = chosen ? [...new Set([...all("same"), ...all("added")].flat())] : [];
-  const versions = chosen ? tripsOf(chosen).flatMap((trip) => [trip.after, trip.before]) : [];
-  const termini = versions.map(pointsAlong).flatMap((points) => [...points.slice(0, 1), ...points.slice(-1)]);
-  map.named = [...new Set([...closed, ...termini, ...map.missed, ...map.focus, ...map.called])];
-  map.badges = chosen ? [] : changes.filter((change) => change.footprint.focus.length);
-  for (const entry of byId("map-legend").children) {
-    entry.hidden = !(map.layers[entry.dataset.for] ?? map[entry.dataset.for]).length;
-  }
-  fitMap();
+  map.closed = [...new Set(pointsOf(closure?.all ?? []))];
+  map.walks = (closure?.nearest ?? []).map(([from, to]) => pointsOf([from, to])).filter((ends) => ends.length === 2);
+  map.served = [...new Set(map.walks.map(([, to]) => to))];
+  const missed = pointsOf(chosen ? all("missed") : (closure?.some ?? []));
+  map.missed = [...new Set(missed)].filter((point) => !map.closed.includes(point));
+  map.called = chosen ? pointsOf([...all("gaining"), ...all("kept")]) : [];
+  const versions = changes.flatMap(tripsOf).flatMap((trip) => [trip.after, trip.before]);
+  const termini = versions.flatMap((calls) => [...calls.slice(0, 1), ...calls.slice(-1)]).map((call) => call.platform);
+  const cutOff = chosen ? [] : [...map.closed, ...map.served];
+  const differing = chosen ? pointsOf([...all("missed"), ...all("gaining")]) : map.missed;
+  map.named = [...new Set([...cutOff, ...pointsOf(termini), ...differing, ...map.called])];
+  const title = changes.length < cards.size ? `The first ${changes.length}` : "All changes";
+  byId("shown").textContent = chosen ? `Change ${chosen.number}` : cards.size ? title : "Map";
+  map.focus = all("focus");
+  showLegend({ ...map.layers, closed: map.closed, served: map.served, missed: map.missed });
+  showLoadsLegend(map.loads);
 }
 
+// On where the changes are. With none chosen, also on what is closed and the stops round it.
 function fitMap() {
-  const focus = map.focus.map((point) => data.points[point]);
-  const bends = [...map.layers.added, ...map.layers.dropped].flat();
-  lookAt(focus.length ? [...focus, ...bends] : data.points, LEAST_METRES);
+  const { shut } = map.layers;
+  const stops = chosen ? [] : [...map.closed, ...map.served].map((point) => data.points[point]);
+  const focus = [...[...map.focus, ...(chosen ? [] : shut)].flatMap(cornersOf), ...stops];
+  lookAt(focus.length ? focus : data.points.slice(0, data.stopCount), LEAST_METRES);
 }
 
 // A number for each change, beside where it begins to differ. The worthiest get the free spots.
-function drawBadges(pixels, inside) {
-  const spots = [];
-  const offsets = [[0, 0], [21, 0], [-21, 0], [0, -21], [0, 21], [21, 21], [-21, -21]];
-  const badges = map.badges.flatMap((change) => {
-    const [x, y] = pixels(data.points[change.footprint.focus[0]]);
-    const isFree = (spot) => inside(spot) && spots.every((other) => Math.hypot(spot[0] - other[0], spot[1] - other[1]) > 20);
-    const spot = offsets.map(([right, down]) => [x + 11 + right, y + 11 + down]).find(isFree);
+function drawBadges(sight) {
+  const offsets = [[11, 11], [-11, 11], [11, -11], [-11, -11], [33, 11], [-33, 11], [11, 33]];
+  return current.changes.slice(0, shownCards).flatMap((change) => {
+    const [first] = footprintOf(change).focus;
+    if (!first) return [];
+    const [x, y] = sight.pixels(first.points[0]);
+    const spots = offsets.map(([right, down]) => [x + right, y + down]);
+    const spot = spots.find(([left, top]) => sight.claim([left - 4, top - 5], [left + 4, top + 5]));
     if (!spot) return [];
-    spots.push(spot);
     const parts = [svg("circle", { r: 10 }), svg("text", { y: 4 }, String(change.number))];
     const badge = svg("g", { class: "badge", transform: `translate(${spot})` }, ...parts);
     badge.onpointerdown = (event) => event.stopPropagation(); // or the map would capture the click
     badge.onclick = () => choose(change);
     return [badge];
   });
-  return { badges, taken: spots.flatMap(([x, y]) => [[x - 10, x + 10, y + 4], [x - 10, x + 10, y + 16]]) };
+}
+
+// An arrowhead halfway along each of these hops that is long enough for one.
+function arrowsPath(lines, sight) {
+  const runs = lines.flatMap((line) => runsInSight(line, sight)).filter((run) => lengthOf(run) > 36);
+  const heads = runs.map((run) => {
+    const [tail, tip] = [-5, 5].map((pixels) => pointAlong(run, 0.6 * lengthOf(run) + pixels));
+    const [right, down] = [(tip[0] - tail[0]) * 0.6, (tip[1] - tail[1]) * 0.6];
+    return [[tail[0] - down, tail[1] + right], tip, [tail[0] + down, tail[1] - right]];
+  });
+  return pathAlong("arrows", heads);
+}
+
+// Labels take the room in this order: what the changes and the closure concern comes first.
+function mapLabels(sight, streetsSeen, others) {
+  const driven = new Set(chosen ? map.layers.added.flatMap((hop) => hop.streets ?? []) : []);
+  const shut = new Set(current.closure?.streets);
+  const called = (names) => streetsSeen.filter((street) => names.has(street.name));
+  const apart = streets.length > FEW_STREETS ? 45 : 0; // or a city's stops would crowd out its streets
+  keepClear([...map.closed, ...map.served, ...map.missed], sight);
+  return [
+    ...(chosen ? [] : drawBadges(sight)),
+    ...(map.loads.length ? loadLabels(sight) : []),
+    ...streetLabels(called(shut), sight, "street-name shut-name"),
+    ...streetLabels(called(driven), sight, "street-name driven"),
+    ...stopLabels(map.named, sight, others.length ? apart : 110),
+    ...stopLabels(others, sight, 3 * apart),
+    ...streetLabels(nameable(streetsSeen).filter(({ name }) => !driven.has(name) && !shut.has(name)), sight),
+  ].reverse();
 }
 
 function drawMap() {
-  const box = byId("map");
-  const [width, height] = [box.clientWidth, box.clientHeight];
-  const pixels = toPixels(width, height);
-  const inside = ([x, y]) => x > 0 && x < width && y > 0 && y < height;
-  const seen = (points) => points.map((point) => pixels(data.points[point])).filter(inside);
-  const inView = data.names.map((_, point) => point).filter((point) => inside(pixels(data.points[point])));
-  const weight = Math.max(0.35, Math.min(1, Math.sqrt((width * height) / 3000 / inView.length)));
-  box.style.setProperty("--weight", weight);
-
-  const pair = ([x, y]) => `${Math.round(10 * x) / 10},${Math.round(10 * y) / 10}`;
-  const beyond = [([x]) => x < 0, ([x]) => x > width, ([, y]) => y < 0, ([, y]) => y > height];
-  const stroke = (course) => {
-    const points = course.map(pixels);
-    return beyond.some((edge) => points.every(edge)) ? "" : `M${points.map(pair).join(" ")}`;
-  };
-  map.solid.setAttribute("transform", `translate(${pixels([0, 0])}) scale(${map.scale},${-map.scale})`);
-  const marks = (name, points, shape) => svg("path", { class: name, d: seen(points).map((at) => `M${pair(at)}${shape}`).join("") });
-  const ring = (radius) => `m${-radius},0a${radius},${radius} 0 1 0 ${2 * radius},0a${radius},${radius} 0 1 0 ${-2 * radius},0`;
-
-  // Close up, every stop is named. From afar, only a few of those that matter, well apart.
-  const others = inView.length <= 60 ? inView : [];
-  const wanted = [...new Set([...map.named, ...others])].filter((point) => data.names[point] !== undefined);
-  const apart = others.length ? 0 : 90;
-  const named = [];
-  for (const point of wanted) {
-    const [x, y] = pixels(data.points[point]);
-    const isClear = () => named.every(([, left, top]) => Math.hypot(x - left, y - top) >= apart);
-    if (inside([x, y]) && isClear()) named.push([shortened(data.names[point], Math.min(200, width / 2)), x, y]);
-  }
-  const { badges, taken } = drawBadges(pixels, inside);
-  box.replaceChildren(
-    map.solid,
-    svg("path", { class: "dropped", d: map.layers.dropped.map(stroke).join("") }),
-    marks("stop", [...map.called, ...others], ring(1 + 2 * weight)),
-    marks("missed", map.missed, ring(1.5 + 3 * weight)),
-    marks("closed", map.closed, "m-5,-5l10,10m0,-10l-10,10"),
-    ...mapLabels(named, width, taken),
-    ...badges,
+  const sight = currentSight();
+  const stops = inSight(allStops, sight);
+  const weight = setWeight(stops.length, sight);
+  const others = stops.length <= FEW_STOPS ? stops : [];
+  const streetsSeen = streetsInSight(sight);
+  const walks = map.walks.map((ends) => ends.map((point) => sight.pixels(data.points[point])));
+  const layer = (name) => linesPath(name, map.layers[name], sight);
+  // Beside the road, since a change can drive the same one by other stops or the other way.
+  const dropped = map.layers.dropped.flatMap((hop) => runsInSight(hop, sight)).map((run) => besideRun(run, 4 * weight));
+  byId("map").replaceChildren(
+    ...streetPaths(streetsSeen),
+    ...loadPaths(map.loads, sight),
+    ...["slow", "jam", "road", "shut"].map(layer),
+    linesPath("barrier", map.layers.shut, sight),
+    layer("same"),
+    pathAlong("dropped", dropped),
+    ...["added", "unverified"].map(layer),
+    arrowsPath(chosen ? map.layers.added : [], sight),
+    pathAlong("walk", walks.filter((ends) => ends.some(sight.inside))),
+    marksPath("stop", [...map.called, ...others], ring(1 + 2 * weight), sight),
+    marksPath("missed", map.missed, ring(1.5 + 3 * weight), sight),
+    marksPath("served", map.served, ring(2 + 3 * weight), sight),
+    marksPath("closed", map.closed, "m-4,-4l8,8m0,-8l-8,8", sight),
+    ...mapLabels(sight, streetsSeen, others),
   );
-}
-
-function moveMapByKey(event) {
-  const step = { ArrowLeft: [-60, 0], ArrowRight: [60, 0], ArrowUp: [0, 60], ArrowDown: [0, -60] }[event.key];
-  const factor = { "+": 1.6, "=": 1.6, "-": 1 / 1.6 }[event.key];
-  if (!(step || factor) || event.ctrlKey || event.metaKey || event.altKey) return;
-  event.preventDefault();
-  if (factor) return zoomMap(factor);
-  map.x += step[0] / map.scale;
-  map.y += step[1] / map.scale;
-  drawMap();
 }

@@ -10,19 +10,27 @@ import numpy as np
 
 from optimization.model.dispatch import Action, BusChange, Dispatch, Figures
 from optimization.model.network import Network
-from optimization.report.assembly import assemble, congestion, sentence
-from optimization.report.dispatch.ground import ground_of
-from optimization.report.dispatch.trips import (
-    TICK,
-    Catalogue,
-    first_difference,
-    packed_trip,
-    wall_clock,
-)
+from optimization.report.assembly import assemble, sentence
+from optimization.report.dispatch.catalogue import Catalogue
+from optimization.report.dispatch.closure import closure_content
+from optimization.report.dispatch.trips import TICK, first_difference, packed_trip, wall_clock
+from optimization.report.maps.ground import ground_of
+from optimization.report.maps.loads import usual_riders
 
-_FILES = ("page.html", "page.css", "trips.js", "map.js", "diagram.js", "approval.js", "page.js")
+_FILES = (
+    "page.html",
+    "page.css",
+    "trips.js",
+    "footprint.js",
+    "loads.js",
+    "map.js",
+    "diagram.js",
+    "approval.js",
+    "closure.js",
+    "cards.js",
+    "page.js",
+)
 _NO_CHANGE = "Run the usual trips"
-_SLOW_AND_JAMMED = (1.25, 1.75)  # times a link's nominal time
 _FIGURES = (
     ("Rider time saved", "saved", "{:z.1f}%"),
     ("Passenger-hours saved", "passenger_hours_saved", "{:z,.0f}"),
@@ -48,6 +56,7 @@ class DispatchView:
         action: What the reader is asked to do.
         approve: The words of the command that accepts the proposal. With them the changes can
             be ticked, and the page adds `changes=[1,3]`.
+        hour: Whose demand the map's loads are for. Default: the dispatch's, or the network's own.
 
     Example:
         >>> DispatchView("Monday, 08:00", None, None, reason="traffic is calm").label
@@ -63,6 +72,7 @@ class DispatchView:
     realized: Figures | None = None
     action: str = ""
     approve: tuple[str, ...] = ()
+    hour: int | None = None
 
 
 def render_dispatch_page(
@@ -76,7 +86,7 @@ def render_dispatch_page(
     """Build report.html for a dispatcher, with its styles, scripts and data inside it.
 
     Args:
-        network: The network that was dispatched. The map follows the shapes of its feed.
+        network: The network that was dispatched. The map follows its roads or its feed's shapes.
         views: One slot, or the slots in order.
         summary: Sentences on all the views together.
         tolerance: Rule 1's, as a share. With one, the page charts the views as slots.
@@ -92,9 +102,8 @@ def render_dispatch_page(
         >>> "Traffic is calm." in render_dispatch_page(load_network("mandl"), [view])
         True
     """
-    ground = ground_of(network)
-    catalogue = Catalogue(network, ground)
-    shown = [_view(network, catalogue, view, notes) for view in views]
+    catalogue = Catalogue(ground_of(network))
+    shown = [_view(catalogue, view, notes) for view in views]
     content = {
         "network": network.name,
         "notes": notes,
@@ -102,32 +111,27 @@ def render_dispatch_page(
         "tolerance": tolerance,
         "opened": opened,
         "tick": TICK,
-        "names": [network.label(stop.id) for stop in network.stops],
-        "points": catalogue.points,
-        "links": ground.links,
-        "platforms": catalogue.platforms,
-        "lists": list(catalogue.lists),
+        **catalogue.content(),
         "views": shown,
     }
     return assemble(Path(__file__).parent, _FILES, content, new="trips change", kept="usual trips")
 
 
-def _view(
-    network: Network, catalogue: Catalogue, view: DispatchView, said: Sequence[str]
-) -> dict[str, Any]:
-    dispatch, ratios = view.dispatch, np.ones(len(network.distinct_links))
-    if view.times is not None:
-        ratios = congestion(network, view.times)
+def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict[str, Any]:
+    dispatch, ground = view.dispatch, catalogue.ground
+    hour = dispatch.slot.hour if dispatch and view.hour is None else view.hour
     content = {
         "label": view.label,
         "state": view.state,
         "deviation": view.deviation,
         "action": view.action,
         "approve": shlex.join(view.approve),
-        "jam": "".join(map(str, np.digitize(ratios.round(2), _SLOW_AND_JAMMED))),
+        "jam": ground.jam(view.times),
+        "riders": catalogue.listed(usual_riders(ground, hour)),
         "headline": _NO_CHANGE,
         "verdict": [sentence(view.reason)] if view.reason else [],
         "notes": [],
+        "caveats": [],
         "figures": [],
         "changes": [],
         "closure": None,
@@ -135,15 +139,17 @@ def _view(
     if dispatch is None:
         return content
     ranked = sorted(dispatch.changes, key=lambda change: (not change.forced, -change.saved))
+    notes = [note for note in dispatch.notes if note not in said]
     sentences = _verdict(view, dispatch)
     headline = sentences.pop(0) if ranked else _NO_CHANGE
     return content | {
         "headline": headline,
         "verdict": sentences,
-        "notes": [note for note in dispatch.notes if note not in said],
+        "notes": [note for note in notes if note not in ground.network.notes],
+        "caveats": [note for note in notes if note in ground.network.notes],
         "figures": _figures(dispatch, view.realized) if ranked else [],
         "changes": [_change(catalogue, dispatch, change) for change in ranked],
-        "closure": _closure(catalogue, dispatch),
+        "closure": closure_content(catalogue, dispatch),
         "clock": wall_clock(dispatch.slot),
     }
 
@@ -191,16 +197,4 @@ def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict
         "forced": change.forced,
         "kept": len(change.orders) - len(changed),
         "trips": [packed_trip(catalogue, dispatch, order) for order in changed],
-    }
-
-
-def _closure(catalogue: Catalogue, dispatch: Dispatch) -> dict[str, list[int]] | None:
-    """The platforms that lose all of the slot's trips, and those that lose some."""
-    closure = dispatch.closure
-    if closure is None:
-        return None
-    fewer = [key for key in closure.stops_missed if key not in closure.stops_unserved]
-    return {
-        loss: [catalogue.platform(key, dispatch.platforms[key]) for key in keys]
-        for loss, keys in (("all", closure.stops_unserved), ("some", fewer))
     }

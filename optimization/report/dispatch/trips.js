@@ -2,15 +2,7 @@
 const platformName = (platform) => data.platforms[platform][0];
 const platformPoint = (platform) => data.platforms[platform][1];
 const minutesOf = (ticks) => (ticks * data.tick) / 60;
-const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const signed = (value) => `${value >= 0.5 ? "+" : value <= -0.5 ? "−" : ""}${number(Math.abs(value))}`;
-
-function shortened(text, room) {
-  const letters = [...text];
-  if (textWidth(text) <= room) return text;
-  while (letters.length && textWidth(`${letters.join("")}…`) > room) letters.pop();
-  return `${letters.join("").trimEnd()}…`;
-}
 
 function clock(minutes) {
   const [since, then] = current.clock.findLast(([from]) => from <= minutes) ?? current.clock[0];
@@ -74,4 +66,24 @@ function stopTable(trip) {
   });
   const head = ["Stop", "Before", "After"].map((cell) => html("th", {}, cell));
   return html("table", {}, html("tr", {}, ...head), ...lines);
+}
+
+// What becomes of a trip, in a few words and without the names of stops.
+function tripGist(trip) {
+  const { action, route, before, after, missed, stops } = trip;
+  if (action === "add") return `Route ${route}: an extra trip at ${clock(after[0].time)}`;
+  const name = `Route ${route}, the ${clock(trip.due)}`;
+  if (action === "cancel") return `${name}: cancelled`;
+  const [first, last] = [after[0], after.at(-1)];
+  const delay = first.place === 0 ? Math.floor(first.time) - Math.floor(before[0].time) : 0;
+  const leavesRoute = (call, at) => call.place < 0 || (at > 0 && call.place > after[at - 1].place + 1);
+  const parts = [
+    trip.takenOver && `goes to bus ${trip.bus}`,
+    delay && `leaves ${Math.abs(delay)} min ${delay > 0 ? "later" : "sooner"}`,
+    first.place > 0 && "starts part way",
+    after.some(leavesRoute) && "takes another way",
+    last.place >= 0 && last.place < stops.length - 1 && "turns short",
+    missed.length && `misses ${counted(missed.length, "stop")}`,
+  ];
+  return `${name}: ${parts.filter(Boolean).join(", ") || "keeps to its forecast times"}`;
 }

@@ -1,50 +1,17 @@
-"""The changed trips, packed so that a large city's day fits in one page."""
+"""The changed trips, packed into numbers."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from optimization.gtfs.service_days import day_start
-from optimization.model.dispatch import Action, Call, Dispatch, Order, Platform
-from optimization.model.network import Network
-from optimization.report.dispatch.ground import Ground
+from optimization.model.dispatch import Action, Call, Dispatch, Order
+from optimization.report.dispatch.catalogue import Catalogue
 
 TICK = 6  # seconds; it divides a minute, so rounding down to it keeps the time on the clock
-
-
-class Catalogue:
-    """What the trips of all slots share. They refer to each entry by its number.
-
-    Attributes:
-        points: The network's stops, then the feed's stops that are outside it.
-        platforms: For each of the feed's stops, its name and its point, which may be None.
-        lists: Lists of numbers, such as the platforms along a route.
-    """
-
-    def __init__(self, network: Network, ground: Ground) -> None:
-        self._network, self._ground = network, ground
-        self.points = list(ground.points)
-        self.platforms: list[tuple[str, int | None]] = []
-        self.lists: dict[tuple[int, ...], int] = {}
-        self._numbers: dict[str, int] = {}
-
-    def platform(self, key: str, platform: Platform) -> int:
-        """The number of the feed's stop with this id."""
-        if key not in self._numbers:
-            point = self._network.index.get(platform.stop)
-            if point is None and (position := self._ground.position(platform)):
-                point = len(self.points)
-                self.points.append(position)
-            self._numbers[key] = len(self.platforms)
-            self.platforms.append((platform.name or key, point))
-        return self._numbers[key]
-
-    def listed(self, numbers: Iterable[int]) -> int:
-        """The number of this list."""
-        return self.lists.setdefault(tuple(numbers), len(self.lists))
 
 
 def seconds_after_slot(slot: pd.Timestamp, order: Order) -> int:
@@ -63,7 +30,9 @@ def packed_trip(catalogue: Catalogue, dispatch: Dispatch, order: Order) -> dict[
     """One order's public calls, before and after.
 
     `stops` lists the published trip's platforms, and `course` those that it now calls at. `places`
-    gives each of the latter its place among the former, or -1 on a detour.
+    gives each of the latter its place among the former, or -1 on a detour. `hops` lists those
+    that it drove, and those that it drives now. The times `after` are those forecast, which
+    may be later than those announced.
     """
     published, usual, calls = map(_public, (order.published, order.usual, order.calls))
     shift = seconds_after_slot(dispatch.slot, order)
@@ -73,16 +42,21 @@ def packed_trip(catalogue: Catalogue, dispatch: Dispatch, order: Order) -> dict[
         keys = (call.stop_id for call in these)
         return catalogue.listed(catalogue.platform(key, dispatch.platforms[key]) for key in keys)
 
+    def hops(these: Sequence[Call]) -> int:
+        return catalogue.route([call.stop_id for call in these], dispatch.platforms)
+
     return {
         "action": order.action,
         "bus": order.bus,
+        "takenOver": order.usual_bus not in (None, order.bus),
         "route": order.route,
         "stops": platforms(published),
         "course": platforms(calls),
         "places": catalogue.listed(place_of.get(call.sequence, -1) for call in calls),
+        "hops": [hops(usual), hops(calls)],
         "due": (order.published[0].departure + shift) // TICK,
         "before": _steps(usual, shift),
-        "after": _steps(calls, shift),
+        "after": _steps(calls, shift + order.late),
     }
 
 

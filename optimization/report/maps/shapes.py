@@ -13,6 +13,7 @@ import pandas as pd
 from lineshift.errors import InputError
 from lineshift.storage import ZIP_ERRORS, open_zip
 from lineshift.tables import read_table
+from optimization.report.maps.lines import simplified
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +85,7 @@ def link_bends(stops: np.ndarray, links: np.ndarray, shapes: list[np.ndarray]) -
         row, column = np.unravel_index(costs.argmin(), costs.shape)
         start, end = passes[tail][row], passes[head][column]
         between = samples[np.arange(start, end, 1 if end > start else -1)[2:-1]]
-        bends.append(_simplified(np.vstack([stops[tail], between, stops[head]]))[1:-1])
+        bends.append(simplified(np.vstack([stops[tail], between, stops[head]]), _FLAT)[1:-1])
     return bends
 
 
@@ -108,20 +109,3 @@ def _passes(found: np.ndarray, samples: np.ndarray, stop: np.ndarray) -> np.ndar
     distances = np.linalg.norm(samples[found] - stop, axis=1)
     apart, rise = np.diff(found) > 1, np.diff(distances)
     return found[np.append(True, apart | (rise <= 0)) & np.append(apart | (rise > 0), True)]
-
-
-def _simplified(points: np.ndarray) -> np.ndarray:
-    """Douglas and Peucker's method: keep the point farthest from the chord, and go on each side."""
-    kept, spans = {0, len(points) - 1}, [(0, len(points) - 1)]
-    while spans:
-        first, last = spans.pop()
-        if last - first < 2:
-            continue
-        chord, inner = points[last] - points[first], points[first + 1 : last] - points[first]
-        shares = np.clip(inner @ chord / max(chord @ chord, 1e-9), 0, 1)
-        distances = np.linalg.norm(inner - shares[:, None] * chord, axis=1)
-        if distances.max() > _FLAT:
-            farthest = first + 1 + int(distances.argmax())
-            kept.add(farthest)
-            spans += [(first, farthest), (farthest, last)]
-    return points[sorted(kept)]

@@ -1,0 +1,1 @@
+"""What the maps of both pages are drawn from: stops, links, streets and loads."""
