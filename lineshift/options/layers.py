@@ -32,11 +32,12 @@ class Layers:
         self.replaced: list[Option] = []
         main_files = [*self._named_file(arguments), *arguments.files]
         self._folders = [*arguments.folders, *(path.parent for path in main_files)]
+        # A choice is kept under its group's name, where a later one takes its place.
         self._layers: dict[object, list[Option]] = {}
-        self._open: list[Path] = []
+        self._open: list[Path] = []  # the files being read, each named by the one before
         self._pinned = {option.key: option for option in typed if self._is_choice(option)}
         for path in main_files:
-            self._layers[object()] = list(self._read(path, group=None))
+            self._read(path, group=None)
         for choice in self._pinned.values():
             self._choose(choice)
         self.from_files = [option for layer in self._layers.values() for option in layer]
@@ -81,8 +82,8 @@ class Layers:
         below = [choice] if _name(choice) in self._groups.get(group, ()) else []
         self._layers[group] = [*below, *self._read(path, group)]
 
-    def _read(self, path: Path, group: str | None) -> Iterator[Option]:
-        """The options of a file, which is one of a group's or else a main one."""
+    def _read(self, path: Path, group: str | None) -> list[Option]:
+        """The options of a group's file, which make one layer. Any other file adds its own."""
         if path.resolve() in self._open:
             raise InputError(f"{path}: its defaults lead back to itself")
         self._open.append(path.resolve())
@@ -95,6 +96,7 @@ class Layers:
         entries = document.defaults
         if not any(entry.value == "_self_" for entry in entries):
             entries = [*entries, Option("", "_self_")]
+        of_group: list[Option] = []
         for entry in entries:
             if entry.key:
                 self._choose(entry)
@@ -104,10 +106,11 @@ class Layers:
             else:
                 found = list(self._included(entry, path, group))
             if group:
-                yield from found
+                of_group += found
             else:
                 self._layers[object()] = found
         self._open.pop()
+        return of_group
 
     def _own(self, options: list[Option], prefix: str, group: str | None) -> Iterator[Option]:
         for option in options:
