@@ -1,5 +1,6 @@
 """Runs the README's commands, and the manual's `sh` and `python` blocks on made-up files."""
 
+import importlib.metadata
 import os
 import pickle
 import re
@@ -12,6 +13,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.requirements import Requirement
 
 from lineshift.config import compose, flattened
 from lineshift.resources import bundled
@@ -20,25 +22,39 @@ from tests.conftest import ROOT
 from tests.feeds import write_feed
 from tests.visits import town_visits
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FEW = ["budget.evaluations=300", "budget.seconds=null"]
 LIVE = ["traffic.now=2024-10-25 07:02", "trigger.tolerance=0", "select.min_gain=0"]
 BRIEFLY = {
-    "forecasting.train": [
+    "train": [
         "train.max_epochs=1",
         "train.max_steps_per_epoch=2",
         "model.units=4",
         "model.members=1",
     ],
-    "optimization.redesign": FEW,
-    "coupling.hourly": FEW,
-    "coupling.study": [*FEW, "seeds=1", "threads=1", "traffic.residuals=null"],
-    "coupling.approve": ["now=2024-10-25 07:30"],
+    "redesign": FEW,
+    "dispatch": FEW,
+    "hourly": FEW,
+    "study": [*FEW, "seeds=1", "threads=1", "traffic.residuals=null"],
+    "approve": ["now=2024-10-25 07:30"],
 }
+MAIN_ROAD = """<osm version="0.6">
+<node id="1" lat="60" lon="24.99"/><node id="2" lat="60" lon="25.07"/>
+<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></way>
+</osm>"""
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+def briefly(page, words):
+    """The options that make a command quick. The tutorial's run exactly as they are written."""
+    if page.name == "tutorial.md" or "--help" in words:
+        return []
+    if "dataset=buses" in words:
+        return ["model.trees=5"]
+    return [*BRIEFLY.get(words[1], []), *(LIVE if "traffic=live" in words else [])]
 
 
 @pytest.fixture
@@ -74,6 +90,7 @@ def users_files(command, tmp_path, trained):
     (tmp_path / "forecast-times.csv").write_text("from,to,travel_time\nB1,C1,40\n")
     (tmp_path / "rush-hour.csv").write_text("from,to,travel_time\n6,8,20\n")
     write_feed(tmp_path / "gtfs.zip")
+    (tmp_path / "city.osm").write_text(MAIN_ROAD)
     write_records(tmp_path / "gtfs.zip", "Europe/Helsinki", "2024-10-25", tmp_path)
     town_visits().to_csv(tmp_path / "stop_visits.csv", index=False)
 
@@ -82,15 +99,18 @@ def users_files(command, tmp_path, trained):
     "page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name
 )
 def test_the_documented_commands_and_examples_run(page, command, users_files):
-    lines = [
-        shlex.split(line, comments=True)
-        for block in blocks(page, "sh")
-        for line in block.replace("\\\n", " ").splitlines()
-    ]
-    for _, _, module, *arguments in (words for words in lines if words[:2] == ["python", "-m"]):
-        live = LIVE if "traffic=live" in arguments else []
-        briefly = ["model.trees=5"] if "dataset=buses" in arguments else BRIEFLY.get(module, [])
-        assert command(module, *arguments, *briefly, *live).out
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
+    for words in filter(None, (shlex.split(line, comments=True) for line in lines)):
+        match words:
+            case ["lineshift", name, *arguments]:
+                assert command("lineshift.console", name, *arguments, *briefly(page, words)).out
+            case ["python", "-m", module, *arguments]:
+                extra = briefly(page, ["lineshift", module.rpartition(".")[2], *arguments])
+                assert command(module, *arguments, *extra).out
+            case ["python", "-c", code]:
+                exec(code, {})
+            case _:
+                pytest.fail(f"{shlex.join(words)} cannot be run here; put it in a `text` block")
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
@@ -137,29 +157,48 @@ def make_would_run(*targets):
     return [shlex.split(line) for line in printed.splitlines()]
 
 
-def test_the_readmes_demo_runs_as_written_and_leaves_the_report_it_names(tmp_path):
-    (report,) = re.findall(r"outputs/\S+\.html", "".join(blocks(ROOT / "README.md", "text")))
-    demos = readme_commands("python", "-m", "coupling.hourly")
-    assert demos
-    for _, *arguments in demos:
+def link_packages(names, folder):
+    """Link these installed packages into the folder, with all that they require."""
+    for name in names:
+        package = importlib.metadata.distribution(name)
+        for top in {path.parts[0] for path in package.files} - {"..", "__pycache__"}:
+            if not (folder / top).exists():
+                (folder / top).symlink_to(package.locate_file(top))
+        needs = [Requirement(text) for text in package.requires or ()]
+        link_packages([n.name for n in needs if not n.marker or n.marker.evaluate()], folder)
+
+
+def test_the_readmes_demo_runs_on_what_make_installs_for_it_and_leaves_its_reports(tmp_path):
+    steps = make_would_run("demo")
+    installs = [words for words in steps if words[:2] == ["pip", "install"]]
+    needs, itself = installs[0][5:], installs[1][4:]  # after -c constraints.txt [--no-compile]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert set(needs) < {Requirement(text).name for text in project["dependencies"]}
+    assert itself == ["--no-deps", "-e", "."]
+    (site := tmp_path / "site").mkdir()
+    link_packages(needs, site)
+    assert not {"torch", "lightgbm", "pytest"} & set(os.listdir(site))
+    for words in readme_commands("lineshift"):
         done = subprocess.run(
-            [sys.executable, *arguments],
+            [sys.executable, "-S", "-m", *words],  # -S hides every other package
             cwd=tmp_path,
-            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            env=os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{site}"},
             capture_output=True,
             text=True,
         )
         assert done.returncode == 0, done.stderr
-    assert "</html>" in (tmp_path / report).read_text(encoding="utf-8")
+    reports = re.findall(r"outputs/\S+\.html", "".join(blocks(ROOT / "README.md", "text")))
+    assert len(reports) == 2
+    for report in reports:
+        assert "</html>" in (tmp_path / report).read_text(encoding="utf-8")
 
 
 def test_the_readmes_steps_without_make_are_those_of_its_make_targets():
-    targets = [target for _, *named in readme_commands("make") for target in named]
-    assert {"demo", "test"} <= set(targets)
-    by_make = [words for words in make_would_run(*targets) if words[0] != "touch"]
+    assert readme_commands("make") == [["make", "demo"], ["make", "test"]]
+    *install, tests = (words for words in make_would_run("test") if words[0] != "touch")
+    demos = [words for words in make_would_run("demo") if words[0] == "lineshift"]
     by_hand = [words for words in readme_commands() if words[0] not in ("make", ".")]
-    # Only make runs the tests side by side.
-    assert by_hand == [words[:3] if "pytest" in words else words for words in by_make]
+    assert by_hand == [*install, *demos, tests[:3]]  # only make runs the tests side by side
 
 
 def test_the_readmes_pip_lines_name_files_and_extras_that_exist():
