@@ -68,6 +68,7 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/theme/examples.py]
+            preload_modules: [optimization]  # coupling's settings inherit fields from it
             filters: public  # a package's __all__
             docstring_section_style: list
             separate_signature: true
