@@ -231,7 +231,10 @@ def test_a_long_list_is_folded_and_is_one_stop_for_the_tab_key(look):
         (order(ROUND), "takes another way, turns short, misses 2 stops"),
         (order(ROUTE[:2] + ROUTE[3:]), "takes another way, misses 1 stop"),
         (order(ROUTE[2:]), "starts part way, misses 2 stops"),
-        (replace(order(ROUTE), usual_bus="9", late=600), "goes to bus 7, leaves 10 min later"),
+        (
+            replace(order(ROUTE), usual_bus="9", late=600),
+            "goes to bus 7, leaves at 08:10 rather than 08:00",
+        ),
     ],
 )
 def test_long_orders_give_way_to_their_gist(look, changed, gist):
@@ -280,7 +283,7 @@ def test_a_closure_shows_the_stops_that_it_cuts_off(look, town):
     assert "calls at: Northfield" in page.inner_text("#closed")
     assert hops_drawn(page, "closed") == len(dispatch.closure.stops_unserved) > 0
     assert "Forced by the closure" in page.locator(".change").first.inner_text()
-    assert all(note in page.text_content("#notes") for note in dispatch.notes)
+    assert all(note in page.text_content("main") for note in dispatch.notes)
 
 
 def test_a_day_has_calm_failed_and_changed_slots(look, town):

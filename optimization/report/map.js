@@ -43,8 +43,8 @@ function drawMap() {
   byId("map").replaceChildren(
     ...streetPaths(streetsSeen),
     ...paths,
-    marksPath("stop", stops.length <= 5 * FEW_STOPS ? stops : [], ring(1 + 3 * weight), sight),
-    ...stopLabels(stops, sight, few ? 0 : 150),
+    marksPath("stop", stops.length <= MANY_STOPS ? stops : [], ring(1 + 3 * weight), sight),
+    ...stopLabels(stops, sight, few ? 1.5 * STOPS_APART : 150),
     ...streetLabels(nameable(streetsSeen), sight),
   );
 }

@@ -1,6 +1,8 @@
 // What both maps show of the network itself.
 const LEAST_METRES = data.streets ? 800 : 1500; // a change at one stop is still shown among its neighbours
 const FEW_STOPS = 60; // with no more in sight, each is marked and named
+const MANY_STOPS = 300; // with more, their marks would hide the lines
+const STOPS_APART = streets.length > FEW_STREETS ? 45 : 0; // pixels between names, or a city's stops would crowd out its streets
 
 const links = data.links.map(unpackLine);
 const hops = data.hops.map(({ line, ...rest }) => ({ ...rest, ...unpackLine(line) }));

@@ -44,12 +44,12 @@ function stopLabels(points, sight, apart = 0) {
     if (!sight.inside(at) || sight.stopNames.some(crowds)) return [];
     const text = shortened(name, Math.min(190, sight.width / 2));
     const [[x, y], size] = [at, textWidth(text)];
-    const corners = [[x + 7, y - 11], [x - 7 - size, y - 11], [x + 7, y + 12], [x - 7 - size, y + 12]];
-    const corner = corners.find(([left, middle]) => sight.claim([left + 3, middle], [left + size - 3, middle]));
-    if (!corner) return [];
+    // A name starts at its stop unless the map's edge forbids it, so that it is not taken for a neighbour's.
+    const left = x + 7 + size < sight.width ? x + 7 : x - 7 - size;
+    const middle = [y - 11, y + 12].find((row) => sight.claim([left + 3, row], [left + size - 3, row]));
+    if (middle === undefined) return [];
     sight.stopNames.push({ name, at });
-    const side = corner[0] > x ? { x: x + 7 } : { x: x - 7, "text-anchor": "end" };
-    return [svg("text", { ...side, y: corner[1] + 4 }, text)];
+    return [svg("text", { x: left, y: middle + 4 }, text)];
   });
 }
 

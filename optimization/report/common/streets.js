@@ -51,10 +51,10 @@ function labelAlong(stretch, sight, kind) {
     const [from, to] = [pointAlong(run, start), pointAlong(run, start + size)].sort((a, b) => a[0] - b[0]);
     if (distance(from, to) < 0.97 * size) continue;
     const angle = Math.atan2(to[1] - from[1], to[0] - from[0]);
-    const beside = ([x, y]) => [x + 9 * Math.sin(angle), y - 9 * Math.cos(angle)];
-    const at = beside(middleOf([from, to]));
-    const isRepeated = sight.streetNames.some((other) => other.name === name && distance(other.at, at) < NAMES_APART);
-    if (isRepeated || !sight.claim(beside(from), beside(to))) continue;
+    if (sight.streetNames.some((other) => other.name === name && distance(other.at, middleOf([from, to])) < NAMES_APART)) continue;
+    const strip = [-10, 10].map((pixels) => besideRun([from, to], pixels)).find((ends) => sight.claim(...ends));
+    if (!strip) continue;
+    const at = middleOf(strip);
     sight.streetNames.push({ name, at });
     const transform = `translate(${pair(at)}) rotate(${Math.round((1800 * angle) / Math.PI) / 10})`;
     return [svg("text", { class: kind, transform, y: 4, "text-anchor": "middle" }, name)];

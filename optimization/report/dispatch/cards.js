@@ -1,6 +1,6 @@
 // The list of changes. It is one stop for the Tab key, and the arrow keys step through it.
 const FIRST_CARDS = 10;
-const BRIEF_ORDERS = 240; // letters; longer orders give way to their gist until the change is chosen
+const BRIEF_ORDERS = 190; // letters; longer orders give way to their gist until the change is chosen
 const FIRST_TRIPS = 4; // in a gist
 const cards = new Map(); // by change
 let shownCards = FIRST_CARDS;

@@ -1,3 +1,5 @@
+const ONE_STOP = 50; // metres
+
 // Gather what the map shows of the chosen change or, if none is, of all that are listed.
 function setLayers() {
   const changes = chosen ? [chosen] : current.changes.slice(0, shownCards);
@@ -23,10 +25,11 @@ function setLayers() {
   map.missed = [...new Set(missed)].filter((point) => !map.closed.includes(point));
   map.called = chosen ? pointsOf([...all("gaining"), ...all("kept")]) : [];
   const versions = changes.flatMap(tripsOf).flatMap((trip) => [trip.after, trip.before]);
-  const termini = versions.flatMap((calls) => [...calls.slice(0, 1), ...calls.slice(-1)]).map((call) => call.platform);
+  const ends = versions.flatMap((calls) => [...calls.slice(0, 1), ...calls.slice(-1)]);
+  map.termini = [...new Set(pointsOf(ends.map((call) => call.platform)))];
   const cutOff = chosen ? [] : [...map.closed, ...map.served];
   const differing = chosen ? pointsOf([...all("missed"), ...all("gaining")]) : map.missed;
-  map.named = [...new Set([...cutOff, ...pointsOf(termini), ...differing, ...map.called])];
+  map.named = [...new Set([...cutOff, ...map.termini, ...differing, ...map.called])];
   const title = changes.length < cards.size ? `The first ${changes.length}` : "All changes";
   byId("shown").textContent = chosen ? `Change ${chosen.number}` : cards.size ? title : "Map";
   map.focus = all("focus");
@@ -72,28 +75,31 @@ function arrowsPath(lines, sight) {
 }
 
 // Labels take the room in this order: what the changes and the closure concern comes first.
-function mapLabels(sight, streetsSeen, others) {
+function mapLabels(sight, streetsSeen, others, isClose) {
   const driven = new Set(chosen ? map.layers.added.flatMap((hop) => hop.streets ?? []) : []);
   const shut = new Set(current.closure?.streets);
   const called = (names) => streetsSeen.filter((street) => names.has(street.name));
-  const apart = streets.length > FEW_STREETS ? 45 : 0; // or a city's stops would crowd out its streets
   keepClear([...map.closed, ...map.served, ...map.missed], sight);
   return [
     ...(chosen ? [] : drawBadges(sight)),
     ...(map.loads.length ? loadLabels(sight) : []),
     ...streetLabels(called(shut), sight, "street-name shut-name"),
     ...streetLabels(called(driven), sight, "street-name driven"),
-    ...stopLabels(map.named, sight, others.length ? apart : 110),
-    ...stopLabels(others, sight, 3 * apart),
+    ...stopLabels(map.named, sight, isClose ? STOPS_APART : 110),
+    ...stopLabels(others, sight, 3 * STOPS_APART),
     ...streetLabels(nameable(streetsSeen).filter(({ name }) => !driven.has(name) && !shut.has(name)), sight),
   ].reverse();
 }
+
+// On streets a stop's platforms have points of their own, and one mark is enough for them.
+const isMarked = (stop) => map.named.some((point) => distance(data.points[point], data.points[stop]) < ONE_STOP);
 
 function drawMap() {
   const sight = currentSight();
   const stops = inSight(allStops, sight);
   const weight = setWeight(stops.length, sight);
-  const others = stops.length <= FEW_STOPS ? stops : [];
+  const others = stops.length <= FEW_STOPS ? stops.filter((stop) => !isMarked(stop)) : [];
+  const called = stops.length <= MANY_STOPS ? map.called : [];
   const streetsSeen = streetsInSight(sight);
   const walks = map.walks.map((ends) => ends.map((point) => sight.pixels(data.points[point])));
   const layer = (name) => linesPath(name, map.layers[name], sight);
@@ -109,10 +115,10 @@ function drawMap() {
     ...["added", "unverified"].map(layer),
     arrowsPath(chosen ? map.layers.added : [], sight),
     pathAlong("walk", walks.filter((ends) => ends.some(sight.inside))),
-    marksPath("stop", [...map.called, ...others], ring(1 + 2 * weight), sight),
+    marksPath("stop", [...called, ...map.termini, ...others], ring(1 + 2 * weight), sight),
     marksPath("missed", map.missed, ring(1.5 + 3 * weight), sight),
     marksPath("served", map.served, ring(2 + 3 * weight), sight),
     marksPath("closed", map.closed, "m-4,-4l8,8m0,-8l-8,8", sight),
-    ...mapLabels(sight, streetsSeen, others),
+    ...mapLabels(sight, streetsSeen, others, stops.length <= FEW_STOPS),
   );
 }

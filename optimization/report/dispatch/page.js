@@ -13,8 +13,7 @@ function drawChoice() {
   const home = detail && narrow.matches ? detail : byId("side");
   if (panel.parentNode !== home) home.append(panel);
   byId("side").hidden = home !== byId("side");
-  detail?.prepend(html("div", { class: "places" }, ...changePlaces(chosen)));
-  detail?.append(...changeDetail(chosen, detail.clientWidth));
+  detail?.append(html("div", { class: "places" }, ...changePlaces(chosen)), ...changeDetail(chosen, detail.clientWidth));
   byId("all").hidden = !chosen;
   setLayers();
   fitMap();

@@ -139,7 +139,8 @@ def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict
     if dispatch is None:
         return content
     ranked = sorted(dispatch.changes, key=lambda change: (not change.forced, -change.saved))
-    notes = [note for note in dispatch.notes if note not in said]
+    credit = ground.network.streets and ground.network.streets.credit  # it stands under the map
+    notes = [note for note in dispatch.notes if note not in said and note != credit]
     sentences = _verdict(view, dispatch)
     headline = sentences.pop(0) if ranked else _NO_CHANGE
     return content | {

@@ -75,11 +75,11 @@ function tripGist(trip) {
   const name = `Route ${route}, the ${clock(trip.due)}`;
   if (action === "cancel") return `${name}: cancelled`;
   const [first, last] = [after[0], after.at(-1)];
-  const delay = first.place === 0 ? Math.floor(first.time) - Math.floor(before[0].time) : 0;
+  const isRetimed = first.place === 0 && clock(first.time) !== clock(before[0].time);
   const leavesRoute = (call, at) => call.place < 0 || (at > 0 && call.place > after[at - 1].place + 1);
   const parts = [
     trip.takenOver && `goes to bus ${trip.bus}`,
-    delay && `leaves ${Math.abs(delay)} min ${delay > 0 ? "later" : "sooner"}`,
+    isRetimed && `leaves at ${clock(first.time)} rather than ${clock(before[0].time)}`,
     first.place > 0 && "starts part way",
     after.some(leavesRoute) && "takes another way",
     last.place >= 0 && last.place < stops.length - 1 && "turns short",
