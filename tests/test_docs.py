@@ -170,8 +170,7 @@ def link_packages(names, folder):
 
 def test_the_readmes_demo_runs_on_what_make_installs_for_it_and_leaves_its_reports(tmp_path):
     steps = make_would_run("demo")
-    installs = [words for words in steps if words[:2] == ["pip", "install"]]
-    needs, itself = installs[0][5:], installs[1][4:]  # after -c constraints.txt [--no-compile]
+    needs, itself = (words[4:] for words in steps if words[:2] == ["pip", "install"])
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert set(needs) < {Requirement(text).name for text in project["dependencies"]}
     assert itself == ["--no-deps", "-e", "."]
