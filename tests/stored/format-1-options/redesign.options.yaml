@@ -1,0 +1,54 @@
+# To repeat the run: lineshift redesign --config THIS_FILE out=ANOTHER_FOLDER
+format: 1
+version: 0.1.0
+command: redesign
+options:
+  search: nsga3
+  seed: 7
+  budget.evaluations: 200
+  rules.closed: '[6|8]'
+  out: '007'
+left_at_default:
+  network: mandl
+  original: null
+  demand: null
+  fleet: null
+  objective: delay
+  service.dwell: null
+  service.transfer_penalty: 5.0
+  service.waiting: true
+  service.riders: null
+  service.walk_metres: null
+  service.layover: null
+  service.capacity: null
+  search.population: 120
+  search.archive: 1000
+  search.crossover: 0.85
+  search.mutation: 0.35
+  search.initial_overlap: 0.5
+  select: guarded
+  select.min_overlap: 0.75
+  select.min_gain: 0.01
+  select.cost_guard: true
+  select.max_headway_growth: 1.5
+  rules.locked: []
+  rules.closed_streets: []
+  rules.closed_ways: []
+  rules.closed_area: null
+  rules.closed_from: null
+  rules.closed_until: null
+  rules.verified_only: false
+  rules.terminals: []
+  rules.min_stops: 2
+  rules.max_stops: null
+  rules.max_minutes: null
+  rules.max_buses: null
+  rules.max_headway: null
+  rules.park: false
+  rules.suspend: false
+  budget.seconds: null
+  threads: null
+  times: null
+  hour: null
+  start: null
+checksum: sha256-e258e747be25ddfb
