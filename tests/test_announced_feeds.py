@@ -69,7 +69,8 @@ def test_stops_that_a_closure_leaves_unserved_get_an_alert(city):
     alert = told.alerts["closure-20241025T0500Z"]
     assert words(alert) == (
         "Road closed: no buses at Farm. A road is closed. Buses that start their trip between "
-        "08:00 and 09:00 do not stop at Farm. This affects route 3X."
+        "08:00 and 09:00 do not stop at Farm. This affects route 3X. "
+        "The nearest stop to Farm that is served is Elm, north, 1112 m away."
     )
     assert [entity.stop_id for entity in alert.informed_entity] == ["F"]
     assert alert.active_period[0].start == told.now < alert.impact_period[0].start

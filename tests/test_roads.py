@@ -9,7 +9,7 @@ import osmium
 import pandas as pd
 import pytest
 
-from coupling import SimulatedTraffic, deviation
+from coupling import SimulatedTraffic, deviation, observe
 from lineshift import InputError
 from optimization import ImportSettings, import_feed, link_times, load_network
 from tests.road_maps import (
@@ -331,3 +331,15 @@ def test_a_bad_population_table_is_refused(tmp_path, rows, message):
     people = write_places(tmp_path / "population.csv", "population,jobs", rows)
     with pytest.raises(InputError, match=message):
         import_feed(write_feed(tmp_path / "gtfs.zip", ONE_HOP), ImportSettings(population=people))
+
+
+def test_a_bus_that_passes_a_stop_unrecorded_has_not_driven_the_way_round(grid_town, tmp_path):
+    network = grid_town[2]
+    assert network.unscheduled[network.link_index["M100e", "M700e"]]
+    calls = [("M100e", "08:00"), ("M700e", "08:02"), ("M1100e", "08:05")]
+    rows = [f"2027-03-01,t,{n},{stop},2027-03-01 {at}" for n, (stop, at) in enumerate(calls, 1)]
+    header = "service_date,trip_id_performed,trip_stop_sequence,stop_id,actual_arrival_time"
+    (tmp_path / "visits.csv").write_text("\n".join([header, *rows]))
+    options = f"network={network.folder}", f"visits={tmp_path}/visits.csv", f"out={tmp_path}/obs"
+    assert observe.main(list(options)) == 0
+    assert set(pd.read_parquet(tmp_path / "obs/readings.parquet")["sensor"]) == {"M700e|M1100e"}

@@ -103,7 +103,8 @@ def test_errors_turn_a_simulated_forecast_back_into_its_outcome(town, tmp_path):
     Residuals(np.array([[0.3]])).save(tmp_path / "residuals.npz")
     traffic = SimulatedTraffic(town, TrafficSettings(residuals=str(tmp_path), alpha=2))
     factors = traffic.errors(town)(np.random.default_rng(0))
-    np.testing.assert_allclose(traffic.forecast(EIGHT) * factors, traffic.outcome(EIGHT))
+    corrected = town.with_traffic_nearby(traffic.forecast(EIGHT) * factors)
+    np.testing.assert_allclose(corrected, traffic.outcome(EIGHT))
 
 
 def test_a_models_errors_fall_on_the_links_with_a_sensor_alike_in_both_directions(
@@ -164,7 +165,7 @@ def test_a_failed_line_plan_does_not_stop_the_dispatch(town, jam):
 
 
 def test_a_closure_with_no_way_round_still_gets_a_dispatch(town):
-    settings = replace(QUICK, rules=Rules(closed=("westbrook|mill-pond",)))
+    settings = replace(QUICK, rules=Rules(closed=("westbrook|mill-pond",), verified_only=True))
     traffic = SimulatedTraffic(town)
     traffic.slots = lambda: [EIGHT]
     [decision] = decide_slots(town, traffic, settings, Trigger(tolerance=9))

@@ -3,6 +3,7 @@
 import json
 from itertools import pairwise
 
+import numpy as np
 import polyline
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
@@ -277,3 +278,24 @@ def test_a_street_cannot_be_closed_without_roads_nor_backwards_in_time(mandl):
         closed_links(mandl, Rules(closed_streets=("High Street",)))
     with pytest.raises(InputError, match="must be after"):
         Rules(closed=("6|8",), closed_from="2027-03-01 09:00", closed_until="2027-03-01 08:00")
+
+
+def test_crossing_a_closed_street_stays_allowed():
+    """Route 2 crosses Queen Street at Town Hall, where routes 3 and 4 turn into it."""
+    dispatch = forced("town", closed_streets=("Queen Street",))
+    assert {order.route for order in dispatch.orders()} == {"3", "4", "5"}
+    assert not any("Queen Street" in text for change in dispatch.changes for text in change.text)
+
+
+def test_a_detour_turns_at_corners_but_never_back(command, tmp_path):
+    command("optimization.dispatch", "times=jam.csv", "budget.evaluations=400", "out=out")
+    features = json.loads((tmp_path / "out/trips.geojson").read_text())["features"]
+    turns = 0
+    for feature in features:
+        steps = np.diff(feature["geometry"]["coordinates"], axis=0) * (0.58, 1) * 111_195
+        steps = steps[np.linalg.norm(steps, axis=1) > 30]  # a shape starts at the platform's side
+        headings = steps / np.linalg.norm(steps, axis=1, keepdims=True)
+        cosines = (headings[1:] * headings[:-1]).sum(axis=1)
+        assert (cosines > -0.1).all() and (np.abs(headings).max(axis=1) > 0.99).all()
+        turns += (cosines < 0.1).sum()
+    assert turns > len(features) and any(f["properties"]["stops_missed"] for f in features)

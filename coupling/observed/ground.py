@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 import json
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -17,10 +18,15 @@ _METRES_A_DEGREE = 111_195
 
 
 class Ground:
-    """A network, with its clock, its sensors and the stop that each of the feed's ids means."""
+    """A network, with its clock, its sensors and the stop that each of the feed's ids means.
+
+    Links that come from the roads alone are left out. A bus that passes a stop unrecorded would
+    otherwise seem to have driven the way round it, and quickly.
+    """
 
     def __init__(self, network: Network, timezone: str | None = None) -> None:
-        self.network = network
+        self._whole = network
+        self.network = network = _scheduled_part(network)
         self._provenance = FeedProvenance.load(network.folder) if network.folder else None
         name = self._provenance.timezone if self._provenance else timezone
         self.knows_zone = name is not None
@@ -36,7 +42,7 @@ class Ground:
     @cached_property
     def operations(self) -> Operations:
         """The feed, which takes a while to read."""
-        return operations_of(self.network)
+        return operations_of(self._whole)
 
     @cached_property
     def _stop_of(self) -> dict[str, int]:
@@ -93,3 +99,11 @@ class Ground:
         demand."""
         meaning = [self.stop_ids.tolist(), self.sensors, float(self.network.dwell), str(self.zone)]
         return hashlib.sha256(json.dumps(meaning).encode()).hexdigest()
+
+
+def _scheduled_part(network: Network) -> Network:
+    kept = ~network.unscheduled
+    if kept.all():
+        return network
+    links = {name: getattr(network, name)[kept] for name in ("links", "nominal", "unverified")}
+    return replace(network, streets=None, **links)

@@ -10,7 +10,9 @@ from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
 from optimization.gtfs.shapes import Shape
 from optimization.model.dispatch import Call
+from optimization.model.geometry import metres
 from optimization.model.plan import Hop
+from optimization.model.streets import CORNER
 
 
 class Stretch(NamedTuple):
@@ -60,6 +62,11 @@ class Atlas:
             else:
                 ends = self._points([start.stop_id, end.stop_id])
                 hops.append(ends[np.isfinite(ends).all(axis=1)])
+        for at, (before, hop) in enumerate(pairwise(hops), 1):
+            # A bus that turns onto a link at a corner does not go to that link's own kerb first.
+            if len(before) and len(hop) > 2:
+                gap, to_corner = metres(before[-1], hop[:2])
+                hops[at] = hop[1:] if gap > 1 and to_corner <= CORNER else hop
         return hops
 
     def _road(self, trip: ChangedTrip, start: Call, end: Call) -> np.ndarray:

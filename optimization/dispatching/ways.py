@@ -29,8 +29,8 @@ class Ways:
         # A stop that a user added to the network has no platform for a trip to call at.
         is_usable = ~closed[links] & (operations.link_platforms >= 0).all(axis=1)
         self.kerbs = Kerbs(operations)
-        usable, count = np.flatnonzero(is_usable), self.kerbs.count
-        ends = self.kerbs.link_ends[usable]
+        starts, usable = self.kerbs.joins[is_usable[self.kerbs.joins[:, 1]]].T
+        ends, count = np.column_stack([starts, self.kerbs.link_ends[usable, 1]]), self.kerbs.count
         self._link_of = dict(zip(map(tuple, ends.tolist()), usable.tolist(), strict=True))
         self._graph = csr_array((self.seconds[usable], tuple(ends.T)), shape=(count, count))
         self._heads = network.links[:, 1]
@@ -58,19 +58,23 @@ class Ways:
         Stretches at either end that follow the course stay as scheduled. None if nothing differs,
         a link is not open, or the bus would have to turn round in the street.
         """
-        own, way = self.kerbs.of_course(trip).tolist(), list(way)
+        own, stops = self.kerbs.of_course(trip).tolist(), trip.course["stop"].tolist()
         while len(way) > 2 and start + 1 < rejoins and way[1] == own[start + 1]:
             start, way = start + 1, way[1:]
         while len(way) > 2 and rejoins - 1 > start and way[-2] == own[rejoins - 1]:
             rejoins, way = rejoins - 1, way[:-1]
-        if len(way) < 2 or way == own[start : rejoins + 1]:
-            return None
-        ends = trip.course[[start, rejoins]]
         links = [self._link_of.get(hop, -1) for hop in pairwise(way)]
-        if not (ends["boards"] | ends["alights"]).all() or min(links) < 0:
+        if not links or min(links) < 0:
             return None
-        stops = trip.course["stop"].tolist()
-        around = stops[max(start - 1, trip.first) : start + 1] + self._heads[links].tolist()
+        # A bus that comes to one of its own stops by another arm joins its course from there.
+        while len(links) > 1 and rejoins - 1 > start and links[-1] == trip.course["link"][rejoins]:
+            rejoins, links = rejoins - 1, links[:-1]
+        ends, called = trip.course[[start, rejoins]], self._heads[links].tolist()
+        if called == stops[start + 1 : rejoins + 1] or called[-1] != stops[rejoins]:
+            return None
+        if not (ends["boards"] | ends["alights"]).all():
+            return None
+        around = stops[max(start - 1, trip.first) : start + 1] + called
         around += stops[rejoins + 1 : trip.end][:1]
         if any(a == b for a, b in zip(around, around[2:], strict=False)):
             return None
@@ -87,7 +91,11 @@ class Ways:
         if min(links) < 0:
             return None
         kerbs = self.kerbs.of_course(trip)
-        way = [kerbs[start], *self.kerbs.link_ends[links[:-1], 1], kerbs[rejoins]]
+        way = [kerbs[start], *self.kerbs.link_ends[links, 1]]
+        while way[-1] != kerbs[rejoins]:  # it came by another arm, so it must turn onto its course
+            if (rejoins := rejoins + 1) == trip.end:
+                return None
+            way.append(self.kerbs.link_ends[trip.course["link"][rejoins], 1])
         return self.detour(trip, start, list(map(int, way)), rejoins)
 
     def some_detour(self, driven: Driven, chance: random.Random) -> Trip | None:

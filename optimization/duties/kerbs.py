@@ -17,6 +17,7 @@ class Kerbs:
     Attributes:
         count: Of both kinds.
         link_ends: Each link's kerb at its start and at its end.
+        joins: Rows of a kerb and a link that a bus can take from it, round a corner or not.
     """
 
     def __init__(self, operations: Operations) -> None:
@@ -25,11 +26,19 @@ class Kerbs:
         self._stops = self.count = len(operations.platforms.stop_points)
         self.link_ends = network.links.astype(np.int64)
         self._of_pattern: dict[bytes, np.ndarray] = {}
+        corners = []
         if self._streets:
-            paths = (self._streets.path_of.get(hop) for hop in network.link_index)
+            paths = [self._streets.path_of.get(hop) for hop in network.link_index]
+            corners = [
+                (self._stops + kerb, link)
+                for link, path in enumerate(paths)
+                for kerb in (path.also_from if path else ())
+            ]
             kerbs = np.array([path.kerbs if path else (NO_KERB, NO_KERB) for path in paths])
             self.link_ends = np.where(kerbs == NO_KERB, self.link_ends, self._stops + kerbs)
             self.count += 1 + max(max(path.kerbs) for path in self._streets.paths)
+        own = np.column_stack([self.link_ends[:, 0], np.arange(len(self.link_ends))])
+        self.joins = np.vstack([own, np.array(corners, np.int64).reshape(-1, 2)])
 
     def of_course(self, trip: Trip) -> np.ndarray:
         """For each call of the trip's course."""

@@ -49,7 +49,19 @@ def read_streets(path: Path) -> Streets:
 
 
 def _path_from(stored: list[Any]) -> RoadPath:
-    hop, platforms, kerbs, scheduled, on_roads, line, ways, streets, stretches, covers = stored
+    (
+        hop,
+        platforms,
+        kerbs,
+        scheduled,
+        on_roads,
+        line,
+        ways,
+        streets,
+        stretches,
+        covers,
+        also_from,
+    ) = stored
     return RoadPath(
         tuple(hop),
         tuple(platforms),
@@ -61,6 +73,7 @@ def _path_from(stored: list[Any]) -> RoadPath:
         tuple(streets),
         tuple(Stretch(share, tuple(paths)) for share, paths in stretches),
         tuple(covers),
+        tuple(also_from),
     )
 
 

@@ -292,7 +292,9 @@ class Dispatch:
             sentences.append(
                 "These shares pass 100% because they set four hours' riders against one's."
             )
-        if normal > 0:
+        if self.closure and any(change.forced for change in self.changes):
+            sentences.append("All of this is measured against the usual trips on open roads.")
+        elif normal > 0:
             sentences.append(
                 f"In normal traffic the same changes would save {normal:.1f}%. That part is not "
                 "due to the traffic, and belongs in the timetable."

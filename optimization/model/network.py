@@ -201,7 +201,7 @@ class Network:
 
     @cached_property
     def _followers(self) -> Followers | None:
-        return self.streets and Followers(self.streets, self.link_index)
+        return Followers(self.streets, self.link_index) if self.streets else None
 
     @cached_property
     def unscheduled(self) -> np.ndarray:

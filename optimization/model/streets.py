@@ -12,6 +12,9 @@ from optimization.model.plan import Hop
 
 ROADS_CREDIT = "Roads: © OpenStreetMap contributors, under the Open Database Licence."
 NO_KERB = -1  # of a platform that lies on no road of the extract
+CORNER = (
+    45  # metres from a kerb, within which a bus may turn onto a link that starts on another arm
+)
 
 Passing = tuple[str, str, str]  # a trip's platform between its neighbours, which are "" at its ends
 
@@ -64,6 +67,7 @@ class RoadPath:
         streets: The names of those that have one.
         stretches: For a new link, where its traffic comes from.
         covers: For a new link, the scheduled paths whose middle it drives over.
+        also_from: Other kerbs of its first stop, round a corner, from which a bus can join it.
     """
 
     hop: Hop
@@ -76,6 +80,7 @@ class RoadPath:
     streets: tuple[str, ...] = ()
     stretches: tuple[Stretch, ...] = ()
     covers: tuple[int, ...] = ()
+    also_from: tuple[int, ...] = ()
 
     @cached_property
     def points(self) -> np.ndarray:

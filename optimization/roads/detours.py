@@ -95,10 +95,10 @@ class NewLinks:
                 links[start].append((cost, end))
         # Searching again costs less than keeping every search.
         for starts, ends, routes in self._neighbourhoods(reach):
-            for start, end in np.argwhere(np.isfinite(routes.costs)).tolist():
-                hop = self._hop(starts[start], ends[end])
-                if wanted.get(hop) == (starts[start], ends[end]):
-                    self.found[hop] = routes.drive(start, end)
+            for row, column in np.argwhere(np.isfinite(routes.costs)).tolist():
+                hop = self._hop(starts[row], ends[column])
+                if wanted.get(hop) == (starts[row], ends[column]):
+                    self.found[hop] = routes.drive(row, column)
 
     def _neighbourhoods(self, reach: float) -> Iterator[tuple[list[Kerb], list[Kerb], Routes]]:
         cells = np.floor(self._points / _CELL)

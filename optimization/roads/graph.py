@@ -34,6 +34,7 @@ class RoadGraph:
         way: Its place in `ways`.
         tail: The id of the node where it starts, as `head` is of the one where it ends.
         opposite: The arc that runs the other way, or -1.
+        leaves_junction: Whether three roads or more meet at its tail.
         heading: A vector of length 1.
         cost: Its metres, with more for a road that buses avoid.
     """
@@ -58,6 +59,8 @@ class RoadGraph:
         self.opposite = np.roll(numbers, len(pieces))[kept]
         self.access, self.way = access[kept], way_of[tails]
         self.tail, self.head = nodes[tails], nodes[heads]
+        ends, counts = np.unique(nodes[np.concatenate([pieces, pieces + 1])], return_counts=True)
+        self.leaves_junction = np.isin(self.tail, ends[counts > 2])
         self.tail_degrees, self.head_degrees = degrees[tails], degrees[heads]
 
         self.start, end = self.projection(self.tail_degrees), self.projection(self.head_degrees)

@@ -23,6 +23,8 @@ _OFF_THE_SHAPE = 12  # a road this far from the shape costs double
 _MARGIN = 600  # round a hop without a shape, in which its road is sought
 _DOUBT_WITH_SHAPE, _DOUBT_WITHOUT = 30, 500  # a shape is evidence that buses do pass
 _FROM_PLATFORM = 3  # for each metre between a kerb and its platform
+# A stop this near a junction is taken to be before it, if that costs no more than this.
+_AT_CORNER, _PAST_CORNER = 15, 20
 _NO_ROAD = 600
 _MOST_KERBS = 12
 
@@ -124,7 +126,9 @@ class Matcher:
         """A platform with no kerb has one choice, which costs nothing."""
         kerbs, point = self._kerbs[platform], self._points[platform]
         distances = [np.linalg.norm(self._graph.position(kerb) - point) for kerb in kerbs]
-        return _FROM_PLATFORM * np.array(distances or [0.0])
+        is_past = [self._graph.leaves_junction[k.arc] and k.along < _AT_CORNER for k in kerbs]
+        costs = _FROM_PLATFORM * np.array(distances) + _PAST_CORNER * np.array(is_past)
+        return costs if kerbs else np.zeros(1)
 
     def _hop(self, start: str, end: str, piece: np.ndarray | None) -> _Hop:
         line = np.array([self._points[start], self._points[end]])

@@ -91,10 +91,14 @@ def shape_fit(graph: RoadGraph, patterns: Sequence[Matched], covered: Collection
     return ShapeFit(hops, fitting)
 
 
-def ways_driven(graph: RoadGraph, drive: Drive) -> list[int]:
-    """Their places in `graph.ways`, in order. A kerb at a way's very end is not on it."""
-    arcs = drive.arcs[graph.metres_driven(drive) > 0.5]
-    return _without_repeats(graph.way[arcs].tolist())
+def ways_driven(graph: RoadGraph, drive: Drive, beyond: float = 0) -> list[int]:
+    """Their places in `graph.ways`, in order, less the arcs that end within `beyond` metres.
+
+    A kerb at a way's very end is not on it.
+    """
+    driven = graph.metres_driven(drive)
+    counts = (driven > 0.5) & (driven.cumsum() > min(beyond, driven.sum() / 2))
+    return _without_repeats(graph.way[drive.arcs[counts]].tolist())
 
 
 def ways_alongside(graph: RoadGraph, degrees: np.ndarray) -> list[int]:

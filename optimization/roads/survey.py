@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
+from dataclasses import replace
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from lineshift.errors import require
 from optimization.model.plan import Hop
-from optimization.model.streets import NO_KERB, RoadPath, Streets, Stretch, Way, encode_line
+from optimization.model.streets import CORNER, NO_KERB, RoadPath, Streets, Stretch, Way, encode_line
+from optimization.roads.corners import Corners
 from optimization.roads.detours import NewLinks
 from optimization.roads.extract import Area, RoadWay, read_extract
 from optimization.roads.graph import Drive, Kerb, RoadGraph
@@ -29,6 +31,7 @@ from optimization.roads.turns import Turns
 
 # A sensor speaks for a new link only if the link is short and mostly off the scheduled roads.
 _LONGEST_SENSED, _MOST_SHARED = 1000, 0.25
+_AT_THE_CORNER = 20  # metres
 
 
 class Survey(NamedTuple):
@@ -93,13 +96,18 @@ def survey_roads(
     require(timed, f"{path}: none of its roads joins two of the feed's stops; is it their town's?")
 
     kerbs = sorted({kerb for variant in variants for kerb in variant.kerbs if kerb})
-    scheduled = {hop: variant.drive for hop, variant in busiest.items()}
+    # A hop that is driven only on other days must not be taken for a new link by another road.
+    hops = (hop for each in patterns for hop in pairwise(map(stop_of.__getitem__, each.platforms)))
+    scheduled = dict.fromkeys(hops) | {hop: variant.drive for hop, variant in busiest.items()}
     new = NewLinks(graph, turns, stop_of, scheduled, kerbs)
     new.join_neighbours(reach)
     new.go_round(matched)
 
     numbers = {kerb: number for number, kerb in enumerate(kerbs)}
-    timing, paths = Timing(graph, timed), _Paths(graph, numbers, timed)
+    timing, paths = (
+        Timing(graph, timed),
+        _Paths(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs)),
+    )
     times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
     passings = kerbs_by_passing(matched)  # a trip of another day may call where no link does
     streets = Streets(
@@ -133,49 +141,59 @@ def survey_roads(
 class _Paths:
     """Drives in the form that a network stores."""
 
-    def __init__(self, graph: RoadGraph, kerbs: Mapping[Kerb, int], timed: Mapping[int, Timed]):
-        self._graph, self._kerbs = graph, kerbs
+    def __init__(
+        self,
+        graph: RoadGraph,
+        kerbs: Mapping[Kerb, int],
+        timed: Mapping[int, Timed],
+        corners: Corners,
+    ) -> None:
+        self._graph, self._kerbs, self._corners = graph, kerbs, corners
         self._middle_of: dict[int, list[int]] = defaultdict(list)
         for number, (drive, _) in timed.items():
             self._middle_of[graph.middle_arc(drive)].append(number)
 
     def scheduled(self, variant: Variant) -> RoadPath:
+        if variant.drive:
+            return self._on_roads(variant.hop, variant.drive, scheduled=True)
         graph, (start, end) = self._graph, variant.kerbs
-        ways = (
-            ways_driven(graph, variant.drive)
-            if variant.drive
-            else ways_alongside(graph, variant.points)
-        )
         return RoadPath(
             variant.hop,
             variant.platforms,
             kerbs=(self._kerbs[start] if start else NO_KERB, self._kerbs[end] if end else NO_KERB),
             scheduled=True,
-            on_roads=variant.drive is not None,
+            on_roads=False,
             line=encode_line(variant.points),
-            ways=tuple(graph.ways[way].id for way in ways),
-            streets=self._names(ways) if variant.drive else (),
+            ways=tuple(graph.ways[way].id for way in ways_alongside(graph, variant.points)),
         )
 
     def new(self, hop: Hop, drive: Drive, stretches: tuple[Stretch, ...]) -> RoadPath:
-        graph, ways = self._graph, ways_driven(self._graph, drive)
+        graph = self._graph
         driven = drive.arcs[graph.metres_driven(drive) >= graph.metres[drive.arcs] / 2].tolist()
+        covers = tuple(path for arc in driven for path in self._middle_of.get(arc, ()))
+        return replace(self._on_roads(hop, drive, False), stretches=stretches, covers=covers)
+
+    def _on_roads(self, hop: Hop, drive: Drive, scheduled: bool) -> RoadPath:
+        """The first metres at a corner belong to the link that arrives there.
+
+        A bus that joins from another arm never drives them, and must not be told to.
+        """
+        graph, joining = self._graph, self._corners.joining(drive)
+        ways = ways_driven(graph, drive, _AT_THE_CORNER if joining else 0)
+        names = (
+            graph.ways[way].name for way in ways_driven(graph, drive, CORNER if joining else 0)
+        )
         return RoadPath(
             hop,
             platforms=(drive.start.platform, drive.end.platform),
             kerbs=(self._kerbs[drive.start], self._kerbs[drive.end]),
-            scheduled=False,
+            scheduled=scheduled,
             on_roads=True,
             line=encode_line(graph.degrees(drive)),
             ways=tuple(graph.ways[way].id for way in ways),
-            streets=self._names(ways),
-            stretches=stretches,
-            covers=tuple(path for arc in driven for path in self._middle_of.get(arc, ())),
+            streets=tuple(name for name, _ in groupby(filter(None, names))),
+            also_from=tuple(self._kerbs[kerb] for kerb in joining),
         )
-
-    def _names(self, ways: Iterable[int]) -> tuple[str, ...]:
-        names = filter(None, (self._graph.ways[way].name for way in ways))
-        return tuple(name for name, _ in groupby(names))
 
 
 def _stored_ways(way: RoadWay) -> Iterable[Way]:

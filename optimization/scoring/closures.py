@@ -49,9 +49,9 @@ def closure_of(network: Network, rules: Rules) -> Closed:
             if not (named.isdisjoint(path.covers) and ways.isdisjoint(path.ways)):
                 hops.add(path.hop)
     if rules.closed_area:
-        path = existing(rules.closed_area)
-        limits.within(path, path.stat().st_size, limits.FILE_BYTES, "bytes")
-        hops |= _hops_in_area(network, str(path), path.read_bytes())
+        file = existing(rules.closed_area)
+        limits.within(file, file.stat().st_size, limits.FILE_BYTES, "bytes")
+        hops |= _hops_in_area(network, str(file), file.read_bytes())
     links = np.zeros(len(network.links), np.bool_)
     links[[network.link_index[hop] for hop in hops if hop in network.link_index]] = True
     return Closed(links, ways)

@@ -51,7 +51,8 @@ def bus_slots(settings: StudySettings, network: Network) -> tuple[list[PlayedSlo
             continue
         usual, foresight = traffic.normal(slot), np.where(buses > 0, came, forecast)
         errors = traffic.errors(slot, settings.seed)
-        played.append(PlayedSlot(slot, usual, forecast, errors, seen.times, foresight, usual))
+        scored_on = network.with_traffic_nearby(seen.times)
+        played.append(PlayedSlot(slot, usual, forecast, errors, scored_on, foresight, usual))
         shares.append((seen.in_slot, seen.nearby))
     require(
         played,
