@@ -1,7 +1,7 @@
 """Design from random lines under the benchmark rules, against the best published mean trip times.
 
 A plan that beats the one stored in benchmarks/records replaces it. Arguments choose cases,
-such as `mumford1_15`.
+such as `mumford1_15`. With `long`, each gets one run of ten minutes.
 """
 
 import sys
@@ -96,14 +96,14 @@ def design(network: Network, case: Case, seed: int) -> Plan:
     return redesign_lines(start, None, settings).selected.plan
 
 
-def measure(case: Case) -> None:
+def measure(case: Case, seeds: tuple[int, ...]) -> None:
     """Design once for each seed, store the best plan so far, and print the case's row."""
     network, record = load_network(real("networks", case.network)), RECORDS / f"{case.name}.csv"
 
     def mean(plan: Plan) -> float:
         return evaluate_plan(network, plan, None, SERVICE).mean_trip_time
 
-    plans = [design(network, case, seed) for seed in SEEDS]
+    plans = [design(network, case, seed) for seed in seeds]
     best = min([read_lines(network, record), *plans] if record.exists() else plans, key=mean)
     write_lines(record, best)
     figures = (
@@ -127,4 +127,7 @@ if __name__ == "__main__":
     )
     for case in CASES:
         if case.name in sys.argv[1:] or len(sys.argv) == 1:
-            measure(case)
+            if "long" in sys.argv:
+                measure(case._replace(seconds=600), SEEDS[:1])
+            else:
+                measure(case, SEEDS)

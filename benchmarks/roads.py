@@ -28,7 +28,11 @@ from optimization.model.geometry import metres
 from optimization.model.plan import Hop
 
 SLOT, WINDOW = "2019-05-13T13:00", "12:00-14:00"
-AVENUES = ("Avenida Osvaldo Aranha", "Avenida Assis Brasil")
+# The corridor in the middle of the first has a name of its own.
+AVENUES = (
+    ("Avenida Osvaldo Aranha", "Corredor de Transporte Coletivo Osvaldo Aranha"),
+    ("Avenida Assis Brasil",),
+)
 COPIES = 10
 _ID_STEP = 10**11  # above every id of OpenStreetMap
 
@@ -119,7 +123,7 @@ def closure(folder: Path) -> None:
     )
     network = load_network(folder / "with roads")
     for avenue in AVENUES:
-        by_name = Rules(closed_streets=(avenue,))
+        by_name = Rules(closed_streets=avenue)
         closed = closed_links(network, by_name) & ~network.unscheduled
         links = tuple("|".join(hop) for hop, link in network.link_index.items() if closed[link])
         for name, rules in (("with roads", by_name), ("without roads", Rules(closed=links))):
@@ -134,7 +138,7 @@ def closure(folder: Path) -> None:
                 for o in running
             )
             row(
-                avenue,
+                avenue[0],
                 name,
                 f"{seconds:.0f}",
                 f"{whole}, {len(running) - whole}, {len(orders) - len(running)}",

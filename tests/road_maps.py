@@ -144,7 +144,7 @@ def import_town(folder, roads, routes=None, shapes=None, **settings):
     """By default with routes along Main Street and Row 2. Returns the import and its network."""
     routes = routes or street_stops("M", 0) | street_stops("R", 400)
     (folder / "roads.osm").write_text(roads if isinstance(roads, str) else roads.xml())
-    chosen = ImportSettings(roads=str(folder / "roads.osm"), dwell=0, **settings)
+    chosen = ImportSettings(roads=str(folder / "roads.osm"), **{"dwell": 0} | settings)
     imported = import_feed(write_feed(folder / "gtfs.zip", routes, shapes), chosen)
     imported.save(folder / "town")
     return imported, load_network(folder / "town")

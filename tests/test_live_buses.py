@@ -20,6 +20,7 @@ from coupling import (
     observe_buses,
 )
 from coupling.live import deciding
+from coupling.observed.ground import Ground
 from coupling.traffic.errors import DrawnErrors, load_errors
 from forecasting import DatasetSettings, ModelSettings, load_bus_readings, train_bus_model
 from lineshift import InputError
@@ -222,7 +223,8 @@ def test_a_detour_over_a_seldom_seen_link_must_earn_its_risk(city):
 
 
 def test_stored_draws_open(city):
-    stored = load_errors(Path(__file__).parent / "stored/format-1-bus-errors/errors.npz", city.town)
+    scheduled = Ground(city.town).network  # they were drawn for the town without its roads
+    stored = load_errors(Path(__file__).parent / "stored/format-1-bus-errors/errors.npz", scheduled)
     draw = stored.in_turn()
     assert [draw(None)[0] for _ in range(3)] == [0.5, 2, 0.5]
     with pytest.raises(InputError, match="links of mandl have changed"):

@@ -28,13 +28,15 @@ from optimization import (
 from optimization.front.indicators import front_quality
 from optimization.kernels.chance import new_state
 from optimization.kernels.descent import make_workspace
-from optimization.kernels.layout import BROKEN, FIRST, MEAN
+from optimization.kernels.layout import BROKEN, BUSES, FIRST, MEAN
 from optimization.kernels.line_moves import random_neighbour
 from optimization.kernels.scoring import measure_line, measure_plan
 from optimization.kernels.visit import begin_visit, near_sums
+from optimization.searches.annealing import Annealing
 from optimization.searches.memetic import memetic
 from optimization.searches.problem import Problem
 from optimization.searches.state import Run
+from optimization.searches.trunks import exchanged_trunks
 from tests import twins
 
 
@@ -198,3 +200,41 @@ def test_indicators_against_a_box_and_against_pymoo():
     quality = front_quality([ends, middle]).iloc[1]
     best, scaled = np.array([[0, 1, 1], [1, 0, 0], [0.5, 0.5, 0.5]]), middle / [100, 10, 1]
     assert tuple(quality) == pytest.approx((0.125, IGD(best)(scaled), GD(best)(scaled)))
+
+
+def test_an_exchange_of_trunks_keeps_the_fleet_and_takes_whole_lines():
+    rng = np.random.default_rng(0)
+    start = np.column_stack([np.full(12, 5), rng.integers(1, 99, (12, 6))]).astype(np.int16)
+
+    def with_trunks(lines):
+        genome = start.copy()
+        genome[:, BUSES] = 3
+        genome[lines, BUSES] = 11
+        genome[lines, 3:] = rng.integers(100, 200, (len(lines), 4))
+        return genome
+
+    genome, rival = with_trunks([0, 1, 2]), with_trunks([2, 3, 4])
+    children = exchanged_trunks(genome, [rival], start, 40, rng)
+    assert len(children) > 30 and (children[:, :, BUSES].sum(axis=1) == 60).all()
+    own, theirs = ((children == parent)[:, :, 1:].all(axis=2) for parent in (genome, rival))
+    assert (own | theirs).all() and (~own).any(axis=1).all() and (children[:, :, BUSES] >= 3).all()
+
+
+def test_a_race_keeps_the_guards_and_does_not_depend_on_the_threads(monkeypatch):
+    exchanges, exchange = [], Annealing.exchange
+    monkeypatch.setattr("optimization.searches.memetic._TO_RACE", 1)
+    monkeypatch.setattr("optimization.searches.memetic._FEWEST_TO_RACE", 6)
+    monkeypatch.setattr(Annealing, "exchange", lambda *a: exchanges.append(1) or exchange(*a))
+    network = load_network("mandl", original="lines_12.csv")
+    times = network.nominal * np.random.default_rng(0).lognormal(0, 0.5, 21)[network.undirected]
+    service, budget = Service(riders="first_bus"), Budget(evaluations=30_000)
+    one, two = (
+        redesign_lines(network, times, Settings(service=service, budget=budget, threads=threads))
+        for threads in (1, 2)
+    )
+    assert exchanges and one.selected == two.selected and one.evaluations <= 30_000
+    evaluator = Evaluator(network, times, service)
+    for before, after in zip(network.original, one.selected.plan, strict=True):
+        headways = [evaluator.cycle_time(line) / line.vehicles for line in (before, after)]
+        assert headways[1] <= 1.5 * headways[0] + 1e-6
+    assert one.savings["first_bus"] > 1 and one.selected.z3 <= 0.25 + 1e-9

@@ -18,8 +18,8 @@ from optimization import (
     render_page,
 )
 from optimization.model.dispatch import ClosureReport, Platform
+from optimization.model.geometry import Projection
 from optimization.model.streets import RoadPath, Streets, Stretch, Way, encode_line
-from optimization.report.maps.lines import Projection
 from optimization.report.maps.streets import street_layer
 from tests.test_page import NASTY
 from tests.test_page_dispatch import SLOT, change, hops_drawn, order, rows_of, view_of

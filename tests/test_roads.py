@@ -154,6 +154,16 @@ def test_new_links_take_the_timetables_speed_for_their_class(tmp_path):
         assert network.nominal[network.link_index[hop]] == pytest.approx(expected, rel=0.01)
 
 
+def test_a_long_dwell_does_not_make_a_link_past_the_stops_quick(tmp_path):
+    def stop_to_stop(dwell):
+        (folder := tmp_path / str(dwell)).mkdir()
+        _, network = import_town(folder, Map.grid(), dwell=dwell)
+        return (network.nominal + dwell)[network.unscheduled].sum()
+
+    # A trip's ends have no dwell, which leaves a difference of a few seconds a link.
+    assert stop_to_stop(1) >= stop_to_stop(0.25)
+
+
 def slowdowns(network, factors):
     rows = [(*hop, f * network.nominal[network.link_index[hop]], 1) for hop, f in factors.items()]
     table = pd.DataFrame(rows, columns=["from", "to", "travel_time", "oneway"])

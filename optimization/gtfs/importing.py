@@ -168,7 +168,9 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     if settings.roads or settings.sensors:
         from optimization.gtfs.roads import on_the_roads  # its libraries are slow to load
 
-        roads, sensors, about_roads = on_the_roads(feed, timetable, stations, driven, settings)
+        roads, sensors, about_roads = on_the_roads(
+            feed, timetable, stations, driven, dwell, settings
+        )
     routes = {route for each in found for route in each.routes}
     findings = not_imported(timetable, stations, found, used, [*that_day, *leaving]).found
     for finding in findings:

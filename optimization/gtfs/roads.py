@@ -24,6 +24,9 @@ from optimization.roads.tags import Bus
 
 log = logging.getLogger(__name__)
 
+# Minutes. A network's dwell is only what its timetable has room for, so a link that passes stops by
+# would look quick if each saved it that much.
+_TRUE_DWELL = 0.25
 _OFF_ITS_SHAPE = 100  # metres; a shape that is further from a stop says nothing of its hops
 
 
@@ -40,18 +43,22 @@ def on_the_roads(
     timetable: Timetable,
     stations: Stations,
     links: Mapping[Hop, float],
+    dwell: float,
     settings: ImportSettings,
 ) -> OnTheRoads:
-    """`links` are the scheduled ones, with their minutes."""
+    """`links` are the scheduled ones, with their minutes less the `dwell`."""
     sensors = read_sensors(settings.sensors) if settings.sensors else None
     degrees = {platform: np.array(stations.points[platform]) for platform in timetable.platforms}
     patterns = _patterns(feed, timetable, stations, degrees)
     survey, pairing, account = None, None, []
     if settings.roads:
         bus = Bus(settings.bus_height, settings.bus_weight)
+        surplus = max(dwell - _TRUE_DWELL, 0)
+        driving = {hop: minutes + surplus for hop, minutes in links.items()}
         survey = survey_roads(
-            settings.roads, patterns, stations.stop_of, degrees, links, bus, settings.road_metres
+            settings.roads, patterns, stations.stop_of, degrees, driving, bus, settings.road_metres
         )
+        survey = survey._replace(minutes={hop: t - surplus for hop, t in survey.minutes.items()})
         account += _about_roads(survey, stations, links)
     if sensors:
         if survey:

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from optimization.gtfs.provenance import FEED_FILE
+from optimization.model.geometry import Projection
 from optimization.model.network import Network
 from optimization.model.plan import Hop
 from optimization.model.streets import RoadPath
-from optimization.report.maps.lines import Projection, packed, simplified
+from optimization.report.maps.lines import packed, simplified
 from optimization.report.maps.shapes import link_bends, read_shapes
 from optimization.report.maps.streets import street_layer
 from optimization.report.positions import coordinates, stop_positions

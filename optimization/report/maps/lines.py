@@ -1,22 +1,7 @@
 """Lines on the map, in metres east and north, and the short form in which a page holds them."""
 
-from dataclasses import dataclass
 
 import numpy as np
-
-_METRES_A_DEGREE = 111_195
-
-
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """From (longitude, latitude) to metres east and north of `centre`."""
-
-    centre: np.ndarray
-
-    def __call__(self, degrees: np.ndarray) -> np.ndarray:
-        """Flat geometry is close enough within a region."""
-        offsets = (degrees - self.centre + 180) % 360 - 180
-        return offsets * _METRES_A_DEGREE * [np.cos(np.radians(self.centre[1])), 1]
 
 
 def simplified(points: np.ndarray, flat: float) -> np.ndarray:

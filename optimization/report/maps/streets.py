@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optimization.model.geometry import Projection
 from optimization.model.streets import Streets
-from optimization.report.maps.lines import Projection, packed
+from optimization.report.maps.lines import packed
 
 # A lower rank is drawn, and named, from farther away.
 _RANKS = {"motorway": 0, "trunk": 0, "primary": 0, "secondary": 1, "tertiary": 1, "busway": 1}
