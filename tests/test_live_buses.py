@@ -89,7 +89,7 @@ def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, comm
     out = live("07:02", f"traffic.history={observed}", "out=live").out
     [decision] = load_decisions("live")
     assert decision.triggered and decision.approval == "proposed" and decision.weight == "riders"
-    assert f"never saw 1 of the {len(city.town.links)} links" in out
+    assert f"never saw 1 of the {(~city.town.unscheduled).sum()} links" in out
     times = link_times(city.town, Path("live", SLOT_FOLDER, "times.csv"))
     slowdown = dict(zip(city.town.link_index, times / city.town.nominal, strict=True))
     assert slowdown["market-square", "theatre"] > 3 > 2 > slowdown["allotments", "willow-green"]

@@ -15,10 +15,12 @@ from pymoo.indicators.igd import IGD
 from benchmarks.from_scratch import CASES, RECORDS
 from optimization import (
     Budget,
+    Evaluator,
     Line,
     Plan,
     Search,
     Select,
+    Service,
     Settings,
     build_network,
     load_network,

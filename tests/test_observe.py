@@ -44,7 +44,7 @@ def test_buses_that_keep_the_timetable_show_the_imported_link_times(town, on_tim
     rows = on_time.readings.merge(on_time.sensors)
     sums = rows.assign(total=rows["travel_time"] * rows["buses"]).groupby(["from", "to"])
     means = sums["total"].sum() / sums["buses"].sum()
-    assert len(means) > 100 and len(on_time.sensors) == len(town.links)
+    assert len(means) > 100 and len(on_time.sensors) == (~town.unscheduled).sum()
     nominal = town.nominal[[town.link_index[hop] for hop in means.index]]
     assert means.to_numpy() == pytest.approx(nominal, abs=1e-3)
 

@@ -127,7 +127,8 @@ class Followers:
         new = [path for path in streets.paths if not path.scheduled and path.hop in link_index]
         stretches = [(link_index[path.hop], each) for path in new for each in path.stretches]
         self._links = np.array([link for link, _ in stretches], int)
-        self._shares = np.array([stretch.share for _, stretch in stretches])
+        shares = np.array([stretch.share for _, stretch in stretches])  # they are stored rounded
+        self._shares = shares / np.bincount(self._links, shares)[self._links]
         self._firsts = np.cumsum([0, *(len(stretch.paths) for _, stretch in stretches)])[:-1]
         self._sources = link_of[[path for _, stretch in stretches for path in stretch.paths]]
         self.unscheduled = np.bincount(self._links, minlength=len(link_index)) > 0

@@ -23,7 +23,7 @@ def exchanged_trunks(
     """
     children = []
     for _ in range(tries):
-        rival, child = rivals[rng.integers(len(rivals))], genome.copy()
+        rival, child = rivals[int(rng.integers(len(rivals)))], genome.copy()
         differs = np.flatnonzero((rival != genome)[:, BUSES + 1 :].any(axis=1))
         more_buses = (rival[differs, BUSES] - genome[differs, BUSES]).astype(float)
         for weights in (np.maximum(more_buses, 0), np.maximum(-more_buses, 0)):

@@ -94,4 +94,4 @@ def _half(
         half=half,
     )
     readings = load_bus_readings(observed.readings, step_minutes=traffic.forecaster.step_minutes)
-    return readings.select(observed.sensors["sensor"].tolist())
+    return readings.select([f"{start}|{end}" for start, end in traffic.network.link_index])

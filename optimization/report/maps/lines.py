@@ -1,6 +1,5 @@
 """Lines on the map, in metres east and north, and the short form in which a page holds them."""
 
-
 import numpy as np
 
 
