@@ -3,6 +3,7 @@
 Name a table to run only that: python -m benchmarks.roads closure
 """
 
+import subprocess
 import sys
 import tempfile
 import time
@@ -14,16 +15,15 @@ import osmium
 
 from benchmarks.measuring import header, in_new_process, peak_gigabytes, real, row
 from optimization import (
-    Budget,
     ImportSettings,
     Rules,
-    Settings,
     closed_links,
-    dispatch_buses,
     import_feed,
+    load_dispatch,
     load_network,
 )
 from optimization.gtfs.feed import Feed
+from optimization.model.dispatch import Order
 from optimization.model.geometry import metres
 from optimization.model.plan import Hop
 
@@ -115,38 +115,53 @@ def closure(folder: Path) -> None:
         "Closed",
         "Network",
         "Seconds",
-        "Trips: whole, cut short, cancelled",
+        "Trips that go round; are cut short",
         "Stops with no bus",
         "Rider time lost, %",
+        "After the search, %",
         "15 min later, %",
         "Extra bus-minutes",
     )
+    dispatch_command("town", [], folder / "out", "budget.evaluations=1")  # it compiles the kernels
     network = load_network(folder / "with roads")
     for avenue in AVENUES:
-        by_name = Rules(closed_streets=avenue)
-        closed = closed_links(network, by_name) & ~network.unscheduled
-        links = tuple("|".join(hop) for hop, link in network.link_index.items() if closed[link])
-        for name, rules in (("with roads", by_name), ("without roads", Rules(closed=links))):
-            began, settings = time.perf_counter(), Settings(rules=rules, budget=Budget(30), seed=1)
-            dispatch = dispatch_buses(load_network(folder / name), SLOT, settings=settings)
-            seconds, figures = time.perf_counter() - began, dispatch.figures
-            orders = [o for o in dispatch.orders() if o.usual_bus and o.calls_dropped]
-            running = [order for order in orders if order.calls]
-            whole = sum(
-                (o.calls[0].sequence, o.calls[-1].sequence)
-                == (o.published[0].sequence, o.published[-1].sequence)
-                for o in running
-            )
+        closed = closed_links(network, Rules(closed_streets=avenue)) & ~network.unscheduled
+        links = ["|".join(hop) for hop, link in network.link_index.items() if closed[link]]
+        for name, rule in (
+            ("with roads", f"rules.closed_streets=[{','.join(avenue)}]"),
+            ("without roads", f"rules.closed=[{','.join(links)}]"),
+        ):
+            began = time.perf_counter()
+            dispatch_command(folder / name, [rule, f"slot={SLOT}"], folder / "out")
+            seconds, dispatch = time.perf_counter() - began, load_dispatch(folder / "out")
+            forced = [o for change in dispatch.changes if change.forced for o in change.orders]
+            diverted = [o for o in forced if o.usual_bus and (o.calls_dropped or o.calls_added)]
+            whole = sum(map(keeps_both_ends, diverted))
             row(
                 avenue[0],
                 name,
                 f"{seconds:.0f}",
-                f"{whole}, {len(running) - whole}, {len(orders) - len(running)}",
+                f"{whole}; {len(diverted) - whole}",
                 len(dispatch.closure.stops_unserved),
-                f"{-figures.saved:.1f}",
-                f"{figures.much_later:.1f}",
-                f"{figures.extra_bus_minutes:+,.0f}",
+                f"{-dispatch.closure.saved:.1f}",
+                f"{-dispatch.figures.saved:.1f}",
+                f"{dispatch.figures.much_later:.1f}",
+                f"{dispatch.figures.extra_bus_minutes:+,.0f}",
             )
+
+
+def dispatch_command(
+    network: str | Path, options: list[str], out: Path, budget: str = "budget.seconds=25"
+) -> None:
+    """All of it, from loading the network to writing the feeds and the page."""
+    words = ["dispatch", f"network={network}", *options, budget, f"out={out}"]
+    subprocess.run([sys.executable, "-m", "lineshift", *words], check=True, capture_output=True)
+
+
+def keeps_both_ends(order: Order) -> bool:
+    """Whether the trip still runs from its first stop to its last."""
+    ends = {order.published[0].sequence, order.published[-1].sequence}
+    return ends <= {call.sequence for call in order.calls}
 
 
 if __name__ == "__main__":

@@ -76,13 +76,13 @@ class RoadGraph:
         return len(self.way)
 
     def around(self, points: np.ndarray, margin: float) -> np.ndarray:
-        """The arcs, in order, that touch the box round the points."""
+        """The arcs that touch the box round the points."""
         box = shapely.box(*(points.min(axis=0) - margin), *(points.max(axis=0) + margin))
-        return np.sort(self._tree.query(box))
+        return self._tree.query(box)
 
     def beside(self, points: np.ndarray, reach: float) -> np.ndarray:
-        """The arcs, in order, within reach of the line through the points."""
-        return np.sort(self._tree.query(shapely.linestrings(points), "dwithin", reach))
+        """The arcs within reach of the line through the points."""
+        return self._tree.query(shapely.linestrings(points), "dwithin", reach)
 
     def project(self, point: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """How far along each arc it comes nearest to the point, and how near."""

@@ -111,7 +111,7 @@ class Matcher:
         graph, point = self._graph, self._points[platform]
         if not np.isfinite(point).all():
             return []
-        arcs = graph.around(point[None], _KERB_REACH)
+        arcs = np.sort(graph.around(point[None], _KERB_REACH))
         along, distances = graph.project(point, arcs)
         nearest: dict[tuple[int, bool], Kerb] = {}
         for at in np.argsort(distances.round(3), kind="stable"):

@@ -14,7 +14,7 @@ from optimization.searches.exploring import Exploring
 from optimization.searches.state import Run
 
 _POLISH = 0.06  # of the budget
-_TO_RACE = 300  # evaluations for each link of a line; with fewer, one anneal does better
+_TO_RACE = 230  # evaluations for each link of a line; with fewer, one anneal does better
 _FEWEST_TO_RACE = 20  # lines
 
 
@@ -40,6 +40,7 @@ def memetic(run: Run) -> None:
         annealing.anneal(until=0.01)
     exploring.explore(until=front / 2)
     if _pays_to_race(descents):
+        last /= 2  # a race ends cool already
         annealing.race(until=1 - last - front / 2)
     while descents.spent() < 1 - last - front / 2:
         annealing.anneal(until=1 - last - front / 2)

@@ -28,7 +28,7 @@ def exchanged_trunks(
         more_buses = (rival[differs, BUSES] - genome[differs, BUSES]).astype(float)
         for weights in (np.maximum(more_buses, 0), np.maximum(-more_buses, 0)):
             if weights.any() and rng.random() < _EITHER_HALF:
-                line = rng.choice(differs, p=weights / weights.sum())
+                line = differs[weights.cumsum().searchsorted((1 - rng.random()) * weights.sum())]
                 child[line] = rival[line]
         given = np.maximum(child[:, BUSES] - start[:, BUSES], 0)
         to_give = given.sum() + genome[:, BUSES].sum() - child[:, BUSES].sum()
