@@ -215,10 +215,12 @@ class Desk:
         if_exact = self.rehearse([self.driver], orders)
         return if_exact if self._is_exact else self.rehearse(drawn, orders), if_exact
 
-    def _exactness(self, orders: Orders) -> list[str]:
+    def _exactness(self, orders: Orders, is_approval: bool) -> list[str]:
         """Where the forecast's error is unknown, a note on what a common one would leave."""
         if not self._is_exact:
             return []
+        if is_approval:  # a dispatcher is waiting, and has read that figure for the proposal
+            return ["The link times are taken as exact."]
         saved = self.rehearse(self._drawn(_DRAWS, self._report_rng, _SOME_ERROR), orders).saved
         return [
             f"The link times are taken as exact. If each were off by about {_SOME_ERROR:.0%}, the "
@@ -285,6 +287,7 @@ class Desk:
     ) -> Dispatch:
         worths = {group: vetting.worth(group, against_usual=forced) for group, forced in groups}
         groups = sorted(groups, key=lambda each: (not each[1], -worths[each[0]].saved))
+        is_approval = numbers is not None
         numbers = numbers or {group: number for number, (group, _) in enumerate(groups, start=1)}
         changes = [
             bus_change(
@@ -314,7 +317,7 @@ class Desk:
             changes=tuple(sorted(changes, key=lambda change: change.number)),
             notes=(
                 *unverified_notes(self._hour, vetting.orders),
-                *self._exactness(vetting.orders),
+                *self._exactness(vetting.orders, is_approval),
                 *_without_a_trip(if_exact),
                 *result.notes,
             ),

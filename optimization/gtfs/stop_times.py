@@ -38,7 +38,7 @@ class Calls:
         clock = np.where(np.isnan(clock), clock[:, ::-1], clock)
         boards = sifted.numbers("pickup_type", blank=0) != 1
         alights = sifted.numbers("drop_off_type", blank=0) != 1
-        windowed = np.array([bool(cell) for cell in sifted.text(_WINDOW)], dtype=bool)
+        windowed = np.array(sifted.text(_WINDOW), dtype=object) != ""
         self.flaws = {ids[row]: flaw for row, flaw in sorted(sifted.flaws.items(), reverse=True)}
         self.on_demand: set[str] = set(ids[windowed | (platforms == "")])
 
@@ -83,15 +83,18 @@ def _steps_back(clock: np.ndarray) -> bool:
 
 
 def _repeats(order: np.ndarray, *columns: np.ndarray) -> np.ndarray:
-    """For the rows in `order`, whether each equals an earlier one."""
+    """For the rows in `order`, whether each equals an earlier one. It sorts the first two."""
+    trips, sequences = columns[0][order], columns[1][order]
+    if not ((trips[1:] == trips[:-1]) & (sequences[1:] == sequences[:-1])).any():
+        return np.zeros(len(order), np.bool_)
     return pd.DataFrame(dict(enumerate(each[order] for each in columns))).duplicated().to_numpy()
 
 
 def _clock(sifted: Sifted, column: str) -> np.ndarray:
     """A column of times as seconds of the service day, NaN where blank, absent or flawed."""
     cells = sifted.table.columns.get(column, [""] * len(sifted.table))
-    parsed = {cell: clock_seconds(cell) for cell in set(cells)}
-    seconds = np.array([parsed[cell] for cell in cells], dtype=np.float64)
+    codes, distinct = pd.factorize(np.array(cells, dtype=object))
+    seconds = np.array([clock_seconds(cell) for cell in distinct], dtype=np.float64)[codes]
     sifted.check(seconds != -1, column, "a time such as 07:30:00 is needed")
     return np.where(seconds == -1, np.nan, seconds)
 
