@@ -1,5 +1,6 @@
 """A feed's bus routes and their trips, and what keeps any other trip from being one of them."""
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -144,13 +145,16 @@ def _seconds(rows: StopTimes) -> float:
 
 def _trip(row: _Listed, rows: StopTimes, places: Places, on_demand: bool) -> TimetabledTrip | None:
     """None unless it has two public stops, and a time at the first or one to reckon it from."""
-    public = np.flatnonzero(rows.boards | rows.alights)
-    if len(public) < 2 or np.isnan(rows.departures[public[0] :]).all():
+    public = (rows.boards | rows.alights).nonzero()[0]
+    if len(public) < 2:
         return None
-    if on_demand and np.isnan(rows.departures[public[0]]):
-        return None
-    rows = with_timed_ends(rows, places)
-    public = np.flatnonzero(rows.boards | rows.alights)
+    if math.isnan(rows.departures[0] + rows.departures[public[0]] + rows.departures[public[-1]]):
+        if np.isnan(rows.departures[public[0] :]).all():
+            return None
+        if on_demand and np.isnan(rows.departures[public[0]]):
+            return None
+        rows = with_timed_ends(rows, places)
+        public = np.flatnonzero(rows.boards | rows.alights)
     all_public = len(public) == len(rows.platforms)
     return TimetabledTrip(
         row.id,
