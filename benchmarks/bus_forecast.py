@@ -17,7 +17,7 @@ from optimization import ImportSettings, import_feed, load_network
 OUT = Path("outputs/bus_forecast")
 MODELS = {"boosted": [], "dcrnn": ["model=dcrnn", "model.members=1", "train.max_minutes=3"]}
 FEWEST_HOPS = 10
-DWELL = 0.25  # minutes that `coupling.observe` takes off a hop, since Salvador's include the stop
+DWELL = 0.25  # minutes that `lineshift observe` takes off a hop, since Salvador's include the stop
 
 
 def hops(date: str, model: BusForecaster) -> pd.DataFrame:

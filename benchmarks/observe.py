@@ -1,4 +1,4 @@
-"""Time and peak memory of `coupling.observe` on Salvador, by the number of days."""
+"""Time and peak memory of `lineshift observe` on Salvador, by the number of days."""
 
 import contextlib
 import io

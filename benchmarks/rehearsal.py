@@ -8,7 +8,8 @@ import numpy as np
 
 from benchmarks.jams import CASES, imported, in_the_jam
 from benchmarks.measuring import header, row, side_by_side, spread
-from optimization import Settings
+from optimization import Rules, Settings
+from optimization.dispatching.closed import ClosedLinks
 from optimization.dispatching.hints import Hints
 from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
@@ -54,7 +55,7 @@ def one_at_a_time(connections: np.ndarray, trips: int, walks: Walks, crowd: Crow
 
 def some_changes(driver: Driver, rng: np.random.Generator) -> tuple[Limits, list[Proposal]]:
     """Random moves of the search that keep the limits."""
-    limits = Limits(driver, driver.usual, Settings())
+    limits = Limits(driver, driver.usual, Settings(), ClosedLinks(driver.hour, Rules()))
     moves = Moves(
         limits, Ways(driver.hour.operations, driver.times, limits.closed.links), Hints(), rng
     )

@@ -1,4 +1,4 @@
-model: null        # the folder that forecasting.train wrote
+model: null        # the folder that lineshift train wrote
 readings: null
 at: null           # use only the steps that had ended by this time
 start: null        # the first row's time, for a file without timestamps

@@ -1,6 +1,6 @@
 network: mandl            # the bundled network, or a folder
 original: null            # another lines file to be the original plan
-demand: null              # another demand file, or a folder that coupling.observe wrote
+demand: null              # another demand file, or a folder that lineshift observe wrote
 fleet: null               # default: the original's
 objective: delay          # Z1 is delay, or mean_time
 service:

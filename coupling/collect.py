@@ -1,4 +1,4 @@
-"""Poll a GTFS-Realtime feed into a folder, which coupling.observe and live runs can read.
+"""Poll a GTFS-Realtime feed into a folder, which lineshift observe and live runs can read.
 
 Examples:
   python -m coupling.collect url=https://HOST/vehicle-positions.pb out=realtime

@@ -69,7 +69,7 @@ def run_live(options: Options) -> int:
     if decision.approval == "proposed":
         print(
             f"Look at report.html in {options.out}; "
-            "python -m coupling.approve accepts or rejects the proposal."
+            "lineshift approve accepts or rejects the proposal."
         )
     elif decision.approval == "approved":
         print(f"The announcement is in {slot_folder(options.out, decision.slot)}")
@@ -82,7 +82,7 @@ def run(options: Options) -> int:
         return run_live(options)
     require(
         options.times is None,
-        "times= is for traffic=live; python -m optimization.redesign takes one set of times",
+        "times= is for traffic=live; lineshift redesign takes one set of times",
     )
     network = options.load()
     writes = [RECORD, "report.html", f"slots/*/{DISPATCH_FILE}"]

@@ -44,10 +44,10 @@ if TYPE_CHECKING:
     from optimization.model.network import Network, Stop
     from optimization.model.plan import Line, Plan, ScoredPlan
     from optimization.model.result import Result, Verdict as Verdict, load_result
+    from optimization.model.rules import Rules
     from optimization.model.settings import (
         Budget,
         DispatchSettings,
-        Rules,
         Search,
         Select,
         Service,

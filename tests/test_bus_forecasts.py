@@ -195,7 +195,7 @@ def test_the_commands_train_without_a_day_and_forecast_the_next_slot(command, tm
     [
         ("dataset.test_days=7", "leave none to train on"),
         ("dataset.skip_days=[2024-03-02]", "no reading on 2024-03-02"),
-        ("dataset.path=nowhere", "coupling.observe"),
+        ("dataset.path=nowhere", "lineshift observe"),
         ("model=mtgnn", "boosted"),
     ],
 )

@@ -26,7 +26,7 @@ traffic:
   unit: null          # of readings whose heading states none; default: the model's
   check_scale: true
   max_age_minutes: 20.0  # an hour whose readings are older, when it is decided, is left out
-observe:              # how study.visits or study.positions is read, as in coupling.observe
+observe:              # how study.visits or study.positions is read, as in lineshift observe
   columns:
     date: null
     trip: null

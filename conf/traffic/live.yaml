@@ -2,7 +2,7 @@
 traffic:
   name: live
   model: null
-  readings: null          # for a bus model: the folder that coupling.collect fills, or other records
+  readings: null          # for a bus model: the folder that lineshift collect fills, or other records
   history: null           # for a bus model: a folder of observations with the days since its training
   sensors: null           # default: sensors.csv in the network's folder
   start: null             # the first row's time, for a file without timestamps

@@ -14,7 +14,7 @@ from coupling.decisions.decision import Decision
 from coupling.decisions.fallback import fallback_dispatch, fallback_plan
 from coupling.decisions.searching import Redesign, search_slot
 from coupling.decisions.trigger import Trigger, deviation
-from coupling.decisions.trips import REACH, SlotTrips, operations_of, seeded
+from coupling.decisions.trips import REACH, SlotTrips, for_slot, operations_of
 from coupling.traffic.buses import BusTraffic
 from coupling.traffic.errors import Errors
 from optimization import (
@@ -131,7 +131,7 @@ class Planner:
             trips = self._trips(slot)
             decision = self._decision(slot, None, evaluator, network.original, failed=True)
             return self._dispatched(trips, decision, fallback_dispatch(trips, None, cause))
-        plan, reason = fallback_plan(network, None, seeded(self.settings, slot), cause)
+        plan, reason = fallback_plan(network, None, for_slot(self.settings, slot), cause)
         decision = self._decision(slot, None, evaluator, plan, failed=True)
         if plan == network.original:
             return replace(decision, reason=reason)
@@ -180,7 +180,7 @@ class Planner:
         return self._at(slot).has_riders and self.trigger.fires(strayed)
 
     def _decide_lines(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
-        network, settings = self._scored_on(slot), seeded(self.settings, slot)
+        network, settings = self._scored_on(slot), for_slot(self.settings, slot)
         evaluator = Evaluator(network, times, settings.service)
         if not self._at(slot).has_riders:
             return self._without_riders(slot, evaluator)
@@ -209,7 +209,7 @@ class Planner:
     def _without_riders(self, slot: pd.Timestamp, evaluator: Evaluator) -> Decision:
         """The original, kept off any closed link."""
         network, times = evaluator.network, evaluator.times
-        settings = seeded(self.settings, slot)
+        settings = for_slot(self.settings, slot)
         self.last_plan, reason = fallback_plan(network, times, settings, no_riders(slot.hour))
         decision = self._decision(slot, times, evaluator, self.last_plan)
         if self.last_plan == network.original:

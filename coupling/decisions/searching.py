@@ -9,7 +9,7 @@ import numpy as np
 
 from coupling.decisions.budgets import SlotBudget
 from coupling.decisions.fallback import REPAIR_SECONDS, fallback_dispatch
-from coupling.decisions.trips import SlotTrips, seeded
+from coupling.decisions.trips import SlotTrips, for_slot
 from optimization import (
     Dispatch,
     Evaluator,
@@ -72,7 +72,10 @@ def _line_plan(
     redesign: Redesign,
     start: Sequence[Plan],
 ) -> Result:
-    network, settings = trips.network.at_hour(trips.start.hour), seeded(trips.settings, trips.slot)
+    network, settings = (
+        trips.network.at_hour(trips.start.hour),
+        for_slot(trips.settings, trips.slot),
+    )
     share = budget.for_lines(default_evaluations(network, settings.search))
     if broken_rules(Evaluator(network, times, settings.service), settings, network.original):
         # A search mends the original before it looks at its budget. This tries the same moves

@@ -39,13 +39,16 @@ def feed_digest(network: Network) -> str:
     return hashlib.sha256(existing(network.folder / FEED_FILE).read_bytes()).hexdigest()[:16]
 
 
-def seeded(settings: Settings, slot: pd.Timestamp) -> Settings:
-    """The settings with a seed of the slot's own, and only the closures that touch its hour."""
+def slot_seed(settings: Settings, slot: pd.Timestamp) -> int:
+    """A seed of the slot's own."""
     # A seed cannot be negative, and readings without timestamps may be dated before 1970.
     seeds = np.random.SeedSequence([settings.seed, abs(int(slot.timestamp()))])
-    return replace(
-        settings, seed=int(seeds.generate_state(1)[0]), rules=settings.rules.in_slot(slot)
-    )
+    return int(seeds.generate_state(1)[0])
+
+
+def for_slot(settings: Settings, slot: pd.Timestamp) -> Settings:
+    """The settings with the slot's seed, and only the closures that touch its hour."""
+    return replace(settings, seed=slot_seed(settings, slot), rules=settings.rules.in_slot(slot))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,7 +123,7 @@ class SlotTrips:
             for edge in rules.closure_seconds(real)
         )
         rules = replace(rules, closed_from=begins, closed_until=ends)
-        return replace(seeded(self.settings, self.slot), rules=rules)
+        return replace(self.settings, seed=slot_seed(self.settings, self.slot), rules=rules)
 
     @cached_property
     def usual(self) -> Dispatch:

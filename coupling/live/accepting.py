@@ -37,7 +37,7 @@ def accepted(
     cause = overtaken(record, decisions, decision)
     require(not cause, f"{refusal}: {cause}")
     cause = outdated(record, decisions, decision)
-    require(not cause, f"{refusal}: {cause}. Run coupling.hourly again for a new proposal")
+    require(not cause, f"{refusal}: {cause}. Run lineshift hourly again for a new proposal")
     if decision.dispatch is None:
         require(
             changes is None,

@@ -78,7 +78,7 @@ class Record:
         path = Path(folder) / SETUP
         require(
             path.exists(),
-            f"{folder}: no live run has written here; see python -m coupling.hourly traffic=live",
+            f"{folder}: no live run has written here; see lineshift hourly traffic=live",
         )
         with stored_fields(path):
             stored = read_json(path)

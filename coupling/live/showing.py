@@ -29,7 +29,7 @@ def show(record: Record, decisions: Sequence[Decision]) -> None:
         if decision.approval != "proposed":
             return ()
         options = f"out={record.folder.resolve()}", f"slot={decision.slot.isoformat()}"
-        return ("python", "-m", "coupling.approve", *options)
+        return ("lineshift", "approve", *options)
 
     if shown:
         setup, opened = record.setup, len(shown) - 1
@@ -46,7 +46,7 @@ def _action(decision: Decision) -> str:
         waiting += " the approval's command (add reject=true to turn it down)."
     else:
         waiting += (
-            f": python -m coupling.approve out=THIS_FOLDER slot={decision.slot.isoformat()} "
+            f": lineshift approve out=THIS_FOLDER slot={decision.slot.isoformat()} "
             "(add reject=true to turn it down)."
         )
     actions = {

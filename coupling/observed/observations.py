@@ -113,7 +113,7 @@ def observe_buses(
 
     Returns:
         The readings, sensors and demand, which are empty if no bus drove a link, and the account.
-        All days are held in memory; `python -m coupling.observe` holds one at a time.
+        All days are held in memory; `lineshift observe` holds one at a time.
 
     Raises:
         InputError: A file is missing or damaged or lacks a column, or its stops are not the

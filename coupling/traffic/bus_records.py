@@ -75,7 +75,7 @@ def _after(history: BusReadings, recent: BusReadings) -> BusReadings:
         history.step_minutes == recent.step_minutes
         and (history.timezone is None) == (recent.timezone is None),
         f"{history.source}: its steps or its clock differ from those of traffic.readings; give "
-        "traffic.history a folder that coupling.observe wrote for this network",
+        "traffic.history a folder that lineshift observe wrote for this network",
     )
     sensors = tuple(dict.fromkeys([*history.sensors, *recent.sensors]))
     parts = history.known_at(recent.time(0)).select(sensors), recent.select(sensors)

@@ -74,7 +74,7 @@ class BusTraffic:
         require(
             not set(_sensors(network)).isdisjoint(forecaster.sensors),
             f"{settings.model}: it knows none of the links of {network.name}; train it on what "
-            "coupling.observe wrote for this network",
+            "lineshift observe wrote for this network",
         )
         return cls(network, forecaster, read_buses(network, settings, until), settings)
 

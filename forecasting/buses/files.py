@@ -1,4 +1,4 @@
-"""Reading what `coupling.observe` wrote, or a table like it."""
+"""Reading what `lineshift observe` wrote, or a table like it."""
 
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from lineshift.tables import read_table
 from lineshift.tables.timestamps import parse_times
 
 COLUMNS = ["time", "sensor", "travel_time", "buses"]
-_USUAL_STEP = 15  # minutes, as `coupling.observe` has it
+_USUAL_STEP = 15  # minutes, as `lineshift observe` has it
 
 
 def load_bus_readings(
@@ -23,7 +23,7 @@ def load_bus_readings(
     """Read link times that buses measured.
 
     Args:
-        source: The folder that `coupling.observe` wrote; or a Parquet file, a CSV file or a
+        source: The folder that `lineshift observe` wrote; or a Parquet file, a CSV file or a
             DataFrame with `time` (a step's start), `sensor`, `travel_time` (minutes) and `buses`.
         step_minutes: A step's length. By default, that of the observed.json beside the file; or
             else 15, or less if the times need it.
@@ -44,7 +44,7 @@ def load_bus_readings(
     path = Path(source) / "readings.parquet" if Path(source).is_dir() else Path(source)
     require(
         path.exists(),
-        f"{path}: no such file; python -m coupling.observe out=DIR writes the buses' readings",
+        f"{path}: no such file; lineshift observe out=DIR writes the buses' readings",
     )
     about = path.with_name("observed.json")
     if step_minutes is None and about.exists():
@@ -67,7 +67,7 @@ def _parquet(path: Path) -> pd.DataFrame:
         return pd.read_parquet(existing(path))
     except (ValueError, OSError, NotImplementedError) as error:
         raise InputError(
-            f"{path}: damaged, or not a Parquet file ({error}); run coupling.observe again"
+            f"{path}: damaged, or not a Parquet file ({error}); run lineshift observe again"
         ) from error
 
 

@@ -57,7 +57,7 @@ def is_bus_model(folder: str | Path) -> bool:
 
 
 def load_bus_forecaster(folder: str | Path) -> BusForecaster:
-    """Open a model that `forecasting.train dataset=buses` wrote.
+    """Open a model that `lineshift train dataset=buses` wrote.
 
     Args:
         folder: The folder that holds model.npz, or that file itself.
@@ -77,7 +77,7 @@ def load_bus_forecaster(folder: str | Path) -> BusForecaster:
         >>> load_bus_forecaster("model").test_days
         ('2024-03-15',)
     """
-    path, cure = _file(folder), "python -m forecasting.train dataset=buses makes one"
+    path, cure = _file(folder), "lineshift train dataset=buses makes one"
     require(path.exists(), f"{folder}: there is no model here; {cure}")
     arrays = read_arrays(path)
     require(BUS_HEADER in arrays, f"{folder}: this is not a model of buses' readings; {cure}")

@@ -84,7 +84,7 @@ def train_bus_model(
     Ctrl-C and SIGTERM take effect once the best model so far is scored and saved in `out`.
 
     Args:
-        dataset: `path` is the folder that `coupling.observe` wrote. `test_days`, `validation_days`
+        dataset: `path` is the folder that `lineshift observe` wrote. `test_days`, `validation_days`
             and `skip_days` split it.
         model: `boosted`, which is the default, or `dcrnn`.
         train: Its `max_minutes`, `max_epochs` and `patience` limit the fit, which uses the CPU.
@@ -107,7 +107,9 @@ def train_bus_model(
     require_choice("with dataset=buses, model", model.name, ("boosted", "dcrnn"))
     require(0 <= seed < 2**32, "seed must be from 0 to 4294967295")
     if dataset.path is None:
-        raise InputError("dataset=buses needs dataset.path, the folder that coupling.observe wrote")
+        raise InputError(
+            "dataset=buses needs dataset.path, the folder that lineshift observe wrote"
+        )
     if out is not None:
         check_writable(out)
     began, path = time.monotonic(), Path(dataset.path)

@@ -216,7 +216,7 @@ class Forecaster:
 
 
 def load_model(folder: str | Path) -> Forecaster:
-    """Open a model that `forecasting.train` or `Forecaster.save` wrote.
+    """Open a model that `lineshift train` or `Forecaster.save` wrote.
 
     Args:
         folder: The folder that holds model.npz, or that file itself.
@@ -238,7 +238,7 @@ def load_model(folder: str | Path) -> Forecaster:
     path = Path(folder) if Path(folder).is_file() else Path(folder) / MODEL_FILE
     require(
         path.exists(),
-        f"{folder}: there is no model here; python -m forecasting.train out=DIR makes one",
+        f"{folder}: there is no model here; lineshift train out=DIR makes one",
     )
     arrays = read_arrays(path)
     require(

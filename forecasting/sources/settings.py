@@ -12,7 +12,7 @@ class DatasetSettings:
 
     Attributes:
         name: `demo` (simulated), `metrla`, `qtraffic`, `table` (the user's own readings) or
-            `buses` (what `coupling.observe` wrote, for `train_bus_model`).
+            `buses` (what `lineshift observe` wrote, for `train_bus_model`).
         path: The file of readings, or the folder that holds the dataset.
         sensors: demo: how many sensors stand on the ring road.
         days: demo: how many days of 5-minute readings to make.

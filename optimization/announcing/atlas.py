@@ -15,7 +15,7 @@ from optimization.model.plan import Hop
 from optimization.model.streets import CORNER
 
 
-class Stretch(NamedTuple):
+class ShapePart(NamedTuple):
     """Part of a shape: from one to another of the stops of a trip that has it, by their places."""
 
     shape_id: str
@@ -39,8 +39,8 @@ class Atlas:
         self._streets = operations.network.streets
         is_needed = any(trip.is_rerouted for trip in trips)
         self._driven = self._driven_hops(operations) if is_needed else {}
-        self._stretches = {trip: self._stretches_of(trip) for trip in trips}
-        ids = {each.shape_id for these in self._stretches.values() for each in these if each}
+        self._parts = {trip: self._parts_of(trip) for trip in trips}
+        ids = {each.shape_id for these in self._parts.values() for each in these if each}
         ids.update(trip.row.get("shape_id", "") for trip in trips)
         rows = operations.feed.rows_by("shapes.txt", "shape_id", ids)
         self.shapes = {shape_id: Shape.read(points) for shape_id, points in rows.items()}
@@ -49,16 +49,16 @@ class Atlas:
     def hops(self, trip: ChangedTrip) -> list[np.ndarray]:
         """The points of each hop. One that nothing shows is a straight line."""
         hops = []
-        for (start, end), stretch in zip(pairwise(trip.calls), self._stretches[trip], strict=True):
-            shape = self.shapes[stretch.shape_id] if stretch else None
+        for (start, end), part in zip(pairwise(trip.calls), self._parts[trip], strict=True):
+            shape = self.shapes[part.shape_id] if part else None
             is_own = shape is not None and not trip.leaves_course(start, end)
             if not is_own and len(road := self._road(trip, start, end)):
                 hops.append(road)
-            elif stretch and shape:
-                key = stretch.shape_id, stretch.stops
+            elif part and shape:
+                key = part.shape_id, part.stops
                 if key not in self._places:
-                    self._places[key] = shape.locate(self._points(stretch.stops))
-                hops.append(shape.between(*self._places[key][[stretch.start, stretch.end]]))
+                    self._places[key] = shape.locate(self._points(part.stops))
+                hops.append(shape.between(*self._places[key][[part.start, part.end]]))
             else:
                 ends = self._points([start.stop_id, end.stop_id])
                 hops.append(ends[np.isfinite(ends).all(axis=1)])
@@ -86,8 +86,8 @@ class Atlas:
         stop, index = self._platforms.stop, self._platforms.index
         return int(stop[index[start]]), int(stop[index[end]])
 
-    def _driven_hops(self, operations: Operations) -> dict[object, Stretch]:
-        """A stretch for each pair of platforms, and each link, that a trip with a shape drives."""
+    def _driven_hops(self, operations: Operations) -> dict[object, ShapePart]:
+        """A part for each pair of platforms, and each link, that a trip with a shape drives."""
         rows = operations.feed.rows("trips.txt")
         shape_of = {row["trip_id"]: row.get("shape_id", "") for row in rows}
         patterns = {
@@ -95,24 +95,24 @@ class Atlas:
             for trip in operations.timetable.trips
             if shape_of[trip.id]
         }
-        driven: dict[object, Stretch] = {}
+        driven: dict[object, ShapePart] = {}
         for stops, shape_id in patterns.items():
             for place, hop in enumerate(pairwise(stops)):
                 if hop not in driven:
-                    driven[hop] = Stretch(shape_id, stops, place, place + 1)
+                    driven[hop] = ShapePart(shape_id, stops, place, place + 1)
                     driven.setdefault(self._link(*hop), driven[hop])
         return driven
 
-    def _stretches_of(self, trip: ChangedTrip) -> list[Stretch | None]:
+    def _parts_of(self, trip: ChangedTrip) -> list[ShapePart | None]:
         published = trip.order.published
         stops = tuple(call.stop_id for call in published)
         place_of = {call.sequence: place for place, call in enumerate(published)}
-        stretches = []
+        parts = []
         for start, end in pairwise(trip.calls):
             if trip.leaves_course(start, end):
                 hop = start.stop_id, end.stop_id
-                stretches.append(self._driven.get(hop) or self._driven.get(self._link(*hop)))
+                parts.append(self._driven.get(hop) or self._driven.get(self._link(*hop)))
             else:
                 places = place_of[start.sequence], place_of[end.sequence]
-                stretches.append(Stretch(trip.row.get("shape_id", ""), stops, *places))
-        return stretches
+                parts.append(ShapePart(trip.row.get("shape_id", ""), stops, *places))
+        return parts

@@ -36,8 +36,9 @@ def new_schedule(operations: Operations, trips: Sequence[ChangedTrip]) -> Schedu
     try:
         splice_shapes(operations, feed, trips)
     except InputError as error:
-        if rerouted := [trip for trip in trips if trip.is_rerouted]:
-            warnings.append(f"Trips that take another road have no shape: {error}.")
+        rerouted = [trip for trip in trips if trip.is_rerouted]
+        also = "Trips that take another road have no shape, and " if rerouted else ""
+        warnings.append(f"{also}trips.geojson has no lines: {error}.")
         for trip in rerouted:
             trip.row["shape_id"] = ""
     if (streets := operations.network.streets) and streets.credit == ROADS_CREDIT:

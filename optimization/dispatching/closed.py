@@ -5,7 +5,7 @@ import numpy as np
 from optimization.duties.hour import Hour
 from optimization.duties.trips import Trip
 from optimization.kernels.trips.layout import HOUR
-from optimization.model.settings import Rules
+from optimization.model.rules import Rules
 from optimization.rehearsal.driving import Driven
 from optimization.scoring.closures import closure_of
 

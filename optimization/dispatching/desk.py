@@ -49,6 +49,7 @@ _HIGH_BAR, _MANY_BUSES = 0.3, 200  # for the note on `min_gain`, as a part of on
 _VETTING_LABELS = 4_000_000  # riders x stops; in a small network many more riders cost little
 _LABEL_BYTES = 1.5e9
 _SETUPS_TO_CONCLUDE = 3  # the vetting and the rehearsals take about as long as so many set-ups
+_TAKEN_AS_EXACT = "The link times are taken as exact."
 _STANDS_IN = (
     "The slot's own hour has no riders, so only what the closure forces is proposed. Its figures "
     "are for that mean demand."
@@ -97,12 +98,13 @@ class Desk:
             return self._given_forced or {}
         if not self._hour.trips:
             return {}
-        return forced_orders(Limits(self.driver, self.driver.usual, self._settings), self._ways)
+        limits = Limits(self.driver, self.driver.usual, self._settings, self._closed)
+        return forced_orders(limits, self._ways)
 
     @cached_property
     def limits(self) -> Limits:
         """It holds the present orders, which begin as those that are forced."""
-        return Limits(self.driver, self.driver.workings(self._forced), self._settings)
+        return Limits(self.driver, self.driver.workings(self._forced), self._settings, self._closed)
 
     def search(
         self, spending: Spending, plan: Plan | None, progress: Callable[[float, float], None] | None
@@ -159,7 +161,8 @@ class Desk:
                 vetting.drop_all()
         if not vetting.orders:
             return self._result(self._nothing_found())
-        return self._with_changes(vetting, vetting.final_groups(), figures, if_exact, forced.saved)
+        groups, notes = vetting.final_groups(), self._if_inexact(vetting.orders)
+        return self._with_changes(vetting, groups, (figures, if_exact), forced.saved, notes)
 
     def rehearse_again(self, numbers: dict[Group, int]) -> Dispatch:
         """The present orders as they are, as changes with these numbers."""
@@ -169,7 +172,9 @@ class Desk:
         groups = [(group, not self._forced.keys().isdisjoint(group)) for group in numbers]
         figures, if_exact = self._figures(drawn, vetting.orders)
         forced = self.rehearse(drawn, self._forced).saved
-        return self._with_changes(vetting, groups, figures, if_exact, forced, numbers)
+        # A dispatcher is waiting, so the rehearsals of `_if_inexact` are left out.
+        notes = [_TAKEN_AS_EXACT] if self._is_exact else []
+        return self._with_changes(vetting, groups, (figures, if_exact), forced, notes, numbers)
 
     def _sample_size(self, spending: Spending | None = None) -> int:
         """A longer search looks for smaller gains, and so needs more riders."""
@@ -215,15 +220,13 @@ class Desk:
         if_exact = self.rehearse([self.driver], orders)
         return if_exact if self._is_exact else self.rehearse(drawn, orders), if_exact
 
-    def _exactness(self, orders: Orders, is_approval: bool) -> list[str]:
+    def _if_inexact(self, orders: Orders) -> list[str]:
         """Where the forecast's error is unknown, a note on what a common one would leave."""
         if not self._is_exact:
             return []
-        if is_approval:  # a dispatcher is waiting, and has read that figure for the proposal
-            return ["The link times are taken as exact."]
         saved = self.rehearse(self._drawn(_DRAWS, self._report_rng, _SOME_ERROR), orders).saved
         return [
-            f"The link times are taken as exact. If each were off by about {_SOME_ERROR:.0%}, the "
+            f"{_TAKEN_AS_EXACT} If each were off by about {_SOME_ERROR:.0%}, the "
             f"changes would {'save' if saved >= 0 else 'cost'} {abs(saved):.1f}%."
         ]
 
@@ -280,14 +283,14 @@ class Desk:
         self,
         vetting: Vetting,
         groups: list[tuple[Group, bool]],
-        figures: Figures,
-        if_exact: Figures,
+        rehearsed: tuple[Figures, Figures],
         forced_saved: float,
+        exactness: list[str],
         numbers: dict[Group, int] | None = None,
     ) -> Dispatch:
+        figures, if_exact = rehearsed
         worths = {group: vetting.worth(group, against_usual=forced) for group, forced in groups}
         groups = sorted(groups, key=lambda each: (not each[1], -worths[each[0]].saved))
-        is_approval = numbers is not None
         numbers = numbers or {group: number for number, (group, _) in enumerate(groups, start=1)}
         changes = [
             bus_change(
@@ -317,7 +320,7 @@ class Desk:
             changes=tuple(sorted(changes, key=lambda change: change.number)),
             notes=(
                 *unverified_notes(self._hour, vetting.orders),
-                *self._exactness(vetting.orders, is_approval),
+                *exactness,
                 *_without_a_trip(if_exact),
                 *result.notes,
             ),

@@ -13,7 +13,8 @@ from optimization.dispatching.waits import Waits
 from optimization.duties.operations import Operations
 from optimization.duties.trips import Published, Trip
 from optimization.kernels.trips.layout import HOUR
-from optimization.model.settings import Rules, Settings
+from optimization.model.rules import Rules
+from optimization.model.settings import Settings
 from optimization.rehearsal.driving import Driven, Driver, Proposal, Working
 
 _FEWEST_CALLS = 3  # a shorter piece of a trip takes nobody anywhere
@@ -67,7 +68,9 @@ class Limits:
     limit, the search may not go further beyond it.
     """
 
-    def __init__(self, driver: Driver, reference: list[Working], settings: Settings) -> None:
+    def __init__(
+        self, driver: Driver, reference: list[Working], settings: Settings, closed: ClosedLinks
+    ) -> None:
         operations = driver.hour.operations
         self.driver, self.reference, self._settings = driver, reference, settings
         self.workings = list(reference)
@@ -75,7 +78,7 @@ class Limits:
         self.most_changes = settings.dispatch.max_changes
         self.locked = locked_routes(operations, settings.rules)
         self.turns = turning_stops(operations, settings)
-        self.closed = ClosedLinks(driver.hour, settings.rules)
+        self.closed = closed
         self.spare_seconds = max(
             sum(u.seconds - r.seconds for u, r in zip(driver.usual, reference, strict=True)), 0
         )

@@ -51,7 +51,7 @@ class Operations:
         if provenance is None or network.folder is None:
             raise InputError(
                 f"the network {network.name} has no timetable, so it has no trips to change. "
-                "Import a feed with python -m optimization.import_gtfs, or try network=town"
+                "Import a feed with lineshift import_gtfs, or try network=town"
             )
         self.network = network
         self.provenance = provenance

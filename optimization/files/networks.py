@@ -62,7 +62,7 @@ def load_network(
             working folder or in the network's.
         fleet: The buses to share out, if the lines have no `vehicles` column.
         demand: To use instead of the folder's demand.csv: a DataFrame, a file, or a folder that
-            `coupling.observe` wrote.
+            `lineshift observe` wrote.
 
     Returns:
         The network, with the dwell, riders and notes of the folder's network.json if it has one.

@@ -110,7 +110,7 @@ def both_savings(first_bus: float, one_line: float) -> str:
 
 
 def load_result(path: str | Path) -> Result:
-    """Read back what `python -m optimization.redesign` wrote.
+    """Read back what `lineshift redesign` wrote.
 
     Args:
         path: A result.json, or a folder that holds one.

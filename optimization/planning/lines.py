@@ -16,7 +16,8 @@ from optimization.kernels.layout import BROKEN, MEAN
 from optimization.model.network import Network
 from optimization.model.plan import Plan, ScoredPlan
 from optimization.model.result import Result, Verdict
-from optimization.model.settings import Budget, Rules, Search, Settings
+from optimization.model.rules import Rules
+from optimization.model.settings import Budget, Search, Settings
 from optimization.riders.protocol import RiderModel
 from optimization.scoring.rules import broken_rules
 from optimization.searches import find_search

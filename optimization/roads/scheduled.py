@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -98,7 +98,7 @@ def ways_driven(graph: RoadGraph, drive: Drive, beyond: float = 0) -> list[int]:
     """
     driven = graph.metres_driven(drive)
     counts = (driven > 0.5) & (driven.cumsum() > min(beyond, driven.sum() / 2))
-    return _without_repeats(graph.way[drive.arcs[counts]].tolist())
+    return [way for way, _ in groupby(graph.way[drive.arcs[counts]].tolist())]
 
 
 def ways_alongside(graph: RoadGraph, degrees: np.ndarray) -> list[int]:
@@ -117,7 +117,3 @@ def ways_alongside(graph: RoadGraph, degrees: np.ndarray) -> list[int]:
         for way in np.unique(graph.way[arcs[is_near & is_parallel]]).tolist():
             metres_on[way] += float(length)
     return [way for way, driven in metres_on.items() if driven > _ALONGSIDE]
-
-
-def _without_repeats(numbers: list[int]) -> list[int]:
-    return numbers[:1] + [number for before, number in pairwise(numbers) if number != before]

@@ -15,7 +15,7 @@ from lineshift.storage import existing
 from lineshift.tables import plain_id
 from optimization.model.network import Network
 from optimization.model.plan import Hop
-from optimization.model.settings import Rules
+from optimization.model.rules import Rules
 from optimization.model.streets import Streets
 
 if TYPE_CHECKING:

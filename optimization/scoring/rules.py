@@ -9,7 +9,8 @@ import numpy as np
 from lineshift.errors import InputError, require, some
 from optimization.files.demand import connected_pairs
 from optimization.model.plan import Line, Plan
-from optimization.model.settings import Rules, Settings
+from optimization.model.rules import Rules
+from optimization.model.settings import Settings
 from optimization.scoring.closures import closed_links as closed_links
 from optimization.scoring.evaluator import Evaluator
 

@@ -59,7 +59,7 @@ def position_visits(
     require(
         files or tables,
         f"{path}: it holds no GTFS-Realtime file (.pb), and no CSV or Parquet file of vehicle "
-        "locations. Fill it with python -m coupling.collect, or give stop visits as visits=",
+        "locations. Fill it with lineshift collect, or give stop visits as visits=",
     )
     with tempfile.TemporaryDirectory(prefix="lineshift-positions-") as folder:
         locations = Locations(Path(folder), labels, window, settings or ObserveSettings(), account)

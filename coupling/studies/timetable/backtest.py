@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from coupling.decisions.trigger import deviation
-from coupling.decisions.trips import SlotTrips, feed_digest, seeded
+from coupling.decisions.trips import SlotTrips, feed_digest, for_slot, slot_seed
 from coupling.studies.findings import Findings
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
@@ -107,7 +107,7 @@ def _jobs_at(
     settings: Settings,
 ) -> Iterator[DispatchJob]:
     """The policies get the same riders and the same luck, so that only their times differ."""
-    searching, of_hour = seeded(settings, start), network.at_hour(start.hour)
+    searching, of_hour = for_slot(settings, start), network.at_hour(start.hour)
 
     def scoring(policy: str, each: PlayedSlot, times: np.ndarray) -> Scoring:
         cells = {
@@ -119,7 +119,7 @@ def _jobs_at(
         for weight in WEIGHTS:
             cells[f"deviation_{weight}"] = deviation(of_hour, each.forecast, weight, each.normal)
         # Without the 1, a slot on its own date would get the riders that approved its dispatch.
-        return Scoring(cells, times, seeded(settings, each.slot).seed + 1)
+        return Scoring(cells, times, slot_seed(settings, each.slot) + 1)
 
     def job(times: np.ndarray, errors: DrawnErrors | None, *scorings: Scoring) -> DispatchJob:
         key = {"seed": settings.seed} | {

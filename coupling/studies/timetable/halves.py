@@ -28,12 +28,12 @@ def bus_slots(settings: StudySettings, network: Network) -> tuple[list[PlayedSlo
     require(
         has_timetable(network),
         f"{settings.traffic.model} is a model of buses, whose backtest needs a timetable, and "
-        f"{network.name} has none; import a feed with python -m optimization.import_gtfs",
+        f"{network.name} has none; import a feed with lineshift import_gtfs",
     )
     require(
         study.visits or study.positions,
         "a model of buses needs study.visits=PATH or study.positions=PATH, the records that "
-        "coupling.observe read: the backtest plans on half the buses, and scores on the others",
+        "lineshift observe read: the backtest plans on half the buses, and scores on the others",
     )
     traffic = BusTraffic.load(network, replace(settings.traffic, hours=None))
     slots = _slots(traffic, study.hours)[: settings.traffic.hours]
