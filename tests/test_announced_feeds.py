@@ -167,13 +167,19 @@ def test_rows_are_as_wide_as_their_header_however_the_source_is_written(tmp_path
     assert told.feed.runs("20241026") == city.source.runs("20241026")
 
 
-def test_a_damaged_file_that_import_never_reads_does_not_stop_the_announcement(tmp_path):
-    files = tables() | {"transfers.txt": "from_trip_id,transfer_type\nout-08:05,1,2\n"}
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [("transfers", "from_trip_id,transfer_type\nout-08:05,1,2\n"), ("shapes", "shape_id\na,b\n")],
+)
+def test_a_damaged_file_that_import_never_reads_does_not_stop_the_announcement(
+    tmp_path, name, content
+):
+    files = {key: rows for key, rows in tables().items() if key != name} | {f"{name}.txt": content}
     city = City.of(tmp_path, files)
     board = Board(city)
     told = city.announce(board.run(board.trip("out-08:05").leaving(540)).dispatch(), checked=False)
     [warning] = told.warnings
-    assert "transfers.txt, row 2" in warning and len(told.updates) == 1
+    assert f"{name}.txt, row 2" in warning and len(told.updates) == 1
 
 
 def test_a_service_of_single_dates_loses_only_that_date(tmp_path):

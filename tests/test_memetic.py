@@ -18,6 +18,7 @@ from optimization import (
     Evaluator,
     Line,
     Plan,
+    Rules,
     Search,
     Select,
     Service,
@@ -35,6 +36,7 @@ from optimization.kernels.line_moves import random_neighbour
 from optimization.kernels.scoring import measure_line, measure_plan
 from optimization.kernels.visit import begin_visit, near_sums
 from optimization.searches.annealing import Annealing
+from optimization.searches.descents import Descents
 from optimization.searches.memetic import memetic
 from optimization.searches.problem import Problem
 from optimization.searches.state import Run
@@ -105,6 +107,30 @@ def test_scores_found_by_updating_one_line_equal_scores_from_scratch(seed, stops
     feasible = scores[:, BROKEN] == 0
     assert feasible.sum() > 10
     np.testing.assert_allclose(scores[feasible], problem.score(genomes[feasible]), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_drafts_are_scored_exactly_and_keep_the_rules(seed, monkeypatch):
+    drafts, perform = [], Descents.perform
+
+    def watched(descents, tasks):
+        ends = perform(descents, tasks)
+        drafts.extend(
+            (t.start, end) for t, end in zip(tasks, ends, strict=False) if t.objective.drafting
+        )
+        return ends
+
+    monkeypatch.setattr(Descents, "perform", watched)
+    rules = Rules(park=seed == 1, suspend=seed == 2)
+    chosen = Settings(service=Service(riders="first_bus"), rules=rules, seed=seed)
+    problem = Problem(*twins.random_network(seed, 60, 12, seed == 3, seed == 3), chosen)
+    run = Run(problem, 12_000)
+    memetic(run)
+    moved = [end for start, end in drafts if (end.genome != start.genome).any()]
+    assert len(moved) > len(drafts) / 2 and run.evaluations <= 12_000
+    scores = problem.score(np.array([end.genome for end in moved]))
+    assert not scores[:, BROKEN].any()
+    np.testing.assert_allclose([end.score for end in moved], scores, rtol=1e-5)
 
 
 @numba.njit

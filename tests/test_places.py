@@ -1,6 +1,5 @@
 """The import with a table of sensors, or of people and jobs."""
 
-
 import numpy as np
 import pandas as pd
 import pytest

@@ -1,6 +1,5 @@
 """The local search of the memetic search: simulated annealing, one line at a time."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,20 +7,29 @@ import numpy as np
 from optimization.kernels.chance import below, uniform
 from optimization.kernels.compiled import as_bool, as_int, helper, kernel
 from optimization.kernels.guards import keeps_guards
-from optimization.kernels.layout import BACK, BROKEN, BUSES, SCORE_SIZE, Model, Work, make_work
+from optimization.kernels.layout import (
+    BACK,
+    BROKEN,
+    BUSES,
+    SCORE_SIZE,
+    Model,
+    Work,
+    make_work,
+)
 from optimization.kernels.line_moves import (
     MoveBuffers,
     copy_row,
     make_move_buffers,
     random_neighbour,
 )
+from optimization.kernels.memo import Memo, key_of, make_memo, place_of
+from optimization.kernels.objective import Objective, draw_threshold, value_of
 from optimization.kernels.plan_moves import (
     DEPOT,
     copy_plan,
     move_buses,
     perturb,
     relocate_stop,
-    spare_buses,
     swap_tails,
 )
 from optimization.kernels.scoring import (
@@ -32,31 +40,13 @@ from optimization.kernels.scoring import (
     measure_plan,
     score_plan,
 )
+from optimization.kernels.trades import MarginalValues, after_trade, best_trade
 from optimization.kernels.turn_moves import move_turn
 from optimization.kernels.visit import Visit, begin_visit, end_visit, make_visit, near_sums
 
 TURN_EVALUATIONS = 5  # the most in a turn of `descend`, beside the moves of its visit
-MIN_PENALTY_SHARE = 0.5  # of a soft penalty's weight, paid even far below its ceiling
 _TURN_MOVES = 0.2  # of the moves on a line that returns by other stops
-_HARD_PENALTY = 1e3  # per unit beyond a ceiling, in each part's own scale
 _COUNTS = np.dtype([("found", np.int64), ("evaluations", np.int64)])
-
-
-class Objective(NamedTuple):
-    """What a descent minimises: a weighted sum of a score's parts, with penalties at ceilings.
-
-    A ceiling whose `penalty_width` is 0 has a steep, hard penalty. Otherwise the penalty is soft:
-    the part's weight rises round the ceiling, doubling at `penalty_width` beyond it, so that one
-    line can overdraw what another will give back.
-    """
-
-    weights: np.ndarray
-    ceilings: np.ndarray
-    penalty_width: np.ndarray  # in units of `scales`
-    scales: np.ndarray  # what each part is divided by
-    temperature: float
-    slack: float  # minutes; see `begin_visit`
-    moves: int  # tried on each visit
 
 
 class Workspace(NamedTuple):
@@ -65,23 +55,13 @@ class Workspace(NamedTuple):
     work: Work
     buffers: MoveBuffers
     visit: Visit
+    memo: Memo
     trial: np.ndarray  # the genome to score next
     trial_score: np.ndarray
     current_row: np.ndarray  # the visited line as it stands
     candidate_row: np.ndarray  # a neighbour of it; spare between visits
     estimated_score: np.ndarray
     sole_stops: np.ndarray  # required stops that only the visited line serves
-
-
-class MarginalValues(NamedTuple):
-    """What a bus is worth to each line, in units of the objective."""
-
-    saving: np.ndarray  # from one more
-    loss: np.ndarray  # from one fewer
-
-    def copy(self) -> "MarginalValues":
-        """The same values in arrays of their own."""
-        return MarginalValues(self.saving.copy(), self.loss.copy())
 
 
 class Trajectory(NamedTuple):
@@ -112,6 +92,7 @@ def make_workspace(model: Model) -> Workspace:
         work=work,
         buffers=make_move_buffers(len(work.cover), width),
         visit=make_visit(model, width),
+        memo=make_memo(),
         trial=model.constraints.original.copy(),
         trial_score=np.zeros(SCORE_SIZE),
         current_row=np.zeros(width, np.int16),
@@ -142,35 +123,6 @@ def make_trajectory(
 
 
 @helper
-def _value(objective: Objective, score: np.ndarray) -> float:
-    if score[BROKEN] > 0:
-        return np.inf
-    value = 0.0
-    for part in range(BROKEN):
-        weight, scale = objective.weights[part], objective.scales[part]
-        excess = (score[part] - objective.ceilings[part]) / scale
-        width = objective.penalty_width[part]
-        if width > 0:
-            near = max(excess + (1 - MIN_PENALTY_SHARE) * width, 0.0)
-            value += weight * (MIN_PENALTY_SHARE * excess + near * near / (2 * width))
-        else:
-            value += weight * score[part] / scale + _HARD_PENALTY * max(excess, 0.0)
-    return value
-
-
-@kernel
-def objective_value(objective: Objective, score: np.ndarray) -> float:
-    """The score as one number, lower being better; infinite if the plan breaks a rule."""
-    return _value(objective, score)
-
-
-@helper
-def _threshold(objective: Objective, state: np.ndarray) -> float:
-    """Draw how much worse a move may be and still be accepted: the Metropolis criterion."""
-    return -objective.temperature * math.log(uniform(state))
-
-
-@helper
 def _accept(
     model: Model,
     work: Work,
@@ -188,7 +140,7 @@ def _accept(
     copy_plan(trial, trajectory.found[counts["found"]])
     copy_row(score, trajectory.found_scores[counts["found"]])
     counts["found"] += 1
-    if _value(objective, score) > _value(objective, trajectory.score) + threshold:
+    if value_of(objective, score) > value_of(objective, trajectory.score) + threshold:
         return False
     if not keeps_guards(model, work):
         counts["found"] -= 1
@@ -242,7 +194,7 @@ def _estimate(
         others.cost + own.cost, others.kept + own.kept, others.added + own.added, broken=0.0
     )
     fill_score(model, sums, measures, workspace.estimated_score)
-    return _value(objective, workspace.estimated_score)
+    return value_of(objective, workspace.estimated_score)
 
 
 @helper
@@ -266,19 +218,28 @@ def _take_out(
 
 
 @helper
-def _visit(
-    model: Model, workspace: Workspace, trajectory: Trajectory, objective: Objective, line: int
-) -> None:
-    """Anneal one line's stops with the others held still, and renew its marginal values."""
+def _anneal_line(
+    model: Model,
+    workspace: Workspace,
+    trajectory: Trajectory,
+    objective: Objective,
+    genome: np.ndarray,
+    line: int,
+) -> tuple[bool, float]:
+    """Anneal one line's stops with the others held still, and renew its marginal values.
+
+    The line is left in `current_row`. Returns whether it moved, and the estimate's rise.
+    """
     constraints, buffers, counts = model.constraints, workspace.buffers, trajectory.counts
     row, candidate = workspace.current_row, workspace.candidate_row
-    copy_row(trajectory.genome[line], row)
-    remainder = _take_out(model, workspace, trajectory.genome, line, objective.slack)
+    copy_row(genome[line], row)
+    remainder = _take_out(model, workspace, genome, line, objective.slack)
     start = current = _estimate(model, workspace, objective, row, line, remainder)
 
     affordable = trajectory.max_evaluations - counts["evaluations"] - TURN_EVALUATIONS
     moves = 0 if constraints.fixed[line] else min(objective.moves, affordable)
-    moved = False
+    moved, memo = False, workspace.memo
+    memo.keys[:] = 0
     for _ in range(moves):
         if row[BACK] > 0 and uniform(buffers.state) < _TURN_MOVES:
             differs = move_turn(model.roads, constraints, buffers, row, candidate)
@@ -286,10 +247,17 @@ def _visit(
             before, room = constraints.original[line], constraints.max_stops
             differs = random_neighbour(model.roads, buffers, row, before, room, candidate)
         if differs:
-            proposed = _estimate(model, workspace, objective, candidate, line, remainder)
+            key = key_of(candidate)
+            place = place_of(key)
+            if memo.keys[place] != key:
+                memo.keys[place] = key
+                memo.values[place] = _estimate(
+                    model, workspace, objective, candidate, line, remainder
+                )
+            proposed = memo.values[place]
             if proposed < np.inf:
                 counts["evaluations"] += 1
-            if proposed <= current + _threshold(objective, buffers.state):
+            if proposed <= current + draw_threshold(objective, buffers.state):
                 copy_row(candidate, row)
                 current, moved = proposed, True
 
@@ -301,14 +269,22 @@ def _visit(
     trajectory.marginal_values.saving[line] = current - with_one_more
     trajectory.marginal_values.loss[line] = with_one_fewer - current
     counts["evaluations"] += 2
+    return moved, current - start
 
+
+@helper
+def _visit(
+    model: Model, workspace: Workspace, trajectory: Trajectory, objective: Objective, line: int
+) -> None:
+    """Anneal one line, and step to the outcome if its exact score bears the estimate out."""
+    moved, rise = _anneal_line(model, workspace, trajectory, objective, trajectory.genome, line)
     if moved:
         trial, score = workspace.trial, workspace.trial_score
         copy_plan(trajectory.genome, trial)
-        copy_row(row, trial[line])
+        copy_row(workspace.current_row, trial[line])
         measures = measure_plan(model, trial, workspace.work)
         fill_score(model, end_visit(model, workspace.work, line), measures, score)
-        threshold = max(current - start, 0.0) + _threshold(objective, buffers.state)
+        threshold = max(rise, 0.0) + draw_threshold(objective, workspace.buffers.state)
         _accept(model, workspace.work, trajectory, objective, trial, score, threshold)
 
 
@@ -320,21 +296,11 @@ def _rebalance(
     objective: Objective,
     lines: np.ndarray,
 ) -> None:
-    """Move buses from where they are worth least to where they save most, if that looks a gain."""
+    """Try the best trade of buses, if it looks a gain."""
     constraints, state = model.constraints, workspace.buffers.state
     genome, values = trajectory.genome, trajectory.marginal_values
-    taker = DEPOT
-    saving = 0.0 if constraints.park else -np.inf
-    for line in lines:
-        offer = values.saving[line] + _threshold(objective, state)
-        if offer > saving and not constraints.locked[line]:
-            taker, saving = line, offer
-    giver = DEPOT
-    loss = 0.0 if constraints.park and spare_buses(constraints, genome) > 0 else np.inf
-    for line in lines:
-        offer = values.loss[line] - _threshold(objective, state)
-        if offer < loss and line != taker and not constraints.locked[line]:
-            giver, loss = line, offer
+    trade = best_trade(constraints, genome, values, objective, lines, state)
+    giver, taker, saving, loss = trade
     if not saving > loss:
         return
 
@@ -343,22 +309,47 @@ def _rebalance(
         count += below(state, as_int(genome[giver, BUSES]))
     copy_plan(genome, workspace.trial)
     moved = move_buses(constraints, workspace.trial, giver, taker, count) and _try(
-        model, workspace, trajectory, objective, _threshold(objective, state)
+        model, workspace, trajectory, objective, draw_threshold(objective, state)
     )
-
-    # The two lines' marginal values are now stale. These guesses stand until their next visits.
     if moved:
-        if taker != DEPOT:
-            values.saving[taker] -= abs(values.saving[taker]) * (2 / (genome[taker, BUSES] + 1))
-            values.loss[taker] = max(values.loss[taker], saving)
-        if giver != DEPOT:
-            values.loss[giver] += abs(values.loss[giver]) * (2 / max(genome[giver, BUSES] - 1, 0.1))
-            values.saving[giver] = min(values.saving[giver], loss)
+        after_trade(values, genome, trade)
     elif count == 1:
         if taker != DEPOT:
             values.saving[taker] -= abs(values.saving[taker]) * 0.5
         if giver != DEPOT:
             values.loss[giver] += abs(values.loss[giver]) * 0.5
+
+
+@helper
+def _draft(
+    model: Model,
+    workspace: Workspace,
+    trajectory: Trajectory,
+    objective: Objective,
+    lines: np.ndarray,
+    visits: int,
+) -> None:
+    """Visits and trades that trust the estimates. Only their outcome is scored exactly."""
+    constraints, state, draft = model.constraints, workspace.buffers.state, workspace.trial
+    values = trajectory.marginal_values
+    copy_plan(trajectory.genome, draft)
+    for turn in range(visits):
+        if trajectory.counts["evaluations"] + TURN_EVALUATIONS > trajectory.max_evaluations:
+            break
+        line = lines[turn % len(lines)]
+        if draft[line, BUSES] > 0 and not constraints.locked[line]:
+            _anneal_line(model, workspace, trajectory, objective, draft, line)
+            copy_row(workspace.current_row, draft[line])
+        trade = best_trade(constraints, draft, values, objective, lines, state)
+        giver, taker, one = trade.giver, trade.taker, as_int(1)
+        if trade.saving > trade.loss and move_buses(constraints, draft, giver, taker, one):
+            if measure_plan(model, draft, workspace.work).broken == 0:
+                after_trade(values, draft, trade)
+            else:
+                move_buses(constraints, draft, taker, giver, one)
+                if giver != DEPOT:
+                    values.loss[giver] = np.inf
+    _try(model, workspace, trajectory, objective, np.inf)
 
 
 @kernel
@@ -377,6 +368,9 @@ def descend(
     come moves that touch two lines.
     """
     buffers, trial, spare_row = workspace.buffers, workspace.trial, workspace.candidate_row
+    if objective.drafting:
+        _draft(model, workspace, trajectory, objective, lines, visits)
+        return
     for turn in range(perturbations + visits):
         if trajectory.counts["evaluations"] + TURN_EVALUATIONS > trajectory.max_evaluations:
             break
@@ -396,6 +390,6 @@ def descend(
             else:
                 proposed = relocate_stop(model, buffers, trial, lines, spare_row)
             if proposed and measure_plan(model, trial, workspace.work).broken == 0:
-                threshold = np.inf if perturbing else _threshold(objective, buffers.state)
+                threshold = np.inf if perturbing else draw_threshold(objective, buffers.state)
                 _try(model, workspace, trajectory, objective, threshold)
                 break

@@ -29,16 +29,19 @@ from optimization.kernels.lanes import (
 from optimization.kernels.layout import FAR, Roads, Work
 from optimization.kernels.sweep import lay_route
 
-_SETTLED = 1 + 2e-6  # a round that lowers no time by this factor is the last
+# A round that lowers no time by this factor is the last. After a rough solution few times would
+# still fall, and by little, though that takes up to half of all the rounds.
+SETTLED, ROUGHLY = 1 + 2e-6, 1.1
 
 
 @helper
-def _start_block(roads: Roads, work: Work, destinations: np.ndarray, block: int, base: int) -> None:
+def start_block(roads: Roads, work: Work, destinations: np.ndarray, block: int, base: int) -> None:
     """Only the destinations themselves, and the stops within a walk of them, are reached."""
     tables, walks = work.strategies, roads.walks
     for row in range(base, base + len(work.changed)):
         store(tables.waiting, row, splat(FAR))
         store(work.table, row, splat(FAR))
+        store(tables.setting_out, row, splat(FAR))
     for lane in range(min(LANES, len(destinations) - block * LANES)):
         stop = destinations[block * LANES + lane]
         tables.waiting[(base + stop) * LANES + lane] = 0
@@ -76,7 +79,7 @@ def _sweep_leg(roads: Roads, work: Work, line: int, leg: int, base: int, first_b
 
 
 @helper
-def _end_round(roads: Roads, work: Work, base: int) -> bool:
+def _end_round(roads: Roads, work: Work, base: int, factor: float) -> bool:
     """Apply the formula, let riders walk to a better stop, and say whether any time fell."""
     tables, walks, stops = work.strategies, roads.walks, len(work.changed)
     for row in range(base, base + stops):
@@ -90,7 +93,7 @@ def _end_round(roads: Roads, work: Work, base: int) -> bool:
         for walk in range(walks.first[stop], walks.first[stop + 1]):
             there = load(tables.waiting, base + walks.stop[np.uint64(walk)])
             best = least(best, plus(there, splat(walks.minutes[np.uint64(walk)])))
-        fell |= any_less(times(best, splat(_SETTLED)), load(tables.setting_out, base + stop))
+        fell |= any_less(times(best, splat(factor)), load(tables.setting_out, base + stop))
         store(tables.setting_out, base + stop, best)
         changing = plus(best, splat(roads.penalty))
         store(work.table, base + stop, least(load(work.table, base + stop), changing))
@@ -98,7 +101,7 @@ def _end_round(roads: Roads, work: Work, base: int) -> bool:
 
 
 @helper
-def settle_strategies(roads: Roads, work: Work, base: int, first_bus: bool) -> None:
+def settle_strategies(roads: Roads, work: Work, base: int, first_bus: bool, factor: float) -> None:
     """Lower the block's times until they are the best. They must be those of some strategies."""
     tables, lines, forwards = work.strategies, len(work.swept), True
     while True:
@@ -110,7 +113,7 @@ def settle_strategies(roads: Roads, work: Work, base: int, first_bus: bool) -> N
             if work.routes.size[line]:
                 _sweep_leg(roads, work, line, as_int(0), base, first_bus and roads.waiting)
                 _sweep_leg(roads, work, line, as_int(1), base, first_bus and roads.waiting)
-        if not _end_round(roads, work, base):
+        if not _end_round(roads, work, base, factor):
             return
         forwards = not forwards
 
@@ -123,10 +126,8 @@ def solve_strategies(
 
     `work.table` gets the time from getting off a bus at each stop, and `work.strategies` the rest.
     """
-    _start_block(roads, work, destinations, block, base)
-    for row in range(base, base + len(work.changed)):
-        store(work.strategies.setting_out, row, splat(FAR))
-    settle_strategies(roads, work, base, first_bus)
+    start_block(roads, work, destinations, block, base)
+    settle_strategies(roads, work, base, first_bus, SETTLED)
 
 
 @kernel

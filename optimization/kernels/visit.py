@@ -7,7 +7,7 @@ too far from when the visit began.
 
 With `strategies` the same is done from the destination's side, and the line shares each stop's
 riders with the lines that are useful there. It also misses riders of whom only some come to the
-line.
+line, and the table is only solved roughly until the visit ends.
 """
 
 from typing import Any, NamedTuple
@@ -30,9 +30,9 @@ from optimization.kernels.lanes import (
     total,
 )
 from optimization.kernels.layout import FAR, Model, Roads, Routes, Work
-from optimization.kernels.scoring import TripSums, block_sums, solve, tile_sums, trip_table
-from optimization.kernels.strategies import settle_strategies
-from optimization.kernels.sweep import settle
+from optimization.kernels.scoring import TripSums, block_sums, tile_sums, trip_table
+from optimization.kernels.strategies import ROUGHLY, SETTLED, settle_strategies, start_block
+from optimization.kernels.sweep import settle, solve_block
 
 
 class Visit(NamedTuple):
@@ -161,7 +161,11 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
     demand, routes, stops = model.demand, work.routes, len(work.changed)
     size, routes.size[line] = routes.size[line], 0
     for block in range(len(demand.first) - 1):
-        solve(model, work, block, block * stops)
+        if model.roads.by_strategies:
+            start_block(model.roads, work, demand.lane_stops, block, block * stops)
+            settle_strategies(model.roads, work, block * stops, model.roads.first_bus, ROUGHLY)
+        else:
+            solve_block(work, demand.lane_stops, block, block * stops)
     table, penalty = trip_table(model, work)
     routes.size[line] = size
     visit.row_of[:] = -1
@@ -217,7 +221,7 @@ def end_visit(model: Model, work: Work, line: int) -> TripSums:
         if demand.first[block] == demand.first[block + 1]:
             continue
         if model.roads.by_strategies:
-            settle_strategies(model.roads, work, block * stops, model.roads.first_bus)
+            settle_strategies(model.roads, work, block * stops, model.roads.first_bus, SETTLED)
         else:
             work.changed[:] = 0
             work.swept[:] = 0

@@ -5,14 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimization.kernels.descent import MIN_PENALTY_SHARE, Objective, objective_value
 from optimization.kernels.layout import BROKEN, BUSES, CHANGE, COST, FIRST
+from optimization.kernels.objective import MIN_PENALTY_SHARE, Objective, objective_value
 from optimization.searches.descents import SLACK, Descents, Solution, Task
 from optimization.searches.trunks import exchanged_trunks
 
 MEAN_ONLY = np.array([0.0, 0, 0, 1])
 
 _COLD = 0.01  # the last temperature, in units of `Descents.link_share`
+_MANY_LINES = 10
+_DRAFTING = 0.9  # of the steps; only the others make moves on two lines
+_DRAFT_VISITS, _DRAFT_MOVES = 6, 150
 _REFUSALS = 20  # by the costly guards, after which every step checks them
 _PENALTY_WEIGHTS = np.array([0, 0.05, 0.2, 0])  # at the start
 _ALL_CHANGE_AT = 0.6  # of an anneal, from when it may change as much as the guard allows
@@ -33,7 +36,7 @@ class Schedule(NamedTuple):
 
 _ALONE = Schedule(temperature=0.2, penalty_width=0.04, slack=SLACK, change=1)
 # With little change allowed at first, the changes that pay most decide which lines become trunks.
-_RIVAL = Schedule(temperature=0.45, penalty_width=0.12, slack=0.1, change=0.4)
+_RIVAL = Schedule(temperature=0.4, penalty_width=0.12, slack=0.1, change=0.55)
 _FINAL = _RIVAL._replace(temperature=0.06, change=1)
 
 
@@ -48,13 +51,19 @@ class Annealing:
         self.marginal_values = descents.unknown_values.copy()
         self.weights = MEAN_ONLY  # as the last anneal left them
 
+    @property
+    def _may_draft(self) -> bool:
+        """Drafts pay where an exact score is dear. They cannot keep the costly guards."""
+        is_dear = self.problem.model.roads.by_strategies and len(self.descents.lines) >= _MANY_LINES
+        return bool(is_dear and not self.strict and not self.descents.surrogate)
+
     def step(self, solution: Solution, objective: Objective) -> Solution:
         """Run parallel annealing chains from the solution, and return the best outcome.
 
         Each chain takes its own share of the lines, and their changes merged are one more outcome.
         With few lines their changes would clash, so then each chain takes them all.
         """
-        shared_out = len(self.descents.lines) >= 10
+        shared_out = len(self.descents.lines) >= _MANY_LINES
         if shared_out:
             chains = min(self.descents.chains, len(self.descents.lines) // 5)
             shares = np.array_split(self.rng.permutation(self.descents.lines), chains)
@@ -66,6 +75,10 @@ class Annealing:
             self.descents.visits(objective.moves, len(shares), 20),
             self.marginal_values,
         )
+        is_soft = objective.penalty_width.any()
+        if self._may_draft and is_soft and self.rng.random() < _DRAFTING:
+            objective = objective._replace(drafting=True, moves=min(objective.moves, _DRAFT_MOVES))
+            visits = max(visits, _DRAFT_VISITS)
         tasks = [Task(solution, objective, share, visits, values, self.guarded) for share in shares]
         outcomes, merged = [], solution.genome.copy()
         for trajectory, share in zip(self.descents.perform(tasks), shares, strict=False):
@@ -112,7 +125,7 @@ class Annealing:
         values = np.array([objective_value(objective, score) for score in scores])
         allowed = np.flatnonzero((values < np.inf) & guards.keep_headways(children)[: len(values)])
         finalists = rng.permutation(allowed[values[allowed].argsort()][:_FINALISTS])
-        settling, tasks = objective._replace(moves=_SETTLING_MOVES), []
+        settling, tasks = objective._replace(moves=_SETTLING_MOVES, drafting=self._may_draft), []
         for at in finalists[: descents.chains]:
             child = children[at]
             if self.strict and not guards.keep_the_rest(child):

@@ -11,15 +11,15 @@ import numpy as np
 from optimization.kernels.chance import new_state
 from optimization.kernels.descent import (
     TURN_EVALUATIONS,
-    MarginalValues,
-    Objective,
     Trajectory,
     descend,
     make_trajectory,
     make_workspace,
 )
 from optimization.kernels.layout import BROKEN, COST, MEAN, SCORE_SIZE, Model
+from optimization.kernels.objective import Objective
 from optimization.kernels.scoring import score_plans
+from optimization.kernels.trades import MarginalValues
 from optimization.searches.state import Run
 
 NO_CEILINGS = np.full(4, np.inf)

@@ -12,8 +12,8 @@ _FRONT_MOVES = 60  # tried on each visit to a line
 _FOCUS = 0.85  # the share of generations that keep to the useful part of the front
 _GENTLE = 0.7  # the strongest shift of buses there
 # The moves of a visit there, by the network's stops: the dearer it is to begin one, the more.
-_STOPS, _USEFUL_MOVES = (70, 130, 350), (30, 80, 140)
-_OFFSPRING, _SHIFTS = 4, 32  # in a generation: descents, and plans with their buses shifted
+_STOPS, _USEFUL_MOVES = (70, 130, 350), (50, 80, 140)
+_OFFSPRING, _SHIFTS = 8, 32  # in a generation: descents, and plans with their buses shifted
 
 
 class Exploring:

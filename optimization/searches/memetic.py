@@ -14,7 +14,7 @@ from optimization.searches.exploring import Exploring
 from optimization.searches.state import Run
 
 _POLISH = 0.06  # of the budget
-_TO_RACE = 230  # evaluations for each link of a line; with fewer, one anneal does better
+_TO_RACE = 900  # evaluations for each line; with fewer, one anneal does better
 _FEWEST_TO_RACE = 20  # lines
 
 
@@ -54,5 +54,5 @@ def _pays_to_race(descents: Descents) -> bool:
     if descents.surrogate or not run.problem.model.roads.first_bus:
         return False
     expected = run.evaluations / max(run.spent, 0.01)
-    is_long = _TO_RACE / descents.link_share <= expected <= descents.cooling
+    is_long = _TO_RACE * len(descents.lines) <= expected <= descents.cooling
     return bool(is_long and len(descents.lines) >= _FEWEST_TO_RACE)
