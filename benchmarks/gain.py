@@ -4,10 +4,13 @@ Name a table to run only that: python -m benchmarks.gain first_bus
 """
 
 import sys
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import SEEDS, header, real, row, scenario, spread
+from benchmarks.city import write_city
+from benchmarks.measuring import SEEDS, header, real, rough_times, row, scenario, spread
 from optimization import (
     Budget,
     Evaluator,
@@ -29,11 +32,22 @@ TABLES = {
         {"mandl_4": [2], "mandl_8": [2], "mandl_12": [2], "mumford3": [5, 20], "binzhou": [5, 20]},
     ),
     "paper": ("one_line", None, {"mumford3": [5], "binzhou": [5]}),
+    "generated": ("first_bus", 1.5, {"city_300": [5]}),
+    "generated_paper": ("one_line", None, {"city_300": [5]}),
 }
 
 
 def case(name: str) -> tuple[Network, np.ndarray]:
-    """A network and its simulated times. `mandl_8` is Mandl with the published plan of 8 lines."""
+    """A network and its simulated times.
+
+    `mandl_8` is Mandl with the published plan of 8 lines. `city_300` is a generated city of 300
+    stops, which needs no data.
+    """
+    if name.startswith("city"):
+        with tempfile.TemporaryDirectory() as folder:
+            write_city(Path(folder), int(name.removeprefix("city_")))
+            network = load_network(folder)
+        return network, rough_times(network)
     if not name.startswith("mandl"):
         return scenario(name)
     network = load_network("mandl", original=None if name == "mandl_4" else f"lines{name[5:]}.csv")

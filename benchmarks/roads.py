@@ -23,8 +23,8 @@ from optimization import (
     load_network,
 )
 from optimization.gtfs.feed import Feed
-from optimization.model.dispatch import Order
 from optimization.model.geometry import metres
+from optimization.model.orders import Order
 from optimization.model.plan import Hop
 
 SLOT, WINDOW = "2019-05-13T13:00", "12:00-14:00"

@@ -11,6 +11,6 @@ if TYPE_CHECKING:
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
-__version__ = "0.1.0"  # as in pyproject.toml
+__version__ = "0.2.0"  # as in pyproject.toml
 
 __all__ = ["InputError", "Table", "publish", "read_table", "write_table", "write_text"]

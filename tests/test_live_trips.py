@@ -63,7 +63,7 @@ def waiting(proposal, command):
 def test_the_current_feeds_are_the_usual_ones_until_the_approval(waiting, command, monkeypatch):
     assert not hours_changed(CURRENT / "gtfs.zip") and not (EIGHT / "gtfs.zip").exists()
     assert entities(CURRENT / "trip_updates.pb") == entities(CURRENT / "alerts.pb") == []
-    assert '"lineshift","approve"' in Path("live/report.html").read_text()
+    assert "lineshift approve" in Path("live/report.html").read_text()
     reads, read = [], Operations.__init__
     monkeypatch.setattr(Operations, "__init__", lambda *given: reads.append(read(*given)))
     out = command(*APPROVE).out

@@ -22,7 +22,7 @@ from optimization import (
     load_network,
     render_dispatch_page,
 )
-from optimization.model.dispatch import Action, BusChange, Call, Departure, Order, Platform
+from optimization.model.orders import Action, BusChange, Call, Departure, Order, Platform
 from optimization.report.maps.shapes import link_bends, read_shapes
 from tests.test_page import NASTY
 

@@ -17,8 +17,9 @@ from optimization import (
     render_dispatch_page,
     render_page,
 )
-from optimization.model.dispatch import ClosureReport, Platform
+from optimization.model.dispatch import ClosureReport
 from optimization.model.geometry import Projection
+from optimization.model.orders import Platform
 from optimization.model.streets import RoadPath, Streets, Stretch, Way, encode_line
 from optimization.report.maps.streets import street_layer
 from tests.test_page import NASTY

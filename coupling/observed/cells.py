@@ -108,10 +108,10 @@ def times(column: pa.Array, day: np.ndarray, place: str, dayfirst: bool | None) 
 
 def _clock_seconds(texts: pd.Series) -> np.ndarray:
     """Since midnight, from such as 25:10:00 or 1:10 PM. NaN for anything else."""
-    parts = texts.str.extract(_CLOCK)
-    hours, minutes, seconds = (parts[at].to_numpy(np.float64, na_value=np.nan) for at in range(3))
-    afternoon = parts[3].isin(["P", "p"]).to_numpy()
-    hours = np.where(parts[3].notna(), hours % 12 + 12 * afternoon, hours)
+    *numbers, half_of_day = (column for _, column in texts.str.extract(_CLOCK).items())
+    hours, minutes, seconds = (each.to_numpy(np.float64, na_value=np.nan) for each in numbers)
+    afternoon = half_of_day.isin(["P", "p"]).to_numpy()
+    hours = np.where(half_of_day.notna(), hours % 12 + 12 * afternoon, hours)
     return 3600 * hours + 60 * minutes + np.nan_to_num(seconds)
 
 

@@ -78,17 +78,18 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     drift = lately.over(0.8**_APART).mean(4)  # how the latest days differ from the profile
     seen = _Tally((today.logs[0] - profile - drift) * buses, buses)
     age = hour - NOTICE_HOURS - 1 - _HOURS
-    spans = [seen.over(span) for span in (age == 0, age < 3, ended, 0.75 ** np.abs(age))]
+    spans = [seen.over(span) for span in (age == 0, age < 3, ended)]
+    fading = seen.over(0.75 ** np.abs(age))
     level = profile[hour] + drift[hour]
 
     columns = [level, drift[hour], np.float32(hour), profile[hour] - profile.mean(axis=0)]
     columns.append(profile[hour] - profile[max(hour - 2, 0)])
-    for span in spans:
+    for span in (*spans, fading):
         columns += [span.mean(1), span.over(neighbours.around).mean(5)]
-    for span in spans[:3]:
+    for span in spans:
         columns += [span.buses, span.total.sum() / (span.buses.sum() + 20)]
     for side in (neighbours.before, neighbours.after):
-        columns.append(spans[3].over(side).mean(1))
+        columns.append(fading.over(side).mean(1))
     same_kind = _kind(past.dates) == _kind(today.dates)
     for days in (rank == 0, rank == 1, likeness * 0.85**rank, same_kind * 0.85**rank):
         chosen = earlier.over(days)

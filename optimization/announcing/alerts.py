@@ -10,7 +10,8 @@ from optimization.announcing.trips import ChangedTrip, public_calls, stop_name
 from optimization.announcing.updates import descriptor, entity_id, new_message, runs_by_headway
 from optimization.duties.operations import Operations
 from optimization.kernels.trips.layout import HOUR
-from optimization.model.dispatch import Action, Call, Dispatch
+from optimization.model.dispatch import Dispatch
+from optimization.model.orders import Action, Call
 
 _NOTABLE_DELAY = 60  # seconds
 

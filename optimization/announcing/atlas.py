@@ -9,8 +9,8 @@ import numpy as np
 from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
 from optimization.gtfs.shapes import Shape
-from optimization.model.dispatch import Call
 from optimization.model.geometry import metres
+from optimization.model.orders import Call
 from optimization.model.plan import Hop
 from optimization.model.streets import CORNER
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
-from optimization.model.dispatch import Action, Departure
+from optimization.model.orders import Action, Departure
 
 Span = tuple[float, float]  # a trip's first and last time
 

@@ -9,7 +9,7 @@ from optimization.announcing.services import Twin
 from optimization.dispatching.orders import DutyRow
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import clock_text
-from optimization.model.dispatch import Departure
+from optimization.model.orders import Departure
 
 
 def write_duties(

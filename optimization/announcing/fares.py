@@ -8,7 +8,7 @@ from lineshift.errors import InputError, some
 from optimization.announcing.trips import ChangedTrip, public_calls, stop_name
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Feed, Row
-from optimization.model.dispatch import Call
+from optimization.model.orders import Call
 
 Ride = tuple[str, str]  # the stops at which it starts and ends
 

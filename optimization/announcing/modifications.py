@@ -13,7 +13,7 @@ from google.transit.gtfs_realtime_pb2 import FeedMessage, Shape, TripModificatio
 from optimization.announcing.trips import ChangedTrip
 from optimization.announcing.updates import entity_id, new_message
 from optimization.gtfs.feed import clock_text
-from optimization.model.dispatch import Action
+from optimization.model.orders import Action
 
 Modification = TripModifications.Modification
 

@@ -10,7 +10,7 @@ from lineshift.errors import InputError
 from optimization.announcing.services import Twin
 from optimization.announcing.trips import ChangedTrip, Source
 from optimization.gtfs.feed import Feed, Row
-from optimization.model.dispatch import Action
+from optimization.model.orders import Action
 
 _WRITTEN_ELSEWHERE = ("trips.txt", "stop_times.txt", "frequencies.txt")
 _NAMES_A_TRIP = re.compile(rb"[^\r\n]*trip_id", re.IGNORECASE)  # in its first line

@@ -14,7 +14,7 @@ from optimization.announcing.shapes import splice_shapes
 from optimization.announcing.trips import ChangedTrip
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Feed
-from optimization.model.dispatch import Action
+from optimization.model.orders import Action
 from optimization.model.streets import ROADS_CREDIT
 
 

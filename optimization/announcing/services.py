@@ -7,7 +7,7 @@ from typing import NamedTuple
 from optimization.announcing.trips import ChangedTrip, Source
 from optimization.gtfs.clocks import frequency_end
 from optimization.gtfs.feed import Feed, Row, clock_seconds, clock_text
-from optimization.model.dispatch import Action
+from optimization.model.orders import Action
 
 _RUNS, _DOES_NOT_RUN = "1", "2"  # exception types
 

@@ -12,7 +12,7 @@ from lineshift.errors import require, some
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import Row, clock_seconds, clock_text
 from optimization.gtfs.service_days import day_start
-from optimization.model.dispatch import Action, Call, Order
+from optimization.model.orders import Action, Call, Order
 
 _WINDOW = ("start_pickup_drop_off_window", "end_pickup_drop_off_window")
 _CONTINUOUS = ("continuous_pickup", "continuous_drop_off")

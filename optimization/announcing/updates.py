@@ -8,7 +8,7 @@ from optimization.announcing.services import is_exact, starts_of
 from optimization.announcing.trips import ChangedTrip, public_calls, stop_name
 from optimization.duties.operations import Operations
 from optimization.gtfs.feed import clock_seconds, clock_text
-from optimization.model.dispatch import Action, Call
+from optimization.model.orders import Action, Call
 
 StopTimeUpdate = TripUpdate.StopTimeUpdate
 

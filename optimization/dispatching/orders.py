@@ -8,7 +8,8 @@ import numpy as np
 from optimization.duties.hour import Hour
 from optimization.duties.trips import Published, Trip
 from optimization.kernels.trips.layout import HOUR
-from optimization.model.dispatch import Action, Call, Departure, Dispatch, Order
+from optimization.model.dispatch import Dispatch
+from optimization.model.orders import Action, Call, Departure, Order
 from optimization.rehearsal.driving import Driven, Driver, Working
 
 

@@ -9,7 +9,8 @@ from optimization.dispatching.groups import Group
 from optimization.dispatching.orders import orders_of_bus
 from optimization.dispatching.wording import Wording
 from optimization.duties.hour import Hour, Orders
-from optimization.model.dispatch import BusChange, ClosureReport, Platform
+from optimization.model.dispatch import ClosureReport
+from optimization.model.orders import BusChange, Platform
 from optimization.model.rules import Rules
 from optimization.rehearsal.driving import Driver, Working
 from optimization.rehearsal.trial import Worth

@@ -7,7 +7,8 @@ import pandas as pd
 
 from lineshift.errors import some
 from optimization.duties.hour import Hour
-from optimization.model.dispatch import Action, Call, ClosureReport, Departure, Order
+from optimization.model.dispatch import ClosureReport
+from optimization.model.orders import Action, Call, Departure, Order
 from optimization.rehearsal.driving import Driver, Working
 
 _NOTABLE_EMPTY = 120  # seconds; a shorter empty run is only a turn round the block

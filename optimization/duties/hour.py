@@ -13,7 +13,8 @@ from optimization.duties.operations import Operations
 from optimization.duties.trips import Published, Trip, extra_course, keep_published_times, way_over
 from optimization.gtfs.service_days import day_start
 from optimization.kernels.trips.layout import FIRST_START, HORIZON, HOUR
-from optimization.model.dispatch import Action, Departure, Dispatch, Order
+from optimization.model.dispatch import Dispatch
+from optimization.model.orders import Action, Departure, Order
 
 Orders = dict[int, tuple[Trip, ...]]  # by a bus's number, its trips of the slot
 

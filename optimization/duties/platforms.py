@@ -8,9 +8,9 @@ import numpy as np
 from lineshift import limits
 from optimization.gtfs.stations import Stations
 from optimization.kernels.trips.layout import Walks
-from optimization.model.dispatch import Platform
 from optimization.model.geometry import metres, near_pairs
 from optimization.model.network import Network
+from optimization.model.orders import Platform
 
 WALK_METRES = 400
 _WALKING_METRES_A_SECOND = 80 / 60

@@ -9,7 +9,7 @@ import numpy as np
 from optimization.duties.operations import Operations
 from optimization.gtfs.trips import TimetabledTrip
 from optimization.kernels.trips.layout import CALL, NOT_PUBLISHED
-from optimization.model.dispatch import Departure
+from optimization.model.orders import Departure
 
 
 @dataclass(frozen=True, eq=False)

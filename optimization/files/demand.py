@@ -22,7 +22,7 @@ _OTHER_PERIOD = re.compile(
 )
 _MOST_TRIPS = 1e9
 _ALIASES = END_ALIASES | {"demand": ("trips", "passengers"), "hour": ("hour_of_day",)}
-_HOUR = re.compile(r"(\d\d?)(h|h00|(:00){1,2})?(\s*([ap])m)?", re.IGNORECASE)
+_HOUR = re.compile(r"(?P<hour>\d\d?)(h|h00|(:00){1,2})?(\s*(?P<half>[ap])m)?", re.IGNORECASE)
 _OBSERVED = "observed.json"
 
 ESTIMATED = "Demand is estimated, not measured"  # opens the note on an import's gravity model
@@ -128,7 +128,7 @@ def _hour(cell: str) -> int:
     """8, 08:00, 8h or 8 am as a number, and anything else as -1."""
     if not (found := _HOUR.fullmatch(plain_id(cell))):
         return -1
-    hour, half_of_day = int(found[1]), found[5]
+    hour, half_of_day = int(found["hour"]), found["half"]
     if half_of_day:
         return hour % 12 + 12 * (half_of_day.lower() == "p") if 1 <= hour <= 12 else -1
     return hour if hour < 24 else -1

@@ -68,8 +68,8 @@ _ONE_WAY["reverse"] = "backward"
 _PASSABLE = {"no", "entrance", "cattle_grid", "border_control", "toll_booth", "sally_port", "arch"}
 _PASSABLE |= {"bus_trap", "sump_buster", "height_restrictor"}
 _NO_LIMIT = {"none", "default", "unsigned", "no_sign", "no_indications"}
-_FEET = re.compile(r"""(\d+)\s*'\s*(?:(\d+(?:\.\d+)?)\s*")?""")
-_AMOUNT = re.compile(r"(\d+(?:[.,]\d+)?)\s*([a-z]*)")
+_FEET = re.compile(r"""(?P<feet>\d+)\s*'\s*(?:(?P<inches>\d+(?:\.\d+)?)\s*")?""")
+_AMOUNT = re.compile(r"(?P<number>\d+(?:[.,]\d+)?)\s*(?P<unit>[a-z]*)")
 _METRES = {"": 1, "m": 1, "ft": 0.3048}
 _TONNES = {"": 1, "t": 1, "kg": 0.001, "st": 0.9072, "lt": 1.016, "lbs": 0.0004536}
 
@@ -225,9 +225,9 @@ def _within(limit: str | None, size: float, units: Mapping[str, float]) -> Acces
     if limit is None or limit in _NO_LIMIT:
         return Access.OPEN
     if feet := _FEET.fullmatch(limit):
-        most = 0.3048 * int(feet[1]) + 0.0254 * float(feet[2] or 0)
-    elif (amount := _AMOUNT.fullmatch(limit)) and amount[2] in units:
-        most = float(amount[1].replace(",", ".")) * units[amount[2]]
+        most = 0.3048 * int(feet["feet"]) + 0.0254 * float(feet["inches"] or 0)
+    elif (amount := _AMOUNT.fullmatch(limit)) and amount["unit"] in units:
+        most = float(amount["number"].replace(",", ".")) * units[amount["unit"]]
     else:
         return Access.DOUBTFUL
     return Access.OPEN if size <= most else Access.BARRED

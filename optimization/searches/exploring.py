@@ -13,7 +13,8 @@ _FOCUS = 0.85  # the share of generations that keep to the useful part of the fr
 _GENTLE = 0.7  # the strongest shift of buses there
 # The moves of a visit there, by the network's stops: the dearer it is to begin one, the more.
 _STOPS, _USEFUL_MOVES = (70, 130, 350), (50, 80, 140)
-_OFFSPRING, _SHIFTS = 8, 32  # in a generation: descents, and plans with their buses shifted
+_OFFSPRING, _USEFUL_OFFSPRING = 4, 8  # the descents of a generation
+_SHIFTS = 32  # its plans with their buses shifted
 
 
 class Exploring:
@@ -32,7 +33,8 @@ class Exploring:
             if has_focus and not self.problem.model.roads.by_strategies
             else _FRONT_MOVES
         )
-        directions, visits = reference_directions(size), self.descents.visits(moves, _OFFSPRING, 8)
+        offspring = _USEFUL_OFFSPRING if has_focus else _OFFSPRING
+        directions, visits = reference_directions(size), self.descents.visits(moves, offspring, 8)
         while self.descents.spent() < 1:
             genomes, scores = run.archive.front()
             ceilings, inside = NO_CEILINGS, (scores[:, :MEAN] <= run.archive.useful).all(axis=1)
@@ -56,7 +58,7 @@ class Exploring:
                 break
             population = survivors(scores[:, :MEAN], size, rng)
             tasks = []
-            for _ in range(_OFFSPRING):
+            for _ in range(offspring):
                 weights = np.append(directions[rng.integers(len(directions))] + 0.01, 0)
                 # A weighted sum reaches only the front's convex hull. Perturbing any member
                 # reaches the rest.

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from optimization.model.dispatch import Action, BusChange, Dispatch, Figures
+from optimization.model.dispatch import Dispatch, Figures
 from optimization.model.network import Network
+from optimization.model.orders import Action, BusChange
 from optimization.report.assembly import assemble, sentence
 from optimization.report.dispatch.catalogue import Catalogue
 from optimization.report.dispatch.closure import closure_content

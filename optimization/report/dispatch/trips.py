@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from optimization.gtfs.service_days import day_start
-from optimization.model.dispatch import Action, Call, Dispatch, Order
+from optimization.model.dispatch import Dispatch
+from optimization.model.orders import Action, Call, Order
 from optimization.report.dispatch.catalogue import Catalogue
 
 TICK = 6  # seconds; it divides a minute, so rounding down to it keeps the time on the clock
