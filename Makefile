@@ -14,7 +14,7 @@ demo: $(DEMO_READY)
 	$(BIN)/lineshift dispatch times=jam.csv
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -16,17 +16,18 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(
-            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
+            executable_path=path, args=["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
         )
 
 
 @pytest.fixture
 def visit(browser):
     """Opens a page. Afterwards: it raised no error, and asked for nothing but itself."""
-    problems = []
+    problems, pages = [], []
 
     def open_page(path, width=1280):
         page = browser.new_page(viewport={"width": width, "height": 900})
+        pages.append(page)
         page.on("pageerror", problems.append)
         page.on("console", lambda message: problems.append(message.text))
         page.on(
@@ -37,3 +38,5 @@ def visit(browser):
 
     yield open_page
     assert problems == []
+    for page in pages:
+        page.close()

@@ -1,3 +1,4 @@
+import gc
 import importlib
 import os
 import shutil
@@ -14,6 +15,9 @@ from optimization import load_network
 ROOT = Path(__file__).parents[1]
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # tests run side by side
+# Dozens of tests start a command, and without bytecode each would compile the packages anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+gc.set_threshold(50_000)  # with torch and Numba loaded, a full collection takes long
 # A shell starts background jobs with Ctrl-C ignored, and some tests press it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)

@@ -169,7 +169,10 @@ def test_rows_are_as_wide_as_their_header_however_the_source_is_written(tmp_path
 
 @pytest.mark.parametrize(
     ("name", "content"),
-    [("transfers", "from_trip_id,transfer_type\nout-08:05,1,2\n"), ("shapes", "shape_id\na,b\n")],
+    [
+        ("transfers", "from_trip_id,transfer_type\nout-08:05,1,2\n"),
+        ("shapes", "shape_id,shape_pt_lat\na,1,2\n"),
+    ],
 )
 def test_a_damaged_file_that_import_never_reads_does_not_stop_the_announcement(
     tmp_path, name, content

@@ -179,7 +179,7 @@ def test_the_readmes_demo_runs_on_what_make_installs_for_it_and_leaves_its_repor
     assert not {"torch", "lightgbm", "pytest"} & set(os.listdir(site))
     for words in readme_commands("lineshift"):
         done = subprocess.run(
-            [sys.executable, "-S", "-m", *words],  # -S hides every other package
+            [sys.executable, "-S", "-m", *words, *FEW],  # -S hides every other package
             cwd=tmp_path,
             env=os.environ | {"PYTHONPATH": f"{ROOT}{os.pathsep}{site}"},
             capture_output=True,

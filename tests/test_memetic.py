@@ -2,6 +2,8 @@ import json
 import os
 import signal
 from itertools import combinations, product
+from pathlib import Path
+from unittest import mock
 
 import networkx as nx
 import numba
@@ -29,6 +31,7 @@ from optimization import (
     redesign_lines,
 )
 from optimization.front.indicators import front_quality
+from optimization.kernels import compiled
 from optimization.kernels.chance import new_state
 from optimization.kernels.descent import make_workspace
 from optimization.kernels.layout import BROKEN, BUSES, FIRST, MEAN
@@ -133,7 +136,14 @@ def test_drafts_are_scored_exactly_and_keep_the_rules(seed, monkeypatch):
     np.testing.assert_allclose([end.score for end in moved], scores, rtol=1e-5)
 
 
-@numba.njit
+def kept_with_the_kernels(function):
+    """Their cache is named after their sources, so this cannot outlive a change to them."""
+    folder = compiled._cache_folder(Path(compiled.__file__).parent, numba.config.CACHE_DIR)
+    with mock.patch.object(numba.config, "CACHE_DIR", str(folder or "")):
+        return numba.njit(cache=bool(folder))(function)
+
+
+@kept_with_the_kernels
 def estimate_neighbours(model, workspace, line, slack, genomes, travel, delay):
     """Give each copy of the original a neighbour of the last one's line, and estimate its sums."""
     work, visit, original = workspace.work, workspace.visit, model.constraints.original
