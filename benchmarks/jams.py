@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.measuring import real
+from benchmarks.measuring import DATA, real
 from optimization import ImportSettings, Network, Operations, import_feed, load_network
 from optimization.model.geometry import metres
 
@@ -35,8 +35,12 @@ CASES = {
 
 @contextmanager
 def imported(name: str) -> Iterator[Path]:
-    """The case's network, in a folder that lasts as long as the block."""
-    case, demand = CASES[name], str(real("demand", f"{name}.csv"))
+    """The case's network, in a folder that lasts as long as the block.
+
+    Without a stored table of demand, it has the import's own estimate.
+    """
+    case, stored = CASES[name], DATA / "demand" / f"{name}.csv"
+    demand = str(stored) if stored.exists() else None
     settings = ImportSettings(date=case.date, window="07:00-09:00", demand=demand)
     with tempfile.TemporaryDirectory() as folder:
         import_feed(real(case.feed), settings).save(Path(folder) / name)
