@@ -14,7 +14,10 @@ from optimization import Budget, Dispatch, DispatchSettings, Settings, dispatch_
 from optimization.announcing.files import write_announcement
 from tests.referee import referee
 
+OWN_DEMAND = ("cairns_own", "kuopio_own")  # these need nothing but the public feeds
 ROWS = {
+    "cairns_own": ("cairns", {}),
+    "kuopio_own": ("kuopio", {}),
     "cairns": ("cairns", {}),
     "kuopio": ("kuopio", {}),
     "cairns_10": ("cairns", {"max_changes": 10}),
@@ -53,7 +56,7 @@ def run(name: str, folder: Path, settings: Settings) -> Outcome:
     return Outcome(dispatch, gigabytes, ruling.saved, len(ruling.broken))
 
 
-def report(name: str, folder: Path, seconds: float = 60, **limits: float) -> None:
+def report(label: str, name: str, folder: Path, seconds: float = 60, **limits: float) -> None:
     """A row for the seeds."""
     chosen = DispatchSettings(**limits)
     runs = [Settings(budget=Budget(seconds), dispatch=chosen, seed=seed) for seed in SEEDS]
@@ -61,7 +64,7 @@ def report(name: str, folder: Path, seconds: float = 60, **limits: float) -> Non
     dispatches = [outcome.dispatch for outcome in outcomes]
     refereed = [each.refereed for each in outcomes if each.refereed is not None]
     row(
-        ", ".join([name, *(f"`{key}={value}`" for key, value in limits.items())]),
+        ", ".join([label, *(f"`{key}={value}`" for key, value in limits.items())]),
         spread([dispatch.seconds for dispatch in dispatches], 0),
         spread([dispatch.figures.saved for dispatch in dispatches]),
         spread(refereed) if refereed else "",
@@ -89,5 +92,6 @@ if __name__ == "__main__":
     )
     for title in sys.argv[1:] or ROWS:
         case, limits = ROWS[title]
-        with imported(case) as network:
-            report(case, network, **limits)
+        own = title in OWN_DEMAND
+        with imported(case, own_demand=own) as network:
+            report(f"{case}, the import's demand" if own else case, case, network, **limits)

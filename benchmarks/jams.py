@@ -34,13 +34,13 @@ CASES = {
 
 
 @contextmanager
-def imported(name: str) -> Iterator[Path]:
+def imported(name: str, own_demand: bool = False) -> Iterator[Path]:
     """The case's network, in a folder that lasts as long as the block.
 
-    Without a stored table of demand, it has the import's own estimate.
+    With `own_demand`, or without a stored table of demand, it has the import's own estimate.
     """
     case, stored = CASES[name], DATA / "demand" / f"{name}.csv"
-    demand = str(stored) if stored.exists() else None
+    demand = str(stored) if stored.exists() and not own_demand else None
     settings = ImportSettings(date=case.date, window="07:00-09:00", demand=demand)
     with tempfile.TemporaryDirectory() as folder:
         import_feed(real(case.feed), settings).save(Path(folder) / name)
