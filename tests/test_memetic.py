@@ -33,11 +33,11 @@ from optimization import (
 from optimization.front.indicators import front_quality
 from optimization.kernels import compiled
 from optimization.kernels.chance import new_state
-from optimization.kernels.descent import make_workspace
 from optimization.kernels.layout import BROKEN, BUSES, FIRST, MEAN
 from optimization.kernels.line_moves import random_neighbour
 from optimization.kernels.scoring import measure_line, measure_plan
 from optimization.kernels.visit import begin_visit, near_sums
+from optimization.kernels.workspace import make_workspace
 from optimization.searches.annealing import Annealing
 from optimization.searches.descents import Descents
 from optimization.searches.memetic import memetic

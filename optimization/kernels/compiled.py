@@ -40,6 +40,7 @@ def _cache_folder(folder: Path, chosen: str) -> Path | None:
 
 
 def _cached(function: Function, nogil: bool) -> Function:
+    """Compile the function at its first call, and keep the code in its folder's cache."""
     config: Any = numba.config
     usual, folder = config.CACHE_DIR, Path(function.__code__.co_filename).parent
     kept = _cache_folder(folder, usual)

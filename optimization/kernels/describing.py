@@ -1,11 +1,23 @@
 """What the evaluator needs of any plan, whose lines need not be the original's."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from optimization.kernels.compiled import as_int, brief_kernel
 from optimization.kernels.layout import BACK, HEAD, ON_TIME, OUT, Roads, Work
 from optimization.kernels.scoring import new_stamp
 from optimization.kernels.sweep import cycle_of, find_link, lay_route
+
+
+class PairSums(NamedTuple):
+    """What a plan gives the OD pairs that it serves, and how many it does not."""
+
+    travel: float  # passenger-minutes
+    delay: float  # beyond the usual trip times
+    lost_pairs: int
+    lost_trips: float
+    served_trips: float
 
 
 @brief_kernel
@@ -39,12 +51,8 @@ def describe_lines(
 
 
 @brief_kernel
-def pair_sums(
-    trips: np.ndarray, minutes: np.ndarray, usual: np.ndarray
-) -> tuple[float, float, int, float, float]:
-    """The travel and the delay of the pairs that are served; the other pairs and their trips; and
-    the trips served.
-    """
+def pair_sums(trips: np.ndarray, minutes: np.ndarray, usual: np.ndarray) -> PairSums:
+    """Sum over the OD pairs, whose `minutes` are infinite where they are not served."""
     travel = delay = lost_trips = served_trips = 0.0
     lost_pairs = 0
     for pair in range(len(trips)):
@@ -56,4 +64,4 @@ def pair_sums(
         else:
             lost_pairs += 1
             lost_trips += trips[pair]
-    return travel, delay, lost_pairs, lost_trips, served_trips
+    return PairSums(travel, delay, lost_pairs, lost_trips, served_trips)

@@ -43,6 +43,7 @@ def aligned(size: int) -> np.ndarray:
 
 
 def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """A pointer to the vector in row `arguments[1]` of the array `arguments[0]`."""
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     offset = builder.mul(arguments[1], arguments[1].type(LANES))
     return builder.bitcast(builder.gep(data, [offset]), _VECTOR.as_pointer())
@@ -107,6 +108,8 @@ def total(typing: Any, lanes: Any) -> Any:
 
 
 def _binary(result: Any, operation: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic that applies `operation` to two vectors, and returns the type `result`."""
+
     def typed(typing: Any, left: Any, right: Any) -> Any:
         def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return operation(builder, *arguments)

@@ -3,103 +3,17 @@
 They only propose; `measure_line` says whether the result can be driven.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
+from optimization.kernels.buffers import START, MoveBuffers, pop_nearest, reach
 from optimization.kernels.chance import below, few, uniform
 from optimization.kernels.compiled import as_bool, as_int, helper
-from optimization.kernels.layout import BACK, HEAD, MIRROR, OUT, Roads
+from optimization.kernels.layout import BACK, MIRROR, Roads
+from optimization.kernels.legs import flip, read_leg, splice, write_leg
 from optimization.kernels.scoring import new_stamp
 from optimization.kernels.sweep import find_link
 
 _REACH = 200  # stops that a detour may look at
-
-
-class MoveBuffers(NamedTuple):
-    """One thread's scratch space for moves."""
-
-    state: np.ndarray  # of the random numbers
-    path: np.ndarray  # the leg being changed
-    piece: np.ndarray  # the stops going into it
-    taken: np.ndarray  # stops that the piece must avoid: those that equal `stamp`
-    seen: np.ndarray
-    stamp: np.ndarray
-    parent: np.ndarray
-    frontier: np.ndarray
-    distance: np.ndarray
-    row: np.ndarray  # a line between the changes to its two directions
-
-
-def make_move_buffers(stops: int, width: int) -> MoveBuffers:
-    """Room for moves on genome rows of `width` columns, in a network of so many stops."""
-    return MoveBuffers(
-        state=np.zeros(1, np.uint64),
-        path=np.zeros(2 * width + stops + 64, np.int64),
-        piece=np.zeros(width + stops + 64, np.int64),
-        taken=np.zeros(stops, np.int64),
-        seen=np.zeros(stops, np.int64),
-        stamp=np.zeros(1, np.int64),
-        parent=np.zeros(stops, np.int64),
-        frontier=np.zeros(stops, np.int64),
-        distance=np.zeros(stops),
-        row=np.zeros(width, np.int16),
-    )
-
-
-@helper
-def copy_row(source: np.ndarray, target: np.ndarray) -> None:
-    """Copy in a loop, since assigning to a slice may allocate."""
-    for column in range(len(source)):
-        target[column] = source[column]
-
-
-@helper
-def flip(path: np.ndarray, start: int, end: int) -> None:
-    """Reverse path[start:end] in place."""
-    for step in range((end - start) // 2):
-        path[start + step], path[end - 1 - step] = path[end - 1 - step], path[start + step]
-
-
-@helper
-def splice(path: np.ndarray, size: int, start: int, end: int, piece: np.ndarray, count: int) -> int:
-    """Put `count` stops of the piece in the place of path[start:end], and return the new size."""
-    shift = count - (end - start)
-    for step in range(size - end):
-        at = size - 1 - step if shift > 0 else end + step
-        path[at + shift] = path[at]
-    for step in range(count):
-        path[start + step] = piece[step]
-    return size + shift
-
-
-@helper
-def read_leg(row: np.ndarray, leg: int, path: np.ndarray) -> int:
-    """Copy the stops out (leg 0) or back (leg 1) into `path`, and return how many they are."""
-    size = as_int(row[OUT + leg])
-    for at in range(size):
-        path[at] = row[HEAD + leg * row[OUT] + at]
-    return size
-
-
-@helper
-def write_leg(row: np.ndarray, leg: int, path: np.ndarray, size: int, target: np.ndarray) -> bool:
-    """Make `target` the row with that leg replaced, if it fits.
-
-    A there-and-back line keeps its direction.
-    """
-    other = max(as_int(row[BACK - leg]), 0)
-    if size < 2 or HEAD + size + other > len(row):
-        return False
-    target[:] = 0
-    for column in range(HEAD):
-        target[column] = row[column]
-    target[OUT + leg] = size
-    for at in range(size):
-        target[HEAD + leg * other + at] = path[at]
-    for at in range(other):
-        target[HEAD + (1 - leg) * size + at] = row[HEAD + (1 - leg) * row[OUT] + at]
-    return True
 
 
 @helper
@@ -114,6 +28,7 @@ def _reserve(buffers: MoveBuffers, size: int, start: int, end: int) -> int:
 
 @helper
 def _usable(roads: Roads, link: int, mirror: bool) -> bool:
+    """Whether the link is open, and for a there-and-back line has a way back."""
     return link >= 0 and not roads.closed[link] and (roads.reverse[link] >= 0 or not mirror)
 
 
@@ -184,19 +99,11 @@ def _detour(roads: Roads, buffers: MoveBuffers, size: int, mirror: bool) -> int:
     if source == goal:
         return 0
     buffers.taken[goal] = 0
-    buffers.frontier[0], buffers.distance[source], waiting = source, 0.0, 1
+    waiting = reach(buffers, source, as_int(START), 0.0, as_int(0))
     for _ in range(len(buffers.seen) if roads.closed[slow] else _REACH):
         if waiting == 0:
             break
-        nearest = 0
-        for place in range(1, waiting):
-            if (
-                buffers.distance[buffers.frontier[place]]
-                < buffers.distance[buffers.frontier[nearest]]
-            ):
-                nearest = place
-        stop, waiting = buffers.frontier[nearest], waiting - 1
-        buffers.frontier[nearest] = buffers.frontier[waiting]
+        stop, waiting = pop_nearest(buffers, waiting), waiting - 1
         if stop == goal:
             count = 0
             while buffers.parent[stop] != source:
@@ -206,17 +113,11 @@ def _detour(roads: Roads, buffers: MoveBuffers, size: int, mirror: bool) -> int:
             return splice(path, size, start, end, buffers.piece, count)
         buffers.taken[stop] = stamp
         for link in range(roads.first[stop], roads.first[stop + 1]):
-            head = roads.head[link]
+            head = as_int(roads.head[link])
             if link != slow and buffers.taken[head] != stamp and _usable(roads, link, mirror):
                 noise = 1 + 0.5 * uniform(buffers.state)
                 distance = buffers.distance[stop] + (roads.time[link] + roads.dwell) * noise
-                if buffers.seen[head] != stamp:
-                    buffers.seen[head] = stamp
-                    buffers.distance[head] = np.inf
-                    buffers.frontier[waiting] = head
-                    waiting += 1
-                if distance < buffers.distance[head]:
-                    buffers.distance[head], buffers.parent[head] = distance, stop
+                waiting = reach(buffers, head, stop, distance, waiting)
     return 0
 
 

@@ -113,6 +113,7 @@ def _ride_once(work: Work) -> None:
 
 @helper
 def _load_block(roads: Roads, demand: Demand, work: Work, block: int) -> None:
+    """Send on the riders to one block of destinations, a bus at a time, until all are there."""
     flows, tables, stops = work.flows, work.strategies, len(work.changed)
     for stop in range(stops):
         store(flows.waiting, stop, splat(0.0))

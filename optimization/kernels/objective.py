@@ -7,9 +7,7 @@ import numpy as np
 
 from optimization.kernels.chance import uniform
 from optimization.kernels.compiled import helper, kernel
-from optimization.kernels.layout import (
-    BROKEN,
-)
+from optimization.kernels.layout import BROKEN
 
 MIN_PENALTY_SHARE = 0.5  # of a soft penalty's weight, paid even far below its ceiling
 _HARD_PENALTY = 1e3  # per unit beyond a ceiling, in each part's own scale

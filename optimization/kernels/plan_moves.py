@@ -2,18 +2,12 @@
 
 import numpy as np
 
+from optimization.kernels.buffers import MoveBuffers
 from optimization.kernels.chance import below, uniform
 from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT, Constraints, Model, Roads
-from optimization.kernels.line_moves import (
-    MoveBuffers,
-    copy_row,
-    flip,
-    random_neighbour,
-    read_leg,
-    splice,
-    write_leg,
-)
+from optimization.kernels.legs import copy_row, flip, read_leg, splice, write_leg
+from optimization.kernels.line_moves import random_neighbour
 from optimization.kernels.scoring import new_stamp
 from optimization.kernels.sweep import find_link
 
@@ -38,6 +32,7 @@ def spare_buses(constraints: Constraints, genome: np.ndarray) -> int:
 
 @helper
 def _flexible(constraints: Constraints, genome: np.ndarray, line: int) -> bool:
+    """Whether moves on two lines may change this one: it runs, there and back, and is not fixed."""
     return not constraints.fixed[line] and genome[line, BACK] == MIRROR and genome[line, BUSES] > 0
 
 
@@ -45,6 +40,7 @@ def _flexible(constraints: Constraints, genome: np.ndarray, line: int) -> bool:
 def _rewrite(
     genome: np.ndarray, line: int, path: np.ndarray, size: int, spare_row: np.ndarray
 ) -> bool:
+    """Give a there-and-back line the path's stops, if they fit its row."""
     fits = write_leg(genome[line], as_int(0), path, size, spare_row)
     if fits:
         copy_row(spare_row, genome[line])
@@ -84,6 +80,7 @@ def swap_tails(
 
 @helper
 def _minutes(roads: Roads, tail: int, head: int) -> float:
+    """The link's time, infinite if it is missing or closed."""
     link = find_link(roads.lookup, tail, head)
     return roads.time[link] if link >= 0 and not roads.closed[link] else np.inf
 

@@ -24,8 +24,9 @@ from optimization.kernels.layout import (
     Model,
     Work,
 )
-from optimization.kernels.strategies import solve_strategies
-from optimization.kernels.sweep import buses_on, cycle_of, find_link, lay_route, solve_block
+from optimization.kernels.routing import solve, trip_table
+from optimization.kernels.strategies import SETTLED
+from optimization.kernels.sweep import buses_on, cycle_of, find_link, lay_route
 
 UNDRIVABLE = 1e6  # how far a line over a missing link, or through a stop twice, breaks the rules
 
@@ -164,25 +165,8 @@ def block_sums(
 
 
 @helper
-def solve(model: Model, work: Work, block: int, base: int) -> None:
-    """Route one block from scratch, by the kernel that suits the model's riders."""
-    roads, stops = model.roads, model.demand.lane_stops
-    if roads.by_strategies:
-        solve_strategies(roads, work, stops, block, base, roads.first_bus)
-    else:
-        solve_block(work, stops, block, base)
-
-
-@helper
-def trip_table(model: Model, work: Work) -> tuple[np.ndarray, float]:
-    """The table that `solve` leaves the trip times in, and by how much it overstates them."""
-    if model.roads.by_strategies:
-        return work.strategies.setting_out, 0.0
-    return work.table, model.roads.penalty
-
-
-@helper
 def _change(model: Model, measures: Measures) -> float:
+    """Z3: the links that only one of the plan and the original drives, as a share of all theirs."""
     return 1 - measures.kept / (model.constraints.owned_total + measures.added)
 
 
@@ -211,8 +195,8 @@ def score_plan(
     if measures.broken == 0 or (thorough and measures.broken < UNDRIVABLE):
         for block in range(len(demand.first) - 1):
             if demand.first[block] < demand.first[block + 1]:
-                solve(model, work, block, as_int(0))
-                table, penalty = trip_table(model, work)
+                solve(model.roads, work, demand.lane_stops, block, as_int(0), SETTLED)
+                table, penalty = trip_table(model.roads, work)
                 own = block_sums(demand, table, block, as_int(0), penalty)
                 travel, delay = travel + own.travel, delay + own.delay
     fill_score(model, TripSums(travel, delay), measures, score)

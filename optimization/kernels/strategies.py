@@ -13,7 +13,7 @@ c + 0.5 / f.
 
 import numpy as np
 
-from optimization.kernels.compiled import as_int, helper, kernel
+from optimization.kernels.compiled import as_int, helper
 from optimization.kernels.lanes import (
     LANES,
     any_less,
@@ -27,7 +27,6 @@ from optimization.kernels.lanes import (
     times,
 )
 from optimization.kernels.layout import FAR, Roads, Work
-from optimization.kernels.sweep import lay_route
 
 # A round that lowers no time by this factor is the last. After a rough solution few times would
 # still fall, and by little, though that takes up to half of all the rounds.
@@ -102,7 +101,10 @@ def _end_round(roads: Roads, work: Work, base: int, factor: float) -> bool:
 
 @helper
 def settle_strategies(roads: Roads, work: Work, base: int, first_bus: bool, factor: float) -> None:
-    """Lower the block's times until they are the best. They must be those of some strategies."""
+    """Lower the block's times, which are those of some strategies, until none falls by `factor`.
+
+    That is SETTLED for the best times, and ROUGHLY where an estimate will do.
+    """
     tables, lines, forwards = work.strategies, len(work.swept), True
     while True:
         for row in range(base, base + len(work.changed)):
@@ -128,27 +130,3 @@ def solve_strategies(
     """
     start_block(roads, work, destinations, block, base)
     settle_strategies(roads, work, base, first_bus, SETTLED)
-
-
-@kernel
-def strategy_times(
-    roads: Roads,
-    genome: np.ndarray,
-    destinations: np.ndarray,
-    first: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    result: np.ndarray,
-) -> None:
-    """Fill `result` with each OD pair's minutes, infinite where the plan offers no trip.
-
-    Block b answers pairs first[b] to first[b + 1], whose places in the block's table are `cells`.
-    """
-    for line in range(len(genome)):
-        lay_route(roads, genome[line], work.routes, line)
-    for block in range(len(first) - 1):
-        if first[block] < first[block + 1]:
-            solve_strategies(roads, work, destinations, block, as_int(0), roads.first_bus)
-            for pair in range(first[block], first[block + 1]):
-                time = work.strategies.setting_out[cells[pair]]
-                result[pair] = time if time < FAR / 2 else np.inf

@@ -17,6 +17,7 @@ def find_link(lookup: np.ndarray, tail: int, head: int) -> int:
 
 @helper
 def _slot(lookup: np.ndarray, key: int) -> int:
+    """Where the key is in the hash table, or the empty place where it would go."""
     slot = (key * 2654435761 >> 20) & (len(lookup) - 1)
     while lookup[np.uint64(slot)] >> 32 != key and lookup[np.uint64(slot)] >= 0:
         slot = (slot + 1) & (len(lookup) - 1)
@@ -142,27 +143,3 @@ def solve_block(work: Work, origins: np.ndarray, block: int, base: int) -> None:
         work.changed[origin] = 1
     work.swept[:] = 0
     settle(work, base)
-
-
-@kernel
-def trip_times(
-    roads: Roads,
-    genome: np.ndarray,
-    origins: np.ndarray,
-    first: np.ndarray,
-    cells: np.ndarray,
-    work: Work,
-    result: np.ndarray,
-) -> None:
-    """Fill `result` with each OD pair's minutes, infinite where the plan offers no trip.
-
-    Block b answers pairs first[b] to first[b + 1], whose places in the block's table are `cells`.
-    """
-    for line in range(len(genome)):
-        lay_route(roads, genome[line], work.routes, line)
-    for block in range(len(first) - 1):
-        if first[block] < first[block + 1]:
-            solve_block(work, origins, block, as_int(0))
-            for pair in range(first[block], first[block + 1]):
-                time = work.table[cells[pair]]
-                result[pair] = time - np.float32(roads.penalty) if time < FAR / 2 else np.inf

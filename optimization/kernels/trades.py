@@ -5,15 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optimization.kernels.compiled import helper
-from optimization.kernels.layout import (
-    BUSES,
-    Constraints,
-)
+from optimization.kernels.layout import BUSES, Constraints
 from optimization.kernels.objective import Objective, draw_threshold
-from optimization.kernels.plan_moves import (
-    DEPOT,
-    spare_buses,
-)
+from optimization.kernels.plan_moves import DEPOT, spare_buses
 
 
 class MarginalValues(NamedTuple):

@@ -6,48 +6,24 @@ the one that leaves then starts there, or across the street, and rejoins its old
 
 import numpy as np
 
+from optimization.kernels.buffers import START, MoveBuffers, pop_nearest, reach
 from optimization.kernels.chance import below, few, uniform
 from optimization.kernels.compiled import as_int, helper
 from optimization.kernels.layout import Constraints, Roads
-from optimization.kernels.line_moves import MoveBuffers, flip, read_leg, splice, write_leg
+from optimization.kernels.legs import flip, read_leg, splice, write_leg
 from optimization.kernels.scoring import new_stamp
 
 _REACH = 150  # stops that a way may look at
-_START = -1  # in `buffers.parent`
-
-
-@helper
-def _pop_nearest(buffers: MoveBuffers, waiting: int) -> int:
-    nearest = 0
-    for place in range(1, waiting):
-        if buffers.distance[buffers.frontier[place]] < buffers.distance[buffers.frontier[nearest]]:
-            nearest = place
-    stop = buffers.frontier[nearest]
-    buffers.frontier[nearest] = buffers.frontier[waiting - 1]
-    return stop
-
-
-@helper
-def _reach(buffers: MoveBuffers, stop: int, parent: int, distance: float, waiting: int) -> int:
-    """Note a way to the stop, and return how many stops are then in the frontier."""
-    if buffers.seen[stop] != buffers.stamp[0]:
-        buffers.seen[stop], buffers.distance[stop] = buffers.stamp[0], np.inf
-        buffers.frontier[waiting] = stop
-        waiting += 1
-    if distance < buffers.distance[stop]:
-        buffers.distance[stop], buffers.parent[stop] = distance, parent
-    return waiting
 
 
 @helper
 def _reach_onward(roads: Roads, buffers: MoveBuffers, stop: int, waiting: int) -> int:
-    """Follow the open links from a stop to those that are not taken, with some noise in the
-    times."""
+    """Follow the open links to the stops that are not taken, with some noise in the times."""
     for link in range(roads.first[stop], roads.first[stop + 1]):
         head = as_int(roads.head[link])
         if buffers.taken[head] != buffers.stamp[0] and not roads.closed[link]:
             minutes = (roads.time[link] + roads.dwell) * (1 + 0.5 * uniform(buffers.state))
-            waiting = _reach(buffers, head, stop, buffers.distance[stop] + minutes, waiting)
+            waiting = reach(buffers, head, stop, buffers.distance[stop] + minutes, waiting)
     return waiting
 
 
@@ -55,7 +31,7 @@ def _reach_onward(roads: Roads, buffers: MoveBuffers, stop: int, waiting: int) -
 def _trace(buffers: MoveBuffers, stop: int) -> int:
     """Put the way to a stop in the piece, both ends included, and return its length."""
     count = as_int(0)
-    while stop != _START:
+    while stop != START:
         buffers.piece[count] = stop
         stop, count = buffers.parent[stop], count + 1
     flip(buffers.piece, as_int(0), count)
@@ -83,11 +59,11 @@ def _lead_on(roads: Roads, constraints: Constraints, buffers: MoveBuffers, size:
     for at in range(size):
         buffers.taken[buffers.path[at]] = stamp
     source, passed = buffers.path[size - 1], few(buffers.state, 0.5)
-    waiting = _reach(buffers, source, as_int(_START), 0.0, as_int(0))
+    waiting = reach(buffers, source, as_int(START), 0.0, as_int(0))
     for _ in range(_REACH):
         if waiting == 0:
             break
-        stop, waiting = _pop_nearest(buffers, waiting), waiting - 1
+        stop, waiting = pop_nearest(buffers, waiting), waiting - 1
         if constraints.terminal[stop] and stop != source and stop != old_end:
             if passed == 0:
                 return splice(
@@ -103,20 +79,17 @@ def _lead_on(roads: Roads, constraints: Constraints, buffers: MoveBuffers, size:
 def _rejoin(
     roads: Roads, constraints: Constraints, buffers: MoveBuffers, size: int, turn: int
 ) -> int:
-    """Start the path at `turn` or at a terminal across the street, and join it by the quickest
-    way."""
+    """Start at `turn`, or at a terminal across the street, and join the path the quickest way."""
     stamp, across = new_stamp(buffers.stamp), constraints.across
-    waiting = _reach(buffers, turn, as_int(_START), 0.0, as_int(0))
+    waiting = reach(buffers, turn, as_int(START), 0.0, as_int(0))
     for walk in range(across.first[turn], across.first[turn + 1]):
         near = as_int(across.stop[walk])
         if constraints.terminal[near]:
-            waiting = _reach(
-                buffers, near, as_int(_START), np.float64(across.minutes[walk]), waiting
-            )
+            waiting = reach(buffers, near, as_int(START), np.float64(across.minutes[walk]), waiting)
     for _ in range(_REACH):
         if waiting == 0:
             break
-        stop, waiting = _pop_nearest(buffers, waiting), waiting - 1
+        stop, waiting = pop_nearest(buffers, waiting), waiting - 1
         for at in range(size - 1):
             if buffers.path[at] == stop:
                 return splice(

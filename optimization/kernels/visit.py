@@ -30,9 +30,10 @@ from optimization.kernels.lanes import (
     total,
 )
 from optimization.kernels.layout import FAR, Model, Roads, Routes, Work
-from optimization.kernels.scoring import TripSums, block_sums, tile_sums, trip_table
-from optimization.kernels.strategies import ROUGHLY, SETTLED, settle_strategies, start_block
-from optimization.kernels.sweep import settle, solve_block
+from optimization.kernels.routing import solve, trip_table
+from optimization.kernels.scoring import TripSums, block_sums, tile_sums
+from optimization.kernels.strategies import ROUGHLY, SETTLED, settle_strategies
+from optimization.kernels.sweep import settle
 
 
 class Visit(NamedTuple):
@@ -89,6 +90,7 @@ def _fetch_rows(model: Model, work: Work, visit: Visit, line: int) -> int:
 def _ride(
     routes: Routes, line: int, table: np.ndarray, base: int, arrivals: np.ndarray, count: int
 ) -> None:
+    """The time from the block's origins to each of the line's stops, arriving by this line."""
     stops, hops, size = routes.stops[line], routes.hops[line], routes.size[line]
     carried, board = splat(FAR), routes.board[line]
     for at in range(size):
@@ -142,6 +144,7 @@ def _offer(
 def _by_line(
     arrivals: np.ndarray, onward: np.ndarray, rows: np.ndarray, count: int, destination: int
 ) -> Any:
+    """The best time of a trip that uses the line, over the stops at which to leave it."""
     best = splat(FAR)
     for at in range(count):
         best = least(
@@ -161,12 +164,8 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
     demand, routes, stops = model.demand, work.routes, len(work.changed)
     size, routes.size[line] = routes.size[line], 0
     for block in range(len(demand.first) - 1):
-        if model.roads.by_strategies:
-            start_block(model.roads, work, demand.lane_stops, block, block * stops)
-            settle_strategies(model.roads, work, block * stops, model.roads.first_bus, ROUGHLY)
-        else:
-            solve_block(work, demand.lane_stops, block, block * stops)
-    table, penalty = trip_table(model, work)
+        solve(model.roads, work, demand.lane_stops, block, block * stops, ROUGHLY)
+    table, penalty = trip_table(model.roads, work)
     routes.size[line] = size
     visit.row_of[:] = -1
     visit.rows_used[0] = 0
@@ -194,7 +193,7 @@ def begin_visit(model: Model, work: Work, visit: Visit, line: int, slack: float)
 def near_sums(model: Model, work: Work, visit: Visit, line: int) -> TripSums:
     """The travel and delay of the near tiles, with the line as `work.routes` now has it."""
     demand, stops, count = model.demand, len(work.changed), _fetch_rows(model, work, visit, line)
-    table, penalty = trip_table(model, work)
+    table, penalty = trip_table(model.roads, work)
     travel = delay = 0.0
     for block in range(len(demand.first) - 1):
         if visit.near_first[block] == visit.near_first[block + 1]:
@@ -227,7 +226,7 @@ def end_visit(model: Model, work: Work, line: int) -> TripSums:
             work.swept[:] = 0
             work.swept[line] = -1
             settle(work, block * stops)
-        table, penalty = trip_table(model, work)
+        table, penalty = trip_table(model.roads, work)
         own = block_sums(demand, table, block, block * stops, penalty)
         travel, delay = travel + own.travel, delay + own.delay
     return TripSums(travel, delay)

@@ -6,9 +6,8 @@ import numpy as np
 
 from optimization.kernels.lanes import LANES
 from optimization.kernels.layout import Model, Roads, Work, make_work
+from optimization.kernels.routing import trip_times
 from optimization.kernels.scoring import score_plans
-from optimization.kernels.strategies import strategy_times
-from optimization.kernels.sweep import trip_times
 from optimization.model.network import Network
 from optimization.model.plan import Plan
 from optimization.riders.genome import buses_of, encode
@@ -50,8 +49,7 @@ class CompiledRiders(RiderModel):
     def trip_times_of(self, roads: Roads, genome: np.ndarray) -> np.ndarray:
         """The same for a plan that is in the kernels' layout already."""
         found = np.empty(len(self._cells), np.float32)
-        route = strategy_times if roads.by_strategies else trip_times
-        route(
+        trip_times(
             roads,
             genome,
             self._lane_stops,

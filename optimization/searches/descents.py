@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from optimization.kernels.chance import new_state
-from optimization.kernels.descent import (
-    TURN_EVALUATIONS,
-    Trajectory,
-    descend,
-    make_trajectory,
-    make_workspace,
-)
+from optimization.kernels.descent import descend
 from optimization.kernels.layout import BROKEN, COST, MEAN, SCORE_SIZE, Model
 from optimization.kernels.objective import Objective
 from optimization.kernels.scoring import score_plans
 from optimization.kernels.trades import MarginalValues
+from optimization.kernels.workspace import (
+    TURN_EVALUATIONS,
+    Trajectory,
+    make_trajectory,
+    make_workspace,
+)
 from optimization.searches.state import Run
 
 NO_CEILINGS = np.full(4, np.inf)

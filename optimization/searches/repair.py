@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lineshift.errors import InputError, some
+from optimization.kernels.buffers import MoveBuffers, make_move_buffers
 from optimization.kernels.chance import new_state
 from optimization.kernels.layout import BROKEN, BUSES, CHANGE, Model
-from optimization.kernels.line_moves import MoveBuffers, make_move_buffers
 from optimization.kernels.plan_moves import perturb_plan
 from optimization.scoring.rules import broken_rules
 from optimization.searches.problem import Problem

@@ -27,6 +27,7 @@ _BETWEEN_CHECKS = 256  # connections between two looks at who is still travellin
 
 @helper
 def _first_from(connections: np.ndarray, time: int) -> int:
+    """The place of the first connection that departs at `time` or later."""
     low, high = 0, len(connections)
     while low < high:
         middle = (low + high) // 2
@@ -56,6 +57,7 @@ def _set_out(walks: Walks, block: np.ndarray, ready: np.ndarray, space: ScanSpac
 
 @helper
 def _still_travelling(block: np.ndarray, ready: np.ndarray, lanes: int, now: int) -> int:
+    """Those of the lanes whose rider has neither arrived nor given up by `now`."""
     rest = lanes
     while rest:
         lane = first_lane(rest)

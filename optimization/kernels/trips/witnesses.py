@@ -88,6 +88,7 @@ def _could_use(
 def _find_touched(
     witnesses: Witnesses, lost: np.ndarray, gained: np.ndarray, touched: np.ndarray
 ) -> int:
+    """`find_touched`, for other kernels."""
     count = 0
     for index in range(len(witnesses.present)):
         if witnesses.present[index] == 0:
