@@ -87,6 +87,7 @@ def run(options: Options) -> None:
 
 
 def _of_sensors(options: Options) -> _Forecast:
+    """Every step of the horizon, as the speeds or travel times that the model was given."""
     forecaster = load_model(str(options.model))
     speeds = forecaster.predict(_usable_readings(forecaster, options))
     if forecaster.bounds is None:
@@ -112,6 +113,7 @@ def _pooled_range(model: Path) -> np.ndarray:
 
 
 def _of_buses(options: Options) -> _Forecast:
+    """The first slot that begins at least an hour after the last reading, or after `at`."""
     for name in (
         "start",
         "timezone",
@@ -168,6 +170,7 @@ def _usable_readings(forecaster: Forecaster, options: Options) -> Readings:
 
 
 def _known_at(readings: Readings, at: str) -> Readings:
+    """The readings that had ended by `at`, which must lie within them."""
     typed = parse_time("at", at)
     require(
         readings.start.tz or typed.tz is None or typed.utcoffset(),

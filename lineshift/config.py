@@ -171,6 +171,7 @@ def unquoted(text: str) -> str:
 
 
 def _convert(kind: Any, value: Any, key: str) -> Any:
+    """The option's value as the type that its field declares."""
     if typing.get_origin(kind) is types.UnionType:
         return (
             None if value in (None, "null", "") else _convert(typing.get_args(kind)[0], value, key)

@@ -73,6 +73,7 @@ def _is_trusted(path: Path) -> bool:
 
 
 def _take_turn(scratch: Path, folder: Path) -> None:
+    """Rename the scratch folder to `.switching`, once no other writer holds that name."""
     for _ in range(_ATTEMPTS):
         try:
             os.replace(scratch, folder / _SWITCH)
@@ -86,6 +87,7 @@ def _take_turn(scratch: Path, folder: Path) -> None:
 
 
 def _turn(folder: Path, names: list[Path]) -> None:
+    """Make each name a link through `now`, then turn `now` from the old files to the new."""
     held = folder / _SWITCH
     for name in names:
         (held / _OLD / name).parent.mkdir(parents=True, exist_ok=True)
@@ -101,6 +103,7 @@ def _turn(folder: Path, names: list[Path]) -> None:
 
 
 def _complete(folder: Path) -> None:
+    """Put a real file at each name, and remove `.switching`."""
     held = folder / _SWITCH
     linked = os.path.lexists(held / _NOW)
     for name in file_names(held / NEW):
@@ -115,6 +118,7 @@ def _complete(folder: Path) -> None:
 
 
 def _replace_link(held: Path, name: Path, target: Path) -> None:
+    """Replace a name's link by the file that it leads to."""
     if not os.path.lexists(held / _NOW / name):  # there was no such file before
         target.unlink()
         return

@@ -115,6 +115,7 @@ class Decision:
             Metrics(**content[name]) if name in content else None
             for name in ("expected", "realized")
         )
+        dispatch = content.get("dispatch")
         return cls(
             slot=pd.Timestamp(content["slot"]),
             deviation=content["deviation"],
@@ -129,9 +130,7 @@ class Decision:
             notes=tuple(content.get("notes", ())),
             verdict=Verdict(content["verdict"]) if "verdict" in content else None,
             general_notes=tuple(content["general_notes"]) if "general_notes" in content else None,
-            dispatch=DispatchSummary.from_json(content["dispatch"])
-            if "dispatch" in content
-            else None,
+            dispatch=DispatchSummary.from_json(dispatch) if dispatch else None,
             weight=content.get("weight"),
         )
 

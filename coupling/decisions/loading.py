@@ -22,6 +22,7 @@ def link_riders(network: Network) -> np.ndarray:
 
 
 def _load(network: Network) -> np.ndarray:
+    """Find each origin's tree of quickest ways, and add its riders along the links."""
     from scipy.sparse import csgraph, csr_array
 
     stops, pairs, demand = len(network.stops), network.pairs, network.demand

@@ -177,9 +177,11 @@ class Planner:
         return deviation(self._at(slot), times, self.trigger.weight, self.normal)
 
     def _fires(self, slot: pd.Timestamp, strayed: float) -> bool:
+        """Rule 1. An hour without riders never fires."""
         return self._at(slot).has_riders and self.trigger.fires(strayed)
 
     def _decide_lines(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
+        """`decide`, for a network without a timetable."""
         network, settings = self._scored_on(slot), for_slot(self.settings, slot)
         evaluator = Evaluator(network, times, settings.service)
         if not self._at(slot).has_riders:
@@ -219,6 +221,7 @@ class Planner:
         return replace(decision, redesigned=True, verdict=Verdict.FORCED)
 
     def _decide_trips(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
+        """`decide`, for a network with a timetable."""
         network, trips = self._scored_on(slot), self._trips(slot)
         strayed, has_riders = self._deviation(slot, times), self._at(slot).has_riders
         dispatch = trips.usual
@@ -245,6 +248,7 @@ class Planner:
         return SlotTrips(self.network, slot, self.settings, self.earlier, self.errors)
 
     def _calm(self, strayed: float) -> str:
+        """The reason of a slot in which Rule 1 did not fire."""
         weighed = " weighed by riders," if self.trigger.weight == "riders" else ""
         return (
             f"calm: traffic is forecast {strayed:.1%} from normal,{weighed} "
@@ -283,6 +287,7 @@ class Planner:
     def _with_line_figures(
         self, decision: Decision, evaluator: Evaluator, reason: str, result: Result | None = None
     ) -> Decision:
+        """The decision with its reason, and with what its line plan is expected to do."""
         plan = decision.plan.plan
         mended = decision.failed and plan != self.network.original
         verdict = Verdict.FORCED if mended else None
@@ -298,6 +303,7 @@ class Planner:
     def _dispatched(
         self, trips: SlotTrips, decision: Decision, dispatch: Dispatch, notes: Sequence[str] = ()
     ) -> Decision:
+        """The decision with its dispatch, which the next slots will start from."""
         not_kept = [_NOT_KEPT] if self.trigger.on_calm == "keep" else []
         held = [HELD_NOTE] if self.network.hourly else []
         general = (*decision.notes, *held, *trips.notes, *not_kept, *notes)

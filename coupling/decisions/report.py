@@ -38,6 +38,7 @@ def table_row(decision: Decision) -> str:
 
 
 def _table_word(decision: Decision) -> str:
+    """What became of the slot, in a word or two."""
     if decision.failed:
         return "failed"
     if decision.approval:

@@ -72,10 +72,9 @@ def _line_plan(
     redesign: Redesign,
     start: Sequence[Plan],
 ) -> Result:
-    network, settings = (
-        trips.network.at_hour(trips.start.hour),
-        for_slot(trips.settings, trips.slot),
-    )
+    """Search for a line plan with the lines' share of the budget."""
+    network = trips.network.at_hour(trips.start.hour)
+    settings = for_slot(trips.settings, trips.slot)
     share = budget.for_lines(default_evaluations(network, settings.search))
     if broken_rules(Evaluator(network, times, settings.service), settings, network.original):
         # A search mends the original before it looks at its budget. This tries the same moves

@@ -69,6 +69,7 @@ def check_same_changes(decision: Decision, changes: Collection[int] | None) -> N
 def _in_part(
     record: Record, decisions: Sequence[Decision], decision: Decision, changes: Collection[int]
 ) -> Decision:
+    """Approve some of the changes, rehearsed again. The whole proposal is kept beside them."""
     proposal = with_dispatch(record, decision).full_dispatch
     assert proposal is not None
     trips = stored_trips(record, decisions, decision.slot)

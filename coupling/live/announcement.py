@@ -93,6 +93,7 @@ def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> 
 
 
 def _along(network: Network, points: dict[str, Any], stops: Sequence[str]) -> list[Any]:
+    """The points of one direction of a line: by road where that is known, or else straight."""
     paths, line = network.streets.path_of if network.streets else {}, list[Any]()
     for start, end in pairwise(stops):
         path = paths.get((start, end))

@@ -78,6 +78,7 @@ def approve_slot(
 
 
 def _check_open(record: Record, decision: Decision, answer: str) -> None:
+    """Refuse a slot that has no proposal, has begun, or has had the other answer."""
     name = decision.slot.isoformat()
     require(decision.approval, f"the slot {name} has no proposal: {decision.reason}")
     if decision.approval == "expired":
@@ -93,8 +94,7 @@ def _check_open(record: Record, decision: Decision, answer: str) -> None:
 
 
 def _never_announced(record: Record, decision: Decision) -> bool:
-    """An earlier version approved this line plan on a timetable, and was killed before its
-    files."""
+    """An earlier version approved this line plan on a timetable, but wrote no files for it."""
     only_lines = record.has_timetable and decision.dispatch is None
     written = (record.slot_folder(decision.slot) / TEXT).exists()
     return only_lines and decision.approval == "approved" and not written
@@ -126,6 +126,7 @@ def _answer(
 
 
 def _find(decisions: list[Decision], slot: str | None) -> Decision:
+    """The decision of the named slot, or else the one that is waiting, or else the last."""
     if slot is None:
         waiting = [decision for decision in decisions if decision.approval == "proposed"]
         found = waiting or decisions[-1:]

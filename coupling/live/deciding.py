@@ -131,6 +131,7 @@ def _decide(
     slot: pd.Timestamp,
     deadline: float,
 ) -> None:
+    """Have a child process decide the slot, fall back if it fails, and commit the decision."""
     require(
         times_file or (traffic.model and traffic.readings),
         "traffic=live needs traffic.model and traffic.readings, or times=FILE",
@@ -191,6 +192,7 @@ def _given_times(
 def _planner(
     record: Record, others: list[Decision], times_file: str | None, slot: pd.Timestamp
 ) -> Planner:
+    """A planner that starts from what the record's `others` left running."""
     setup = record.setup
     running = [d.plan.plan for d in others if d.slot == slot - SLOT and d.approval == "approved"]
     notes = (f"The link times are those of {Path(times_file).name}.",) if times_file else ()
@@ -211,6 +213,7 @@ def _planner(
 
 
 def _with_outcome(decision: Decision, scored: Decision | None) -> Decision:
+    """The stored decision, with the realized figures of its `scored` copy if that still fits."""
     if scored is None or scored.expected != decision.expected:  # a part was approved meanwhile
         return decision
     return replace(decision, realized=scored.realized, dispatch=scored.dispatch)

@@ -1,5 +1,6 @@
 """The announcement of a dispatch, and the folder that always holds the current feeds."""
 
+import datetime
 import hashlib
 import shutil
 from collections.abc import Sequence
@@ -23,7 +24,7 @@ from coupling.live.record import Record
 from coupling.traffic.source import NOTICE, SLOT
 from lineshift.errors import InputError
 from lineshift.storage import publish, read_json, write_json
-from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, write_announcement
+from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, day_start, write_announcement
 
 CURRENT = "current"
 _SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb", "trip_modifications.pb")
@@ -42,10 +43,8 @@ def announce_trips(
 
     A failure changes nothing. Returns the decisions, with any warnings among this one's notes.
     """
-    dispatch, folder = (
-        with_dispatch(record, decision).full_dispatch,
-        record.slot_folder(decision.slot),
-    )
+    dispatch = with_dispatch(record, decision).full_dispatch
+    folder = record.slot_folder(decision.slot)
     assert dispatch is not None
     earlier = _still_running(record, decisions, decision.slot)
     with publish(folder) as scratch:
@@ -107,6 +106,7 @@ def _write_served(
     earlier: Sequence[Dispatch],
     now: pd.Timestamp,
 ) -> None:
+    """Write the feeds of the `earlier` dispatches, and of the slot's own if it is approved."""
     operations = operations_of(record.network)
     dispatch = with_dispatch(record, approved).full_dispatch if approved else None
     write_announcement(
@@ -132,8 +132,7 @@ def _ends(dispatch: Dispatch) -> pd.Timestamp:
     """When its last trip arrives, as changed or as it would have run."""
     ends = [dispatch.slot + SLOT]
     for order in dispatch.orders():
-        # GTFS counts a service day's times from 12 hours before its noon.
-        noon = pd.Timestamp(f"{order.source.date} 12:00", tz=dispatch.slot.tz)
+        begins = day_start(datetime.date.fromisoformat(order.source.date), dispatch.slot.tz)
         last_call = max(call.arrival for call in (*order.calls, *order.usual, *order.published))
-        ends.append(noon + pd.Timedelta(hours=-12, seconds=last_call))
+        ends.append(begins + pd.Timedelta(seconds=last_call))
     return max(ends)

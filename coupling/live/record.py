@@ -98,6 +98,7 @@ class Record:
 
     @property
     def _original(self) -> str:
+        """A digest of the original plan, by which a folder knows its own."""
         return hashlib.sha256(
             json.dumps([line.to_json() for line in self.network.original]).encode()
         ).hexdigest()[:16]

@@ -40,6 +40,7 @@ def show(record: Record, decisions: Sequence[Decision]) -> None:
 
 
 def _action(decision: Decision) -> str:
+    """What the page tells the operator about the slot's approval."""
     usual = "the usual trips run" if decision.dispatch else "the usual plan runs"
     waiting = "Waiting for approval. Before the slot begins, run"
     if decision.dispatch:

@@ -142,6 +142,7 @@ def _outcomes(request: Request, traffic: MeasuredTraffic | BusTraffic) -> Iterat
 
 
 def _traffic(request: Request) -> MeasuredTraffic | BusTraffic:
+    """The model with its readings. An empty file of readings is a dead feed, not bad input."""
     try:
         if request.traffic.model and is_bus_model(request.traffic.model):
             return BusTraffic.load(request.planner.network, request.traffic, request.slot - NOTICE)
@@ -155,6 +156,7 @@ def _traffic(request: Request) -> MeasuredTraffic | BusTraffic:
 
 
 def _serve(request: Request, pipe: Connection) -> None:
+    """The child's whole life: send `work`'s messages, and then any error as one more."""
     serve_parent()
     with messages_on_stderr():
         try:

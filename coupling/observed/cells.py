@@ -3,6 +3,7 @@
 Ids, dates and times repeat, so each distinct value is read once.
 """
 
+import datetime
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from lineshift.tables.numerals import MISSING, parse_numbers
 from lineshift.tables.timestamps import looks_like_time, parse_times
 
 DAY = 86_400
+EPOCH = datetime.date(1970, 1, 1)
+LAST_DAY = 84_000  # days from then, in the year 2199
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d"
 _OFFSET = (
     r"(?i)\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$|T\d{4,6}(?:Z|[+-].*)$|^1\d{9}(?:\d{3})?$"

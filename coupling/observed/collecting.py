@@ -71,8 +71,7 @@ class Archive:
         return True
 
     def prune(self, days: float) -> None:
-        """Delete the files that were written longer ago, and the days' folders that this
-        empties."""
+        """Delete the files that were written longer ago, and any day's folder left empty."""
         oldest = time() - 86_400 * days
         for path in self._files():
             with suppress(OSError):  # it is gone already, or its folder holds more
@@ -129,6 +128,7 @@ def collect(settings: CollectSettings, outcomes: Counter[str]) -> None:
 
 
 def _poll(source: Source, archive: Archive) -> str:
+    """Fetch one message and store it. Returns STORED, REPEATED or EMPTY, or raises `PollError`."""
     body = source.fetch()
     if not body:
         return EMPTY

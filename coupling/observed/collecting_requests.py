@@ -117,6 +117,7 @@ class Source:
         raise PollError(problem)
 
     def _follow(self, deadline: float) -> bytes:
+        """The body at the end of any redirects."""
         address = self._address
         for _ in range(_MOST_REDIRECTS + 1):
             with self._opener.open(self._request(address), timeout=self._timeout) as reply:
@@ -138,6 +139,7 @@ class Source:
         return address.hostname == self.host and (home == there or upgraded)
 
     def _request(self, address: SplitResult) -> urllib.request.Request:
+        """With the key if the address is the feed's own server, and with no trace of it if not."""
         headers, key = dict(_HEADERS), self.key
         if key is not None:
             home, secret = self._is_home(address), key.value.split()[-1]
@@ -158,6 +160,7 @@ class Source:
         return urllib.request.Request(address.geturl(), headers=headers)
 
     def _check(self, reply: http.client.HTTPResponse, address: SplitResult) -> None:
+        """Raise `PollError`, with a cure where there is one, unless the status is a success."""
         status = reply.status
         if status in (401, 403):
             if self.key is None:
@@ -174,6 +177,7 @@ class Source:
 
 
 def _address(url: str) -> SplitResult | None:
+    """The parts of an HTTP address, quoted. None for anything else, or if it names a user."""
     try:
         address = urlsplit(url.strip())
         usable = address.scheme in _PORTS and address.hostname and address.port != 0
@@ -186,6 +190,7 @@ def _address(url: str) -> SplitResult | None:
 
 
 def _body(reply: http.client.HTTPResponse, deadline: float) -> bytes:
+    """Read it all, unless it is too slow, too large or cut short."""
     body = bytearray()
     while chunk := reply.read1(2**16):
         body += chunk

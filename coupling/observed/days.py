@@ -66,6 +66,7 @@ def observe_day(
 
 
 def _hours(times: np.ndarray, since: float, zone: datetime.tzinfo) -> list[int]:
+    """The hours of the clock from the first of the times to the last."""
     times = times[times >= since]
     if not len(times):
         return []

@@ -70,6 +70,7 @@ def add_days(folder: Path, reading: Reading, days: Iterable[Day], replace: bool)
 
 
 def _nothing_usable(reading: Reading) -> str:
+    """The message for records without a hop, with the account of where their rows went."""
     lines = [
         *account_lines("records of positions", reading.positions_account),
         *account_lines("stop visits", reading.account),
@@ -85,6 +86,7 @@ def _nothing_usable(reading: Reading) -> str:
 
 
 def _stored_facts(folder: Path, reading: Reading) -> Facts:
+    """The days that the folder holds. It must be of this network and this half, or else new."""
     finish_switches(folder)
     if not (path := folder / ABOUT).exists():
         theirs = [name for name in FILES if (folder / name).exists()]
@@ -136,6 +138,7 @@ def _write_day(scratch: Path, day: Day) -> DayFacts:
 
 
 def _write_joined(scratch: Path, folder: Path, reading: Reading, facts: Facts) -> None:
+    """Write the readings, the demand and observed.json from all days, the new and the stored."""
     ground = reading.ground
 
     def part(date: datetime.date, kind: str) -> pd.DataFrame:

@@ -46,6 +46,7 @@ class Ground:
 
     @cached_property
     def _stop_of(self) -> dict[str, int]:
+        """The network's stop for each id that records may use, or -1."""
         index, provenance = self.network.index, self._provenance
         if provenance is None:
             return dict(index)
@@ -95,8 +96,7 @@ class Ground:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The same for networks whose observations mean the same, whatever their lines or
-        demand."""
+        """Equal for networks whose observations mean the same, whatever their lines or demand."""
         meaning = [self.stop_ids.tolist(), self.sensors, float(self.network.dwell), str(self.zone)]
         return hashlib.sha256(json.dumps(meaning).encode()).hexdigest()
 

@@ -1,6 +1,7 @@
 """From trips to the time that buses took on each link in each step."""
 
 from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,18 @@ from coupling.observed.visits import OUTSIDE
 USED = "used"
 _KINDS = {"step": np.int64, "link": np.int32, "seconds": np.float32, "buses": np.int32}
 _SLOWEST = 5  # times a link's own time; a long link may pass `max_minutes` by this much
+
+
+class _Calls(NamedTuple):
+    """Each visit's two times, in Unix time, and its place in its trip."""
+
+    arrival: np.ndarray  # the departure, where there is no other
+    departure: np.ndarray
+    opens: np.ndarray  # it is its trip's first record
+    starts: np.ndarray  # and the trip really starts there
+    ends: np.ndarray
+    rests: np.ndarray  # the bus stands for more than riders need
+    known: np.ndarray  # when the hop that it ends can be timed
 
 
 def link_sums(
@@ -30,65 +43,78 @@ def link_sums(
     visits = _without_repeats(visits, account)
     if not len(visits):
         return pd.DataFrame({name: np.zeros(0, kind) for name, kind in _KINDS.items()})
-    opens = opens_trip(visits)
-    closes = np.roll(opens, -1)
-    arrival = np.where(np.isnan(visits["arrival"]), visits["departure"], visits["arrival"])
-    departure = np.where(np.isnan(visits["departure"]), arrival, visits["departure"])
-    # A trip's records may also begin or end on its way, as they do while it is still running.
-    terminal = ground.terminal[visits["stop"]]
-    starts, ends = opens & (terminal | ~(visits["sequence"] > 1)), closes & terminal
-    layover = 60 * settings.layover_minutes
-    rests = starts | ends | (departure - arrival > layover)
-    middle, half_dwell = (arrival + departure) / 2, 30 * ground.network.dwell
-    leaves = np.where(rests, departure, middle + half_dwell)
-    reaches = np.where(rests, arrival, middle - half_dwell)
-    # A hop is known when the bus leaves again, or has stood long enough to be resting.
-    known = np.where(ends, arrival, np.clip(departure, arrival, arrival + layover))
-
-    def before(values: np.ndarray) -> np.ndarray:
-        return np.roll(values, 1)
-
-    link = ground.link_between(before(visits["stop"]), visits["stop"])
-    nominal = 60 * ground.network.nominal[link]
-    moving = arrival - before(departure)
-    backward = (departure < arrival) & ~rests
-    # Where a trip's visits have one time each, a layover cannot be told from the hop beside it.
-    two_times = pd.Series(departure > arrival).groupby(np.cumsum(opens)).transform("any").to_numpy()
-    unsure = before(starts & ~(two_times & np.isfinite(visits["departure"])))
-    unsure |= ends & ~(two_times & np.isfinite(visits["arrival"]))
+    calls = _calls_of(visits, ground, 60 * settings.layover_minutes)
+    link = ground.link_between(_before(visits["stop"]), visits["stop"])
     used = np.ones(len(visits), bool)
-    for reason, dropped in (
-        (OUTSIDE, known < since),
-        ("at a stop that the network lacks", visits["stop"] < 0),
-        ("no time, or one far from its service date", np.isnan(arrival)),
-        ("the first visit of a trip", opens),
-        (
-            "after a visit with no time or no known stop",
-            (before(visits["stop"]) < 0) | np.isnan(moving),
-        ),
-        ("after a gap in the sequence", _after_gap(visits["sequence"], opens)),
-        ("a hop that is no link", link < 0),
-        ("a hop in no time or less", (moving <= 0) | backward | before(backward)),
-        ("a hop too fast", 3.6 * ground.least_metres[link] > settings.max_kmh * moving),
-        (
-            "a layover at a terminal",
-            unsure & (moving > 2 * nominal + layover),
-        ),
-        ("a hop too slow", moving > np.maximum(60 * settings.max_minutes, _SLOWEST * nominal)),
-    ):
+    for reason, dropped in _faults(visits, calls, link, ground, settings, since).items():
         account[reason] += int((used & dropped).sum())
         used &= ~dropped
     account[USED] += int(used.sum())
+
+    middle, half_dwell = (calls.arrival + calls.departure) / 2, 30 * ground.network.dwell
+    leaves = np.where(calls.rests, calls.departure, middle + half_dwell)
+    reaches = np.where(calls.rests, calls.arrival, middle - half_dwell)
     step = 60 * STEP_MINUTES
     hops = pd.DataFrame(
         {
-            "step": known[used] // step * step,
+            "step": calls.known[used] // step * step,
             "link": link[used],
-            "seconds": (reaches - before(leaves))[used],
+            "seconds": (reaches - _before(leaves))[used],
             "buses": 1,
         }
     )
     return hops.groupby(["step", "link"], as_index=False).sum().astype(_KINDS)
+
+
+def _before(values: np.ndarray) -> np.ndarray:
+    """For each visit, the value of the one before."""
+    return np.roll(values, 1)
+
+
+def _calls_of(visits: np.ndarray, ground: Ground, layover: float) -> _Calls:
+    """A bus that stands for over `layover` seconds is resting."""
+    opens = opens_trip(visits)
+    arrival = np.where(np.isnan(visits["arrival"]), visits["departure"], visits["arrival"])
+    departure = np.where(np.isnan(visits["departure"]), arrival, visits["departure"])
+    # A trip's records may also begin or end on its way, as they do while it is still running.
+    terminal = ground.terminal[visits["stop"]]
+    starts, ends = opens & (terminal | ~(visits["sequence"] > 1)), np.roll(opens, -1) & terminal
+    rests = starts | ends | (departure - arrival > layover)
+    # A hop is known when the bus leaves again, or has stood long enough to be resting.
+    known = np.where(ends, arrival, np.clip(departure, arrival, arrival + layover))
+    return _Calls(arrival, departure, opens, starts, ends, rests, known)
+
+
+def _faults(
+    visits: np.ndarray,
+    calls: _Calls,
+    link: np.ndarray,
+    ground: Ground,
+    settings: ObserveSettings,
+    since: float,
+) -> dict[str, np.ndarray]:
+    """By reason, the visits whose hop cannot be used. The first reason that applies counts."""
+    arrival, departure, opens = calls.arrival, calls.departure, calls.opens
+    nominal, moving = 60 * ground.network.nominal[link], arrival - _before(departure)
+    backward = (departure < arrival) & ~calls.rests
+    lost_start = (_before(visits["stop"]) < 0) | np.isnan(moving)
+    # Where a trip's visits have one time each, a layover cannot be told from the hop beside it.
+    two_times = pd.Series(departure > arrival).groupby(np.cumsum(opens)).transform("any").to_numpy()
+    unsure = _before(calls.starts & ~(two_times & np.isfinite(visits["departure"])))
+    unsure |= calls.ends & ~(two_times & np.isfinite(visits["arrival"]))
+    return {
+        OUTSIDE: calls.known < since,
+        "at a stop that the network lacks": visits["stop"] < 0,
+        "no time, or one far from its service date": np.isnan(arrival),
+        "the first visit of a trip": opens,
+        "after a visit with no time or no known stop": lost_start,
+        "after a gap in the sequence": _after_gap(visits["sequence"], opens),
+        "a hop that is no link": link < 0,
+        "a hop in no time or less": (moving <= 0) | backward | _before(backward),
+        "a hop too fast": 3.6 * ground.least_metres[link] > settings.max_kmh * moving,
+        "a layover at a terminal": unsure & (moving > 2 * nominal + 60 * settings.layover_minutes),
+        "a hop too slow": moving > np.maximum(60 * settings.max_minutes, _SLOWEST * nominal),
+    }
 
 
 def _without_repeats(visits: np.ndarray, account: Counter[str]) -> np.ndarray:

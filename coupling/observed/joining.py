@@ -52,6 +52,7 @@ def joined_readings(
 
 
 def _readings(ground: Ground, links: pd.DataFrame) -> pa.Table:
+    """Link sums as rows of readings.parquet."""
     minutes = links["seconds"].to_numpy(np.float64) / links["buses"].to_numpy() / 60
     columns = [
         links["step"].to_numpy() * 1000,

@@ -65,6 +65,7 @@ class Reading:
                     yield day
 
     def _batches(self) -> Iterator[Batch]:
+        """Stop visits from a DataFrame or from files, or else made from positions."""
         columns = self._settings.columns
         if isinstance(self._visits, pd.DataFrame):
             if len(self._visits):

@@ -106,6 +106,7 @@ def trips_beside(visits: Path) -> list[Path]:
 
 
 def _named_for(path: Path) -> str | None:
+    """The TIDES table that the file's name, or else its nearest folder's, stands for."""
     keys = [column_key(part) for part in reversed(path.parts)]
     return next((name for key in keys for name in _TIDES_TABLES if column_key(name) in key), None)
 
@@ -125,6 +126,7 @@ def read_batches(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[
 
 
 def _places(path: Path, wanted: Wanted, header: Sequence[str]) -> dict[str, list[int]]:
+    """Where each wanted column stands. One that is missing or doubled is refused."""
     lacking = wanted.lacking(header)
     require(
         not lacking,
@@ -154,6 +156,7 @@ def _parquet(path: Path, wanted: Wanted) -> Iterator[Batch]:
 
 
 def _text(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[Batch]:
+    """A small file goes through the forgiving table reader. A large one is streamed."""
     with pa.input_stream(str(path)) as stream:
         head = stream.read(HEAD_BYTES)
         if head.startswith(b"PK"):
@@ -180,6 +183,8 @@ def _text(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[Batch]:
 def _streamed(
     path: Path, sheet: Sheet, places: dict[str, list[int]], encoding: str, account: Counter[str]
 ) -> Iterator[Batch]:
+    """Batches by Arrow's reader, in the layout that `sheet` found in the file's head."""
+
     def ragged(_: object) -> str:
         account["a row with too few or too many cells"] += 1
         return "skip"

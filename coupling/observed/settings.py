@@ -137,6 +137,7 @@ class Period:
 def _edge(
     option: str, value: Edge, zone: datetime.tzinfo
 ) -> tuple[datetime.date | None, pd.Timestamp | None]:
+    """One end of a period: either its service day or its moment, or neither."""
     if isinstance(value, datetime.datetime):
         return None, in_zone(pd.Timestamp(value), zone)
     if not isinstance(value, str):

@@ -48,8 +48,6 @@ _HEADINGS = {
     "vehicle": ("vehicle_id",),
     "status": ("schedule_relationship",),
 }
-_EPOCH = datetime.date(1970, 1, 1)
-_LAST_DAY = 84_000  # in the year 2199
 _LEAST_KNOWN = 0.05  # of the visits; ids that are small numbers can match by chance
 
 
@@ -85,8 +83,8 @@ class DaySorter:
         self, folder: Path, ground: Ground, settings: ObserveSettings, period: Period
     ) -> None:
         self._folder, self._ground, self._settings = folder, ground, settings
-        self._first = (period.first_day - _EPOCH).days
-        self._last = (period.last_day - _EPOCH).days
+        self._first = (period.first_day - cells.EPOCH).days
+        self._last = (period.last_day - cells.EPOCH).days
         self._days: set[int] = set()
         self._rows = self._known = 0
         self._unknown: dict[str, None] = {}
@@ -99,7 +97,7 @@ class DaySorter:
         visits = self._visits(batch, day)
         kept = np.ones(len(batch), bool)
         for reason, dropped in (
-            ("no service date", ~((day >= 0) & (day < _LAST_DAY))),
+            ("no service date", ~((day >= 0) & (day < cells.LAST_DAY))),
             (OUTSIDE, (day < self._first) | (day > self._last)),
             ("no trip", visits["trip"] == 0),
         ):
@@ -141,9 +139,10 @@ class DaySorter:
                 trips, firsts = np.unique(trips, return_index=True)
                 at = pd.Index(trips).get_indexer(visits["trip"].copy())
                 visits["vehicle"] = np.where(at >= 0, vehicles[firsts][at], visits["vehicle"])
-            yield _EPOCH + datetime.timedelta(days=day), visits
+            yield cells.EPOCH + datetime.timedelta(days=day), visits
 
     def _file(self, kind: str, day: np.ndarray, rows: np.ndarray) -> None:
+        """Append each row to its day's file of that kind."""
         for number, places in pd.Series(day).groupby(day).indices.items():
             with (self._folder / f"{kind}-{int(number)}").open("ab") as stream:
                 stream.write(rows[places].tobytes())
@@ -153,6 +152,7 @@ class DaySorter:
         return cells.days(batch.columns["date"], place, self._settings.dayfirst)
 
     def _visits(self, batch: Batch, day: np.ndarray) -> np.ndarray:
+        """The batch as VISIT records, with NaN or 0 for what it lacks."""
         columns, visits = batch.columns, np.zeros(len(batch), VISIT)
 
         def numbers(name: str) -> np.ndarray:
@@ -184,6 +184,7 @@ class DaySorter:
         return visits
 
     def _stops(self, column: pa.Array) -> np.ndarray:
+        """Each row's stop, or -1. A few unknown ids are kept for a message."""
         texts, codes = cells.distinct_texts(column)
         stops = np.array([self._ground.stop_number(text) for text in texts])
         if len(self._unknown) < 3:

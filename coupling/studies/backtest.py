@@ -123,6 +123,7 @@ def _backtest_lines(settings: StudySettings, runner: Runner, network: Network) -
 
 
 def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic, str]:
+    """The readings on the network, and a note if sensors had to be paired at random."""
     options, folder = settings.traffic, network_folder(settings.network)
     if options.model is None or options.readings is None:
         raise InputError("study=backtest needs traffic.model=DIR and traffic.readings=FILE")
@@ -145,6 +146,7 @@ def _traffic(settings: StudySettings, network: Network) -> tuple[MeasuredTraffic
 
 
 def _hours(traffic: MeasuredTraffic, network: Network) -> list[Hour]:
+    """The validation and test hours that have riders, a forecast and an outcome."""
     forecaster, readings = traffic.forecaster, traffic.readings
     end = in_zone(pd.Timestamp(forecaster.provenance.validation_end), readings.start.tz)
     validation = [

@@ -16,6 +16,7 @@ STATIC, MODEL, PERFECT = "static", "the model's forecast", "perfect foresight"
 SOURCES = ("the last reading", "the historical average", MODEL, PERFECT)
 _BLOCK = 3  # hours that are resampled together, since a peak lasts several
 _KEPT = 0.9  # of the best validation saving
+Row = dict[str, object]
 
 
 def by_hour(runs: pd.DataFrame, source: str, tolerance: float) -> pd.DataFrame:
@@ -49,6 +50,7 @@ def recommended_tolerance(validation: pd.DataFrame, tolerances: tuple[float, ...
 
 
 def _share(hours: pd.DataFrame, column: str, digits: int = 1) -> str:
+    """A column's sum as a percentage of the original's passenger time, with its interval."""
     return percent_interval(
         ratio_interval(hours[column].to_numpy(), hours["original"].to_numpy(), _BLOCK), digits
     )
@@ -89,53 +91,10 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
         "with 95% block-bootstrap intervals over the hours.",
         *network.slot_notes,
     )
-    rows: list[dict[str, object]] = [
-        {
-            "Policy": "the original",
-            "Saved, all hours": "0",
-            "Hours triggered": 0,
-            "Hours worse than the original": 0,
-        },
-        {
-            "Policy": "one static plan",
-            "Saved, all hours": _share(model, "static"),
-            "Hours triggered": 0,
-            "Hours worse than the original": (model["static"] < 0).sum(),
-        },
-    ]
-    for source, these in hours.items():
-        row = {"Policy": f"hourly, on {source}", "Saved, all hours": _share(these, "hourly")}
-        counts = {
-            "Hours triggered": these["fired"].sum(),
-            "Hours worse than the original": (these["hourly"] < 0).sum(),
-        }
-        rows.append(
-            row | counts | _stability(test[test["source"] == source], network, study.tolerance)
-        )
-    findings.table("Policies over all test hours", rows)
-    rows = []
-    for source, these in hours.items():
-        fired = these[these["fired"]]
-        parts = {"Saved": "hourly", "A one-off redesign gives": "static", "Adapting adds": "added"}
-        row = {
-            "Hourly redesign on": source,
-            **{name: _share(fired, column) for name, column in parts.items()},
-        }
-        rows.append(
-            row | {"Hours worse than static": f"{(fired['added'] < 0).sum()} of {len(fired)}"}
-        )
-    findings.table("The gain in the triggered hours, split", rows)
-    chosen, rows = recommended_tolerance(validation, study.tolerances), []
-    for tolerance in study.tolerances:
-        mark = " (recommended)" if tolerance == chosen else ""
-        rows.append({"Tolerance": f"{tolerance:g}{mark}"})
-        for part, of_part in (("Validation", validation), ("Test", test)):
-            these = by_hour(of_part, MODEL, tolerance)
-            rows[-1] |= {
-                f"{part}: triggered": f"{these['fired'].sum()} of {len(these)}",
-                f"{part}: saved": _share(these, "hourly"),
-            }
-        rows[-1]["Test: added to static"] = _share(these, "added", 2)
+    findings.table("Policies over all test hours", _policy_rows(hours, test, network, study))
+    findings.table("The gain in the triggered hours, split", _split_rows(hours))
+    chosen = recommended_tolerance(validation, study.tolerances)
+    rows = [_tolerance_row(validation, test, each, each == chosen) for each in study.tolerances]
     findings.table("The tolerance, with the model's forecast", rows)
     findings.say(
         f"Recommended tolerance: {chosen:g},",
@@ -147,7 +106,61 @@ def backtest_findings(runs: pd.DataFrame, network: Network, study: Study, note: 
     return findings
 
 
+def _policy_rows(
+    hours: dict[str, pd.DataFrame], test: pd.DataFrame, network: Network, study: Study
+) -> list[Row]:
+    """The original, the static plan, and hourly redesign on each source of link times."""
+
+    def row(policy: str, saved: str, triggered: int, worse: int) -> Row:
+        return {
+            "Policy": policy,
+            "Saved, all hours": saved,
+            "Hours triggered": triggered,
+            "Hours worse than the original": worse,
+        }
+
+    model = hours[MODEL]
+    rows = [
+        row("the original", "0", 0, 0),
+        row("one static plan", _share(model, "static"), 0, (model["static"] < 0).sum()),
+    ]
+    for source, these in hours.items():
+        fired, worse = these["fired"].sum(), (these["hourly"] < 0).sum()
+        stability = _stability(test[test["source"] == source], network, study.tolerance)
+        rows.append(row(f"hourly, on {source}", _share(these, "hourly"), fired, worse) | stability)
+    return rows
+
+
+def _split_rows(hours: dict[str, pd.DataFrame]) -> list[Row]:
+    """Of the triggered hours' saving, what the static plan would have given, and the rest."""
+    rows: list[Row] = []
+    for source, these in hours.items():
+        fired = these[these["fired"]]
+        rows.append(
+            {
+                "Hourly redesign on": source,
+                "Saved": _share(fired, "hourly"),
+                "A one-off redesign gives": _share(fired, "static"),
+                "Adapting adds": _share(fired, "added"),
+                "Hours worse than static": f"{(fired['added'] < 0).sum()} of {len(fired)}",
+            }
+        )
+    return rows
+
+
+def _tolerance_row(
+    validation: pd.DataFrame, test: pd.DataFrame, tolerance: float, recommended: bool
+) -> Row:
+    row: Row = {"Tolerance": f"{tolerance:g}{' (recommended)' if recommended else ''}"}
+    for part, runs in (("Validation", validation), ("Test", test)):
+        hours = by_hour(runs, MODEL, tolerance)
+        row[f"{part}: triggered"] = f"{hours['fired'].sum()} of {len(hours)}"
+        row[f"{part}: saved"] = _share(hours, "hourly")
+    return row | {"Test: added to static": _share(by_hour(test, MODEL, tolerance), "added", 2)}
+
+
 def _figure(hours: dict[str, pd.DataFrame], tolerance: float) -> Any:
+    """Hour by hour: the deviation above, and what each policy saved below."""
     figure, (top, bottom) = panels(2, columns=1, size=(10, 2.6))
     model, perfect = hours[MODEL], hours[PERFECT]
     for these, name, colour in ((perfect, PERFECT, AMBER), (model, MODEL, BLUE)):

@@ -49,9 +49,7 @@ def _inputs(job: Job) -> str:
 
 
 def _context(job: Job) -> str:
-    """Of the service on this network, the plans that the search starts from, and the kind of front
-    that is kept.
-    """
+    """Of the service on this network, the starting plans, and the kind of front that is kept."""
     content = [
         asdict(job.settings.service.on(job.network)),
         [plan.to_json() for plan in job.start],

@@ -16,6 +16,7 @@ from optimization import Network, Select
 
 
 def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[Job]:
+    """For each cv and seed: no forecast, a perfect one, and one for each kind and alpha."""
     draws = {kind: seeded_draws(settings, network, kind == "correlated") for kind in kinds}
     jobs = []
     for cv in settings.study.cvs:
@@ -49,25 +50,8 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     worst = np.vstack(list(runs["front"])).min(axis=0)
     runs["hv"] = [moocore.hypervolume(front, ref=worst, maximise=True) for front in runs["front"]]
     runner.add_columns(runs, "hv")
-    headroom, retained = {}, {}
-    for cv, of_cv in runs.groupby("cv"):
-        floor, ceiling = (
-            of_cv[of_cv["forecast"] == kind].set_index("seed")["hv"] for kind in ("none", "perfect")
-        )
-        shares = ((ceiling - floor) / ceiling).dropna().to_numpy()
-        headroom[cv] = ratio_interval(shares, np.ones(len(shares)))
-        for (kind, alpha), these in of_cv[of_cv["forecast"].isin(kinds)].groupby(
-            ["forecast", "alpha"], sort=False
-        ):
-            gaps = (
-                pd.concat([these.set_index("seed")["hv"] - floor, ceiling - floor], axis=1)
-                .dropna()
-                .to_numpy()
-            )
-            # Without headroom that is clearly above zero, the ratio means nothing.
-            retained[cv, kind, alpha] = (
-                Estimate() if headroom[cv].low <= 0 else ratio_interval(*gaps.T)
-            )
+    headroom, retained = _headroom_and_retained(runs, kinds)
+
     is20, ocr, lo = worst
     sentences = [
         f"Simulated traffic on {network.name}, {settings.seeds} seeds.",
@@ -85,9 +69,9 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     for cv, estimate in headroom.items():
         for kind in kinds:
             cells = {
-                f"Retained, alpha {a:g}": percent_interval(e, 0)
-                for (c, k, a), e in retained.items()
-                if (c, k) == (cv, kind)
+                f"Retained, alpha {alpha:g}": percent_interval(share, 0)
+                for (its_cv, its_kind, alpha), share in retained.items()
+                if (its_cv, its_kind) == (cv, kind)
             }
             rows.append(
                 {
@@ -104,7 +88,29 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     return findings
 
 
+def _headroom_and_retained(
+    runs: pd.DataFrame, kinds: list[str]
+) -> tuple[dict[float, Estimate], dict[tuple[float, str, float], Estimate]]:
+    """By cv, what a perfect forecast adds to none. By cv, kind and alpha, the share of it kept."""
+    headroom, retained = {}, {}
+    for cv, of_cv in runs.groupby("cv"):
+        floor, ceiling = (
+            of_cv[of_cv["forecast"] == kind].set_index("seed")["hv"] for kind in ("none", "perfect")
+        )
+        shares = ((ceiling - floor) / ceiling).dropna().to_numpy()
+        headroom[cv] = ratio_interval(shares, np.ones(len(shares)))
+        erring = of_cv[of_cv["forecast"].isin(kinds)]
+        for (kind, alpha), these in erring.groupby(["forecast", "alpha"], sort=False):
+            gained = these.set_index("seed")["hv"] - floor
+            gaps = pd.concat([gained, ceiling - floor], axis=1).dropna().to_numpy()
+            # Without headroom that is clearly above zero, the ratio means nothing.
+            is_unclear = headroom[cv].low <= 0
+            retained[cv, kind, alpha] = Estimate() if is_unclear else ratio_interval(*gaps.T)
+    return headroom, retained
+
+
 def _figure(headroom: dict[float, Estimate], retained: dict[Any, Any], kinds: list[str]) -> Any:
+    """The headroom by cv, and beside it the value retained for each kind of residuals."""
     figure, (left, *rest) = panels(1 + len(kinds), size=(4, 3.3))
     value, low, high = 100 * np.array(list(headroom.values())).T
     left.errorbar(list(headroom), value, np.abs([value - low, high - value]), fmt="ko-", capsize=3)

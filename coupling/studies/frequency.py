@@ -57,6 +57,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
 
 
 def _fronts(runs: pd.DataFrame) -> Any:
+    """For each cv, the methods' fronts in Z1 and Z2."""
     import moocore
 
     figure, axes = panels(runs["cv"].nunique())

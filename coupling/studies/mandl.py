@@ -71,6 +71,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
 
 
 def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, object]]:
+    """Realized over nominal link time at each cv: as drawn, in theory, and in the paper."""
     rows: list[dict[str, object]] = []
     for cv in settings.study.cvs:
         ratios = np.concatenate([draw.realized(cv) / draw.nominal for draw in draws.values()])
@@ -91,6 +92,7 @@ def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, 
 
 
 def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
+    """For each cv, the passengers' trip times under the original and under each method."""
     figure, axes = panels(runs["cv"].nunique(), columns=5, size=(2.6, 3), share=True)
     for each, (cv, of_cv) in zip(axes, runs.groupby("cv"), strict=True):
         curves = [("original", of_cv.drop_duplicates("seed")["before"], GREY)]
@@ -120,6 +122,7 @@ def trimmed_curve(improvements: np.ndarray) -> np.ndarray:
 
 
 def _exceedance(runs: pd.DataFrame) -> Any:
+    """For each method and number of lines, the share of OD pairs that improve by so much."""
     groups = runs.groupby(["method", "lines"])
     figure, axes = panels(len(groups), columns=runs["lines"].nunique(), size=(2.7, 2.7), share=True)
     for each, ((method, count), these) in zip(axes, groups, strict=True):

@@ -40,6 +40,7 @@ class Runner:
         self._done = self._read_journal()
 
     def _read_journal(self) -> dict[str, dict[str, Any]]:
+        """The finished runs by name. A folder that was made with other settings is refused."""
         if not self.journal.exists() or not self.journal.stat().st_size:
             return {}
         with stored_fields(self.folder / "study.json"):
@@ -116,6 +117,7 @@ class Runner:
             )
 
     def _perform(self, jobs: list[AnyJob]) -> dict[str, str]:
+        """Run the jobs, and add each to the journal as it ends. Returns the errors by name."""
         settings, errors = self.settings, {}
         write_json(self.folder / "study.json", {"settings": self._signature})
         workers = min(settings.threads or cores(), len(jobs))

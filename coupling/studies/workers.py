@@ -39,6 +39,7 @@ def run_locally(jobs: Sequence[AnyJob], workers: int) -> Iterator[Finished]:
 
 
 def _in_pool(waiting: deque[AnyJob], workers: int, lost: list[AnyJob]) -> Iterator[Finished]:
+    """Take jobs from `waiting` until none is left. If the pool breaks, fill `lost` and stop."""
     pool = ProcessPoolExecutor(workers, SPAWN, serve_parent)
     running: dict[Future[dict[str, Any]], AnyJob] = {}
     try:

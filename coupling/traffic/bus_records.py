@@ -59,6 +59,7 @@ def read_buses(
 
 
 def _since(until: pd.Timestamp, history: BusReadings | None) -> pd.Timestamp:
+    """From when raw records must be read: the model's day's start, or the history's end."""
     earliest = until - _UNSETTLED
     clock = earliest.tz_localize(None) - _DAY_START
     day_start = earliest - (clock - clock.normalize())

@@ -66,10 +66,8 @@ def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pa
         ]
     )
     table.check(links >= 0, "to", "the network has no link there from this row's first stop")
-    sensors, weights = (
-        pd.Index(forecaster.sensors).get_indexer(table.ids("sensor")),
-        table.numbers("weight", blank=1),
-    )
+    sensors = pd.Index(forecaster.sensors).get_indexer(table.ids("sensor"))
+    weights = table.numbers("weight", blank=1)
     table.check(sensors >= 0, "sensor", "the model has no such sensor")
     table.check(
         np.isfinite(forecaster.normals.nominal[sensors]),

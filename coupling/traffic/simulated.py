@@ -104,6 +104,7 @@ class SimulatedTraffic:
         return self.settings.calm_cv + (self.settings.peak_cv - self.settings.calm_cv) * roughness
 
     def _draws(self, slot: pd.Timestamp) -> Draws:
+        """The slot's own random numbers."""
         if self._feed:  # by the clock, so that an hour has its draws when the clocks change too
             hours = abs(slot.tz_localize(None) - pd.Timestamp(self._feed.date)) // SLOT
         else:

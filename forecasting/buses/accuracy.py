@@ -67,6 +67,8 @@ def _slot_table(
 
 
 def _errors(table: pd.DataFrame, method: str) -> dict[str, Any]:
+    """One method's errors in seconds, weighted by buses."""
+
     def mean(rows: pd.DataFrame, power: int) -> float:
         seconds = 60 * (rows[method] - rows["true"]).abs()
         return float(np.average(seconds**power, weights=rows["buses"]))

@@ -82,14 +82,17 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     fading = seen.over(0.75 ** np.abs(age))
     level = profile[hour] + drift[hour]
 
+    # The order of the columns is part of every stored model.
     columns = [level, drift[hour], np.float32(hour), profile[hour] - profile.mean(axis=0)]
     columns.append(profile[hour] - profile[max(hour - 2, 0)])
+    # Today so far: on the link, round it, in the city, and on the links before and after it.
     for span in (*spans, fading):
         columns += [span.mean(1), span.over(neighbours.around).mean(5)]
     for span in spans:
         columns += [span.buses, span.total.sum() / (span.buses.sum() + 20)]
     for side in (neighbours.before, neighbours.after):
         columns.append(fading.over(side).mean(1))
+    # Earlier days: the last two, and all of them weighed by likeness or by their kind.
     same_kind = _kind(past.dates) == _kind(today.dates)
     for days in (rank == 0, rank == 1, likeness * 0.85**rank, same_kind * 0.85**rank):
         chosen = earlier.over(days)

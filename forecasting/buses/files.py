@@ -84,6 +84,7 @@ def _text(path: Path) -> pd.DataFrame:
 
 
 def _checked(frame: pd.DataFrame, source: str, step_minutes: int | None) -> BusReadings:
+    """The table as readings in time order. The first impossible value is refused."""
     lacking = [name for name in COLUMNS if name not in frame]
     require(not lacking, f"{source}: it lacks {', '.join(lacking)}; it needs {', '.join(COLUMNS)}")
 

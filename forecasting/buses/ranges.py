@@ -49,9 +49,10 @@ class Ranges:
     def fit(cls, training: Days, outcomes: list[Outcome]) -> "Ranges":
         """From how often and how evenly the training days saw each link, and these errors."""
         hours = np.concatenate([np.full(len(each.links), each.hour) for each in outcomes])
-        links, forecast, minutes, buses = map(
-            np.concatenate, zip(*(each[1:] for each in outcomes), strict=True)
-        )
+        links = np.concatenate([each.links for each in outcomes])
+        forecast = np.concatenate([each.forecast for each in outcomes])
+        minutes = np.concatenate([each.minutes for each in outcomes])
+        buses = np.concatenate([each.buses for each in outcomes])
         errors = np.log(minutes / forecast)
         causes = _causes(training)
         weights, _ = nnls(causes[hours, links].astype(float), np.abs(errors).astype(float))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from forecasting.buses.accuracy import measure
 from forecasting.buses.boosting import fit_boosted
@@ -17,6 +18,7 @@ from forecasting.buses.features import MEMORY_DAYS, Neighbours, SlotInputs
 from forecasting.buses.files import load_bus_readings, read_links
 from forecasting.buses.forecaster import BusForecaster, predictor
 from forecasting.buses.ranges import Outcome, Ranges
+from forecasting.buses.readings import BusReadings
 from forecasting.buses.stored import save_bus_forecaster
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.model.trees import Limits
@@ -113,12 +115,7 @@ def train_bus_model(
     if out is not None:
         check_writable(out)
     began, path = time.monotonic(), Path(dataset.path)
-    readings = load_bus_readings(path)
-    links = (path if path.is_dir() else path.parent) / "sensors.csv"
-    sensors, graph = read_links(links)
-    unlisted = sorted(set(readings.sensors) - set(sensors))
-    require(not unlisted, f"{links}: it lacks sensor {some(unlisted)}; add a row for each")
-    readings = readings.select(sensors).without_days(dataset.skip_days)
+    readings, graph = _observed(path, dataset.skip_days)
     days, sizes = Days.of(readings, None), (dataset.test_days, dataset.validation_days)
     split = Split.of(days, Neighbours.of(graph), *sizes, readings.source)
     held_out = list(split.examples(split.validation))
@@ -136,22 +133,7 @@ def train_bus_model(
 
             weights, report = fit_network(split, held_out, graph, model, limits, seed)
         report |= {"minutes": (time.monotonic() - began) / 60, "seed": seed}
-        training = split.days.take(slice(split.training.stop))
-        predict = predictor(model, weights, graph)
-        forecaster = BusForecaster(
-            model,
-            weights,
-            graph,
-            sensors,
-            readings.timezone,
-            readings.step_minutes,
-            split.dates(split.training),
-            split.dates(split.validation),
-            split.dates(split.test),
-            training.usual(),
-            split.days.take(slice(max(split.test.start - MEMORY_DAYS, 0), split.test.start)),
-            Ranges.fit(training, [_outcome(example, predict) for example in held_out]),
-        )
+        forecaster = _forecaster(model, weights, graph, readings, split, held_out)
         metrics = measure(forecaster, readings, forecaster.test_days)
         trained = TrainedOnBuses(forecaster, metrics | _account(forecaster, metrics, report))
         if out is not None and report["stopped"] == INTERRUPTION:
@@ -160,6 +142,44 @@ def train_bus_model(
         elif out is not None:
             trained.save(out)
     return trained
+
+
+def _observed(path: Path, skip_days: tuple[str, ...]) -> tuple[BusReadings, sparse.csr_array]:
+    """The readings in the order of the sensors.csv beside them, and the graph of those links."""
+    readings = load_bus_readings(path)
+    links = (path if path.is_dir() else path.parent) / "sensors.csv"
+    sensors, graph = read_links(links)
+    unlisted = sorted(set(readings.sensors) - set(sensors))
+    require(not unlisted, f"{links}: it lacks sensor {some(unlisted)}; add a row for each")
+    return readings.select(sensors).without_days(skip_days), graph
+
+
+def _forecaster(
+    model: ModelSettings,
+    weights: dict[str, np.ndarray],
+    graph: sparse.csr_array,
+    readings: BusReadings,
+    split: Split,
+    held_out: list[Example],
+) -> BusForecaster:
+    """The fitted weights, with the training days' usual times and the validation days' ranges."""
+    training = split.days.take(slice(split.training.stop))
+    predict = predictor(model, weights, graph)
+    remembered = slice(max(split.test.start - MEMORY_DAYS, 0), split.test.start)
+    return BusForecaster(
+        model,
+        weights,
+        graph,
+        sensors=readings.sensors,
+        timezone=readings.timezone,
+        step_minutes=readings.step_minutes,
+        training_days=split.dates(split.training),
+        validation_days=split.dates(split.validation),
+        test_days=split.dates(split.test),
+        usual_minutes=training.usual(),
+        memory=split.days.take(remembered),
+        ranges=Ranges.fit(training, [_outcome(example, predict) for example in held_out]),
+    )
 
 
 def _outcome(example: Example, predict: Callable[[SlotInputs], np.ndarray]) -> Outcome:

@@ -90,6 +90,7 @@ def plot_distribution(residuals: Residuals) -> "Figure":
 
 
 def _frame(residuals: Residuals) -> pd.DataFrame:
+    """The residuals by local time and sensor."""
     require(
         residuals.is_full,
         "this needs a model's own residuals.npz: the bundled pool has no times or sensors",

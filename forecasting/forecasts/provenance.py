@@ -70,6 +70,7 @@ def read_like(about: Provenance, path: str | Path, clock: Clock, columns: Column
 
 
 def _if_it_fits(remembered: str | None) -> str | None:
+    """A heading or a unit from training, marked so that a file may state another."""
     return Unstated(remembered) if remembered else None
 
 

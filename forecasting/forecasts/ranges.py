@@ -37,4 +37,5 @@ def speed_range(bounds: np.ndarray, forecast: np.ndarray, nominal: np.ndarray) -
 
 
 def _levels(forecast: np.ndarray, nominal: np.ndarray) -> np.ndarray:
+    """Each forecast's place among `_LEVELS`."""
     return np.digitize(forecast / nominal[:, None], _LEVELS)

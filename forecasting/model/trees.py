@@ -81,7 +81,8 @@ def fit_trees(
     for done in range(0, model.trees, ROUND):
         for _ in range(min(ROUND, model.trees - done)):
             booster.update()
-        errors.append(float(booster.eval_valid()[0][2]))
+        [(_, _, error, *_)] = booster.eval_valid()
+        errors.append(float(error))
         if stopped := limits.reached(errors):
             break
     text = booster.model_to_string(num_iteration=ROUND * (int(np.argmin(errors)) + 1))

@@ -102,6 +102,7 @@ class Windows:
         return scaled * self.normals.spread + self.normals.mean
 
     def _speeds(self, steps: np.ndarray, sensors: np.ndarray) -> np.ndarray:
+        """The readings at these steps, and NaN beyond either end."""
         length = len(self.readings)
         speeds = np.asarray(self.readings.values[np.clip(steps, 0, length - 1)[..., None], sensors])
         speeds[(steps < 0) | (steps >= length)] = np.nan

@@ -63,6 +63,8 @@ class _Rows:
 
 
 class _Product(torch.autograd.Function):
+    """A signal times the stacked supports, with the transposed product as its gradient."""
+
     @staticmethod
     def forward(context: Any, dense: Tensor, diffusion: Diffusion) -> Tensor:
         context.diffusion = diffusion

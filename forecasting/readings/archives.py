@@ -55,6 +55,7 @@ def unpacked(path: str | Path) -> tuple[str, bytes] | None:
 
 
 def _gunzipped(source: str, packed: Path | io.BytesIO) -> bytes:
+    """The content, which may not exceed the limit on a file's size."""
     content = io.BytesIO()
     try:
         with gzip.open(packed) as stream:

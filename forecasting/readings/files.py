@@ -95,6 +95,7 @@ def read_readings(
 
 
 def _read_rows(path: str | Path, columns: Columns, asked: Measure) -> Rows:
+    """The rows of an array, a binary table or a sheet, whichever the file holds."""
     source, raw = unpacked(path) or (str(path), None)
     if (frame := read_array(source, raw, columns.value)) is not None:
         return frame_rows(source, frame, Columns(), asked)

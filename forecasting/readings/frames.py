@@ -187,6 +187,7 @@ def read_array(source: str, raw: bytes | None, choice: str | None) -> pd.DataFra
 
 
 def _arrays(source: str, raw: bytes | None) -> dict[str, np.ndarray] | None:
+    """The arrays of an .npy or .npz file by name, or None for another kind of file."""
     start = _start(source, raw)
     try:
         if start.startswith(b"\x93NUMPY"):

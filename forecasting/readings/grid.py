@@ -173,6 +173,7 @@ def _refuse_clash(
     sensors: tuple[str, ...],
     source: str,
 ) -> None:
+    """Refuse two different readings of one sensor at one time."""
     readings = pd.DataFrame({"time": times, "column": columns, "value": values}).drop_duplicates()
     clashes = readings.index[readings.duplicated(["time", "column"])]
     if len(clashes):

@@ -53,6 +53,7 @@ def blank_impossible(
 
 
 def _ceiling(typical: float, what: Measure) -> float:
+    """The most that a reading can be, in its own unit."""
     if what.quantity == "travel_time":
         return _LONGEST_MINUTES * factor("minutes", what.unit)
     if what.unit:

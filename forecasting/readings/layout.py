@@ -130,6 +130,7 @@ def _named(source: str, header: Sequence[str], name: str | None, option: str) ->
 
 
 def _usual_sensor(keys: list[str], taken: list[int]) -> list[int]:
+    """The column, or the two, whose headings are known to name sensors."""
     *sure, vague = ([name] for name in headings.SENSORS)  # a bare `id` may only number the rows
     for names in (*sure, *headings.SENSOR_PAIRS, vague):
         if all(name in keys and keys.index(name) not in taken for name in names):
@@ -209,6 +210,7 @@ def _has_ids(header: Sequence[str], cells: dict[int, list[str]]) -> bool:
 
 
 def _cycles(column: list[str]) -> bool:
+    """Whether the values come round in a fixed order, as a long table's ids do."""
     period = len(set(column))
     return all(column) and 1 < period <= len(column) / 3 and column[period:] == column[:-period]
 

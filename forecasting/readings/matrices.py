@@ -103,6 +103,7 @@ def from_matrix(
 
 
 def _ids(matrix: Matrix, sensors: Sequence[str], source: object) -> list[str]:
+    """The sensor of each row: as the file names them, by number, or in the readings' order."""
     count = matrix.values.shape[0]
     numbered = [str(index) for index in range(count)]
     if matrix.ids is not None and matrix.ids != numbered:

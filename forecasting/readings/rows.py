@@ -87,6 +87,7 @@ def _long_rows(sheet: Sheet, layout: Layout) -> Rows:
 
 
 def _wide_rows(sheet: Sheet, layout: Layout) -> Rows:
+    """Parse a block of rows at a time, so that the text is never all in memory."""
     keep = layout.values
     numbers: list[int] = []
     text: dict[int, list[str]] = {index: [] for index in _text_columns(layout)}

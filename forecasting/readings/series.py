@@ -109,10 +109,8 @@ class Readings:
             f"{source}: the rows need timestamps as their index",
         )
         start, step, steps = regular_steps(frame.index, source, step_minutes)
-        rows, columns = (
-            np.repeat(steps, len(sensors)),
-            np.tile(np.arange(len(sensors), dtype=np.int32), len(steps)),
-        )
+        rows = np.repeat(steps, len(sensors))
+        columns = np.tile(np.arange(len(sensors), dtype=np.int32), len(steps))
         return cls.from_cells(
             rows, columns, frame.to_numpy(np.float32).ravel(), sensors, start, step, source
         )

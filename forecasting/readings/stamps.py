@@ -61,6 +61,7 @@ def find_stamps(
 
 
 def _usual_columns(header: Sequence[str], row: list[str], taken: list[int]) -> list[int]:
+    """The columns of times, judged by their headings and by the first row."""
     free = {column_key(header[i]): i for i in reversed(range(len(header))) if i not in taken}
 
     def headed(names: Sequence[str]) -> list[int]:
@@ -111,6 +112,7 @@ def row_times(
 
 
 def _joined(cells: Sequence[str], minutes_each: int) -> str:
+    """One timestamp from a date and a time of day, or from a year, month, day and hour."""
     if len(cells) > 3:
         year, month, day, hour, minute, *_ = (*map(plain_id, cells), "0")
         return f"{year}-{month:0>2}-{day:0>2} {hour:0>2}:{minute:0>2}"

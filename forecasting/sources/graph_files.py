@@ -70,6 +70,7 @@ def _lists_edges(table: BareTable, sensors: Sequence[str]) -> bool:
 
 
 def _bare_edges(table: BareTable, holds: str | None) -> Table:
+    """A list of edges without a header, under the headings that it would have."""
     names = ["from", "to"]
     if table.cells.shape[1] == 3:
         if holds is None and not (table.numbers(0, 2) > 1).any():

@@ -93,6 +93,7 @@ def _download(folder: Path, settings: DatasetSettings) -> None:
 
 
 def _find(folder: Path, names: Sequence[str]) -> Path | None:
+    """The first of the names that is in the folder or its sensor_graph, whatever its case."""
     places = [place for place in (folder / "sensor_graph", folder) if place.is_dir()]
     files = {path.name.lower(): path for place in places for path in place.iterdir()}
     return next((files[name] for name in names if name in files), None)
@@ -112,10 +113,8 @@ def _from_arrays(
                 )
         else:
             values, matrix = np.load(path), np.load(path.with_name(names[1]))
-        speeds, graph = (
-            values[:, :, 0].astype(np.float32),
-            sparse.csr_array(matrix.astype(np.float32)),
-        )
+        speeds = values[:, :, 0].astype(np.float32)
+        graph = sparse.csr_array(matrix.astype(np.float32))
     except InputError:
         raise
     except (*ZIP_ERRORS, OSError, KeyError, ValueError, IndexError) as error:

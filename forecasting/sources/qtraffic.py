@@ -55,6 +55,7 @@ def load_qtraffic(settings: DatasetSettings) -> Dataset:
 
 
 def _files(folder: Path) -> tuple[Path, Path]:
+    """The files of speeds and of roads, of one version."""
     for ending in (".v2", ""):
         speeds, roads = folder / (_SPEEDS + ending), folder / (_ROADS + ending)
         if speeds.is_file() and roads.is_file():
@@ -70,6 +71,7 @@ def _files(folder: Path) -> tuple[Path, Path]:
 
 
 def _cache_folder(folder: Path, chosen: str | None) -> Path:
+    """The chosen one, or else one beside the data, or the user's if that is read-only."""
     if chosen:
         return Path(chosen)
     if os.access(folder, os.W_OK):
@@ -82,6 +84,7 @@ def _cache_folder(folder: Path, chosen: str | None) -> Path:
 
 
 def _road_graph(path: Path, ids: list[str]) -> sparse.csr_array:
+    """Each link joined to those that begin where it ends, in the directions that it runs."""
     limits.within(path, path.stat().st_size, limits.FILE_BYTES, "bytes")
     # Some copies lack the line break after the header.
     raw = re.sub(rb"(?i)lanenum(?=\d)", b"lanenum\n", path.read_bytes(), count=1)

@@ -58,6 +58,7 @@ def _fingerprint(source: Path) -> dict[str, int | str]:
 
 
 def _stream(source: Path, target: Path) -> tuple[list[str], int]:
+    """Write the speeds to `target` as [link, step]. Returns the link ids and the steps."""
     rows: dict[int, int] = {}
     last_steps: dict[int, int] = {}
     clashes: set[int] = set()
@@ -111,6 +112,7 @@ def _stream(source: Path, target: Path) -> tuple[list[str], int]:
 def _parse(
     source: Path, block: bytes, line: int, last: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The links, steps and speeds of a block that begins after `line`. A bad row is named."""
     import pyarrow
     from pyarrow import csv
 

@@ -18,25 +18,28 @@ class Errors:
     """Sums and counts per horizon, so that the figures do not depend on the batches."""
 
     def __init__(self, horizon: int) -> None:
-        self.sums = np.zeros((4, horizon))
+        self.counts, self.absolute, self.square, self.relative = np.zeros((4, horizon))
 
     def add(self, predicted: np.ndarray, truth: np.ndarray) -> None:
         """Both are indexed [step, sensor, window]; the truth is NaN where missing."""
         error = np.abs(predicted.astype(np.float64) - truth)
         known = ~np.isnan(truth)
-        terms = (known, error, error**2, error / truth)
-        self.sums += [np.where(known, term, 0).sum(axis=(1, 2)) for term in terms]
+        self.counts += known.sum(axis=(1, 2))
+        error = np.where(known, error, 0)
+        self.absolute += error.sum(axis=(1, 2))
+        self.square += (error**2).sum(axis=(1, 2))
+        self.relative += np.where(known, error / truth, 0).sum(axis=(1, 2))
 
     def by_minutes(self, step_minutes: int) -> dict[str, dict[str, float]]:
         """MAE, RMSE and MAPE (in per cent) by minutes ahead, for the steps that have readings."""
         return {
-            str(step * step_minutes): {
-                "mae": absolute / n,
-                "rmse": (square / n) ** 0.5,
-                "mape": 100 * relative / n,
+            str((step + 1) * step_minutes): {
+                "mae": float(self.absolute[step] / count),
+                "rmse": float(self.square[step] / count) ** 0.5,
+                "mape": float(100 * self.relative[step] / count),
             }
-            for step, (n, absolute, square, relative) in enumerate(self.sums.T.tolist(), start=1)
-            if n
+            for step, count in enumerate(self.counts)
+            if count
         }
 
 
@@ -98,7 +101,7 @@ def measure(
     stamps = tuple(time.isoformat() for time in readings.times(origins + hour))
     residuals = Residuals(np.concatenate(eta), stamps, readings.sensors, forecaster.provenance.note)
     metrics: dict[str, Any] = {"test": model.by_minutes(step), "baselines": baselines}
-    if forecaster.bounds is not None and (counts := model.sums[0]).any():
+    if forecaster.bounds is not None and (counts := model.counts).any():
         by_minutes = {
             str((ahead + 1) * step): float(held[ahead] / counts[ahead])
             for ahead in np.flatnonzero(counts)

@@ -32,6 +32,8 @@ def has_bfloat16(gpu: bool) -> bool:
 
 
 class _Checkpoint(Callback):
+    """Replaces the checkpoint whole after each epoch."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
 
@@ -98,42 +100,10 @@ def fit(
     interruption: Interruption,
 ) -> dict[str, Any] | None:
     """Train until something stops it, and say how it went. Processes after the first get None."""
-    gpu = train.accelerator != "cpu" and torch.cuda.is_available()
-    require(
-        gpu or train.accelerator != "gpu", "train.accelerator=gpu, but torch finds no CUDA device"
-    )
-    native = has_bfloat16(gpu) and learner.network.takes_bfloat16
-    require(
-        native or train.precision != "bfloat16",
-        "train.precision=bfloat16, but this hardware or this model lacks it",
-    )
-    half = native and train.precision != "float32"
-    processes = train.devices * train.nodes
-    if processes > 1 and train.nodes == 1:
-        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.ERROR)
-    callbacks: list[Callback] = [EarlyStopping("val_mae", patience=train.patience)]
-    callbacks.append(_Interrupt(interruption, learner))
-    if checkpoint:
-        callbacks.append(_Checkpoint(checkpoint))
-    if train.progress:
-        callbacks.append(_Progress())
-    trainer = lightning.Trainer(
-        accelerator="cuda" if gpu else "cpu",
-        devices=train.devices,
-        num_nodes=train.nodes,
-        strategy="ddp_find_unused_parameters_true" if processes > 1 else "auto",
-        precision="bf16-mixed" if half else "32-true",
-        max_epochs=train.max_epochs or learner.network.model.epochs,
-        gradient_clip_val=5.0,
-        callbacks=callbacks,
-        plugins=[LightningEnvironment()] if _launches_itself(train) else None,
-        logger=False,
-        enable_checkpointing=False,
-        enable_model_summary=False,
-        enable_progress_bar=False,
-        num_sanity_val_steps=0,
+    gpu, half = _hardware(learner, train)
+    callbacks = _callbacks(learner, train, checkpoint, interruption)
+    trainer = _trainer(
+        train, gpu, half, train.max_epochs or learner.network.model.epochs, callbacks
     )
     resume = (
         checkpoint if checkpoint and train.resume and _resumable(checkpoint, learner.run) else None
@@ -175,9 +145,62 @@ def fit(
         "validation_mae": learner.history,
         "minutes": learner.elapsed / 60,
         "precision": "bfloat16" if half else "float32",
-        "processes": processes,
+        "processes": train.devices * train.nodes,
         "resumed": resume is not None,
     }
+
+
+def _hardware(learner: Learner, train: TrainSettings) -> tuple[bool, bool]:
+    """Whether to train on a GPU, and whether in bfloat16. What is asked for must be there."""
+    gpu = train.accelerator != "cpu" and torch.cuda.is_available()
+    require(
+        gpu or train.accelerator != "gpu", "train.accelerator=gpu, but torch finds no CUDA device"
+    )
+    native = has_bfloat16(gpu) and learner.network.takes_bfloat16
+    require(
+        native or train.precision != "bfloat16",
+        "train.precision=bfloat16, but this hardware or this model lacks it",
+    )
+    return gpu, native and train.precision != "float32"
+
+
+def _callbacks(
+    learner: Learner, train: TrainSettings, checkpoint: Path | None, interruption: Interruption
+) -> list[Callback]:
+    callbacks: list[Callback] = [EarlyStopping("val_mae", patience=train.patience)]
+    callbacks.append(_Interrupt(interruption, learner))
+    if checkpoint:
+        callbacks.append(_Checkpoint(checkpoint))
+    if train.progress:
+        callbacks.append(_Progress())
+    return callbacks
+
+
+def _trainer(
+    train: TrainSettings, gpu: bool, half: bool, epochs: int, callbacks: list[Callback]
+) -> lightning.Trainer:
+    """One that logs and stores nothing by itself. On one machine its processes use loopback."""
+    processes = train.devices * train.nodes
+    if processes > 1 and train.nodes == 1:
+        os.environ.setdefault("GLOO_SOCKET_IFNAME", "lo0" if sys.platform == "darwin" else "lo")
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.ERROR)
+    return lightning.Trainer(
+        accelerator="cuda" if gpu else "cpu",
+        devices=train.devices,
+        num_nodes=train.nodes,
+        strategy="ddp_find_unused_parameters_true" if processes > 1 else "auto",
+        precision="bf16-mixed" if half else "32-true",
+        max_epochs=epochs,
+        gradient_clip_val=5.0,
+        callbacks=callbacks,
+        plugins=[LightningEnvironment()] if _launches_itself(train) else None,
+        logger=False,
+        enable_checkpointing=False,
+        enable_model_summary=False,
+        enable_progress_bar=False,
+        num_sanity_val_steps=0,
+    )
 
 
 def _launches_itself(train: TrainSettings) -> bool:
@@ -194,6 +217,7 @@ def _loader(batches: Batches) -> DataLoader[Step]:
 
 
 def _resumable(checkpoint: Path, run: str) -> bool:
+    """Whether there is a checkpoint. One that is damaged, or of another run, is refused."""
     if not checkpoint.exists():
         return False
     cure = "train.resume=false starts afresh"

@@ -77,6 +77,7 @@ class Learner(lightning.LightningModule):
             group["lr"] = self.network.model.learning_rate * self._rate(spent)
 
     def _rate(self, spent: float) -> float:
+        """The share of the peak learning rate for this step. `spent` is that of the time."""
         if self.network.model.schedule == "steps":
             return 0.1 ** sum(self.current_epoch >= epoch for epoch in _DROPS)
         # The cycle ends with the epochs or with the time. Time counts only when it is well
@@ -89,6 +90,7 @@ class Learner(lightning.LightningModule):
         return 0.5 + 0.5 * math.cos(math.pi * min((done - 0.1) / 0.9, 1))
 
     def _forecast(self, batch: Any, taught: Tensor | None = None) -> Tensor:
+        """The network's output on the batch's own piece of the graph."""
         if len(batch.sensors) < self.graph.shape[0]:
             sensors = batch.sensors.cpu().numpy()
             graph = self.network.prepare(self.graph[sensors][:, sensors])

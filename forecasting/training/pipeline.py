@@ -80,14 +80,7 @@ def train_model(
         check_writable(out)
     training, validation, test = parts = dataset.parts(train.split)
     model = _within_reach(model, readings, parts)
-    needed = model.history + model.horizon_minutes // readings.step_minutes
-    for name, part in zip(("training", "validation", "test"), parts, strict=True):
-        require(
-            len(part) >= needed,
-            f"{readings.source}: the {name} part has {len(part)} steps; a window needs {needed}",
-        )
-        known = (np.isfinite(readings.values[step]).any() for step in part[model.history :])
-        require(any(known), f"{readings.source}: every reading of the {name} part is missing")
+    _check_parts(model, readings, parts)
     readings, normals = _screened(readings, training.stop)
     windows = Windows(readings, normals, model)
     network = None
@@ -109,16 +102,10 @@ def train_model(
         )
         most = _CALIBRATION_SENSOR_WINDOWS // len(readings.sensors)
         held_out = windows.origins(validation, min(max(most, 1), train.validation_windows))
-        if model.name == "blend" and interruption.received is None:
-            # The trees have what the network left of the time, and a fifth of it at least.
-            left = max(train.max_minutes - report["minutes"], train.max_minutes / 5)
-            rest = replace(train, max_minutes=left)
-            trees, fit = fit_boosted(windows, dataset.graph, parts[:2], rest, seed, interruption)
-            forecaster = blended(forecaster, trees, windows, held_out)
-            report["trees"] = fit | {"share": float(forecaster.weights[TREE_SHARE])}
-            report["minutes"] += fit["minutes"]
-        if model.name == "blend" and interruption.received is not None:
-            report["stopped"] = INTERRUPTION
+        if model.name == "blend":
+            forecaster, report = _blend(
+                forecaster, report, windows, parts[:2], held_out, train, seed, interruption
+            )
         forecaster = calibrated(forecaster, windows, held_out)
         trained = _scored(forecaster, windows, test, train, report | {"seed": seed}, interruption)
         if out is not None and report["stopped"] == INTERRUPTION:
@@ -148,11 +135,48 @@ def _within_reach(
     return replace(model, horizon_minutes=NOTICE_MINUTES)
 
 
+def _check_parts(model: ModelSettings, readings: Readings, parts: tuple[range, ...]) -> None:
+    """Refuse a part that is too short for one window, or that has no reading."""
+    needed = model.history + model.horizon_minutes // readings.step_minutes
+    for name, part in zip(("training", "validation", "test"), parts, strict=True):
+        require(
+            len(part) >= needed,
+            f"{readings.source}: the {name} part has {len(part)} steps; a window needs {needed}",
+        )
+        known = (np.isfinite(readings.values[step]).any() for step in part[model.history :])
+        require(any(known), f"{readings.source}: every reading of the {name} part is missing")
+
+
 def _screened(readings: Readings, steps: int) -> tuple[Readings, Normals]:
     """The readings without impossible ones, and what is normal in their first `steps` steps."""
     normals = Normals.fit(readings, steps)
     possible = without_too_fast(readings, training_ceilings(readings, steps, normals.nominal))
     return possible, normals if possible is readings else Normals.fit(possible, steps)
+
+
+def _blend(
+    network: Forecaster,
+    report: dict[str, Any],
+    windows: Windows,
+    parts: tuple[range, range],
+    held_out: np.ndarray,
+    train: TrainSettings,
+    seed: int,
+    interruption: Interruption,
+) -> tuple[Forecaster, dict[str, Any]]:
+    """Fit trees, and mix them into the network. The report then covers both fits."""
+    if interruption.received is not None:
+        return network, report | {"stopped": INTERRUPTION}
+    # The trees have what the network left of the time, and a fifth of it at least.
+    left = max(train.max_minutes - report["minutes"], train.max_minutes / 5)
+    rest = replace(train, max_minutes=left)
+    trees, fit = fit_boosted(windows, network.graph, parts, rest, seed, interruption)
+    forecaster = blended(network, trees, windows, held_out)
+    return forecaster, report | {
+        "trees": fit | {"share": float(forecaster.weights[TREE_SHARE])},
+        "minutes": report["minutes"] + fit["minutes"],
+        "stopped": report["stopped"] if interruption.received is None else INTERRUPTION,
+    }
 
 
 def _scored(
@@ -218,6 +242,7 @@ def _save_interrupted(trained: Trained, out: Path) -> None:
 
 
 def _provenance(dataset: Dataset, parts: tuple[range, range, range]) -> Provenance:
+    """What the model must remember of its readings, to take later ones alike."""
     readings, columns = dataset.readings, dataset.columns or Columns()
     zone = str(readings.start.tz) if readings.start.tz else None
     start, training_end, validation_end = (readings.time(part.start).isoformat() for part in parts)

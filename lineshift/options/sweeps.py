@@ -34,6 +34,7 @@ def _values(key: str, text: str) -> list[str]:
 
 
 def _expanded(key: str, item: str) -> list[str]:
+    """The values that one item of a sweep stands for, as `range(1,4)` does for three."""
     call = _CALL.fullmatch(item)
     if not call:
         return [item]

@@ -97,6 +97,7 @@ def _squared(source: str, rows: Iterator[Row], width: int) -> Iterator[Row]:
 
 
 def _delimited(source: str, raw: bytes) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The rows of a text file, read with each likely delimiter in turn."""
     limits.within(source, max(raw.count(b"\n"), raw.count(b"\r")), limits.ROWS, "rows")
     encoding = detect_encoding(source, raw)
     head = raw[: 2**16].decode(encoding, errors="ignore")
@@ -142,6 +143,7 @@ def _text_rows(source: str, stream: io.TextIOWrapper, delimiter: str) -> Iterato
 
 
 def _workbook(source: str) -> Iterator[tuple[str, Iterator[Row]]]:
+    """The rows of each sheet of a workbook in turn."""
     open_zip(source).close()
     for index in itertools.count():
         rows = _cell_rows(source, index)

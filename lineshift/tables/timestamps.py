@@ -113,6 +113,7 @@ def _offset_minutes(text: str) -> int:
 
 
 def _split_offset(text: str) -> tuple[str, int | None]:
+    """The wall-clock part of a time, and its offset from UTC if it states one."""
     if _DIGITS.fullmatch(text) and len(text) in (10, 13):
         return pd.Timestamp(int(text[:10]), unit="s").isoformat(), 0
     if _SERIAL.fullmatch(text):
@@ -168,6 +169,7 @@ def _wall_clock(text: str) -> datetime.datetime | None:
 def _day_comes_first(
     dates: dict[int, re.Match[str]], where: Callable[[int], str], usually: bool | None
 ) -> bool:
+    """Whether dates such as 03/04/2024 put the day before the month."""
     if any(int(match["first"]) > 12 for match in dates.values()):
         return True
     if any(int(match["second"]) > 12 for match in dates.values()):

@@ -170,6 +170,7 @@ class _TripWords:
         return [EntitySelector(route_id=route, trip=trip, stop_id=stop) for stop in stops]
 
     def _known_as(self) -> str:
+        """The trip as riders know it: by its published time and its two ends."""
         first, last = self._published[0], self._published[-1]
         time = self._time(first)
         bus = f"the bus at about {time}" if runs_by_headway(self._trip) else f"the {time}"

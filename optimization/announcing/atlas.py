@@ -104,6 +104,7 @@ class Atlas:
         return driven
 
     def _parts_of(self, trip: ChangedTrip) -> list[ShapePart | None]:
+        """For each hop of the trip, the part of a shape that shows it, if any does."""
         published = trip.order.published
         stops = tuple(call.stop_id for call in published)
         place_of = {call.sequence: place for place, call in enumerate(published)}

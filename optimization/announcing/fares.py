@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
+from itertools import product
 
 from lineshift.errors import InputError, some
 from optimization.announcing.trips import ChangedTrip, public_calls, stop_name
@@ -85,11 +86,13 @@ class _Fares:
         return frozenset(self._areas.get(stop) or self._areas.get(parent) or ())
 
     def _match_zones(self, route: str, start: str, end: str, passed: frozenset[str]) -> bool:
-        keys = [(r, o, d) for r in (route, "") for o in (start, "") for d in (end, "")]
+        """Whether a rule of fare_rules.txt prices a ride between two zones, through `passed`."""
+        keys = product((route, ""), (start, ""), (end, ""))
         needed = [zones for key in keys for zones in self._zone_rules.get(key, {}).values()]
         return any(not zones or zones == passed - {""} for zones in needed)
 
     def _match_legs(self, network: str, start: frozenset[str], end: frozenset[str]) -> bool:
+        """Whether a rule of fare_leg_rules.txt prices a ride between two sets of areas."""
         return any(
             rule.get("network_id", "") in ("", network)
             and rule.get("from_area_id", "") in ("", *start)

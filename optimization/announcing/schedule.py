@@ -19,8 +19,7 @@ from optimization.model.streets import ROADS_CREDIT
 
 
 class Schedule(NamedTuple):
-    """The new feed, the twins of frequency-based trips in it, and what could not be carried
-    over."""
+    """The new feed, its twins of frequency-based trips, and what could not be carried over."""
 
     feed: Feed
     twins: list[Twin]

@@ -97,7 +97,8 @@ class Services:
         name = unused("-not-".join([service, *sorted(dates)]), self._taken)
         if name not in self._new_dated:
             renamed = {"service_id": name}
-            self._new_weekly += [r | renamed for r in self._weekly if r["service_id"] == service]
+            weekly = [row for row in self._weekly if row["service_id"] == service]
+            self._new_weekly += [row | renamed for row in weekly]
             kept = [
                 row | renamed
                 for row in self._dated

@@ -49,6 +49,7 @@ def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTri
 
 
 def _rows(shape_id: str, points: np.ndarray, along: np.ndarray, scale: float | None) -> list[Row]:
+    """Rows of shapes.txt. `along` is in metres, and `scale` is the feed's units a metre."""
     return [
         {
             "shape_id": shape_id,

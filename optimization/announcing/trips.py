@@ -154,6 +154,7 @@ def _seconds_apart(calls: Sequence[Call]) -> list[Call]:
 
 
 def _stop_times(trip: ChangedTrip) -> list[StopTime]:
+    """A row for each call, and for each on-demand zone that the trip still passes."""
     calls = trip.calls
     stop_times = _zones(trip, None, calls[0]) if trip.keeps_start else []
     for call, following in zip(calls, [*calls[1:], None], strict=True):
@@ -181,6 +182,7 @@ def _times(call: Call) -> Row:
 
 
 def _own_row(trip: ChangedTrip, call: Call, sequence: int) -> Row:
+    """The source's row for a call, at its new times."""
     row = trip.source.stop_times[sequence]
     if row.get(_WINDOW[0]):
         return _window_moved(trip, row, call, call)

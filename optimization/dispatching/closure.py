@@ -55,11 +55,13 @@ def _gone_round(trip: Trip, ways: Ways, closed: ClosedLinks) -> Trip:
 
 
 def _way_round(trip: Trip, hop: int, ways: Ways) -> Trip | None:
+    """The trip by the cheapest detour that avoids the hop to this call, if there is one."""
     kerbs, along = ways.kerbs.of_course(trip), trip.course["hop"].cumsum()
     ends = np.arange(hop, trip.end)
     options = []
     for start in range(max(hop - _LOOK_BACK, trip.first), hop):
-        extra = ways.tree(int(kerbs[start]))[0][kerbs[ends]] - (along[ends] - along[start])
+        seconds = ways.tree(int(kerbs[start])).seconds[kerbs[ends]]
+        extra = seconds - (along[ends] - along[start])
         costs = np.maximum(extra, 0) + _STOP_MISSED * (ends - start - 1)
         options += [
             (cost, start, end) for cost, end in zip(costs.tolist(), ends.tolist(), strict=True)

@@ -20,7 +20,7 @@ from optimization.dispatching.results import (
     unverified_notes,
 )
 from optimization.dispatching.search import TripSearch, expected_evaluations
-from optimization.dispatching.vetting import Vetting
+from optimization.dispatching.vetting import FinalGroup, Vetting
 from optimization.dispatching.ways import Ways
 from optimization.dispatching.wording import Wording
 from optimization.duties.hour import Hour, Orders
@@ -73,9 +73,8 @@ class Desk:
         self._hour, self._settings, self._errors = hour, settings, errors
         self._network = hour.network
         self._scanners = Scanners(hour.operations.platforms.walks, settings.threads)
-        self._search_rng, self._vetting_rng, self._report_rng = np.random.default_rng(
-            settings.seed
-        ).spawn(3)
+        streams = np.random.default_rng(settings.seed).spawn(3)
+        self._search_rng, self._vetting_rng, self._report_rng = streams
         self._given_forced = forced
         self._riders = self._sample_size()
         self.driver = self._driver(times)
@@ -169,7 +168,7 @@ class Desk:
         if not numbers:
             return self._result("no change was accepted, so the usual trips run")
         vetting, drawn = self._vetting(), self._drawn(_DRAWS, self._report_rng)
-        groups = [(group, not self._forced.keys().isdisjoint(group)) for group in numbers]
+        groups = [FinalGroup(group, not self._forced.keys().isdisjoint(group)) for group in numbers]
         figures, if_exact = self._figures(drawn, vetting.orders)
         forced = self.rehearse(drawn, self._forced).saved
         # A dispatcher is waiting, so the rehearsals of `_if_inexact` are left out.
@@ -199,6 +198,7 @@ class Desk:
         return [self._driver(times * each) for each in factors]
 
     def _vetting(self) -> Vetting:
+        """Trials of the present orders, each with new riders and a draw of the link times."""
         rng, stops = self._vetting_rng, self._scanners.walks.nowhere
         size = max(self._riders, min(_VETTING_LABELS // stops, _MOST_RIDERS // 2)) // _PANELS
         orders = {bus: working.trips for bus, working in enumerate(self.limits.workings)}
@@ -242,10 +242,8 @@ class Desk:
 
     def _high_bar(self) -> list[str]:
         """A note if the city has so many buses that one can hardly save `min_gain`."""
-        least, buses = (
-            self._settings.dispatch.min_gain,
-            sum(bus.on_duty for bus in self._hour.buses),
-        )
+        least = self._settings.dispatch.min_gain
+        buses = sum(bus.on_duty for bus in self._hour.buses)
         if least * buses < _HIGH_BAR or buses < _MANY_BUSES:
             return []
         return [
@@ -282,15 +280,16 @@ class Desk:
     def _with_changes(
         self,
         vetting: Vetting,
-        groups: list[tuple[Group, bool]],
+        groups: list[FinalGroup],
         rehearsed: tuple[Figures, Figures],
         forced_saved: float,
         exactness: list[str],
         numbers: dict[Group, int] | None = None,
     ) -> Dispatch:
+        """The result for these groups: forced ones first, then by worth, unless `numbers` says."""
         figures, if_exact = rehearsed
         worths = {group: vetting.worth(group, against_usual=forced) for group, forced in groups}
-        groups = sorted(groups, key=lambda each: (not each[1], -worths[each[0]].saved))
+        groups = sorted(groups, key=lambda each: (not each.forced, -worths[each.buses].saved))
         numbers = numbers or {group: number for number, (group, _) in enumerate(groups, start=1)}
         changes = [
             bus_change(
@@ -329,6 +328,7 @@ class Desk:
 
 
 def _without_a_trip(figures: Figures) -> list[str]:
+    """A note if enough riders have no trip at all to distort the saving."""
     if figures.without_a_trip < 3:
         return []
     return [

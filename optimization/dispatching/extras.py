@@ -65,10 +65,12 @@ class Extras:
 
 
 def _pattern(source: Published) -> object:
+    """Equal for the trips of one route and day that call at the same platforms."""
     return source.departure.date, source.timetabled.route, source.timetabled.platforms
 
 
 def _pieces(source: Published, limits: Limits) -> list[Trip]:
+    """The stretches of the trip's course between closed or missing links, as added trips."""
     course = extra_course(limits.driver.hour.operations, source)
     moves_on = course["stop"][1:] != course["stop"][:-1]
     links = course["link"][1:]
@@ -91,6 +93,7 @@ def _unmet_demand(hour: Hour) -> Any:
 
 
 def _appeal(course: np.ndarray, unmet: Any) -> np.ndarray:
+    """`Boarding.appeal` for each call of a course."""
     stops = course["stop"]
     boarding = np.triu(unmet[stops][:, stops].toarray(), 1).sum(axis=1)
     return (boarding[::-1].cumsum() / (course["hop"][::-1].cumsum() + 300))[::-1]

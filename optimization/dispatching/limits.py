@@ -80,7 +80,11 @@ class Limits:
         self.turns = turning_stops(operations, settings)
         self.closed = closed
         self.spare_seconds = max(
-            sum(u.seconds - r.seconds for u, r in zip(driver.usual, reference, strict=True)), 0
+            sum(
+                usual.seconds - forced.seconds
+                for usual, forced in zip(driver.usual, reference, strict=True)
+            ),
+            0,
         )
         self.latest_resume = [
             max(usual.after[0].start, forced.after[0].start) if usual.after else math.inf
@@ -150,6 +154,7 @@ class Limits:
                 self.changed.add(bus)
 
     def _breach_of_bus(self, bus: int, working: Working) -> Breach | None:
+        """The first limit that one bus's new trips break by themselves."""
         if working.after and working.after[0].start > self.latest_resume[bus]:
             return Breach.LATE
         if not (working.slot or working.after or self.driver.hour.buses[bus].before):
@@ -174,8 +179,7 @@ class Limits:
         return None
 
     def _announced_slower(self, driven: Driven) -> bool:
-        """Whether its times from the slot's last minute would hold waits that the late bus
-        skips."""
+        """Whether times from the slot's last minute would hold waits that the late bus skips."""
         announced = self.driver.drive(driven.trip, max(driven.trip.leaves, HOUR - 60))
         return announced.end - announced.start > driven.end - driven.start + 1
 
@@ -214,6 +218,7 @@ class Limits:
         return False
 
     def _breaks_a_route(self, proposal: Proposal) -> bool:
+        """Whether a route gets more buses or longer waits than the rules and the reference have."""
         rules = self._settings.rules
         if rules.max_buses is None and rules.max_headway is None:
             return False
@@ -251,6 +256,7 @@ class Limits:
 
 
 def _drops_last_stops(trip: Trip) -> bool:
+    """Whether it is a route's last trip of the day, and misses any of its stops."""
     if trip.added or not trip.source.is_last:
         return False
     return int((trip.calls["index"] >= 0).sum()) < len(trip.source.calls)

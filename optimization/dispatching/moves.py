@@ -228,6 +228,7 @@ class Moves:
         return Place(bus, trips, self._random.randrange(len(trips))) if trips else None
 
     def _may_link(self, bus: int, other: int) -> bool:
+        """Whether they are of one service day, and would not make too large a group together."""
         buses, limits = self._hour.buses, self._limits
         if buses[bus].date != buses[other].date:
             return False

@@ -36,6 +36,7 @@ def orders_of_bus(
 
 
 def _order(driver: Driver, bus: int, driven: Driven | None, cancelled: Trip | None = None) -> Order:
+    """The order for a trip that is `driven`, or else for one that is `cancelled`."""
     hour, trip = driver.hour, driven.trip if driven else cancelled
     assert trip is not None
     source, name = trip.source, hour.buses[bus].name
@@ -101,6 +102,7 @@ def seconds_lent(hops: np.ndarray) -> np.ndarray:
 def _calls(
     hour: Hour, source: Published, calls: np.ndarray, arrivals: np.ndarray, departures: np.ndarray
 ) -> tuple[Call, ...]:
+    """The calls by the feed's ids, with times on the service day's clock."""
     ids, sequences = hour.operations.platforms.ids, source.timetabled.rows.sequences
     return tuple(
         Call(

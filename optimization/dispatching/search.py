@@ -9,6 +9,7 @@ import numpy as np
 from optimization.dispatching.limits import Limits
 from optimization.dispatching.moves import Moves
 from optimization.duties.hour import Orders
+from optimization.duties.trips import Trip
 from optimization.kernels.trips.layout import HOUR
 from optimization.model.settings import DispatchSettings
 from optimization.rehearsal.driving import Proposal, Working
@@ -108,11 +109,9 @@ class TripSearch:
                 progress(min(spending.spent, 1), self._total.saved / 100)
 
     def _adjust_prices(self, spent: float, step: float) -> None:
-        limits, settings, (bus_second, much_later, changed_bus, _) = (
-            self._limits,
-            self._settings,
-            self._prices,
-        )
+        """Raise the price of what is scarce, and lower the others. `step` was just spent."""
+        limits, settings = self._limits, self._settings
+        bus_second, much_later, changed_bus, _ = self._prices
         pace = math.exp(min(30 * step, 0.2))
         self._reserve = max(0.01 * self._slot_seconds, HOUR / 2) * min(5 * (1 - spent), 1) + 30
         bus_second *= pace if limits.spare_seconds < self._reserve else 1 / pace
@@ -132,6 +131,7 @@ class TripSearch:
         )
 
     def _batch(self, size: int, least_gain: float, spent: float) -> tuple[list[Candidate], int]:
+        """Up to `size` new candidates that keep the limits, and the moves that it took."""
         batch: list[Candidate] = []
         tries = 0
         while len(batch) < size and tries < size * _TRIES_AN_EVALUATION:
@@ -145,6 +145,7 @@ class TripSearch:
         return batch, tries
 
     def _candidate(self, orders: Orders, least_gain: float) -> Candidate | None:
+        """The orders with their cost. None if they change nothing, or break a limit."""
         limits, prices = self._limits, self._prices
         if all(trips == limits.workings[bus].trips for bus, trips in orders.items()):
             return None
@@ -161,6 +162,7 @@ class TripSearch:
         return Candidate(proposal, cost + least_gain - self._rng.exponential(self._temperature))
 
     def _altered_trips(self, bus: int, working: Working) -> int:
+        """How many of the bus's trips are altered, cancelled or added."""
         driver = self._limits.driver
         kept = sum(not driver.is_altered(bus, driven) for driven in working.slot)
         added = sum(driven.trip.added for driven in working.slot)
@@ -197,15 +199,8 @@ class TripSearch:
 
 def _signature(orders: Orders) -> int:
     """Equal for orders that make the same calls at the same times."""
-    return hash(
-        tuple(
-            (
-                bus,
-                *(
-                    (t.source.number, t.added, t.leaves, *t.calls["platform"].tolist())
-                    for t in trips
-                ),
-            )
-            for bus, trips in orders.items()
-        )
-    )
+
+    def calls_of(trip: Trip) -> tuple[int, ...]:
+        return trip.source.number, trip.added, trip.leaves, *trip.calls["platform"].tolist()
+
+    return hash(tuple((bus, *map(calls_of, trips)) for bus, trips in orders.items()))

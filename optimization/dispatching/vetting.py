@@ -1,6 +1,7 @@
 """After the search, each change must earn its place with other riders and imperfect forecasts."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from optimization.model.settings import DispatchSettings
 from optimization.rehearsal.driving import Proposal
 from optimization.rehearsal.scanning import Scanners
 from optimization.rehearsal.trial import Trial, Worth
+
+
+class FinalGroup(NamedTuple):
+    """The buses of one change that will be proposed."""
+
+    buses: Group
+    forced: bool  # by a closure
 
 
 class Vetting:
@@ -35,11 +43,11 @@ class Vetting:
             bus: self._limits.workings[bus].trips for bus in self._limits.changed | self._forced
         }
 
-    def final_groups(self) -> list[tuple[Group, bool]]:
-        """All changes, each with whether a closure forces it."""
+    def final_groups(self) -> list[FinalGroup]:
+        """All changes: those that still stand, and those that a closure forces."""
         rest = self._forced.difference(*self.groups)
         groups = self.groups + [(bus,) for bus in sorted(rest)]
-        return [(group, not self._forced.isdisjoint(group)) for group in groups]
+        return [FinalGroup(group, not self._forced.isdisjoint(group)) for group in groups]
 
     def prune(self, settings: DispatchSettings) -> None:
         """Take back or join changes, until each saves enough and there are not too many."""
@@ -95,6 +103,7 @@ class Vetting:
         return Worth(saved=-saved, much_later=-much_later, earlier=later, later=earlier)
 
     def _undoing(self, groups: Sequence[Group]) -> Proposal:
+        """The proposal that gives these groups the reference's orders again."""
         limits = self._limits
         orders = {bus: limits.reference[bus].trips for group in groups for bus in group}
         return limits.driver.propose(limits.workings, orders)

@@ -4,6 +4,7 @@ import random
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,13 @@ from optimization.duties.kerbs import Kerbs
 from optimization.duties.operations import Operations
 from optimization.duties.trips import Trip, link_seconds, way_over
 from optimization.rehearsal.driving import Driven
+
+
+class Tree(NamedTuple):
+    """The quickest ways from one kerb to every other."""
+
+    seconds: np.ndarray
+    before: np.ndarray  # the kerb before each on the way
 
 
 class Ways:
@@ -36,11 +44,10 @@ class Ways:
         self._heads = network.links[:, 1]
         self.tree = lru_cache(maxsize=4096)(self._tree)
 
-    def _tree(self, kerb: int) -> tuple[np.ndarray, np.ndarray]:
-        """The seconds from the kerb to every other, and the kerb before each on the way."""
+    def _tree(self, kerb: int) -> Tree:
         from scipy.sparse.csgraph import dijkstra
 
-        return dijkstra(self._graph, indices=kerb, return_predecessors=True)
+        return Tree(*dijkstra(self._graph, indices=kerb, return_predecessors=True))
 
     def between(self, start: int, end: int) -> list[int] | None:
         """The kerbs of the quickest way, both ends included."""
@@ -105,14 +112,13 @@ class Ways:
         for _ in range(4):
             start = chance.randrange(len(kerbs) - 1)
             way = [int(kerbs[start])]
-            seconds, _ = self.tree(way[0])
-            seconds = seconds[kerbs[start + 1 :]]
+            from_start = self.tree(way[0]).seconds
+            seconds = from_start[kerbs[start + 1 :]]
             if chance.random() < 0.3:
-                from_start, _ = self.tree(way[0])
                 nearby = np.flatnonzero(from_start < chance.choice((120, 300, 600)))
                 via = int(nearby[chance.randrange(len(nearby))])
                 way = self.between(way[0], via) or way
-                from_via, _ = self.tree(via)
+                from_via = self.tree(via).seconds
                 seconds = from_start[via] + from_via[kerbs[start + 1 :]] - chance.choice((120, 400))
             own = driven.arrivals[start + 1 :] - driven.departures[start]
             quicker = np.flatnonzero(seconds < 0.9 * own - 30)

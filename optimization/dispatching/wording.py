@@ -99,6 +99,7 @@ class Wording:
         return [(end, trip.first_platform) for end, trip in zip(ends, trips, strict=False)]
 
     def _deed(self, order: Order) -> str:
+        """What the order has its bus do, to follow "Bus 7"."""
         if order.action is Action.ADD:
             first, last = order.calls[0], order.calls[-1]
             extra = (
@@ -120,6 +121,7 @@ class Wording:
         return f"changes {trip}: {'; '.join(parts or ['keeps to its forecast times'])}"
 
     def _start(self, order: Order) -> list[str]:
+        """A phrase on where or when the trip starts, if that is not as published."""
         first = order.calls[0]
         leaves = self._time(order.source, first.departure + order.late)
         if first.sequence != order.published[0].sequence:
@@ -131,6 +133,7 @@ class Wording:
         return [f"leaves at {leaves}, {late} min late"] if late else []
 
     def _end(self, order: Order) -> list[str]:
+        """A phrase on where the trip ends, if it turns short."""
         last = order.calls[-1]
         if last.sequence == order.published[-1].sequence:
             return []
@@ -139,20 +142,23 @@ class Wording:
         return [f"turns short at {self._name(last.stop_id)} ({arrives}), missing {_stops(missed)}"]
 
     def _detours(self, order: Order) -> list[str]:
+        """A phrase for each stretch on which the trip leaves its published stops."""
         public = [call.sequence for call in order.published if call.public]
         place_of = {sequence: place for place, sequence in enumerate(public)}
         calls = [call for call in order.calls if call.public]
         own = [at for at, call in enumerate(calls) if call.sequence is not None]
         parts = []
         for start, end in pairwise(sorted({0, *own, len(calls) - 1})):
-            places = [place_of.get(calls[at].sequence) for at in (start, end)]
-            missed = 0 if None in places else places[1] - places[0] - 1  # type: ignore[operator]
-            if end == start + 1 and not missed and None not in places:
-                continue
+            leaves, rejoins = (place_of.get(calls[at].sequence) for at in (start, end))
+            missed = 0
+            if leaves is not None and rejoins is not None:
+                missed = rejoins - leaves - 1
+                if end == start + 1 and not missed:
+                    continue
             by = some((self._name(call.stop_id) for call in calls[start + 1 : end]), 4)
-            ends = [self._name(calls[at].stop_id) for at in (start, end)]
+            first, last = (self._name(calls[at].stop_id) for at in (start, end))
             streets, is_verified = self._road(calls[start : end + 1])
-            way = f"goes from {ends[0]} to {ends[1]} "
+            way = f"goes from {first} to {last} "
             if streets:
                 way += f"along {', then '.join(streets)}" + (f", calling at {by}" if by else "")
             else:

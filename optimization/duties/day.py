@@ -87,6 +87,7 @@ def _end(run: Run, patterns: Patterns) -> int:
 
 
 def _chained(runs: list[Run], patterns: Patterns, layover: int) -> list[list[Run]]:
+    """The runs, shared among the fewest buses."""
     if not runs:
         return []
     ends = np.array([patterns.calls(run.trip)["platform"][[0, -1]] for run in runs])

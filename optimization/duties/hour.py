@@ -139,6 +139,7 @@ class Hour:
         return {bus: tuple(trips) for bus, trips in found.items()}
 
     def _trip_of(self, order: Order, announced: bool) -> Trip:
+        """An altered or added trip from its stored calls. If `announced`, it cannot change."""
         operations, source = self.operations, self.published[order.source]
         added = order.action is Action.ADD
         course = extra_course(operations, source) if added else source.calls
@@ -192,6 +193,7 @@ def timetable_key(operations: Operations, slot: pd.Timestamp) -> Hashable:
 
 
 def _split(name: str, date: str, duty: list[Trip]) -> Bus:
+    """Divide a duty into its trips before, in and after the slot."""
     settled = [at for at, trip in enumerate(duty) if trip.announced_as or trip.leaves < 0]
     first = max(settled, default=-1) + 1
     end = first + sum(trip.leaves < HOUR for trip in duty[first:])

@@ -49,6 +49,7 @@ class Kerbs:
         return np.where(course["index"] >= 0, own, self.link_ends[course["link"], 1])
 
     def _of_source(self, source: Published) -> np.ndarray:
+        """The kerb at each call of a published trip, known by the platforms on either side."""
         calls = source.calls
         public = np.flatnonzero(calls["boards"] | calls["alights"])
         key = calls["platform"].tobytes() + public.tobytes()

@@ -48,6 +48,7 @@ def _links_table(source: Source) -> Table:
 
 
 def _directed_links(table: Table, index: dict[str, int]) -> Links:
+    """Check the rows, and add the way back where a row serves both directions."""
     ends, minutes = stop_pairs(table, index), table.numbers("travel_time")
     table.check(minutes > 0, "travel_time", "it must be positive")
     table.check(minutes < _MOST_MINUTES, "travel_time", "that is too long for minutes")
@@ -62,6 +63,7 @@ def _directed_links(table: Table, index: dict[str, int]) -> Links:
 
 
 def _check_repeats(table: Table, ends: np.ndarray, minutes: np.ndarray) -> None:
+    """Refuse a link with two different times, and warn of one that is only repeated."""
     first_rows, places = distinct_pairs(ends)
     differs = minutes[first_rows[places]] != minutes
     if differs.any():

@@ -14,7 +14,7 @@ from lineshift.switching import finish_switches
 from lineshift.tables import Source, open_table
 from optimization.files.demand import ESTIMATED, connected_pairs, demand_notes, read_demand
 from optimization.files.lines import read_lines
-from optimization.files.links import Times as Times, link_times as link_times, read_links
+from optimization.files.links import read_links
 from optimization.files.streets import STREETS_FILE, read_streets
 from optimization.model.hours import HourlyDemand
 from optimization.model.network import Network, Stop
@@ -183,8 +183,14 @@ def build_network(
         dwell=dwell,
     )
     network = replace(network, original=read_lines(network, lines, fleet))
-    source, pairs, trips, hours = read_demand(demand, index)
-    driven = ends[[link for line in network.original for link in network.line_links(line)]]
+    return _with_demand(network, demand)
+
+
+def _with_demand(network: Network, demand: Source) -> Network:
+    """The network with the part of the demand that its original plan can carry."""
+    places, original = network.stops, network.original
+    source, pairs, trips, hours = read_demand(demand, network.index)
+    driven = network.links[[link for line in original for link in network.line_links(line)]]
     served = connected_pairs(driven, len(places), pairs)
     require(served.any(), f"{source}: it has no demand that the lines can carry")
     if not served.all():
@@ -208,6 +214,7 @@ def build_network(
 
 
 def _read_stops(source: Source) -> tuple[tuple[Stop, ...], bool]:
+    """The stops, and whether their positions are longitude and latitude."""
     table = open_table(
         source, "stops", ["id"], ["name", "lat", "lon", "x", "y", "terminal"], _ALIASES
     )

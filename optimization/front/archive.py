@@ -53,6 +53,7 @@ class Archive:
         return self._genomes, self._scores
 
     def _sift(self, most: int) -> None:
+        """Take in the waiting plans, drop the dominated, and thin a front of over `most`."""
         import moocore
 
         scores = np.vstack([self._scores, *(scores for _, scores in self._waiting)])
@@ -62,22 +63,14 @@ class Archive:
         kept = np.flatnonzero(moocore.is_nondominated(points))
         if len(kept) > most:
             inside = (points[kept] <= self.useful).all(axis=1)
-            room_outside = (
-                max(round(_OUTSIDE * self.size), self.size - int(inside.sum()))
-                if not inside.all()
-                else 0
-            )
-            outside = self._thinned(points, kept[~inside], room_outside)
-            kept = np.sort(
-                np.concatenate(
-                    [outside, self._thinned(points, kept[inside], self.size - len(outside))]
-                )
-            )
+            room_outside = max(round(_OUTSIDE * self.size), self.size - int(inside.sum()))
+            beyond = self._thinned(points, kept[~inside], room_outside)
+            within = self._thinned(points, kept[inside], self.size - len(beyond))
+            kept = np.sort(np.concatenate([beyond, within]))
+        # A waiting genome is a view, which would keep its whole batch alive.
         old = len(self._genomes)
-        self._genomes, self._scores = (
-            [genomes[i] if i < old else genomes[i].copy() for i in kept.tolist()],
-            scores[kept],
-        )
+        self._genomes = [genomes[at] if at < old else genomes[at].copy() for at in kept.tolist()]
+        self._scores = scores[kept]
         self._waiting, self._waiting_bytes = [], 0
 
     def _thinned(self, points: np.ndarray, rows: np.ndarray, count: int) -> np.ndarray:

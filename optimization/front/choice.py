@@ -77,12 +77,14 @@ class Choice:
             self._check_contenders()
 
     def _keep_the_cheap(self, genomes: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """For each plan, whether it is within the ceilings and the guard on headways."""
         keep = np.asarray((scores[:, : len(self.ceilings)] <= self.ceilings).all(axis=1))
         if keep.any():
             keep[keep] = self._guards.keep_headways(genomes[keep])
         return keep
 
     def _check_contenders(self) -> None:
+        """Choose the best contender that keeps the costly guards, if it beats the chosen plan."""
         if not self._contenders:
             return
         chosen = self._chosen

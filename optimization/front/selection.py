@@ -7,17 +7,10 @@ from optimization.model.settings import Select
 
 
 def median_member(objectives: np.ndarray) -> int:
-    """The paper's choice: the row nearest the component-wise median, each objective scaled by its
-    range.
-    """
+    """The paper's choice: the row nearest the median, with each objective scaled by its range."""
     span = np.ptp(objectives, axis=0)
-    return int(
-        np.argmin(
-            np.square(
-                (objectives - np.median(objectives, axis=0)) / np.where(span > 0, span, 1)
-            ).sum(1)
-        )
-    )
+    offsets = (objectives - np.median(objectives, axis=0)) / np.where(span > 0, span, 1)
+    return int(np.square(offsets).sum(axis=1).argmin())
 
 
 def guards(select: Select, original: np.ndarray) -> np.ndarray:

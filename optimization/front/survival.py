@@ -1,6 +1,4 @@
-"""NSGA-III's survival, with the paper's min-max normalisation. pymoo supplies the sorting and the
-niching.
-"""
+"""NSGA-III's survival, with the paper's min-max normalisation and pymoo's niching."""
 
 from functools import cache
 
@@ -9,9 +7,7 @@ import numpy as np
 
 @cache
 def reference_directions(population: int) -> np.ndarray:
-    """The largest simplex lattice in three objectives with no more points than the population: 120
-    for 120.
-    """
+    """The largest simplex lattice in three objectives with no more points than the population."""
     parts = max(int((np.sqrt(8 * population + 1) - 3) / 2 + 1e-9), 1)
     return (
         np.array([(a, b, parts - a - b) for a in range(parts + 1) for b in range(parts + 1 - a)])
@@ -20,9 +16,7 @@ def reference_directions(population: int) -> np.ndarray:
 
 
 def survivors(objectives: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The rows that survive: whole fronts while they fit, then the least crowded reference
-    directions.
-    """
+    """The rows that survive: whole fronts while they fit, then by the least crowded directions."""
     import moocore
     from pymoo.algorithms.moo.nsga3 import associate_to_niches, niching
 

@@ -7,6 +7,27 @@ from optimization.gtfs.flaws import Findings
 from optimization.gtfs.lines import FoundLine
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
+from optimization.gtfs.window import Window
+from optimization.model.plan import Plan
+
+
+def about_size(window: Window, found: list[FoundLine], plan: Plan, stops: int, links: int) -> str:
+    """The account's first line: what was imported, and how much."""
+    routes = {route for each in found for route in each.routes}
+    return (
+        f"Imported {window.date} ({window.date:%A}), {window}: {len(plan)} lines on {len(routes)} "
+        f"routes, {round(plan.vehicles, 1):g} buses, {stops} stops, {links} directed links."
+    )
+
+
+def about_service(dwell: float, layover: float, walk_metres: int) -> list[str]:
+    """What the network will assume of its buses and its riders."""
+    return [
+        f"Dwell is {dwell:g} min a stop. "
+        "It is taken out of the link times, and commands on this network add it back.",
+        f"Layover is {layover:.1%} of the running time. "
+        f"Riders take the first useful bus, and walk up to {walk_metres} m.",
+    ]
 
 
 def about_stops(stations: Stations, used: set[str]) -> list[str]:

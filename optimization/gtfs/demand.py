@@ -48,9 +48,8 @@ def imported_demand(
         buses = np.array([[calls[stop.id]] for stop in served])
         demand = gravity_demand(served, buses, buses)
     index = pd.Index(list(stations.stops))
-    hops = index.get_indexer([stop for line in plan for hop in line.hops for stop in hop]).reshape(
-        -1, 2
-    )
+    hop_ends = [stop for line in plan for hop in line.hops for stop in hop]
+    hops = index.get_indexer(hop_ends).reshape(-1, 2)
     pairs = np.column_stack([index.get_indexer(demand[end]) for end in ("from", "to")])
     carried = connected_pairs(hops, len(index), pairs) & (pairs[:, 0] != pairs[:, 1])
     if settings.demand:

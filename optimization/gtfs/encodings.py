@@ -32,6 +32,7 @@ def in_utf8(source: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
 
 
 def _code_page(agency: bytes) -> str | None:
+    """The legacy encoding that goes with the agency's language, if one does."""
     try:
         plain = re.sub(rb"[^\n\r -~]", b"", agency)
         [language, *_] = read_table("agency.txt", ["agency_lang"], raw=plain).text("agency_lang")

@@ -164,6 +164,7 @@ class Feed:
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, level)
 
     def _clean(self, name: str) -> CleanFile | None:
+        """The file as the fast reader gives it, if it does. That is kept until the file changes."""
         raw = self.files.get(name, b"")
         if name not in self._parsed or self._parsed[name][0] is not raw:
             clean = read_clean(raw)
@@ -207,6 +208,7 @@ def _lines(rows: Iterable[list[str]], ending: str = "\n") -> bytes:
 
 
 def _members(source: object, names: Iterable[str]) -> list[str]:
+    """The names of the feed's files: those beside its stop_times.txt."""
     paths = {name: PurePosixPath(name) for name in names if name.lower().endswith(_ENDINGS)}
     paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
     homes = sorted(
@@ -222,6 +224,7 @@ def _members(source: object, names: Iterable[str]) -> list[str]:
 
 
 def _unzipped(source: object, archive: zipfile.ZipFile, names: list[str]) -> dict[str, bytes]:
+    """A damaged file is left out with a warning, unless the timetable needs it."""
     files = {}
     for name in names:
         try:

@@ -14,7 +14,13 @@ from lineshift.errors import require
 from lineshift.tables import write_table
 from optimization.files.lines import write_lines
 from optimization.files.streets import LINKS_MAP, STREETS_FILE, write_links_map, write_streets
-from optimization.gtfs.account import about_lines, about_stops, not_imported
+from optimization.gtfs.account import (
+    about_lines,
+    about_service,
+    about_size,
+    about_stops,
+    not_imported,
+)
 from optimization.gtfs.demand import imported_demand
 from optimization.gtfs.feed import Feed
 from optimization.gtfs.folder import network_files
@@ -34,6 +40,7 @@ from optimization.gtfs.settings import ImportSettings
 from optimization.gtfs.stations import Stations
 from optimization.gtfs.timetable import Leaving, Timetable
 from optimization.gtfs.window import Window, choose_window
+from optimization.model.network import Stop
 from optimization.model.plan import Plan
 
 if TYPE_CHECKING:
@@ -41,7 +48,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_RIDERS = {"riders": "first_bus", "walk_metres": 400}
+_WALK_METRES = 400
+_RIDERS = {"riders": "first_bus", "walk_metres": _WALK_METRES}
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,12 +158,7 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     )
     plan = Plan(tuple(with_buses(each, driven, dwell, layover) for each in found))
     used = {stop for hop in driven for stop in hop}
-    ends = {each.stops[at] for each, _ in all_day for at in (0, -1)}
-    stops = [
-        replace(stop, terminal=stop.id in ends)
-        for stop in stations.stops.values()
-        if stop.id in used
-    ]
+    stops = _stops(stations, used, all_day)
     limits.within(feed.source, len(stops), limits.STOPS, "stops")
     limits.within(feed.source, len(plan), limits.LINES, "lines")
     guessed = guessed_links(stops, driven, settings.guess_metres) if settings.guess_metres else {}
@@ -171,44 +174,49 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
         roads, sensors, about_roads = on_the_roads(
             feed, timetable, stations, driven, dwell, settings
         )
-    routes = {route for each in found for route in each.routes}
     findings = not_imported(timetable, stations, found, used, [*that_day, *leaving]).found
     for finding in findings:
         if finding.warns:
             log.warning("%s", finding)
     account = [
-        f"Imported {date} ({date:%A}), {window}: {len(plan)} lines on {len(routes)} routes, "
-        f"{round(plan.vehicles, 1):g} buses, {len(stops)} stops, {len(driven)} directed links.",
-        f"Dwell is {dwell:g} min a stop. "
-        "It is taken out of the link times, and commands on this network add it back.",
-        f"Layover is {layover:.1%} of the running time. "
-        f"Riders take the first useful bus, and walk up to {_RIDERS['walk_metres']} m.",
+        about_size(window, found, plan, len(stops), len(driven)),
+        *about_service(dwell, layover, _WALK_METRES),
         *about_stops(stations, used),
         *about_lines(found, window.minutes),
         *map(str, findings),
         *about_demand,
         *about_roads,
     ]
-    rows = [(stop.id, stop.name, stop.y, stop.x, int(stop.terminal)) for stop in stops]
-    provenance = _provenance(timetable, window, settings, stations, found, all_day)
-    frame = pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
     return Imported(
-        frame,
-        links_frame(driven, rounded(roads.minutes) if roads else guessed),
-        demand,
-        plan,
-        dwell,
-        notes,
-        account,
-        provenance,
-        feed,
-        layover,
-        roads,
-        sensors,
+        stops=_stops_frame(stops),
+        links=links_frame(driven, rounded(roads.minutes) if roads else guessed),
+        demand=demand,
+        plan=plan,
+        dwell=dwell,
+        notes=notes,
+        account=account,
+        origin=_provenance(timetable, window, settings, stations, found, all_day),
+        feed=feed,
+        layover=layover,
+        roads=roads,
+        sensors=sensors,
     )
 
 
+def _stops(stations: Stations, used: set[str], all_day: Driven) -> list[Stop]:
+    """Those that are used. A terminal is one at which some trip of the day starts or ends."""
+    ends = {driven.stops[at] for driven, _ in all_day for at in (0, -1)}
+    stops = (stop for stop in stations.stops.values() if stop.id in used)
+    return [replace(stop, terminal=stop.id in ends) for stop in stops]
+
+
+def _stops_frame(stops: list[Stop]) -> pd.DataFrame:
+    rows = [(stop.id, stop.name, stop.y, stop.x, int(stop.terminal)) for stop in stops]
+    return pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
+
+
 def _driven(leaving: list[Leaving], stations: Stations) -> list[tuple[Course, float]]:
+    """The course of each trip that joins two stops or more, with its departures."""
     courses = ((course(each.trip, stations), each.departures) for each in leaving)
     return [(driven, departures) for driven, departures in courses if len(driven.stops) > 1]
 
@@ -221,6 +229,7 @@ def _provenance(
     found: list[FoundLine],
     all_day: Driven,
 ) -> FeedProvenance:
+    """What a network must remember to put its plans back on the feed's ids."""
     hops, calls = Counter[tuple[str, ...]](), Counter[tuple[str, str]]()
     for driven, _ in all_day:
         hops.update(

@@ -46,6 +46,7 @@ def timetabled_layover(window: Window, timetable: Timetable, stations: Stations)
 
 
 def _following(run: _Run, free: Iterable[_Run], anywhere: bool) -> _Run | None:
+    """The first free departure that the bus could drive next, without a long break."""
     for other in free:
         if other.departure > run.arrival + _LONGEST_REST:
             break
@@ -73,6 +74,7 @@ def _runs_by_bus_pool(
 
 
 def _runs(leaving: Leaving, window: Window, stations: Stations) -> list[_Run]:
+    """The trip's departures from two hours before the window to four after it."""
     trip = leaving.trip
     seconds = float(np.nanmax([*trip.arrivals, trip.departures[0]]) - trip.departures[0])
     lead = float(trip.departures[0] - trip.rows.departures[0])

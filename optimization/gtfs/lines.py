@@ -47,6 +47,7 @@ def find_lines(
 
 
 def _line(name: str, pair: list[Pattern], minutes: float) -> FoundLine:
+    """The line of one or two patterns, as yet with one bus."""
     out, back = pair[0], pair[-1]
     stops, return_stops = out.course.stops, back.course.stops if len(pair) > 1 else ()
     # One departure more or less is only where the window happens to end.
@@ -70,6 +71,7 @@ def with_buses(found: FoundLine, links: Mapping[Hop, float], dwell: float, layov
 
 
 def _unused(name: str, taken: set[str]) -> str:
+    """The name, or else such as 7/2. It is added to `taken`."""
     own, number = name, 1
     while own in taken:
         number += 1

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cache
 from itertools import combinations, groupby, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,19 @@ from optimization.gtfs.timetable import Timetable
 from optimization.model.geometry import metres
 
 Stops = tuple[str, ...]
-_Option = tuple[float, Pattern, Pattern]  # how well two patterns fit, and the two
+
 
 _TURNING_METRES = 500  # how far from one direction's end the other may start
 _RETRACED = 0.4  # the share of its hops in which a way back mostly retraces the way out
 _NUMBER = re.compile(r"\D*\d+")
+
+
+class _Option(NamedTuple):
+    """Two patterns, and how well they fit as one line."""
+
+    fit: float
+    one: Pattern
+    other: Pattern
 
 
 def pair_patterns(
@@ -34,9 +43,9 @@ def pair_patterns(
     patterns = sorted(patterns, key=lambda p: (place[p.route], -p.departures, p.course.stops))
     pairs = []
     for _, of_route in groupby(patterns, key=lambda pattern: pattern.route):
-        pairs += _best((judge.on_one_route(*two), *two) for two in combinations(of_route, 2))
+        pairs += _best(_Option(judge.on_one_route(*two), *two) for two in combinations(of_route, 2))
     single = [p for p in _unpaired(patterns, pairs) if not judge.is_loop(p.course.stops)]
-    pairs += _best((judge.on_two_routes(*two), *two) for two in combinations(single, 2))
+    pairs += _best(_Option(judge.on_two_routes(*two), *two) for two in combinations(single, 2))
     pairs += [[pattern] for pattern in _unpaired(patterns, pairs)]
     return sorted(pairs, key=lambda pair: (place[pair[0].route], -sum(p.departures for p in pair)))
 
@@ -47,8 +56,10 @@ def _unpaired(patterns: list[Pattern], pairs: list[list[Pattern]]) -> list[Patte
 
 
 def _best(options: Iterable[_Option]) -> list[list[Pattern]]:
+    """Pair the patterns greedily, the best fit first. Each pair has its way out first."""
     pairs, paired = [], set[Pattern]()
-    for _, one, other in sorted((each for each in options if each[0]), key=lambda each: -each[0]):
+    fitting = (option for option in options if option.fit)
+    for _, one, other in sorted(fitting, key=lambda option: -option.fit):
         if not {one, other} & paired:
             paired |= {one, other}
             pairs.append(sorted([one, other], key=lambda p: (p.exported_as, p.direction == "1")))
@@ -96,6 +107,7 @@ class _Judge:
         return 0 if self._returns(one.route) or self._returns(other.route) else self._fit(out, back)
 
     def _fit(self, out: Stops, back: Stops) -> float:
+        """2 for an exact reverse; else, if the ends meet, a little over the share retraced."""
         if back == out[::-1]:
             return 2
         if self.is_loop(out):
@@ -110,10 +122,12 @@ class _Judge:
         return one == other or bool(distance <= _TURNING_METRES)
 
     def _ever_returns(self, route: str) -> bool:
+        """Whether any two of the route's courses, on any day, are each other's way back."""
         return any(self._fit(*two) for two in combinations(sorted(self._courses[route]), 2))
 
 
 def _retraced(out: Stops, back: Stops) -> float:
+    """The share of the hops out that the way back drives in reverse."""
     return len({*pairwise(out)} & {*pairwise(back[::-1])}) / max(len(out), len(back))
 
 

@@ -75,6 +75,7 @@ def on_the_roads(
 def _patterns(
     feed: Feed, timetable: Timetable, stations: Stations, degrees: Mapping[str, np.ndarray]
 ) -> list[Pattern]:
+    """The timetable's trips, grouped by their platforms and their shape."""
     shape_of = {row.get("trip_id"): row.get("shape_id", "") for row in feed.rows("trips.txt")}
     trips = Counter[tuple[tuple[str, ...], str]]()
     calls: dict[tuple[str, ...], tuple[str, ...]] = {}
@@ -129,6 +130,7 @@ def _lines_without_roads(
 
 
 def _about_roads(survey: Survey, stations: Stations, links: Mapping[Hop, float]) -> list[str]:
+    """The account's lines on what the roads added, and on how well they fit."""
     stops = {stop for hop in links for stop in hop}
     outside = stops - {stations.stop_of[platform] for platform in survey.placed}
     speeds = ", ".join(f"{name} {speed:.0f}" for name, speed in survey.speeds.items())

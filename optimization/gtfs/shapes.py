@@ -12,8 +12,7 @@ DISTANCE = "shape_dist_traveled"
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Points as (longitude, latitude), and the feed's units of distance to a metre, if it has
-    any."""
+    """Points as (longitude, latitude), and the feed's units of distance a metre, if it has any."""
 
     points: np.ndarray
     units_a_metre: float | None

@@ -64,6 +64,7 @@ class Stations:
     def _of(
         cls, timetable: Timetable, members: Mapping[str, list[str]], calls: Counter[str]
     ) -> "Stations":
+        """The stops of these groups of platforms. `calls` counts the trips at each platform."""
         places = timetable.places
         names = {stop: place.name for stop, place in places.stated.items()}
         stops, stop_of, by_parent = {}, dict[str, str](), set()

@@ -92,6 +92,7 @@ class Timetable:
 
 
 def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:
+    """The chosen time zone, or else the agency's, or else UTC with a warning."""
     if chosen is None:
         try:
             stated = feed.sifted("agency.txt", ["agency_timezone"]).text("agency_timezone")

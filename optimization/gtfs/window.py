@@ -52,6 +52,7 @@ def choose_window(source: str, timetable: Timetable, day: str | None, hours: str
 
 
 def _refuse_flaws(timetable: Timetable, window: Window) -> None:
+    """Raise the flaw of any trip or stop that the window would have used."""
     for days_before in (0, 1):
         for trip in timetable.lost_on(window.date - datetime.timedelta(days_before)):
             leaves = trip.earliest - days_before * DAY
@@ -63,6 +64,7 @@ def _refuse_flaws(timetable: Timetable, window: Window) -> None:
 
 
 def _cure(timetable: Timetable, window: Window) -> str:
+    """The end of the message on an empty window, with an option that would do."""
     if window.that_day:
         return f" within {window}; try window={_text(*_peak(window.that_day))}"
     usual, span = timetable.usual_day(), timetable.calendar.span()

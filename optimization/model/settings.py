@@ -20,8 +20,7 @@ class Service:
         transfer_penalty: Minutes added at each transfer, on top of the wait.
         waiting: Whether each boarding costs half the headway.
         riders: `one_line` riders wait for the best line, as in the paper. `first_bus` riders board
-            the first bus of any useful line. Default: the network's, `first_bus` if it was
-                imported.
+            the first bus of any useful line. Default: the network's, `first_bus` for an import.
         walk_metres: How far riders may walk between stops. Default: the network's, 400 or 0.
         layover: A share of the running time, added to the cycle time. Default: the network's.
         capacity: Riders a bus, beyond which a hop counts as overloaded.

@@ -12,9 +12,8 @@ from optimization.model.plan import Hop
 
 ROADS_CREDIT = "Roads: © OpenStreetMap contributors, under the Open Database Licence."
 NO_KERB = -1  # of a platform that lies on no road of the extract
-CORNER = (
-    45  # metres from a kerb, within which a bus may turn onto a link that starts on another arm
-)
+# Metres from a kerb, within which a bus may turn onto a link that starts on another arm.
+CORNER = 45
 
 Passing = tuple[str, str, str]  # a trip's platform between its neighbours, which are "" at its ends
 

@@ -13,7 +13,7 @@ import pandas as pd
 from lineshift.errors import InputError, require, some
 from optimization.dispatching.desk import Desk, Errors
 from optimization.dispatching.groups import Group, needed_with
-from optimization.dispatching.limits import Breach, Limits
+from optimization.dispatching.limits import Breach
 from optimization.dispatching.orders import DutyRow, duty_rows
 from optimization.duties.hour import Hour
 from optimization.duties.operations import Operations
@@ -156,10 +156,9 @@ def accept_changes(
     forced = {
         bus: trips for c in dispatch.changes if c.forced for bus, trips in orders[c.number].items()
     }
-    with closing(
-        Desk(hour, link_times(operations.network, times), settings, errors, forced)
-    ) as desk:
-        limits: Limits = desk.limits
+    forecast = link_times(operations.network, times)
+    with closing(Desk(hour, forecast, settings, errors, forced)) as desk:
+        limits = desk.limits
 
         def propose(groups: Sequence[Group]) -> Proposal:
             wanted = {bus: orders[number_of[group]][bus] for group in groups for bus in group}
@@ -225,6 +224,7 @@ def duties_of(
 def _hour(
     operations: Operations | Network, slot: str | pd.Timestamp, earlier: Sequence[Dispatch]
 ) -> Hour:
+    """The slot's duties. A slot without trips must at least be within the feed's dates."""
     operations = operations if isinstance(operations, Operations) else Operations(operations)
     hour = Hour(operations, operations.slot(slot), earlier)
     if not hour.trips:

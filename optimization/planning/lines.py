@@ -105,6 +105,7 @@ def default_evaluations(network: Network, search: Search) -> int:
 
 
 def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -> Result:
+    """Run the search, and select a plan from what it found."""
     settings, evaluator = problem.settings, problem.evaluator
     search = find_search(settings.search.name)
     run = Run(problem, default_evaluations(problem.network, settings.search), progress)
@@ -139,6 +140,7 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
 
 
 def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
+    """The plan that `select=guarded` takes, with the kind of reason and the reason itself."""
     problem, archive = run.problem, run.archive
     best = problem.scored(archive.best, archive.best_score)
     needed = problem.settings.select.min_gain
@@ -158,6 +160,7 @@ def _guarded(run: Run, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
 
 
 def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
+    """A clause on what the selected plan saves, and on whom it cuts off."""
     if selected.plan == original.plan:
         return "the plan is the original"
     gain = 1 - selected.mean_trip_time / original.mean_trip_time

@@ -89,6 +89,7 @@ class Connections:
 
 
 def _merged(connections: np.ndarray, dropped: np.ndarray, extra: np.ndarray) -> np.ndarray:
+    """The sorted connections, without the dropped trips' and with the extra ones."""
     kept = connections.take(np.flatnonzero(~dropped[connections["trip"]]))
     extra = by_departure(extra)
     places = kept["departs"].searchsorted(extra["departs"])

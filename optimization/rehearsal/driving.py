@@ -81,6 +81,7 @@ class Driver:
         self.if_nothing = {d.trip.source: d for working in self.usual for d in working.slot}
 
     def _drive_before(self, bus: Bus, since: float) -> Whereabouts:
+        """Drive the bus's trips before the slot, and say where and when it is then free."""
         if not bus.before:
             first = (*bus.usual, *bus.after)[0]
             return Whereabouts(first.leaves, first.first_platform)

@@ -50,9 +50,13 @@ class Panel:
         self.size = -(-size // LANES) * LANES
         blocks, stops = int(self.size / LANES * (1 + _SPARE)) + 2, scanners.walks.nowhere + 1
         self._witnesses = Witnesses(
-            np.zeros(blocks * LANES, RIDER),
-            *(np.zeros(blocks, np.int64) for _ in range(3)),
-            *(labels(blocks, stops) for _ in range(3)),
+            riders=np.zeros(blocks * LANES, RIDER),
+            present=np.zeros(blocks, np.int64),
+            earliest=np.zeros(blocks, np.int64),
+            latest=np.zeros(blocks, np.int64),
+            ready=labels(blocks, stops),
+            on_time=labels(blocks, stops),
+            sooner=labels(blocks, stops),
         )
         self._end = 0
         self.mean_trip = 0.0  # seconds, of those who set out in the slot, if nothing is done

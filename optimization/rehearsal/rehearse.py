@@ -60,9 +60,8 @@ def draw_crowd(network: Network, nowhere: int, count: int, rng: np.random.Genera
     riders["deadline"] = riders["start"] + LONGEST_TRIP
     riders = riders.take(riders["start"].argsort(kind="stable"))
     sizes = np.diff(first_pair)[riders["origin"]]
-    pairs = np.arange(sizes.sum()) + (first_pair[riders["origin"]] - sizes.cumsum() + sizes).repeat(
-        sizes
-    )
+    first_entry = sizes.cumsum() - sizes
+    pairs = np.arange(sizes.sum()) + (first_pair[riders["origin"]] - first_entry).repeat(sizes)
     everyone = demand.sum() * (LAST_START - FIRST_START) / HOUR
     weights = (demand / leaving[origins])[pairs] * everyone / count
     in_slot = ((riders["start"] >= 0) & (riders["start"] < HOUR)).repeat(sizes)
@@ -88,7 +87,7 @@ def rehearse(
 ) -> Figures:
     """The orders against doing nothing, as the mean over the drivers' link times."""
     network = drivers[0].hour.network
-    totals = np.zeros(6)
+    totals = np.zeros(6)  # the seconds saved, and the riders of five of the figures
     usual_seconds = extra_seconds = slot_seconds = without_a_trip = 0.0
     for driver in drivers:
         workings = driver.workings(orders)

@@ -115,6 +115,7 @@ class Trial:
         self._scanners.spread(lambda panel: panel.draw(self._usual, self._now), panels)
 
     def _change(self, proposal: Proposal) -> tuple[Service, np.ndarray, np.ndarray]:
+        """The service under the proposal, and the connections that it loses and gains."""
         service, lost, gained = self._now.with_change(proposal.lost, proposal.gained)
         if not self._searching:
             # As one trip, they let whoever can board any of them get off any later one.

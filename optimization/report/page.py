@@ -28,6 +28,10 @@ _COST_IN_WORDS = (
     "The operating cost, called Z2 in the files, is each line's buses times its round trip in "
     f"minutes. {Z2_CAVEAT}"
 )
+_Z1_IN_WORDS = {
+    "mean_time": "Mean trip time, minutes",
+    "delay": "Delay against normal traffic, passenger-minutes",
+}
 _FILES = ("page.html", "page.css", "front.js", "map.js", "routes.js", "page.js")
 _FRONT_POINTS = 400
 
@@ -112,9 +116,7 @@ def render_page(
         "summary": summary,
         "tolerance": tolerance,
         "opened": opened,
-        "first": "Mean trip time, minutes"
-        if settings.objective == "mean_time"
-        else "Delay against normal traffic, passenger-minutes",
+        "first": _Z1_IN_WORDS[settings.objective],
         "caveat": _COST_IN_WORDS,
         **ground.content,
         "hops": hops.entries,
@@ -143,6 +145,7 @@ def _on_map(ground: Ground, hops: Hops, driven: Iterable[Hop]) -> list[int]:
 
 
 def _view(ground: Ground, hops: Hops, settings: Settings, view: View) -> dict[str, Any]:
+    """One redesign as the scripts take it, scored under its own link times and demand."""
     network = ground.network
     if view.hour is not None and network.at_hour(view.hour).has_riders:
         network = network.at_hour(view.hour)
@@ -183,6 +186,7 @@ def _figures(
 
 
 def _change(ground: Ground, hops: Hops, change: Change) -> dict[str, Any]:
+    """One line's headways, and if it changed, its new stops and the links that differ."""
     content: dict[str, Any] = {
         "headways": [change.headway_before, change.headway_after],
         "changed": change.changed,
@@ -205,6 +209,7 @@ def _change(ground: Ground, hops: Hops, change: Change) -> dict[str, Any]:
 def _conclusion(
     evaluator: Evaluator, view: View, changes: list[Change], expected: Metrics
 ) -> dict[str, Any]:
+    """The headline, and the sentences of the verdict."""
     network, changed = evaluator.network, [change for change in changes if change.changed]
     reason = sentence(view.reason)
     if not changed:
@@ -253,6 +258,7 @@ def _conclusion(
 
 
 def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
+    """A sentence on who takes a fifth longer, which names the largest loss."""
     network, after = evaluator.network, evaluator.trip_times(plan)
     extra = np.where(
         np.isfinite(after) & (after >= (1 + NOTICED) * evaluator.unchanged),

@@ -41,6 +41,7 @@ def coordinates(network: Network) -> np.ndarray | None:
 
 
 def _place_by_neighbours(points: np.ndarray, links: np.ndarray) -> None:
+    """Give each stop without a position the mean of its neighbours', in place."""
     stops, neighbours = np.concatenate([links, links[:, ::-1]]).T
     while (missing := np.isnan(points[:, 0])).any():
         usable = missing[stops] & ~missing[neighbours]

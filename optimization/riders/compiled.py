@@ -24,7 +24,9 @@ class CompiledRiders(RiderModel):
         self.network = network
         self._roads = roads
         self._lane_stops = lane_stops
-        in_lanes, other_end = network.pairs.T[:: -1 if roads.by_strategies else 1]
+        in_lanes, other_end = network.pairs.T
+        if roads.by_strategies:
+            in_lanes, other_end = other_end, in_lanes
         blocks, lanes = np.divmod(np.argsort(lane_stops)[in_lanes], LANES)
         self._pairs_by_block = np.argsort(blocks, kind="stable")
         self._place_of_pair = np.argsort(self._pairs_by_block)

@@ -56,6 +56,7 @@ class Corners:
                 ]
 
     def _is_open(self, arcs: list[int]) -> bool:
+        """Whether a bus may make every turn from one of these arcs to the next."""
         turns, state = self._turns, arcs[0]
         for arc in arcs[1:]:
             options = range(turns.first[state], turns.first[state + 1])

@@ -101,6 +101,7 @@ class NewLinks:
                     self.found[hop] = routes.drive(row, column)
 
     def _neighbourhoods(self, reach: float) -> Iterator[tuple[list[Kerb], list[Kerb], Routes]]:
+        """For each square of kerbs: those in it, those within reach, and the routes between."""
         cells = np.floor(self._points / _CELL)
         for cell in np.unique(cells, axis=0):
             inside = np.flatnonzero((cells == cell).all(axis=1))
@@ -115,8 +116,9 @@ class NewLinks:
         found = [
             (each, matched) for matched in patterns for each in self._obstacles(matched.drives)
         ]
+        found.sort(key=lambda pair: _KINDS.index(pair[0].kind))
         tried = set()
-        for obstacle, (_, kerbs, drives) in sorted(found, key=lambda f: _KINDS.index(f[0].kind)):
+        for obstacle, (_, kerbs, drives) in found:
             before = self._open(kerbs[: obstacle.first + 1][::-1][:_STOPS_BACK], obstacle)
             after = self._open(kerbs[obstacle.last + 1 :][:_STOPS_BACK], obstacle)
             key = obstacle.kind, obstacle.numbers, *before[:2], *after[:2]
@@ -132,6 +134,7 @@ class NewLinks:
         return [kerb for kerb, is_blocked in zip(known, blocked, strict=True) if not is_blocked]
 
     def _obstacles(self, drives: Sequence[Drive | None]) -> Iterator[_Obstacle]:
+        """All that could be closed on a pattern's drives."""
         graph = self._graph
         hops_on: dict[tuple[str, int], list[int]] = defaultdict(list)
         for hop, drive in enumerate(drives):
@@ -156,6 +159,7 @@ class NewLinks:
                     yield _Obstacle(kind, (number,), run[0], run[-1])
 
     def _blocks(self, obstacle: _Obstacle, arcs: np.ndarray) -> np.ndarray:
+        """For each arc, whether the obstacle takes it in."""
         parts, numbers = self._part_of[obstacle.kind][arcs], np.array(obstacle.numbers)
         return np.asarray(numbers.take(numbers.searchsorted(parts), mode="clip") == parts)
 
@@ -225,4 +229,5 @@ class NewLinks:
         return self._stop_of[start.platform], self._stop_of[end.platform]
 
     def _is_free(self, hop: Hop) -> bool:
+        """Whether it joins two stops that have no link in this direction yet."""
         return hop[0] != hop[1] and hop not in self._scheduled and hop not in self.found

@@ -150,6 +150,7 @@ class _Reader:
         self._extract = Extract()
 
     def read(self) -> Extract:
+        """Three passes over the file: barriers, roads, and turn restrictions."""
         nodes = self._objects(osmium.osm.NODE, self._locations, KeyFilter(*_NODE_KEYS))
         for node in nodes:
             if node.location.valid() and not self._area.is_far(node.lon, node.lat):
@@ -172,6 +173,7 @@ class _Reader:
         return processor
 
     def _add_way(self, way: Any) -> None:
+        """Keep the way if it is in the area and a bus may drive it."""
         if len(way.nodes) < 2:
             return
         first = self._point(way.nodes[0])
@@ -202,6 +204,7 @@ class _Reader:
             )
 
     def _point(self, node: Any) -> Point | None:
+        """A way's node's position, or None if the file lacks it."""
         location = node.location
         if location.valid():
             return location.lon, location.lat
@@ -213,6 +216,7 @@ class _Reader:
         return self._edited.get(node.ref)
 
     def _add_restriction(self, relation: Any, kept: set[int]) -> None:
+        """Keep the relation if it binds buses, and starts on one of the `kept` ways."""
         kind = restriction_for_buses(dict(relation.tags))
         members = [(member.role, member.type, member.ref) for member in relation.members]
 

@@ -147,6 +147,7 @@ class Matcher:
         return self._costs[key]
 
     def _drive(self, hop: _Hop, start: int, end: int) -> Drive | None:
+        """Between two of the hop's kerbs, by their places. None if off the roads costs less."""
         if not (self._kerbs[hop.start] and self._kerbs[hop.end]):
             return None
         if (key := (hop.key, start, end)) not in self._drives:
@@ -156,6 +157,7 @@ class Matcher:
         return self._drives[key]
 
     def _routes(self, hop: _Hop, starts: list[Kerb]) -> Routes:
+        """On the roads near the hop. With a shape, a road costs more the further it is from it."""
         graph, line, ends = self._graph, hop.line, self._kerbs[hop.end]
         if hop.is_shape:
             arcs, doubt = graph.beside(line, _CORRIDOR), _DOUBT_WITH_SHAPE

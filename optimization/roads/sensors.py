@@ -65,6 +65,7 @@ def read_sensors(path: str) -> Sensors:
 
 
 def _bearings(table: Table) -> np.ndarray:
+    """Degrees from a number or from such as NE or Northbound, and NaN where unknown."""
     cells = []
     for cell in table.text("bearing"):
         word = re.sub(r"[\s/_-]|bound$|b$", "", cell.lower())

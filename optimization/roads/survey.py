@@ -104,10 +104,8 @@ def survey_roads(
     new.go_round(matched)
 
     numbers = {kerb: number for number, kerb in enumerate(kerbs)}
-    timing, paths = (
-        Timing(graph, timed),
-        _Paths(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs)),
-    )
+    timing = Timing(graph, timed)
+    paths = _Paths(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs))
     times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
     passings = kerbs_by_passing(matched)  # a trip of another day may call where no link does
     streets = Streets(
@@ -126,13 +124,7 @@ def survey_roads(
         on_own_road={hop for hop, d in new.found.items() if _is_on_own_road(graph, timing, d)},
         placed={kerb.platform for kerb in kerbs},
         on_roads=sum(drive is not None for drive in scheduled.values()),
-        speeds={
-            road_class.name: 0.06 / pace
-            for road_class, pace, seen in zip(
-                ROAD_CLASSES, timing.paces, timing.metres_seen, strict=True
-            )
-            if seen
-        },
+        speeds=timing.speeds(),
         fit=shape_fit(graph, matched, matcher.beside_a_road),
         error=fit_error(graph, {n: t for n, t in timed.items() if _is_first(variants, n)}),
     )
@@ -154,6 +146,7 @@ class _Paths:
             self._middle_of[graph.middle_arc(drive)].append(number)
 
     def scheduled(self, variant: Variant) -> RoadPath:
+        """The path of a link that the timetable drives, on the roads or off them."""
         if variant.drive:
             return self._on_roads(variant.hop, variant.drive, scheduled=True)
         graph, (start, end) = self._graph, variant.kerbs
@@ -168,6 +161,7 @@ class _Paths:
         )
 
     def new(self, hop: Hop, drive: Drive, stretches: tuple[Stretch, ...]) -> RoadPath:
+        """The path of a link that nobody drives, with the scheduled paths that it covers."""
         graph = self._graph
         driven = drive.arcs[graph.metres_driven(drive) >= graph.metres[drive.arcs] / 2].tolist()
         covers = tuple(path for arc in driven for path in self._middle_of.get(arc, ()))
@@ -209,5 +203,6 @@ def _is_first(variants: Sequence[Variant], number: int) -> bool:
 
 
 def _is_on_own_road(graph: RoadGraph, timing: Timing, drive: Drive) -> bool:
+    """Whether it is short, and mostly off the roads of scheduled links."""
     length = graph.metres_driven(drive).sum()
     return bool(length <= _LONGEST_SENSED and timing.shared_metres(drive) <= _MOST_SHARED * length)

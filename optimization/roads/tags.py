@@ -163,6 +163,7 @@ def _access_of(value: str) -> Access:
 
 
 def _one_way(tags: Tags, direction: str) -> Access:
+    """What the way's direction of flow, and any bus lane against it, allow."""
     for mode in _BUS_MODES:
         if value := tags.get(f"oneway:{mode}"):
             return _with_the_flow(value, direction)
@@ -197,6 +198,7 @@ def _has_bus_lane(tags: Tags, direction: str, contraflow: bool) -> bool:
 
 
 def _limits(tags: Tags, bus: Bus, direction: str) -> Access:
+    """What the limits on size and weight allow."""
     if not any(key.startswith("max") and not key.startswith("maxspeed") for key in tags):
         return Access.OPEN
     access = Access.OPEN
@@ -213,6 +215,7 @@ def _limits(tags: Tags, bus: Bus, direction: str) -> Access:
 
 
 def _legal_limit(tags: Tags, key: str, direction: str) -> str | None:
+    """The limit under this key that binds a bus, the most specific first."""
     value, _, condition = tags.get(f"{key}:conditional", "").partition("@")
     if condition.strip(" ()") in _BUS_MODES:
         return value.strip()

@@ -76,6 +76,11 @@ class Timing:
         total = sum(minutes.values())
         return total, tuple(Stretch(part / total, paths) for paths, part in minutes.items())
 
+    def speeds(self) -> dict[str, float]:
+        """In km/h, for each class of road that the timetable drives."""
+        classes = zip(ROAD_CLASSES, self.paces, self.metres_seen, strict=True)
+        return {road_class.name: 0.06 / pace for road_class, pace, seen in classes if seen}
+
     def shared_metres(self, drive: Drive) -> float:
         """Of its length, what scheduled links drive too."""
         is_shared = [arc in self._sharing for arc in drive.arcs.tolist()]
@@ -95,6 +100,7 @@ class Timing:
         return self._followed[arc]
 
     def _flanking(self, arc: int) -> list[int]:
+        """The few scheduled paths that pass nearest to the arc."""
         count = min(8 * _MOST_FLANKING, self._tree.n)
         distances, points = self._tree.query(self._graph.middle[arc], range(1, count + 1))
         near = points[distances <= distances[0] + _AS_NEAR]
@@ -106,6 +112,7 @@ class Timing:
         return np.bincount(graph.road_class[drive.arcs], driven, len(ROAD_CLASSES))
 
     def _points_along(self, drive: Drive, driven: np.ndarray) -> np.ndarray:
+        """Evenly spaced points of the drive, in metres."""
         corners = self._graph.projection(self._graph.degrees(drive))
         passed = np.append(0, driven.cumsum())
         count = int(passed[-1] // _STEP) + 1

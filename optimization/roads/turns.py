@@ -77,6 +77,7 @@ class Turns:
         yield from map(tuple, triples[sharp].tolist())
 
     def _forbidden_by(self, restriction: Restriction) -> Iterator[Arcs]:
+        """The sequences of arcs that the restriction rules out."""
         graph, kind = self._graph, restriction.kind
         turns_on_the_spot = (
             restriction.from_ways == restriction.to_ways and not restriction.via_ways

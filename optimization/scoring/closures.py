@@ -69,6 +69,7 @@ def _named_hops(network: Network, text: str) -> tuple[Hop, Hop]:
 
 
 def _closed_ways(network: Network, rules: Rules) -> frozenset[int]:
+    """The ids of the ways that the rules name, by id or by street."""
     if not (rules.closed_streets or rules.closed_ways):
         return frozenset()
     if network.streets is None:
@@ -125,6 +126,7 @@ def _hops_in_area(network: Network, source: str, content: bytes) -> frozenset[Ho
 
 
 def _read_area(source: str, content: bytes) -> "shapely.Geometry":
+    """All the polygons of a GeoJSON file, as one."""
     import shapely
 
     try:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from lineshift.arrays import copying
 from lineshift.errors import require, require_choice
-from optimization.files.networks import Times, link_times
+from optimization.files.links import Times, link_times
 from optimization.kernels.describing import pair_sums
 from optimization.kernels.lanes import LANES
 from optimization.kernels.layout import Demand
@@ -199,19 +199,17 @@ class Evaluator:
         """The plan's objectives. Z1 is the `delay` in passenger-minutes, or the `mean_time`."""
         require_choice("objective", objective, ("delay", "mean_time"))
         laid, (trips, usual) = self._layout.of(plan), self._trips_and_usual
-        travel, delay, lost_pairs, lost_trips, served_trips = pair_sums(
-            trips, self._trip_times(plan, laid), usual
-        )
-        require(lost_pairs < len(trips), "the plan serves none of the OD pairs")
-        mean = travel / served_trips
+        sums = pair_sums(trips, self._trip_times(plan, laid), usual)
+        require(sums.lost_pairs < len(trips), "the plan serves none of the OD pairs")
+        mean = sums.travel / sums.served_trips
         return ScoredPlan(
             plan,
-            z1=mean if objective == "mean_time" else delay,
+            z1=mean if objective == "mean_time" else sums.delay,
             z2=laid.cost,
             z3=1 - laid.overlap,
             mean_trip_time=mean,
-            unreachable_pairs=lost_pairs,
-            unserved_demand=lost_trips,
+            unreachable_pairs=sums.lost_pairs,
+            unserved_demand=sums.lost_trips,
         )
 
     def savings(self, plan: Plan) -> dict[str, float]:
@@ -234,8 +232,7 @@ class Evaluator:
         return hop_loads(plan, self._layout.of(plan), self.inbound)
 
     def overload(self, plan: Plan) -> float:
-        """The riders an hour beyond `service.capacity`, times their hops' minutes. 0 without
-        one."""
+        """The riders an hour beyond `service.capacity`, if set, times their hops' minutes."""
         laid = self._layout.of(plan)
         return hop_flows(laid.roads, self.inbound, laid.genome, laid.work)
 

@@ -71,10 +71,8 @@ class Annealing:
             shares = [
                 self.rng.permutation(self.descents.lines) for _ in range(self.descents.chains)
             ]
-        visits, values = (
-            self.descents.visits(objective.moves, len(shares), 20),
-            self.marginal_values,
-        )
+        visits = self.descents.visits(objective.moves, len(shares), steps=20)
+        values = self.marginal_values
         is_soft = objective.penalty_width.any()
         if self._may_draft and is_soft and self.rng.random() < _DRAFTING:
             objective = objective._replace(drafting=True, moves=min(objective.moves, _DRAFT_MOVES))
@@ -172,9 +170,9 @@ class Annealing:
                 allowed = np.interp(done, (0, _ALL_CHANGE_AT), (schedule.change, 1))
                 ceilings[CHANGE] = allowed * archive.ceilings[CHANGE]
             width = max(schedule.penalty_width * 0.25**done, 2 * self.descents.link_share)
-            objective = self.descents.objective(
-                weights, hot * (_COLD / hot) ** done, schedule.slack
-            )._replace(ceilings=ceilings, penalty_width=np.where(soft, width, 0.0))
+            temperature, widths = hot * (_COLD / hot) ** done, np.where(soft, width, 0.0)
+            objective = self.descents.objective(weights, temperature, schedule.slack)
+            objective = objective._replace(ceilings=ceilings, penalty_width=widths)
             if len(rivals) and done < _EXCHANGING_UNTIL and self.rng.random() < _EXCHANGING:
                 solution = self.exchange(solution, rivals, objective)
             else:

@@ -120,6 +120,7 @@ class Descents:
         return trajectories
 
     def _descend(self, task: Task, state: np.ndarray, max_evaluations: int) -> Trajectory:
+        """Make one task's descent on this thread, from the random `state`."""
         run, model, objective = self.run, task.model, task.objective
         workspace = self.problem.scratch(make_workspace)
         workspace.buffers.state[:] = state

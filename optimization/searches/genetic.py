@@ -61,17 +61,13 @@ class Breeding(InfillCriterion):
         merits = [(member.G[0], *self._standing(member)) for member in pop]
 
         def parent() -> np.ndarray:
-            return genomes[
-                min(operators.below(len(pop)), operators.below(len(pop)), key=merits.__getitem__)
-            ]
+            contestants = operators.below(len(pop)), operators.below(len(pop))
+            return genomes[min(contestants, key=merits.__getitem__)]
 
         known, children = {genome.tobytes() for genome in genomes}, []
         for _ in range(_PATIENCE * count):
-            child = (
-                operators.cross(parent(), parent())
-                if run.rng.random() < search.crossover
-                else parent().copy()
-            )
+            crosses = run.rng.random() < search.crossover
+            child = operators.cross(parent(), parent()) if crosses else parent().copy()
             if run.rng.random() < search.mutation:
                 operators.mutate(child)
             repair_fleet(run.problem, child, run.rng)
@@ -84,11 +80,9 @@ class Breeding(InfillCriterion):
         return batch, run.score(batch)
 
     def _standing(self, member: Any) -> tuple[float, ...]:
-        return (
-            (member.get("rank"), -member.get("crowding"))
-            if self.crowded and member.G[0] == 0
-            else ()
-        )
+        if self.crowded and member.G[0] == 0:
+            return member.get("rank"), -member.get("crowding")
+        return ()
 
 
 def as_population(genomes: np.ndarray, scores: np.ndarray) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from optimization.kernels.layout import BACK, BUSES, HEAD, MIRROR, OUT
+from optimization.kernels.plan_moves import DEPOT
 from optimization.model.plan import share_fleet
 from optimization.riders.genome import decode_line
 from optimization.searches.problem import Problem
@@ -41,9 +42,7 @@ class Operators:
     def grow(
         self, path: Path, size: int, both_ways: bool = True, avoid: Iterable[int] = ()
     ) -> Path:
-        """Extend the path to `size` stops or a dead end, taking each next stop with a chance
-        proportional to 1/t.
-        """
+        """Extend the path to `size` stops or a dead end. A link is taken with a weight of 1/t."""
         path, used = list(path), {*path, *avoid}
         while len(path) < size:
             options = [
@@ -53,15 +52,18 @@ class Operators:
             ]
             if not options:
                 break
-            ticket = self.rng.random() * sum(weight for _, weight in options)
-            path.append(
-                next(
-                    (stop for stop, weight in options if (ticket := ticket - weight) <= 0),
-                    options[-1][0],
-                )
-            )
+            path.append(self._drawn(options))
             used.add(path[-1])
         return path
+
+    def _drawn(self, options: list[tuple[int, float]]) -> int:
+        """One of the stops, with a chance in proportion to its weight."""
+        ticket = self.rng.random() * sum(weight for _, weight in options)
+        for stop, weight in options:
+            ticket -= weight
+            if ticket <= 0:
+                return stop
+        return stop
 
     def connect(
         self, head: Path, tail: Path, both_ways: bool = True, avoid: Iterable[int] = ()
@@ -108,8 +110,7 @@ class Operators:
         return self.connect(path[:at], path[at + 1 :], both_ways, [path[at]])
 
     def reconnect(self, path: Path, both_ways: bool = True) -> Path | None:
-        """Replace a segment by another way between its ends: a random step off it, then the
-        repair."""
+        """Replace a segment by another way between its ends: a random step, then the repair."""
         start, end = sorted(self.rng.choice(len(path), 2, replace=False).tolist())
         head = self.grow(path[: start + 1], start + 2, both_ways, [*path[end:], path[start + 1]])
         return self.connect(head, path[end:], both_ways)
@@ -123,19 +124,24 @@ class Operators:
         _write(row, legs)
 
     def move_bus(self, genome: np.ndarray) -> None:
-        """Move one bus between two random lines or, where the rules allow, to or from the depot, or
-        all of a line's.
+        """Move one bus between two random lines.
+
+        Where the rules allow, either may be the depot, and a line may give all that it has.
         """
-        lines = np.flatnonzero(~self.constraints.locked).tolist() + [-1] * self.constraints.park
-        giver, taker = (lines[self.below(len(lines))] for _ in range(2)) if lines else (-1, -1)
-        if giver < 0 or genome[giver, BUSES] > (not self.constraints.suspend):
-            count = (
-                int(genome[giver, BUSES])
-                if self.constraints.suspend and giver >= 0 and self.rng.random() < 0.3
-                else 1
-            )
-            genome[giver, BUSES] -= count * (giver >= 0)
-            genome[taker, BUSES] += count * (taker >= 0)
+        rules = self.constraints
+        lines = np.flatnonzero(~rules.locked).tolist() + ([DEPOT] if rules.park else [])
+        if not lines:
+            return
+        giver, taker = lines[self.below(len(lines))], lines[self.below(len(lines))]
+        count = 1
+        if giver != DEPOT:
+            if genome[giver, BUSES] <= (0 if rules.suspend else 1):
+                return
+            if rules.suspend and self.rng.random() < 0.3:
+                count = int(genome[giver, BUSES])
+            genome[giver, BUSES] -= count
+        if taker != DEPOT:
+            genome[taker, BUSES] += count
 
     def mutate(self, genome: np.ndarray) -> None:
         """Change one line.
@@ -153,9 +159,7 @@ class Operators:
         return np.where((self.rng.random(len(one)) < 0.5)[:, None], one, other)
 
     def sample(self, start: np.ndarray, share: float) -> np.ndarray:
-        """A plan in which about `share` of the lines are grown from scratch or have a segment
-        replaced.
-        """
+        """A plan in which about `share` of the lines are grown anew, or get a new segment."""
         genome = start.copy()
         for line in self.free:
             if self.rng.random() >= share:
@@ -187,19 +191,20 @@ class Operators:
             for leg in _legs(row):
                 for stop in leg:
                     parts.merge(leg[0], stop)
-        origins, destinations = np.array([parts[stop] for stop in parts])[
-            self.problem.network.pairs
-        ].T
+        part_of = np.array([parts[stop] for stop in parts])
+        origins, destinations = part_of[self.problem.network.pairs].T
         return bool((origins == destinations).all())
 
 
 def _legs(row: np.ndarray) -> list[Path]:
+    """A genome's row as the stops out, and the stops back if it has its own."""
     values = row.tolist()
     turn = HEAD + values[OUT]
     return [values[HEAD:turn], *([values[turn : turn + values[BACK]]] if values[BACK] > 0 else [])]
 
 
 def _write(row: np.ndarray, legs: list[Path]) -> None:
+    """Put the legs into the row, unless they are too long for it."""
     stops = [stop for leg in legs for stop in leg]
     if HEAD + len(stops) <= len(row):
         row[HEAD:] = stops + [0] * (len(row) - HEAD - len(stops))

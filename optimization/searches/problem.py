@@ -10,7 +10,7 @@ import numpy as np
 
 from lineshift import limits
 from lineshift.resources import cores
-from optimization.files.networks import Times
+from optimization.files.links import Times
 from optimization.kernels.layout import (
     BUSES,
     CHANGE,
@@ -49,6 +49,8 @@ Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _WORTH_A_THREAD = 200_000  # sweep steps, about half a millisecond
+_ACROSS_METRES = 150  # between the stop at which a line arrives and the one from which it leaves
+STRATEGY_EFFORT = 4  # how many times as long first-bus riders take to route
 
 
 class LineMeasures(NamedTuple):
@@ -175,6 +177,8 @@ class Problem:
         return genome
 
     def _holds(self, line: Line, before: Line) -> bool:
+        """Whether a genome has room for the line, as a version of the original's `before`."""
+
         def shape(of: Line) -> object:
             return of.return_stops is None or [(leg[0], leg[-1]) for leg in of.legs]
 
@@ -190,11 +194,8 @@ def _scoring_work(model: Model) -> Work:
     return make_work(model.roads, *model.constraints.original.shape)
 
 
-_ACROSS_METRES = 150
-STRATEGY_EFFORT = 4  # how many times as long first-bus riders take to route
-
-
 def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
+    """The demand in tiles, with the end in the lanes that the riders' kernel needs."""
     network, pairs = evaluator.network, evaluator.network.pairs
     two_way = network.reverse >= 0
     same_both_ways = all(
@@ -204,14 +205,14 @@ def _demand(evaluator: Evaluator, settings: Settings) -> Demand:
     if evaluator.roads.by_strategies:
         pairs = pairs[:, ::-1]
     elif same_both_ways and mirrored and isinstance(evaluator.riders, CompiledRiders):
-        # In the paper's model a trip then takes as long as its return, so the two are scored as
-        # one.
+        # A trip then takes as long as its return, so the two are scored as one.
         pairs = evaluator.origins[np.sort(evaluator.lane_of[pairs], axis=1)]
     mean_is_first = settings.objective == "mean_time"
     return tiled_demand(network, evaluator.origins, pairs, evaluator.usual, mean_is_first)
 
 
 def _constraints(network: Network, settings: Settings, buses: Buses) -> Constraints:
+    """The rules in the kernels' layout, with the original as a genome that has room to grow."""
     rules, original = settings.rules, network.original
     longest = max(len(leg) for line in original for leg in line.legs)
     room = min(

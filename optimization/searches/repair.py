@@ -64,6 +64,7 @@ def feasible_start(problem: Problem, rng: np.random.Generator) -> np.ndarray:
 def _anneal(
     problem: Problem, rng: np.random.Generator, temperature: float, penalty: float
 ) -> _Attempt:
+    """One attempt: random moves, mostly on the lines at fault. Returns its closest plan."""
     model, buffers, genome = problem.model, problem.scratch(_move_buffers), problem.original.copy()
     buffers.state[:] = new_state(rng)
     repair_fleet(problem, genome, rng)

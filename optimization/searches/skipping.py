@@ -16,9 +16,7 @@ def stop_skipping(run: Run) -> Plan:
 
 
 def _skipped(problem: Problem, line: Line) -> Line:
-    """Walk each direction once, and drop a stop beside a degraded link if a direct link past it is
-    quicker.
-    """
+    """The line without each stop beside a slow link that a quicker direct link passes by."""
     network, evaluator, settings = problem.network, problem.evaluator, problem.settings
     if line.name in settings.rules.locked:
         return line
@@ -26,11 +24,8 @@ def _skipped(problem: Problem, line: Line) -> Line:
     for field in ("stops", "return_stops"):
         at = 1
         while at < len(stops := getattr(line, field) or ()) - 1:
-            passed = network.line_links(
-                Line(
-                    line.name, 1, stops[at - 1 : at + 2], None if line.return_stops is None else ()
-                )
-            )
+            way_back = None if line.return_stops is None else ()
+            passed = network.line_links(Line(line.name, 1, stops[at - 1 : at + 2], way_back))
             rest = stops[:at] + stops[at + 1 :]
             shorter = (
                 replace(line, stops=rest) if field == "stops" else replace(line, return_stops=rest)
@@ -43,11 +38,11 @@ def _skipped(problem: Problem, line: Line) -> Line:
 
 
 def _improves(problem: Problem, line: Line, shorter: Line) -> bool:
+    """Whether the shorter line can be driven, keeps the rules and has a shorter cycle."""
     evaluator, rules = problem.evaluator, problem.settings.rules
     if not all(hop in problem.network.link_index for hop in shorter.hops):
         return False
     before, after = evaluator.cycle_times(Plan((line, shorter)))
-    faults = stop_faults(evaluator, rules, shorter, problem.model.roads.closed) + bus_faults(
-        evaluator, rules, shorter
-    )
+    faults = stop_faults(evaluator, rules, shorter, problem.model.roads.closed)
+    faults += bus_faults(evaluator, rules, shorter)
     return after < before and not faults

@@ -7,15 +7,14 @@ import numpy as np
 from optimization.front.archive import Archive
 from optimization.front.choice import Choice
 from optimization.front.selection import guards, useful_region
-from optimization.kernels.layout import MEAN
+from optimization.kernels.layout import MEAN, SCORE_SIZE
 from optimization.searches.budget import Spending
 from optimization.searches.guards import Guards
 from optimization.searches.problem import Problem
 from optimization.searches.repair import feasible_start
 
-Progress = Callable[
-    [float, float], None
-]  # the share of the budget spent, and of the trip time saved
+# It is told the share of the budget spent, and of the trip time saved.
+Progress = Callable[[float, float], None]
 
 
 class Run(Spending):
@@ -54,7 +53,7 @@ class Run(Spending):
 
         If the budget ends first, only the first of them get a row.
         """
-        genomes, rows = genomes[: self.affordable(len(genomes))], [np.empty((0, 5))]
+        genomes, rows = genomes[: self.affordable(len(genomes))], [np.empty((0, SCORE_SIZE))]
         at_once = self.problem.threads * max(5_000_000 // self.problem.effort, 1)
         for start in range(0, len(genomes), at_once):
             if start and self.spent >= 1:

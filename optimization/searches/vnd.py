@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optimization.kernels.layout import BROKEN, MEAN
+from optimization.searches.descents import Solution
 from optimization.searches.genetic import Breeding, evolve
 from optimization.searches.operators import MUTATIONS
 from optimization.searches.state import Run
@@ -21,15 +22,14 @@ class Descent:
     genome: np.ndarray
     score: np.ndarray
     untried: list[int]  # neighbourhoods, in the order in which they will be tried
-    offspring: tuple[np.ndarray, np.ndarray] | None = None
+    offspring: Solution | None = None
 
 
-class Descents(Breeding):
-    """Each member tries one random neighbour from each neighbourhood in turn, and starts over when
-    one dominates it.
+class NeighbourhoodBreeding(Breeding):
+    """Each member tries a random neighbour from each neighbourhood in turn.
 
-    Its offspring is where it ends or, if it never moved, its first neighbour that it does not
-    dominate.
+    It starts over from a neighbour that dominates it. Its offspring is where it ends or, if it
+    never moved, its first neighbour that it does not dominate.
     """
 
     def __init__(self, run: Run, adaptive: bool) -> None:
@@ -38,9 +38,7 @@ class Descents(Breeding):
         self.tries, self.successes = np.zeros(len(NEIGHBOURHOODS)), np.zeros(len(NEIGHBOURHOODS))
 
     def order(self) -> list[int]:
-        """Fixed or, if adaptive, drawn in proportion to each neighbourhood's recent rate of
-        success.
-        """
+        """Fixed or, if adaptive, drawn in proportion to each neighbourhood's recent success."""
         if not self.adaptive:
             return list(range(len(NEIGHBOURHOODS)))
         rates = (self.successes + 1) / (self.tries + 2)
@@ -71,34 +69,26 @@ class Descents(Breeding):
         ]
         while (active := [descent for descent in starts if descent.untried]) and run.spent < 1:
             kinds = [descent.untried.pop(0) for descent in active]
-            trials = np.array(
-                [
-                    self.neighbour(descent.genome, kind)
-                    for descent, kind in zip(active, kinds, strict=True)
-                ]
-            )
-            for descent, kind, trial, score in zip(
-                active, kinds, trials, run.score(trials), strict=False
-            ):
+            moves = list(zip(active, kinds, strict=True))
+            trials = np.array([self.neighbour(descent.genome, kind) for descent, kind in moves])
+            scores = run.score(trials)  # fewer, once the budget is spent
+            for (descent, kind), trial, score in zip(moves, trials, scores, strict=False):
                 self.tries[kind] += 1
                 if _dominates(score, descent.score):
                     self.successes[kind] += 1
                     descent.genome, descent.score, descent.untried = trial, score, self.order()
-                    descent.offspring = trial, score
-                elif (
-                    not descent.offspring
-                    and not _dominates(descent.score, score)
-                    and trial.tobytes() not in known
-                ):
-                    descent.offspring = trial, score
-        found = {child[0].tobytes(): child for descent in starts if (child := descent.offspring)}
-        fresh = [child for key, child in found.items() if key not in known] or [
-            (starts[0].genome, starts[0].score)
-        ]
+                    descent.offspring = Solution(trial, score)
+                elif not (descent.offspring or _dominates(descent.score, score)):
+                    is_new = trial.tobytes() not in known
+                    descent.offspring = Solution(trial, score) if is_new else None
+        found = {child.genome.tobytes(): child for each in starts if (child := each.offspring)}
+        fresh = [child for key, child in found.items() if key not in known]
+        fresh = fresh or [Solution(starts[0].genome, starts[0].score)]
         return np.array([genome for genome, _ in fresh]), np.array([score for _, score in fresh])
 
 
 def _dominates(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether it breaks the rules less or, if both keep them, is better in Pareto's sense."""
     if one[BROKEN] or other[BROKEN]:
         return one[BROKEN] < other[BROKEN]
     ours, theirs = one[:MEAN].tolist(), other[:MEAN].tolist()
@@ -107,9 +97,9 @@ def _dominates(one: np.ndarray, other: np.ndarray) -> bool:
 
 def nsvnd2(run: Run) -> None:
     """The neighbourhoods in a fixed order."""
-    evolve(run, Descents(run, adaptive=False))
+    evolve(run, NeighbourhoodBreeding(run, adaptive=False))
 
 
 def nsvnd3(run: Run) -> None:
     """The neighbourhoods in the order of their recent success."""
-    evolve(run, Descents(run, adaptive=True))
+    evolve(run, NeighbourhoodBreeding(run, adaptive=True))

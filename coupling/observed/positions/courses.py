@@ -131,6 +131,7 @@ class Courses:
 
     @cached_property
     def _shapes(self) -> dict[str, np.ndarray]:
+        """Each shape's points in metres, without the rows that cannot be read."""
         if not self._feed.has_rows("shapes.txt"):
             return {}
         columns = ["shape_pt_lon", "shape_pt_lat", "shape_pt_sequence"]

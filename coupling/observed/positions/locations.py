@@ -33,8 +33,6 @@ _HEADINGS = {
 _TEXTS = ("vehicle", "trip", "scheduled", "route", "direction", "kind")
 _EMPTY_RUNS = ("deadhead", "layover", "pullout", "pullin", "extrapull", "othernotinservice")
 _ONE_DAY = re.compile(r"/service_date=(\d{4}-\d\d-\d\d)/|/(\d{4}-\d\d-\d\d)\.[^/]+$")
-_EPOCH = datetime.date(1970, 1, 1)
-_LAST_DAY = 84_000  # in the year 2199
 _ZONES = 15 * 3600  # seconds by which a wall clock may differ from UTC
 
 
@@ -118,6 +116,7 @@ class Locations:
         return cells.days(batch.columns["date"], place, self._settings.dayfirst)
 
     def _pings(self, batch: Batch) -> np.ndarray:
+        """The batch's usable positions. The others go into the account."""
         pings, days = np.zeros(len(batch), PING), self._service_days(batch)
         for name in ("longitude", "latitude"):
             place = f"{batch.source}, the {name}"
@@ -145,13 +144,13 @@ class Locations:
         if not self._performed:
             return None
         time = times[np.argmax(codes == code)]
-        return self._window.day(time) if 0 < time < _LAST_DAY * cells.DAY else None
+        return self._window.day(time) if 0 < time < cells.LAST_DAY * cells.DAY else None
 
     def _kinds(
         self, batch: Batch, days: np.ndarray
     ) -> tuple[list[tuple[datetime.date | None, dict[str, str]]], np.ndarray]:
         """The distinct combinations of a service date and the ids, and each row's place in them."""
-        days = np.where((days >= 0) & (days < _LAST_DAY), days, -1).astype(np.int64)
+        days = np.where((days >= 0) & (days < cells.LAST_DAY), days, -1).astype(np.int64)
         present = [name for name in _TEXTS if name in batch.columns]
         columns = {name: cells.distinct_texts(batch.columns[name]) for name in present}
         codes = pd.factorize(days)[0]
@@ -161,11 +160,12 @@ class Locations:
         for row in np.unique(codes, return_index=True)[1]:
             found = {name: texts[own[row]] for name, (texts, own) in columns.items()}
             stated = {name: text for name, text in found.items() if text not in ("NA", "NaN")}
-            date = _EPOCH + datetime.timedelta(int(days[row])) if days[row] >= 0 else None
+            date = cells.EPOCH + datetime.timedelta(int(days[row])) if days[row] >= 0 else None
             kinds.append((date, dict.fromkeys(_TEXTS, "") | stated))
         return kinds, codes
 
     def _file(self, pings: np.ndarray) -> None:
+        """Append each position to its day's file."""
         quarters, codes = np.unique(pings["time"] // 900, return_inverse=True)
         days = np.array([self._window.day(900 * each).toordinal() for each in quarters])[codes]
         for ordinal in np.unique(days):
@@ -176,7 +176,7 @@ class Locations:
 
 def _in_utc(wall: np.ndarray, zone: datetime.tzinfo) -> np.ndarray:
     """NaN for a time that the clocks skipped, or showed twice."""
-    wall = np.where((wall > 0) & (wall < _LAST_DAY * cells.DAY), wall, np.nan)
+    wall = np.where((wall > 0) & (wall < cells.LAST_DAY * cells.DAY), wall, np.nan)
     minutes, codes = np.unique(wall // 60 * 60, return_inverse=True)
     clocks = pd.to_datetime(minutes, unit="s")
     placed = clocks.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")

@@ -102,6 +102,7 @@ def _choices(
 
 
 def _fate(chain: Chain, passed: Passage, named: bool) -> int:
+    """What becomes of the chain's positions. A trip that is not `named` needs more hops."""
     hops = int((np.diff(passed.sequence) == 1).sum())
     if hops >= (1 if named else min(_LEAST_INFERRED, len(chain.course.stops)) - 1):
         return _USED

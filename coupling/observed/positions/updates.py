@@ -148,6 +148,7 @@ class Updates:
                     yield _performed(trip, dict(kept))
 
     def _trip(self, label: Label, reported: float) -> _Trip:
+        """The departure that an update is for, with its timetable if the feed has it."""
         timetabled, start = self._courses.trip(label.scheduled), clock_seconds(label.start)
         repeated = timetabled is not None and bool(timetabled.runs)
         date = label.date or service_date(

@@ -80,6 +80,7 @@ def timetable_findings(runs: pd.DataFrame, study: Study, notes: Sequence[str]) -
 
 
 def _mean(values: pd.Series, digits: int = 2) -> str:
+    """A table cell: the mean of percentages by day and hour, with its interval."""
     days, hours = (values.index.get_level_values(level) for level in ("day", "hour"))
     estimate = crossed_interval(values.to_numpy(), days.to_numpy(), hours.to_numpy())
     return percent_interval(Estimate(*(part / 100 for part in estimate)), digits)
@@ -113,6 +114,7 @@ def _difference_cells(added: pd.DataFrame) -> dict[str, object]:
 
 
 def _tolerance_row(hours: pd.DataFrame, tolerance: float) -> dict[str, object]:
+    """The hours that fire at this tolerance, and what is then saved, under each weight."""
     row: dict[str, object] = {"Tolerance": f"{tolerance:g}"}
     for weight in WEIGHTS:
         fired = hours[f"deviation_{weight}"].map(Trigger(tolerance).fires).astype(bool)
@@ -122,6 +124,7 @@ def _tolerance_row(hours: pd.DataFrame, tolerance: float) -> dict[str, object]:
 
 
 def _figure(policies: Policies, tolerance: float) -> Any:
+    """Hour by hour: the forecast's deviation above, and each policy's saving below."""
     figure, (top, bottom) = panels(2, columns=1, size=(10, 2.6))
     forecast = policies[FORECAST]
     places = np.arange(len(forecast))

@@ -119,6 +119,7 @@ def render_dispatch_page(
 
 
 def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict[str, Any]:
+    """One slot as the scripts take it. Notes that the page has `said` already are left out."""
     dispatch, ground = view.dispatch, catalogue.ground
     hour = dispatch.slot.hour if dispatch and view.hour is None else view.hour
     content = {
@@ -157,6 +158,7 @@ def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict
 
 
 def _verdict(view: DispatchView, dispatch: Dispatch) -> list[str]:
+    """The dispatch's own sentences, then its outcome and the slot's reason if there are any."""
     sentences = dispatch.verdict() if dispatch.reason or dispatch.changes else []
     if view.realized and dispatch.changes:
         came = view.realized
@@ -183,6 +185,7 @@ def _figures(dispatch: Dispatch, realized: Figures | None) -> list[list[str]]:
 
 
 def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict[str, Any]:
+    """One change's card: its words, its worth and its trips."""
     changed = [order for order in change.orders if order.action is not Action.KEEP]
     begins = min((first_difference(dispatch.slot, order) for order in changed), default=0)
     verb = "saves" if change.saved >= 0 else "costs"
