@@ -1,9 +1,11 @@
-"""Design from random lines under the benchmark rules, against the best published mean trip times.
+"""Design from random lines under the benchmark rules, beside mean trip times from the literature.
 
-A plan that beats the one stored in benchmarks/records replaces it. Arguments choose cases,
-such as `mumford1_15`. With `long`, each gets one run of ten minutes.
+A plan that beats the one stored in benchmarks/records replaces it, and runs.csv there says which
+run found it. Arguments choose cases, such as `mumford1_15`. With `long`, each gets one run of
+ten minutes.
 """
 
+import csv
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measuring import SEEDS, header, real, row, spread
+from lineshift.resources import cores
 from optimization import (
     Budget,
     Line,
@@ -29,11 +32,12 @@ from optimization import (
 )
 
 RECORDS = Path(__file__).parent / "records"
+RUNS = RECORDS / "runs.csv"
 SERVICE = Service(dwell=0, waiting=False)
 
 
 class Case(NamedTuple):
-    """A benchmark instance, its time budget, and the best mean trip times known, in minutes."""
+    """A benchmark instance, its time budget, and the literature's mean trip times, in minutes."""
 
     network: str
     lines: int
@@ -47,6 +51,15 @@ class Case(NamedTuple):
     def name(self) -> str:
         """What the command line and the record's file call it."""
         return f"{self.network}_{self.lines}"
+
+
+class Run(NamedTuple):
+    """The search that found a stored plan."""
+
+    case: str
+    seconds: float
+    cores: int
+    seed: int
 
 
 CASES = (
@@ -96,6 +109,27 @@ def design(network: Network, case: Case, seed: int) -> Plan:
     return redesign_lines(start, None, settings).selected.plan
 
 
+def stored_runs() -> dict[str, Run]:
+    """The run behind each stored plan, by the name of its case."""
+    if not RUNS.exists():
+        return {}
+    with RUNS.open(newline="") as file:
+        return {
+            run["case"]: Run(
+                run["case"], float(run["seconds"]), int(run["cores"]), int(run["seed"])
+            )
+            for run in csv.DictReader(file)
+        }
+
+
+def store(plan: Plan, run: Run) -> None:
+    """Make the plan its case's record, and note the run that found it."""
+    runs = stored_runs() | {run.case: run}
+    write_lines(RECORDS / f"{run.case}.csv", plan)
+    with RUNS.open("w", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([Run._fields, *sorted(runs.values())])
+
+
 def measure(case: Case, seeds: tuple[int, ...]) -> None:
     """Design once for each seed, store the best plan so far, and print the case's row."""
     network, record = load_network(real("networks", case.network)), RECORDS / f"{case.name}.csv"
@@ -103,19 +137,19 @@ def measure(case: Case, seeds: tuple[int, ...]) -> None:
     def mean(plan: Plan) -> float:
         return evaluate_plan(network, plan, None, SERVICE).mean_trip_time
 
-    plans = [design(network, case, seed) for seed in seeds]
-    best = min([read_lines(network, record), *plans] if record.exists() else plans, key=mean)
-    write_lines(record, best)
-    figures = (
-        spread([mean(plan) for plan in plans], 3),
-        f"{mean(best):.3f}",
-        f"{case.published:.2f}",
-    )
+    minutes = []
+    for seed in seeds:
+        plan = design(network, case, seed)
+        minutes.append(mean(plan))
+        if not record.exists() or minutes[-1] < mean(read_lines(network, record)):
+            store(plan, Run(case.name, case.seconds, cores(), seed))
     row(
         case.network,
         case.lines,
         case.seconds,
-        *figures,
+        spread(minutes, 3),
+        f"{mean(read_lines(network, record)):.3f} in {stored_runs()[case.name].seconds:g} s",
+        f"{case.published:.2f}",
         f"{case.preprint:.2f}" if case.preprint else "",
     )
 

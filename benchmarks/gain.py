@@ -57,10 +57,8 @@ def case(name: str) -> tuple[Network, np.ndarray]:
 def report(name: str, seconds: float, riders: str, growth: float | None) -> None:
     """A row for three seeds."""
     (network, times), service = case(name), Service(riders=riders)
-    select, evaluator = (
-        Select(min_overlap=0.8, max_headway_growth=growth),
-        Evaluator(network, times),
-    )
+    select = Select(min_overlap=0.8, max_headway_growth=growth)
+    evaluator = Evaluator(network, times)
     runs = [
         Settings(service=service, select=select, budget=Budget(seconds), seed=seed)
         for seed in SEEDS

@@ -14,7 +14,7 @@ from hypothesis import given, settings, strategies as st
 from pymoo.indicators.gd import GD
 from pymoo.indicators.igd import IGD
 
-from benchmarks.from_scratch import CASES, RECORDS
+from benchmarks.from_scratch import CASES, RECORDS, stored_runs
 from optimization import (
     Budget,
     Evaluator,
@@ -84,7 +84,7 @@ def test_a_network_small_enough_to_enumerate_gets_its_exact_front():
         front = redesign_lines(
             network,
             times,
-            Settings(budget=Budget(evaluations=100_000), select=Select("median"), seed=seed),
+            Settings(budget=Budget(evaluations=30_000), select=Select("median"), seed=seed),
         ).front
         found = np.array([scored.objectives for scored in front])
         np.testing.assert_allclose(
@@ -231,6 +231,12 @@ def test_the_stored_records_keep_the_benchmark_rules_and_match_the_published_tim
         "service.dwell=0",
     )
     assert round(json.loads(run.out)["mean_trip_time"], 2) <= case.published
+
+
+def test_every_stored_record_has_the_budget_of_its_run():
+    runs = stored_runs()
+    assert set(runs) == {case.name for case in CASES}
+    assert all(runs[case.name].seconds >= case.seconds for case in CASES)
 
 
 def test_indicators_against_a_box_and_against_pymoo():
