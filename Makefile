@@ -6,7 +6,7 @@ DEMO_READY := .venv/demo-ready
 DEMO_NEEDS := charset-normalizer gtfs-realtime-bindings hydra-core moocore numba numpy pandas \
 	polyline pyarrow pymoo pyyaml scipy shapely tqdm tzdata
 
-.PHONY: demo test lint docs install
+.PHONY: demo test test-slow lint docs install
 .NOTPARALLEL:
 
 demo: $(DEMO_READY)
@@ -14,7 +14,10 @@ demo: $(DEMO_READY)
 	$(BIN)/lineshift dispatch times=jam.csv
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(READY)
+	$(BIN)/python -m pytest -n 2 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ import io
 import json
 import zipfile
 from collections import Counter, defaultdict
+from functools import cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,7 @@ SKIPPED = TripUpdate.StopTimeUpdate.SKIPPED
 WHOLE = (TripDescriptor.NEW, TripDescriptor.REPLACEMENT)
 
 
+@cache
 def seconds(text):
     if not text:
         return None

@@ -9,15 +9,19 @@ from playwright.sync_api import sync_playwright
 
 @pytest.fixture(scope="module")
 def browser():
+    """One window for a file's tests, since a tab opens much faster than a window."""
     path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
     if path is None:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
+        chromium = playwright.chromium.launch(
             executable_path=path, args=["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
         )
+        window = chromium.new_context()
+        window.new_page()  # a window closes with its last tab
+        yield window
 
 
 @pytest.fixture
@@ -26,7 +30,8 @@ def visit(browser):
     problems, pages = [], []
 
     def open_page(path, width=1280):
-        page = browser.new_page(viewport={"width": width, "height": 900})
+        page = browser.new_page()
+        page.set_viewport_size({"width": width, "height": 900})
         pages.append(page)
         page.on("pageerror", problems.append)
         page.on("console", lambda message: problems.append(message.text))

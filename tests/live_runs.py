@@ -2,12 +2,16 @@
 
 import csv
 import io
+import multiprocessing
+import os
+import signal
 import zipfile
-from itertools import pairwise
+from itertools import count, pairwise
 
 from google.transit import gtfs_realtime_pb2
 
-from coupling.live import worker
+from coupling import hourly
+from coupling.live import deciding, worker
 from coupling.traffic.source import NoForecastError
 from lineshift import InputError
 from lineshift.resources import bundled
@@ -24,6 +28,31 @@ def work_here(request):
         yield worker.Failure(str(error))
     except InputError as error:
         yield worker.Refusal(str(error))
+
+
+def run_and_kill_at(rename, arguments):
+    """Run `hourly` in a process that is killed at that rename, counting from 0. Its exit code.
+
+    The processes are forked from one that has done the imports, which take longer than the run.
+    """
+    forks = multiprocessing.get_context("forkserver")
+    forks.set_forkserver_preload([__name__])
+    process = forks.Process(target=_run_until_the_rename, args=(rename, arguments))
+    process.start()
+    process.join()
+    return process.exitcode
+
+
+def _run_until_the_rename(fatal, arguments):
+    rename, renames = os.replace, count()
+
+    def rename_or_die(source, target):
+        if ".unfinished" in str(source) and next(renames) == fatal:
+            os.kill(os.getpid(), signal.SIGKILL)
+        rename(source, target)
+
+    deciding.supervise, os.replace = worker.work, rename_or_die
+    raise SystemExit(hourly.main(arguments))
 
 
 def snapshot(folder):

@@ -53,10 +53,8 @@ def test_a_holiday_gets_no_trips(city):
 
 
 def test_a_branch_outside_the_imported_window_runs(city):
-    slot, settings = (
-        city.operations.slot("2024-10-25 10:00"),
-        Settings(rules=Rules(closed=("B|C",))),
-    )
+    slot = city.operations.slot("2024-10-25 10:00")
+    settings = Settings(rules=Rules(closed=("B|C",)))
     told = city.announce(forced_dispatch(city.operations, slot, settings=settings))
     courses = [[stop.stop_id for stop in stops] for _, stops in told.feed.runs(DATE).values()]
     assert told.updates and ["A", "F"] in courses

@@ -27,10 +27,8 @@ STORED = ROOT / "tests/stored"
 
 @pytest.fixture(scope="module")
 def boosted(tmp_path_factory):
-    folder, dataset = (
-        tmp_path_factory.mktemp("boosted"),
-        load_dataset(DatasetSettings(sensors=3, days=5)),
-    )
+    folder = tmp_path_factory.mktemp("boosted")
+    dataset = load_dataset(DatasetSettings(sensors=3, days=5))
     trained = train_model(dataset, ModelSettings("boosted", trees=60, leaves=8), out=folder)
     return SimpleNamespace(folder=folder, readings=dataset.readings, metrics=trained.metrics)
 

@@ -143,6 +143,7 @@ def test_the_config_files_and_the_dataclasses_have_the_same_defaults():
             assert dataclasses.replace(kind(), name=path.stem) == build(kind, values)
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_runs_the_demo_anywhere_without_torch(tmp_path, monkeypatch):
     """Built from the source archive, as pip does, and run beside a user's conf/ and data.py."""
 

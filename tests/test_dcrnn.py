@@ -45,10 +45,8 @@ def dense_cell(cell, signal, state, hops):
 def test_the_cell_and_its_gradients_match_the_dense_formula(hops):
     torch.manual_seed(0)
     cell, diffusion = DiffusionGRU(3, 4, hops), Diffusion(sparse.csr_array(GRAPH), hops)
-    signal, state = (
-        torch.randn(5, 2, 3, requires_grad=True),
-        torch.randn(5, 2, 4, requires_grad=True),
-    )
+    signal = torch.randn(5, 2, 3, requires_grad=True)
+    state = torch.randn(5, 2, 4, requires_grad=True)
     ours, dense = cell(signal, state, diffusion), dense_cell(cell, signal, state, hops)
     torch.testing.assert_close(ours, dense)
     inputs = (signal, state, *cell.parameters())

@@ -54,6 +54,8 @@ def briefly(page, words):
         return []
     if "dataset=buses" in words:
         return ["model.trees=5"]
+    if {"study=mandl", "study=frequency", "study=city", "study=forecast_value"} & set(words):
+        return [*BRIEFLY["study"], "study.cvs=[0.5]"]
     return [*BRIEFLY.get(words[1], []), *(LIVE if "traffic=live" in words else [])]
 
 

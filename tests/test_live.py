@@ -12,7 +12,7 @@ from coupling import load_decisions
 from coupling.decisions import fallback
 from coupling.live import deciding, worker
 from coupling.traffic.measured import next_hour
-from tests.live_runs import snapshot, work_here
+from tests.live_runs import run_and_kill_at, snapshot, work_here
 
 LIVE = ["traffic=live", "budget.evaluations=3000", "out=live"]
 
@@ -276,20 +276,6 @@ def test_two_runs_at_once_make_one_decision(tmp_path, jam):
     assert len(load_decisions(tmp_path / "live")) == 1
 
 
-KILLED_AT_A_RENAME = """
-import os, signal, sys
-from coupling import hourly
-from coupling.live import deciding, worker
-deciding.supervise, rename, calls = worker.work, os.replace, iter(range(99))
-def replace(source, target):
-    if ".unfinished" in str(source) and next(calls) == int(sys.argv[1]):
-        os.kill(os.getpid(), signal.SIGKILL)
-    rename(source, target)
-os.replace = replace
-raise SystemExit(hourly.main(sys.argv[2:]))
-"""
-
-
 def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(
     command, tmp_path, jam, in_process
 ):
@@ -297,9 +283,7 @@ def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(
     command("coupling.hourly", *jam, "traffic.now=2024-06-03 00:02")
     for hour, rename in enumerate(range(0, 60, 2), start=1):
         earlier, now = load_decisions("live"), f"traffic.now=2024-06-03 {hour:02}:02"
-        code = subprocess.run(
-            [sys.executable, "-c", KILLED_AT_A_RENAME, str(rename), *jam, now], capture_output=True
-        ).returncode
+        code = run_and_kill_at(rename, [*jam, now])
         assert code in (0, -9) and load_decisions("live")[: len(earlier)] == earlier
         command("coupling.hourly", *jam, now)
         assert (

@@ -48,10 +48,8 @@ def test_repair_finds_the_fewest_hops_round_the_stops_in_use(seed):
 
 @pytest.mark.parametrize("mutation", MUTATIONS)
 def test_mutations_give_other_simple_paths(mandl, mutation):
-    operators, path = (
-        operators_for(mandl),
-        [mandl.index[stop] for stop in mandl.original.lines[0].stops],
-    )
+    operators = operators_for(mandl)
+    path = [mandl.index[stop] for stop in mandl.original.lines[0].stops]
     results = {tuple(new) for _ in range(200) if (new := getattr(operators, mutation)(path))} - {
         tuple(path)
     }

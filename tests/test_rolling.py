@@ -48,10 +48,8 @@ def test_rule_1_fires_only_above_the_tolerance(mandl):
 @pytest.mark.parametrize("on_calm", ["original", "keep"])
 def test_a_redesign_holds_for_its_slot_unless_it_is_kept(mandl, rough, on_calm):
     planner = Planner(mandl, QUICK, Trigger(on_calm=on_calm))
-    first, second = (
-        planner.decide(SLOT, rough),
-        planner.decide(SLOT + pd.Timedelta(hours=1), mandl.nominal),
-    )
+    first = planner.decide(SLOT, rough)
+    second = planner.decide(SLOT + pd.Timedelta(hours=1), mandl.nominal)
     assert first.redesigned and not second.redesigned
     assert second.plan.plan == (first.plan.plan if on_calm == "keep" else mandl.original)
 

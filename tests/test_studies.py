@@ -225,6 +225,7 @@ def once_some_are_done(folder, action):
     return len(journal(folder))
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same_rows(
     command, tmp_path
 ):

@@ -106,7 +106,7 @@ def test_a_model_of_travel_times_forecasts_travel_times(command, tmp_path, train
 
 
 def test_a_killed_run_resumes_but_not_with_other_settings(command, tmp_path):
-    arguments = [*SMALL, "train.max_epochs=25", "train.patience=99", "out=m"]
+    arguments = [*SMALL, "train.max_epochs=12", "train.patience=99", "out=m"]
     with subprocess.Popen(
         [sys.executable, "-m", "forecasting.train", *arguments], stderr=subprocess.DEVNULL
     ) as process:
@@ -122,10 +122,10 @@ def test_a_killed_run_resumes_but_not_with_other_settings(command, tmp_path):
     report = training(tmp_path / "m")
     assert (
         report["resumed"]
-        and report["epochs"] == 25
+        and report["epochs"] == 12
         and report["validation_mae"][: len(done)] == done
     )
-    assert err.count("validation MAE") == 25 - len(done) and not (tmp_path / "m/last.ckpt").exists()
+    assert err.count("validation MAE") == 12 - len(done) and not (tmp_path / "m/last.ckpt").exists()
 
 
 @pytest.mark.parametrize(("good_calls", "status"), [(25, 0), (0, 2)])
@@ -158,6 +158,7 @@ def test_time_or_patience_ends_a_run_early(command, tmp_path, overrides, stopped
     )
 
 
+@pytest.mark.slow
 def test_two_processes_train_together_on_loopback(tmp_path):
     arguments = [*SMALL, "train.max_epochs=2", "train.devices=2", "train.accelerator=cpu", "out=m"]
     run = subprocess.run(

@@ -137,5 +137,7 @@ def assert_feasible(network, plan, fleet=None):
     assert math.isclose(plan.vehicles, fleet or network.original.vehicles)
     graph = nx.DiGraph(hop for line in plan for leg in line.legs for hop in pairwise(leg))
     assert set(graph) >= {stop for line in network.original for leg in line.legs for stop in leg}
-    reach = {stop: nx.descendants(graph, stop) for stop in graph}
+    reach = {}
+    for together in nx.strongly_connected_components(graph):
+        reach |= dict.fromkeys(together, together | nx.descendants(graph, min(together)))
     assert all(network.stops[b].id in reach[network.stops[a].id] for a, b in network.pairs)
