@@ -350,3 +350,12 @@ def test_a_day_of_300_long_trips_changed_every_hour_is_under_10_mb(town):
     platforms = {stop: Platform(stop, None, None, stop) for stop in route}
     dispatch = replace(proposal(*[wordy] * 100), platforms=platforms)
     assert len(render_dispatch_page(town, [view_of(dispatch)] * 24, tolerance=0.1)) < 9e6
+
+
+@pytest.mark.parametrize(("minutes_apart", "captions"), [(1, 1), (30, 2)])
+def test_a_diagrams_captions_do_not_cover_each_other(look, minutes_apart, captions):
+    trips = order(ROUND), order(ROUND, start=8 * 3600 + 60 * minutes_apart)
+    page = look(view_of(proposal(change(1, *trips))))
+    page.evaluate("choose(current.changes[0])")
+    assert page.locator(".diagram path.after").count() == 2
+    assert page.locator(".diagram text.bus").count() == captions

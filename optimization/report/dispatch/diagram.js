@@ -85,11 +85,21 @@ function drawDiagram(trips, [first, last], width) {
     ...hours.map((at) => svg("text", { x: x(at), y: bottom + 15, "text-anchor": "middle" }, clock(at))),
     ...lines,
     ...rings,
-    ...captions.map(([text, kind, across, down]) => {
-      const short = shortened(text, 90);
-      return svg("text", { class: `bus ${kind}`, x: Math.min(across + 3, width - textWidth(short)), y: down - 5 }, short);
-    }),
+    ...captionsApart(captions, width),
   );
+}
+
+// The captions as text. One that would cover an earlier one is left out; the tables name every bus.
+function captionsApart(captions, width) {
+  const placed = [];
+  for (const [text, kind, across, down] of captions) {
+    const short = shortened(text, 90);
+    const left = Math.min(across + 3, width - textWidth(short));
+    const right = left + textWidth(short);
+    const covers = (other) => left < other.right && other.left < right && Math.abs(down - other.down) < 12;
+    if (!placed.some(covers)) placed.push({ short, kind, left, right, down });
+  }
+  return placed.map(({ short, kind, left, down }) => svg("text", { class: `bus ${kind}`, x: left, y: down - 5 }, short));
 }
 
 // A diagram for each route and direction that the change touches, on one time axis, and each trip stop by stop.
