@@ -152,11 +152,12 @@ def _tolerance_row(
     validation: pd.DataFrame, test: pd.DataFrame, tolerance: float, recommended: bool
 ) -> Row:
     row: Row = {"Tolerance": f"{tolerance:g}{' (recommended)' if recommended else ''}"}
-    for part, runs in (("Validation", validation), ("Test", test)):
-        hours = by_hour(runs, MODEL, tolerance)
+    test_hours = by_hour(test, MODEL, tolerance)
+    parts = {"Validation": by_hour(validation, MODEL, tolerance), "Test": test_hours}
+    for part, hours in parts.items():
         row[f"{part}: triggered"] = f"{hours['fired'].sum()} of {len(hours)}"
         row[f"{part}: saved"] = _share(hours, "hourly")
-    return row | {"Test: added to static": _share(by_hour(test, MODEL, tolerance), "added", 2)}
+    return row | {"Test: added to static": _share(test_hours, "added", 2)}
 
 
 def _figure(hours: dict[str, pd.DataFrame], tolerance: float) -> Any:

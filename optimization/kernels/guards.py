@@ -6,7 +6,7 @@ from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.layout import BUSES, Model, Work
 from optimization.kernels.loading import load_plan, overload_of
 from optimization.kernels.scoring import block_sums
-from optimization.kernels.strategies import solve_strategies
+from optimization.kernels.strategies import SETTLED, solve_strategies
 from optimization.kernels.sweep import lay_route
 
 
@@ -16,7 +16,9 @@ def _other_mean(model: Model, work: Work) -> float:
     roads, demand, travel = model.roads, model.inbound, 0.0
     for block in range(len(demand.first) - 1):
         if demand.first[block] < demand.first[block + 1]:
-            solve_strategies(roads, work, demand.lane_stops, block, as_int(0), not roads.first_bus)
+            solve_strategies(
+                roads, work, demand.lane_stops, block, as_int(0), not roads.first_bus, SETTLED
+            )
             travel += block_sums(demand, work.strategies.setting_out, block, as_int(0), 0.0).travel
     return travel / demand.total
 

@@ -19,7 +19,7 @@ from optimization.kernels.lanes import (
     total,
 )
 from optimization.kernels.layout import FAR, Demand, Roads, Work
-from optimization.kernels.strategies import solve_strategies
+from optimization.kernels.strategies import SETTLED, solve_strategies
 from optimization.kernels.sweep import lay_route
 
 _TIE = 1e-5  # times that differ by less than this share are equal
@@ -150,7 +150,7 @@ def load_plan(roads: Roads, demand: Demand, work: Work) -> None:
             store(flows.carried, line * width + at, splat(0.0))
     for block in range(len(demand.first) - 1):
         if demand.first[block] < demand.first[block + 1]:
-            solve_strategies(roads, work, demand.lane_stops, block, as_int(0), first_bus)
+            solve_strategies(roads, work, demand.lane_stops, block, as_int(0), first_bus, SETTLED)
             _choose(roads, work, first_bus)
             _load_block(roads, demand, work, block)
     flows.hourly[:] = 0

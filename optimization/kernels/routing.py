@@ -4,7 +4,7 @@ import numpy as np
 
 from optimization.kernels.compiled import as_int, helper, kernel
 from optimization.kernels.layout import FAR, Roads, Work
-from optimization.kernels.strategies import SETTLED, settle_strategies, start_block
+from optimization.kernels.strategies import SETTLED, solve_strategies
 from optimization.kernels.sweep import lay_route, solve_block
 
 
@@ -14,8 +14,7 @@ def solve(
 ) -> None:
     """Route one block from scratch. `factor` is that of `settle_strategies`."""
     if roads.by_strategies:
-        start_block(roads, work, lane_stops, block, base)
-        settle_strategies(roads, work, base, roads.first_bus, factor)
+        solve_strategies(roads, work, lane_stops, block, base, roads.first_bus, factor)
     else:
         solve_block(work, lane_stops, block, base)
 

@@ -122,11 +122,17 @@ def settle_strategies(roads: Roads, work: Work, base: int, first_bus: bool, fact
 
 @helper
 def solve_strategies(
-    roads: Roads, work: Work, destinations: np.ndarray, block: int, base: int, first_bus: bool
+    roads: Roads,
+    work: Work,
+    destinations: np.ndarray,
+    block: int,
+    base: int,
+    first_bus: bool,
+    factor: float,
 ) -> None:
-    """The expected times to one block of destinations, from scratch.
+    """The expected times to one block of destinations, from scratch, settled to `factor`.
 
     `work.table` gets the time from getting off a bus at each stop, and `work.strategies` the rest.
     """
     start_block(roads, work, destinations, block, base)
-    settle_strategies(roads, work, base, first_bus, SETTLED)
+    settle_strategies(roads, work, base, first_bus, factor)
