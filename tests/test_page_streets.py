@@ -22,8 +22,8 @@ from optimization.model.geometry import Projection
 from optimization.model.orders import Platform
 from optimization.model.streets import RoadPath, Streets, Stretch, Way, encode_line
 from optimization.report.maps.streets import street_layer
+from tests.dispatch_pages import SLOT, change, hops_drawn, order, rows_of, view_of
 from tests.test_page import NASTY
-from tests.test_page_dispatch import SLOT, change, hops_drawn, order, rows_of, view_of
 
 pytest_plugins = ["tests.browser"]
 
