@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.measuring import header, real, row
 from coupling import observe_buses
 from forecasting import BusForecaster, BusReadings, load_bus_forecaster, load_bus_readings, train
-from lineshift.storage import read_json
+from lineshift.files.storage import read_json
 from optimization import ImportSettings, import_feed, load_network
 
 OUT = Path("outputs/bus_forecast")

@@ -1,4 +1,4 @@
-"""What a dispatch saves in the jam, by its own rehearsal and by the tests' referee.
+"""What a dispatch saves in the jam, by its own simulation and by the tests' referee.
 
 Name rows to run only those: python -m benchmarks.dispatch cairns kuopio_10
 """
@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from benchmarks.jams import CASES, imported, in_the_jam
 from benchmarks.measuring import SEEDS, header, in_new_process, peak_gigabytes, row, spread
+from lineshift.transit.export.announcement import write_announcement
 from optimization import Budget, Dispatch, DispatchSettings, Settings, dispatch_buses
-from optimization.announcing.files import write_announcement
 from tests.referee import referee
 
 OWN_DEMAND = ("cairns_own", "kuopio_own")  # these need nothing but the public feeds

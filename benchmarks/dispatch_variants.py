@@ -7,13 +7,7 @@ from pathlib import Path
 
 from benchmarks.jams import CASES, imported, in_the_jam
 from benchmarks.measuring import SEEDS, header, row, spread
-from optimization import (
-    Budget,
-    DispatchSettings,
-    Settings,
-    dispatch_buses,
-    redesign_lines,
-)
+from optimization import Budget, DispatchSettings, Settings, dispatch_buses, redesign_lines
 
 EVALUATIONS = 5_000
 VARIANTS = {

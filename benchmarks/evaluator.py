@@ -8,8 +8,8 @@ from scipy.sparse import csgraph
 
 from benchmarks.measuring import header, row, scenario, side_by_side, spread
 from optimization import Evaluator, Settings
-from optimization.kernels.layout import MEAN
-from optimization.searches.problem import Problem
+from optimization.lines.kernels.layout import MEAN
+from optimization.lines.searches.problem import Problem
 
 BATCH = 100
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from benchmarks.measuring import header, row, scenario, side_by_side, spread
 from optimization import Evaluator, Service, Settings
-from optimization.kernels.loading import hop_flows
-from optimization.searches.problem import Problem
+from optimization.lines.kernels.loading import hop_flows
+from optimization.lines.searches.problem import Problem
 from tests.strategy_twin import arcs_of
 
 BATCH = 20

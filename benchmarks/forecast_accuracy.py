@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benchmarks.measuring import header, real, row
 from forecasting import train
-from lineshift.storage import read_json
+from lineshift.files.storage import read_json
 
 MODELS = {
     "dcrnn": ["model=dcrnn"],

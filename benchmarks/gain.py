@@ -18,11 +18,11 @@ from optimization import (
     Select,
     Service,
     Settings,
-    line_changes,
     link_times,
     load_network,
     redesign_lines,
 )
+from optimization.lines.scoring.changes import line_changes
 
 # Each table's riders, its limit on headways, and its budgets in seconds by network.
 TABLES = {

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.measuring import DATA, real
+from lineshift.transit.geometry import metres
 from optimization import ImportSettings, Network, Operations, import_feed, load_network
-from optimization.model.geometry import metres
 
 
 class Case(NamedTuple):

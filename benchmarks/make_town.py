@@ -19,8 +19,8 @@ import pandas as pd
 
 from benchmarks.town_streets import Corner, write_streets
 from lineshift.resources import bundled
+from lineshift.transit.gtfs.feed import clock_text
 from optimization import ImportSettings, import_feed, load_network
-from optimization.gtfs.feed import clock_text
 
 NOTE = "This town is made up: its stops, timetable and demand are generated, not measured."
 STREETS_NOTE = "The streets are made up too."

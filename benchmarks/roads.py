@@ -14,18 +14,12 @@ import numpy as np
 import osmium
 
 from benchmarks.measuring import header, in_new_process, peak_gigabytes, real, row
-from optimization import (
-    ImportSettings,
-    Rules,
-    closed_links,
-    import_feed,
-    load_dispatch,
-    load_network,
-)
-from optimization.gtfs.feed import Feed
-from optimization.model.geometry import metres
-from optimization.model.orders import Order
-from optimization.model.plan import Hop
+from lineshift.transit.geometry import metres
+from lineshift.transit.gtfs.feed import Feed
+from lineshift.transit.network.plan import Hop
+from lineshift.transit.schedule.orders import Order
+from optimization import ImportSettings, Rules, import_feed, load_dispatch, load_network
+from optimization.lines.scoring.rules import closed_links
 
 SLOT, WINDOW = "2019-05-13T13:00", "12:00-14:00"
 # The corridor in the middle of the first has a name of its own.

@@ -18,7 +18,7 @@ from benchmarks.measuring import (
     spread,
 )
 from optimization import Budget, Settings, load_network, redesign_lines
-from optimization.searches.problem import Problem
+from optimization.lines.searches.problem import Problem
 
 
 class Figures(NamedTuple):

@@ -10,13 +10,13 @@ if TYPE_CHECKING:
     from coupling.decisions.rolling import decide_slots
     from coupling.decisions.trigger import Trigger, deviation
     from coupling.live import Setup, approve_slot, decide_live
-    from coupling.observed.observations import Observations, observe_buses
-    from coupling.observed.settings import ObserveSettings, VisitColumns
     from coupling.studies import Study, StudySettings, run_study
     from coupling.traffic.buses import BusTraffic
     from coupling.traffic.measured import MeasuredTraffic
     from coupling.traffic.simulated import SimulatedTraffic
     from coupling.traffic.source import NoForecastError, Traffic, TrafficSettings
+    from lineshift.transit.avl.observations import Observations, observe_buses
+    from lineshift.transit.avl.settings import ObserveSettings, VisitColumns
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

@@ -10,7 +10,7 @@ some of the changes, and out/current holds the feeds for a web server.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("approve")
 
@@ -22,7 +22,7 @@ from coupling.live import approve_slot
 from coupling.live.announcement import TEXT
 from coupling.live.feeds import CURRENT
 from coupling.live.settling import CROSSING
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
 
 
 @dataclass(frozen=True)

@@ -9,15 +9,15 @@ It runs until Ctrl-C or SIGTERM, and can be started again on the same folder.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("collect")
 
 from collections import Counter
 from contextlib import suppress
 
-from coupling.observed.collecting import CollectSettings, collect
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.transit.avl.collecting import CollectSettings, collect
 
 
 def run(settings: CollectSettings) -> None:

@@ -14,12 +14,12 @@ Examples:
 
 With no options it plays one simulated day on Mandl's network. On a network with a timetable,
 such as town, the lines only give ideas: each hour gets changes to trips, and the figures are those
-of their rehearsal. Add traffic=replay or traffic=live to --help to see their options. A live run
+of their simulation. Add traffic=replay or traffic=live to --help to see their options. A live run
 exits with status 3 when the forecast or the search fails.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("hourly")
 
@@ -35,11 +35,12 @@ from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
 from forecasting import is_bus_model
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import LIVE_SETUP, check_out
 from lineshift.errors import require
-from lineshift.overwriting import LIVE_SETUP, check_out
-from lineshift.storage import publish
-from optimization import DISPATCH_FILE, network_folder
+from lineshift.files.storage import publish
+from lineshift.transit.network.loading import network_folder
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,20 +11,20 @@ The demand holds rides on one bus, not journeys.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("observe")
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from coupling.observed.folder import FILES, add_days, summary
-from coupling.observed.reading import Reading
-from coupling.observed.settings import ObserveSettings
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out
 from lineshift.errors import InputError
-from lineshift.overwriting import check_out
-from optimization import load_network
+from lineshift.transit.avl.folder import FILES, add_days, summary
+from lineshift.transit.avl.reading import Reading
+from lineshift.transit.avl.settings import ObserveSettings
+from lineshift.transit.network.loading import load_network
 
 
 @dataclass(frozen=True, kw_only=True)

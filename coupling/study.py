@@ -15,12 +15,12 @@ The exit status is 1 if some runs failed.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("study")
 
 from coupling.studies import StudySettings, run_study
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
 
 
 def run(settings: StudySettings) -> int:

@@ -10,7 +10,7 @@ Examples:
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("predict")
 
@@ -32,12 +32,12 @@ from forecasting.model.faults import silence, warn_of_stuck
 from forecasting.readings.options import Columns
 from forecasting.readings.series import Readings
 from forecasting.readings.units import factor
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out
 from lineshift.errors import InputError, require
-from lineshift.overwriting import check_out
-from lineshift.storage import publish
-from lineshift.tables import write_table
-from lineshift.tables.timestamps import in_zone, parse_time
+from lineshift.files.storage import publish
+from lineshift.files.tables import write_table
+from lineshift.files.tables.timestamps import in_zone, parse_time
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ A stopped or killed run of a network on road sensors resumes when it is given th
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("train")
 
@@ -24,8 +24,8 @@ from forecasting.buses.training import train_bus_model
 from forecasting.model.settings import ModelSettings, TrainSettings
 from forecasting.sources import DatasetSettings, load_dataset
 from forecasting.training.pipeline import train_model
-from lineshift.command import run_command
-from lineshift.overwriting import check_out
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from lineshift.exports import on_first_use
 
 if TYPE_CHECKING:
     from lineshift.errors import InputError
-    from lineshift.storage import publish, write_text
-    from lineshift.tables import Table, read_table, write_table
+    from lineshift.files.storage import publish, write_text
+    from lineshift.files.tables import Table, read_table, write_table
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 

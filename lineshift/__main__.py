@@ -1,6 +1,6 @@
 """`python -m lineshift`, which is the `lineshift` command."""
 
-from lineshift.console import main
+from lineshift.cli.console import main
 
 if __name__ == "__main__":
     raise SystemExit(main())

@@ -1,4 +1,4 @@
-"""The error that users can mend, and the checks that raise it."""
+"""The error that users can fix, and the checks that raise it."""
 
 from collections.abc import Collection, Iterable
 
@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 class InputError(ValueError):
     """A file or an option is wrong. Commands print the message and exit with status 2.
 
-    The message names the file and row, or the option, and where it can says how to mend it.
+    The message names the file and row, or the option, and where it can says how to fix it.
 
     Example:
         >>> from lineshift import read_table

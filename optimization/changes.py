@@ -1,5 +1,5 @@
-"""A released import path. The code is in `optimization.scoring.changes`."""
+"""A released import path. The code is in `optimization.lines.scoring.changes`."""
 
-from optimization.scoring.changes import Change, line_changes
+from optimization.lines.scoring.changes import Change, line_changes
 
 __all__ = ["Change", "line_changes"]

@@ -13,30 +13,30 @@ Ctrl-C writes the best result so far.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("dispatch")
 
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out, keep_old
 from lineshift.errors import require
-from lineshift.overwriting import check_out, keep_old
-from lineshift.storage import publish, write_json
-from optimization.announcing.files import ANNOUNCEMENT_FILES, write_announcement
-from optimization.duties.operations import Operations
-from optimization.files.lines import read_lines
-from optimization.files.links import link_times
-from optimization.files.networks import load_network
-from optimization.model.dispatch import DISPATCH_FILE
-from optimization.model.network import Network
-from optimization.model.plan import Plan
-from optimization.model.result import load_result
-from optimization.model.settings import Settings
-from optimization.planning.dispatch import dispatch_buses
-from optimization.planning.progress import progress_bar
+from lineshift.files.storage import publish, write_json
+from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES, write_announcement
+from lineshift.transit.network.line_table import read_lines
+from lineshift.transit.network.link_table import link_times
+from lineshift.transit.network.loading import load_network
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE
+from lineshift.transit.schedule.operations import Operations
+from optimization.lines.result import load_result
+from optimization.progress import progress_bar
 from optimization.report import DispatchView, render_dispatch_page
+from optimization.settings import Settings
+from optimization.trips.dispatching import dispatch_buses
 
 
 @dataclass(frozen=True, kw_only=True)

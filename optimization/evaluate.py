@@ -8,7 +8,7 @@ Examples:
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("evaluate")
 
@@ -17,15 +17,15 @@ import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out
 from lineshift.errors import require
-from lineshift.overwriting import check_out
-from lineshift.storage import publish, write_json
-from optimization.files.lines import read_lines
-from optimization.planning.lines import unverified_notes
-from optimization.planning.options import NetworkOptions
-from optimization.scoring.evaluator import Evaluator
-from optimization.scoring.loads import write_loads
+from lineshift.files.storage import publish, write_json
+from lineshift.transit.network.line_table import read_lines
+from optimization.lines.planning import unverified_notes
+from optimization.lines.scoring.evaluator import Evaluator
+from optimization.lines.scoring.loads import write_loads
+from optimization.options import NetworkOptions
 
 log = logging.getLogger("optimization.evaluate")
 

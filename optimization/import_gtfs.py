@@ -11,17 +11,18 @@ Files in `out` that you have edited are refused; replace=true keeps them beside 
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("import_gtfs")
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from lineshift.command import run_command
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out, same_file
 from lineshift.errors import InputError, require
-from lineshift.overwriting import check_out, same_file
-from optimization.gtfs import ImportSettings, import_feed
+from lineshift.transit.importing.pipeline import import_feed
+from lineshift.transit.importing.settings import ImportSettings
 
 
 @dataclass(frozen=True, kw_only=True)

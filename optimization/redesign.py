@@ -15,25 +15,25 @@ Ctrl-C writes the best result so far.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
-    from lineshift.helping import exit_if_question
+    from lineshift.cli.helping import exit_if_question
 
     exit_if_question("redesign")
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from lineshift.command import run_command
-from lineshift.overwriting import check_out, keep_old, same_file
-from lineshift.storage import publish, write_json
-from optimization.files.lines import write_lines
-from optimization.files.networks import is_network
-from optimization.model.result import load_result
-from optimization.planning.lines import redesign_lines
-from optimization.planning.options import NetworkOptions
-from optimization.planning.progress import progress_bar
+from lineshift.cli.command import run_command
+from lineshift.cli.overwriting import check_out, keep_old, same_file
+from lineshift.files.storage import publish, write_json
+from lineshift.transit.network.line_table import write_lines
+from lineshift.transit.network.loading import is_network
+from optimization.lines.planning import redesign_lines
+from optimization.lines.result import load_result
+from optimization.lines.scoring.evaluator import Evaluator
+from optimization.lines.scoring.loads import write_loads
+from optimization.options import NetworkOptions
+from optimization.progress import progress_bar
 from optimization.report import Z2_CAVEAT, View, render_page
-from optimization.scoring.evaluator import Evaluator
-from optimization.scoring.loads import write_loads
 
 
 @dataclass(frozen=True, kw_only=True)

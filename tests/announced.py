@@ -100,7 +100,7 @@ class Announcement:
         self.updates = {entity.id: entity.trip_update for entity in updates.entity}
         alerts = FeedMessage.FromString((folder / "alerts.pb").read_bytes())
         self.alerts = {entity.id: entity.alert for entity in alerts.entity}
-        self.duties = list(csv.DictReader(io.StringIO((folder / "duties.csv").read_text("utf-8"))))
+        self.blocks = list(csv.DictReader(io.StringIO((folder / "duties.csv").read_text("utf-8"))))
 
     def rebuilt(self, date):
         """The service day as a trip planner has it, from the source feed and the updates."""
@@ -217,13 +217,13 @@ def _check_day(told, date, orders):
                 assert stop.departure == max(departure, stop.arrival)
                 in_a_row = stop.departure - departure + 1
     assert +expected == Counter(new.values())
-    duties = [row for row in told.duties if row.get("service_date", date) == date]
+    blocks = [row for row in told.blocks if row.get("service_date", date) == date]
     bus_routes = {row["route_id"] for row in told.source.where("routes", route_type="3")}
     for plan, runs in (("usual", old), ("new", new)):
-        listed = [(r["trip_id"], seconds(r["start_time"])) for r in duties if r["plan"] == plan]
+        listed = [(r["trip_id"], seconds(r["start_time"])) for r in blocks if r["plan"] == plan]
         assert len(listed) == len(set(listed)) and set(listed) <= set(runs)
         assert {key for key, (route, _) in runs.items() if route in bus_routes} <= set(listed)
-    buses = {row["trip_id"]: row["bus"] for row in duties if row["plan"] == "new"}
+    buses = {row["trip_id"]: row["bus"] for row in blocks if row["plan"] == "new"}
     assert all(buses[order["trip_id"]] == order["bus"] for order in orders if order["calls"])
 
 

@@ -2,8 +2,9 @@
 
 import pandas as pd
 
-from optimization import Dispatch, DispatchView
-from optimization.model.orders import Action, BusChange, Call, Departure, Order, Platform
+from lineshift.transit.schedule.orders import Action, BusChange, Call, Departure, Order, Platform
+from optimization import Dispatch
+from optimization.report import DispatchView
 
 SLOT = pd.Timestamp("2027-03-01 08:00", tz="Europe/Helsinki")
 # In the town, the way through the centre from north to south, and one that goes round it.

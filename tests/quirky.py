@@ -6,19 +6,13 @@ import zipfile
 
 import numpy as np
 
-from optimization import (
-    Dispatch,
-    ImportSettings,
-    Operations,
-    import_feed,
-    load_network,
-    write_announcement,
-)
-from optimization.dispatching.results import bus_change
-from optimization.duties.hour import Hour
-from optimization.duties.trips import Trip, extra_course, way_over
-from optimization.rehearsal.driving import Driver
-from optimization.rehearsal.trial import Worth
+from lineshift.transit.export.announcement import write_announcement
+from lineshift.transit.schedule.courses import Trip, extra_course, way_over
+from lineshift.transit.schedule.slot import SlotSchedule
+from optimization import Dispatch, ImportSettings, Operations, import_feed, load_network
+from optimization.simulation.driving import BusSimulation
+from optimization.trips.results import bus_change
+from optimization.trips.trial import Benefit
 from tests.announced import Announcement, Gtfs, check
 
 DATE, SLOT = "20241025", "2024-10-25 08:00"
@@ -166,7 +160,7 @@ class Board:
 
     def __init__(self, city, slot=SLOT, earlier=()):
         self.operations = city.operations
-        self.hour = Hour(self.operations, self.operations.slot(slot), earlier)
+        self.hour = SlotSchedule(self.operations, self.operations.slot(slot), earlier)
         self.orders = {}
 
     def trip(self, trip_id, start=None):
@@ -208,7 +202,7 @@ class Board:
         return Trip(like.source, course, 0, end or len(course), 60 * minute, added=True)
 
     def dispatch(self, slowdown=1.0):
-        driver = Driver(self.hour, self.operations.network.nominal * slowdown, 2)
+        driver = BusSimulation(self.hour, self.operations.network.nominal * slowdown, 2)
         workings, group = driver.workings(self.orders), tuple(sorted(self.orders))
-        change = bus_change(driver, workings, group, 1, False, Worth(0, 0, 0, 0), 0)
+        change = bus_change(driver, workings, group, 1, False, Benefit(0, 0, 0, 0), 0)
         return Dispatch(self.hour.slot, changes=(change,))

@@ -1,7 +1,7 @@
 """A slow, obvious twin of the dispatch, which judges an announcement by its files alone.
 
-It shares no code with optimization/{duties,rehearsal,dispatching}. It drives the usual and the new
-duties, plays single riders through both, and lists every rule that the changes break.
+It shares no code with optimization/{blocks,simulation,dispatching}. It drives the usual and the new
+blocks, plays single riders through both, and lists every rule that the changes break.
 """
 
 import copy
@@ -51,7 +51,7 @@ def referee(
         slot: The start of the hour. Without an offset it is on the feed's clock.
         settings: Its `rules` and `dispatch` are the ones to check. Default: `Settings()`.
         starts: How many times riders set out from each stop, over the four hours.
-        each: Also check `min_gain`, which takes a rehearsal for each change.
+        each: Also check `min_gain`, which takes a simulation for each change.
     """
     settings = settings or Settings()
     case = Case(source_zip, Path(network_folder), times, Path(out_folder), slot, settings)
@@ -93,7 +93,7 @@ def _too_small(case, riders, groups, saved):
 
 def _without(case, buses):
     rest = copy.copy(case)
-    rest.new = case.driven(case.new_duties | {bus: case.usual_duties[bus] for bus in buses})
+    rest.new = case.driven(case.new_blocks | {bus: case.usual_blocks[bus] for bus in buses})
     rest.removed = [trip for trip in case.removed if trip.key not in rest.new]
     rest.changed = {key: trip for key, trip in case.changed.items() if key in rest.new}
     rest.sources = {key: trip for key, trip in case.sources.items() if key in rest.new}

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from google.transit.gtfs_realtime_pb2 import TripDescriptor
 
+from lineshift.transit.schedule.slot import SlotSchedule
 from optimization import (
     Budget,
     Dispatch,
@@ -15,10 +16,9 @@ from optimization import (
     Rules,
     Settings,
     dispatch_buses,
-    forced_dispatch,
     import_feed,
 )
-from optimization.duties.hour import Hour
+from optimization.trips.dispatching import forced_dispatch
 from tests.announced import check, seconds, words
 from tests.quirky import DATE, SLOT, Board, City, add_pattern, clock, rows, tables, write_tables
 
@@ -49,7 +49,7 @@ def test_a_locked_school_run_is_not_multiplied(city):
 def test_a_holiday_gets_no_trips(city):
     dispatch = searched(city, "2024-11-01 08:00")
     told = city.announce(dispatch)
-    assert not dispatch.changes and not told.feed.runs("20241101") and not told.duties
+    assert not dispatch.changes and not told.feed.runs("20241101") and not told.blocks
 
 
 def test_a_branch_outside_the_imported_window_runs(city):
@@ -237,11 +237,11 @@ def test_times_past_midnight_and_on_the_nights_that_clocks_change(
     assert f"the {wall_clock} from Castle" in words(told.alerts[trip_id])
 
 
-def test_a_slot_that_spans_two_service_days_says_which_each_duty_is_of(city):
+def test_a_slot_that_spans_two_service_days_says_which_each_block_is_of(city):
     board = Board(city, "2024-10-26 01:30")
     board.cancel(board.trip("often-00:00", seconds("25:40:00")))
     told = city.announce(board.cancel(board.trip("often-00:00", seconds("02:00:00"))).dispatch())
-    assert {row["service_date"] for row in told.duties} == {"20241025", "20241026"}
+    assert {row["service_date"] for row in told.blocks} == {"20241025", "20241026"}
 
 
 def test_a_line_plan_that_an_earlier_release_exported_imports_as_that_plan(tmp_path):
@@ -260,7 +260,7 @@ def test_a_line_plan_that_an_earlier_release_exported_imports_as_that_plan(tmp_p
 def random_changes(city, slot, generator):
     """What a closure forces, and in the hour after it a change of each other kind."""
     operations = city.operations
-    network, hour = operations.network, Hour(operations, slot)
+    network, hour = operations.network, SlotSchedule(operations, slot)
     driven = [link for trip in hour.trips for link in trip.calls["link"][1:] if link >= 0]
     ends = (network.links[link] for link in generator.choices(driven, k=3))
     closed = tuple({"|".join(network.stops[stop].id for stop in pair) for pair in ends})

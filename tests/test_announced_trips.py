@@ -226,7 +226,7 @@ def test_a_changed_feed_has_a_version_of_its_own_and_an_unchanged_one_is_the_sou
     assert city.announce(dispatch, checked=False).feed.raw == told.feed.raw
     calm = city.announce(Dispatch(dispatch.slot))
     assert calm.feed.raw == city.source.raw and not calm.updates and not calm.alerts
-    assert list(calm.duties[0]) == ["plan", "bus", "trip_id", "start_time"]
+    assert list(calm.blocks[0]) == ["plan", "bus", "trip_id", "start_time"]
 
 
 def test_a_trip_takes_the_block_of_its_new_bus_unless_it_would_overlap(city):

@@ -8,9 +8,8 @@ import pytest
 
 from coupling import observe_buses
 from coupling.studies import Study, StudySettings, backtest
-from coupling.studies.findings import crossed_interval
-from coupling.studies.timetable import job
-from coupling.studies.timetable.findings import (
+from coupling.studies.dispatch_backtest import job
+from coupling.studies.dispatch_backtest.findings import (
     FLATTERED,
     FORECAST,
     FORESIGHT,
@@ -18,11 +17,13 @@ from coupling.studies.timetable.findings import (
     by_policy,
     timetable_findings,
 )
-from coupling.studies.timetable.halves import bus_slots
-from coupling.studies.timetable.seen import seen_times
+from coupling.studies.dispatch_backtest.halves import bus_slots
+from coupling.studies.dispatch_backtest.seen import seen_times
+from coupling.studies.findings import crossed_interval
 from coupling.traffic.source import TrafficSettings
 from forecasting import DatasetSettings, ModelSettings, load_bus_readings, train_bus_model
-from optimization import Operations, load_network, timetable_key
+from lineshift.transit.schedule.slot import timetable_key
+from optimization import Operations, load_network
 from tests.visits import town_visits
 
 DAYS = pd.date_range("2037-03-03", periods=7).strftime("%Y-%m-%d").tolist()  # after the feed
@@ -62,8 +63,8 @@ def table_row(text, name):
 
 
 def test_a_bus_models_backtest_scores_each_policy_and_resumes(command, tmp_path, city, monkeypatch):
-    searches, rehearsals = [], []
-    for name, calls in (("dispatch_buses", searches), ("rehearse_dispatch", rehearsals)):
+    searches, simulations = [], []
+    for name, calls in (("dispatch_buses", searches), ("rehearse_dispatch", simulations)):
         real = getattr(job, name)
         spy = lambda *a, real=real, calls=calls, **k: calls.append(a) or real(*a, **k)  # noqa: E731
         monkeypatch.setattr(job, name, spy)
@@ -75,7 +76,7 @@ def test_a_bus_models_backtest_scores_each_policy_and_resumes(command, tmp_path,
     assert "borrow the timetable" in out and (tmp_path / "s/backtest.png").exists()
     assert sorted(set(runs["day"])) == DAYS[-2:] and len(runs) == 2 * 4
     assert len(searches) == 1 + 2 * 2 and 0 < runs["changes"].max() <= 3
-    assert {a[3].seed for a in searches}.isdisjoint(a[3].seed for a in rehearsals)
+    assert {a[3].seed for a in searches}.isdisjoint(a[3].seed for a in simulations)
 
     saved = runs.pivot(index="day", columns="policy", values="saved")
     assert saved[USUAL].nunique() == 2  # one dispatch, under each day's own times

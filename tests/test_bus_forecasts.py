@@ -26,7 +26,7 @@ from forecasting.buses.examples import Split
 from forecasting.buses.features import Neighbours
 from forecasting.buses.files import read_links
 from lineshift import InputError
-from lineshift.config import compose
+from lineshift.cli.config import compose
 from tests.conftest import ROOT
 
 ZONE = "Europe/Lisbon"

@@ -6,8 +6,8 @@ from functools import partial
 import pytest
 
 from lineshift import InputError, read_table
-from optimization.gtfs import Feed
-from optimization.gtfs.clean import read_clean
+from lineshift.transit.gtfs.clean import read_clean
+from lineshift.transit.gtfs.feed import Feed
 
 TIDY_CELLS = ["a", "7", "", "é ", '"b,c"', '"d""e"', "NA", "007"]
 ODD_CELLS = [" a", ' "b,c"', '"', 'f"g', '"h"i', '"j\nk"', "\r", "\t", "\x1a", "trip_id"]

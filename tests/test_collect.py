@@ -15,9 +15,9 @@ from pathlib import Path
 import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from coupling.observed import collecting
-from coupling.observed.positions import position_visits
 from lineshift import InputError
+from lineshift.transit.avl import collecting
+from lineshift.transit.avl.positions import position_visits
 from optimization import Operations, load_network
 from tests.conftest import ROOT
 
@@ -131,11 +131,11 @@ def test_it_backs_off_and_waits_as_long_as_it_is_told(serve, collect, waits):
     assert waits[6] <= 30 and waits[7] == 60
 
 
-@pytest.mark.parametrize(("status", "cure"), [(401, "key_env"), (403, "key_env"), (404, "url")])
-def test_a_refusal_at_the_start_ends_it_with_the_cure(serve, collect, status, cure):
+@pytest.mark.parametrize(("status", "fix"), [(401, "key_env"), (403, "key_env"), (404, "url")])
+def test_a_refusal_at_the_start_ends_it_with_the_fix(serve, collect, status, fix):
     server = serve((status, {}, b""))
     error = collect(server, "polls=5", status=2).err.splitlines()[-1]
-    assert f"HTTP {status}" in error and cure in error and len(server.asked) == 1
+    assert f"HTTP {status}" in error and fix in error and len(server.asked) == 1
 
 
 @pytest.mark.parametrize("way", ["key_header=x-key", "key_parameter=key"])

@@ -7,7 +7,7 @@ import pytest
 
 from coupling import TrafficSettings, Trigger
 from forecasting import DatasetSettings, ModelSettings, TrainSettings
-from lineshift.config import build, compose
+from lineshift.cli.config import build, compose
 from lineshift.resources import bundled
 from optimization import Search, Select, Settings, load_result
 from optimization.redesign import Options

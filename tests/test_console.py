@@ -10,13 +10,13 @@ import tomllib
 import pytest
 
 import lineshift
-from lineshift.catalogue import COMMANDS, module_name
-from lineshift.config import defaults, parse_override
+from lineshift.cli.catalogue import COMMANDS, module_name
+from lineshift.cli.config import defaults, parse_override
 from optimization import evaluate
 from tests.conftest import ROOT
 from tests.released.interface import PACKAGES, command_lines
 
-CONSOLE = "lineshift.console"
+CONSOLE = "lineshift.cli.console"
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
@@ -59,7 +59,7 @@ def test_the_version_is_the_projects(command):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "cure"),
+    ("arguments", "fix"),
     [
         (["hourley"], "did you mean hourly?"),
         (["coupling.approve"], "did you mean approve?"),
@@ -71,12 +71,12 @@ def test_the_version_is_the_projects(command):
         (["hourly", "--config"], "needs a value"),
     ],
 )
-def test_a_slip_gets_a_suggestion(command, arguments, cure):
+def test_a_slip_gets_a_suggestion(command, arguments, fix):
     done = command(CONSOLE, *arguments, status=2)
-    assert cure in done.err and len(done.err.splitlines()) == 1 and not done.out
+    assert fix in done.err and len(done.err.splitlines()) == 1 and not done.out
 
 
-def test_a_package_that_the_demo_left_out_is_named_with_the_cure(command, monkeypatch):
+def test_a_package_that_the_demo_left_out_is_named_with_the_fix(command, monkeypatch):
     monkeypatch.setattr(evaluate, "run", lambda _: importlib.import_module("absent_package"))
     err = command(CONSOLE, "evaluate", status=2).err
     assert "absent_package" in err and "make install" in err
@@ -95,7 +95,7 @@ def test_help_imports_no_numerical_library(words, tmp_path):
         check=True,
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "lineshift.helping" in imported and "Examples:" in done.stdout
+    assert "lineshift.cli.helping" in imported and "Examples:" in done.stdout
     assert not imported & {"numpy", "pandas", "numba", "scipy", "pyarrow", "torch", "hydra"}
 
 

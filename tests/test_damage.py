@@ -15,8 +15,8 @@ from forecasting import DatasetSettings, load_dataset, read_readings
 from forecasting.readings.positions import from_coordinates
 from forecasting.sources.graph_files import read_graph
 from lineshift import InputError
+from lineshift.transit.gtfs.feed import Feed
 from optimization import evaluate_plan, import_feed, link_times, load_network
-from optimization.gtfs import Feed
 from tests.feeds import write_feed
 from tests.forms import workbook
 from tests.test_file_forms import LONG, SPEEDS, WIDE, rows_of

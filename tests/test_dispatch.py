@@ -67,7 +67,7 @@ def test_a_dispatch_comes_back_from_json_as_it_was(town, proposal):
         assert Dispatch.from_json(json.loads(json.dumps(dispatch.to_json()))) == dispatch
 
 
-def test_stored_orders_rehearse_to_the_figures_that_were_claimed(town, proposal):
+def test_stored_orders_simulate_to_the_figures_that_were_claimed(town, proposal):
     for times, claimed in ((JAM, proposal.if_exact), (None, proposal.in_normal_traffic)):
         played = rehearse_dispatch(town.operations, proposal, times, town.settings)
         assert played.saved == pytest.approx(claimed.saved, abs=0.4)
@@ -79,13 +79,13 @@ def accepted(town, proposal, numbers):
     try:
         return accept_changes(town.operations, proposal, numbers, town.times, town.settings)
     except InputError as error:
-        cure = json.loads(re.search(r"\[[\d,]+\]", str(error))[0])
-        assert set(cure) > set(numbers)
-        return accept_changes(town.operations, proposal, cure, town.times, town.settings)
+        fix = json.loads(re.search(r"\[[\d,]+\]", str(error))[0])
+        assert set(fix) > set(numbers)
+        return accept_changes(town.operations, proposal, fix, town.times, town.settings)
 
 
 @pytest.mark.parametrize("numbers", [[1], [2, 3]])
-def test_accepted_changes_are_rehearsed_again_and_keep_the_rules(town, proposal, numbers, tmp_path):
+def test_accepted_changes_are_simulated_again_and_keep_the_rules(town, proposal, numbers, tmp_path):
     kept = accepted(town, proposal, numbers)
     assert set(numbers) <= {change.number for change in kept.changes}
     assert len(kept.changes) < len(proposal.changes)
@@ -97,7 +97,7 @@ def test_accepted_changes_are_rehearsed_again_and_keep_the_rules(town, proposal,
 def test_accepting_nothing_leaves_the_feed_as_it_is(town, proposal, tmp_path):
     case = town.judge(town.announce(accepted(town, proposal, []), tmp_path), starts=8).case
     assert (case.removed, case.changed, case.faults) == ([], {}, [])
-    assert case.new_duties == case.usual_duties
+    assert case.new_blocks == case.usual_blocks
 
 
 def test_a_change_that_is_not_there_cannot_be_accepted(town, proposal):
@@ -105,7 +105,7 @@ def test_a_change_that_is_not_there_cannot_be_accepted(town, proposal):
         accept_changes(town.operations, proposal, [1, 99], JAM, town.settings)
 
 
-def test_a_slot_starts_from_the_duties_that_the_slot_before_left(town, proposal, tmp_path):
+def test_a_slot_starts_from_the_blocks_that_the_slot_before_left(town, proposal, tmp_path):
     first = town.announce(proposal, tmp_path / "first")
     later = town._replace(slot=town.slot + HOUR)
     dispatch = later.dispatch(earlier=[proposal])
@@ -130,12 +130,12 @@ def test_a_slot_without_service_gets_no_changes(slot, tmp_path):
     assert announced.files["stop_times"] == Gtfs(tmp_path / "feed.zip").files["stop_times"]
 
 
-def test_overlapping_blocks_are_mended_and_named(tmp_path):
+def test_overlapping_blocks_are_repaired_and_named(tmp_path):
     scene = random_scene(tmp_path, 1, {"overlap"}, evaluations=20)._replace(times=None)
     dispatch = scene.dispatch()
     assert any(re.search(r"overlap .* block \(r\db\d", note) for note in dispatch.notes)
     case = scene.judge(scene.announce(dispatch, tmp_path / "out"), starts=8).case
-    for trips in case.usual_duties.values():
+    for trips in case.usual_blocks.values():
         assert all(a.calls[-1].arrival <= b.start for a, b in zip(trips, trips[1:], strict=False))
 
 

@@ -1,4 +1,4 @@
-"""Duties, the scan and the scoring of one change, each against a plain way to the same answer."""
+"""Blocks, the scan and the scoring of one change, each against a plain way to the same answer."""
 
 import datetime
 import math
@@ -9,16 +9,16 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from lineshift.transit.schedule.arrays import LONGEST_TRIP
+from lineshift.transit.schedule.slot import SlotSchedule
 from optimization import Operations, link_times, load_network
-from optimization.dispatching.orders import seconds_lent
-from optimization.duties.hour import Hour
-from optimization.kernels.trips.layout import LONGEST_TRIP
-from optimization.rehearsal import panel
-from optimization.rehearsal.connections import service_of
-from optimization.rehearsal.driving import Driver
-from optimization.rehearsal.rehearse import draw_crowd, play, rehearse
-from optimization.rehearsal.scanning import Scanners
-from optimization.rehearsal.trial import Trial
+from optimization.simulation.connections import service_of
+from optimization.simulation.driving import BusSimulation
+from optimization.simulation.scanning import Scanners
+from optimization.simulation.simulate import draw_crowd, play, simulate
+from optimization.trips import rider_sample as sample
+from optimization.trips.orders import seconds_lent
+from optimization.trips.trial import Trial
 from tests.refereeing import riders as plain
 from tests.refereeing.reading import Gtfs, metres
 from tests.timetables import random_scene
@@ -32,7 +32,9 @@ def scene(request, tmp_path_factory):
 
 
 def driver_of(operations, slot, times):
-    return Driver(Hour(operations, slot), link_times(operations.network, times), hours_before=4)
+    return BusSimulation(
+        SlotSchedule(operations, slot), link_times(operations.network, times), hours_before=4
+    )
 
 
 def test_trips_without_blocks_get_the_fewest_buses_that_a_matching_allows(scene):
@@ -48,17 +50,19 @@ def test_trips_without_blocks_get_the_fewest_buses_that_a_matching_allows(scene)
     graph = nx.empty_graph(ends)
     graph.add_edges_from((("end", a), b) for a, b in permutations(trips, 2) if can_follow(a, b))
     matched = len(nx.bipartite.hopcroft_karp_matching(graph, ends)) // 2
-    duties = scene.operations.day(date).duties.values()
-    duties = [[(run.trip.id, run.start) for run in duty] for duty in duties]
-    assert len(duties) == len(trips) - matched
-    assert sorted(key for duty in duties for key in duty) == sorted(trips)
-    assert all(can_follow(*pair) for duty in duties for pair in pairwise(duty))
+    blocks = scene.operations.day(date).blocks.values()
+    blocks = [[(run.trip.id, run.start) for run in block] for block in blocks]
+    assert len(blocks) == len(trips) - matched
+    assert sorted(key for block in blocks for key in block) == sorted(trips)
+    assert all(can_follow(*pair) for block in blocks for pair in pairwise(block))
 
 
 @pytest.mark.parametrize("hours_before", [0, 4])
 def test_riders_can_use_every_trip_of_the_hour_before_the_slot(scene, hours_before):
     network = scene.operations.network
-    driver = Driver(Hour(scene.operations, scene.slot), network.nominal, hours_before)
+    driver = BusSimulation(
+        SlotSchedule(scene.operations, scene.slot), network.nominal, hours_before
+    )
     published = Gtfs(network.folder / "feed.zip").trips(scene.slot.date(), scene.slot)
     recent = {(t.id, t.clock) for t in published if t.start < 0 and t.calls[-1].arrival > -3600}
     departures = [driven.trip.source.departure for driven in driver.under_way]
@@ -109,7 +113,7 @@ def some_orders(hour, rng):
 
 
 def test_the_worth_of_a_change_is_what_scanning_every_rider_again_gives(scene, monkeypatch):
-    monkeypatch.setattr(panel, "_SPARE", 2)  # or it would run out of room, and draw other riders
+    monkeypatch.setattr(sample, "_SPARE", 2)  # or it would run out of room, and draw other riders
     driver, rng = driver_of(scene.operations, scene.slot, scene.times), np.random.default_rng(2)
     with closing(Scanners(scene.operations.platforms.walks, 1)) as scanners:
 
@@ -133,7 +137,7 @@ def test_the_worth_of_a_change_is_what_scanning_every_rider_again_gives(scene, m
     assert np.mean(exact) > 0.5
 
 
-def test_the_worth_of_a_change_is_close_to_a_whole_rehearsal_with_other_riders():
+def test_the_worth_of_a_change_is_close_to_a_whole_simulation_with_other_riders():
     town, rng = Operations(load_network("town")), np.random.default_rng(4)
     driver = driver_of(town, town.slot("2027-03-01 08:00"), "jam.csv")
     with closing(Scanners(town.platforms.walks, 1)) as scanners:
@@ -141,7 +145,7 @@ def test_the_worth_of_a_change_is_close_to_a_whole_rehearsal_with_other_riders()
         for _ in range(5):
             orders = some_orders(driver.hour, rng)
             worth = trial.worth(driver.propose(trial.workings, orders))
-            whole = rehearse([driver], orders, scanners, rng)
+            whole = simulate([driver], orders, scanners, rng)
             assert worth.saved == pytest.approx(whole.saved, rel=0.15, abs=0.2)
             assert worth.much_later == pytest.approx(whole.much_later, rel=0.15, abs=0.2)
 

@@ -78,7 +78,7 @@ def network(tmp_path_factory):
 @pytest.fixture
 def judge(network, tmp_path):
     def judged(changes, times=None, each=False, **settings):
-        """A trip that `changes` maps to None is taken out. One without a bus gets no duty."""
+        """A trip that `changes` maps to None is taken out. One without a bus gets no block."""
         new = {name: each for name, each in (USUAL | changes).items() if each}
         write_feed(tmp_path / "gtfs.zip", new)
         rows = ["plan,bus,trip_id,start_time"]
@@ -124,7 +124,7 @@ HELD, SHORT, ROUND = instead("x", "ABCD", 2), instead("x", "ABC", 0), instead("x
 BREACHES = [
     ("untouched", {"out0": trip("x", "ABCD", 0, hop=6)}, {}),
     ("untouched", {"nameless": trip("z", "ABCD", 45)}, {}),
-    ("duties", instead(None, "ABCD", 2), {}),
+    ("blocks", instead(None, "ABCD", 2), {}),
     ("slot", {"out60": None}, {}),
     ("slot", {"out-30": None}, {}),
     ("slot", {"extra-1": trip("z", "ABCD", 70)}, {}),

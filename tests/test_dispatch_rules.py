@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
+from lineshift.transit.schedule.slot import SlotSchedule
 from optimization import DispatchSettings, Operations, accept_changes, load_network
-from optimization.dispatching.ways import Ways
-from optimization.duties.hour import Hour
-from optimization.rehearsal.driving import Driver
+from optimization.simulation.driving import BusSimulation
+from optimization.trips.ways import Ways
 from tests.timetables import assert_upheld, random_scene
 
 SCENES = [
@@ -42,12 +42,12 @@ def test_the_referee_upholds_the_dispatch(seed, traits, tmp_path):
     dispatch, case = judged(scene, tmp_path)
     assert dispatch.changes or {"rules", "limits"} & set(traits.split())
     if scene.settings.rules.closed:
-        assert_names_the_trips_beyond_mending(dispatch.closure, case)
+        assert_names_the_trips_beyond_repair(dispatch.closure, case)
     elif dispatch.changes:
         assert dispatch.figures.saved > 0
 
 
-def assert_names_the_trips_beyond_mending(closure, case):
+def assert_names_the_trips_beyond_repair(closure, case):
     named = {(trip.trip_id, trip.start) for trip in (*closure.under_way, *closure.later)}
     for run in case.usual.values():
         if run.trip.in_slot or run.trip.start > 6 * 3600:
@@ -104,13 +104,13 @@ def test_the_operators_rules_hold_for_what_a_closure_forces(rules, tmp_path):
 
 def test_a_short_cut_by_one_of_a_trips_own_stops_does_not_leave_it_early():
     town = Operations(load_network("town"))
-    network, hour = town.network, Hour(town, town.slot("2027-03-01 08:00"))
+    network, hour = town.network, SlotSchedule(town, town.slot("2027-03-01 08:00"))
     trip = next(t for t in hour.trips if t.source.departure.trip_id == "3-0-0817")
     way = "elm-avenue north-gate town-hall market-square old-bridge fish-quay"
     way = [network.index[stop] for stop in way.split()]
     times = network.nominal / 4
     ways = Ways(town, times, np.zeros(len(times) + 1, bool))
-    driven = Driver(hour, times, 4).drive(ways.by_way_of(trip, way), trip.leaves)
+    driven = BusSimulation(hour, times, 4).drive(ways.by_way_of(trip, way), trip.leaves)
     due = dict(trip.calls[["platform", "published"]][:-1].tolist())
     calls = zip(driven.trip.calls, driven.departures, strict=True)
     own = [(call, time) for call, time in calls if call["index"] < 0 and call["platform"] in due]

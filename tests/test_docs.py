@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 from packaging.requirements import Requirement
 
-from lineshift.config import compose, flattened
+from lineshift.cli.config import compose, flattened
 from lineshift.resources import bundled
 from tests.bus_city import write_records
 from tests.conftest import ROOT
@@ -105,7 +105,7 @@ def test_the_documented_commands_and_examples_run(page, command, users_files):
     for words in filter(None, (shlex.split(line, comments=True) for line in lines)):
         match words:
             case ["lineshift", name, *arguments]:
-                assert command("lineshift.console", name, *arguments, *briefly(page, words)).out
+                assert command("lineshift.cli.console", name, *arguments, *briefly(page, words)).out
             case ["python", "-m", module, *arguments]:
                 extra = briefly(page, ["lineshift", module.rpartition(".")[2], *arguments])
                 assert command(module, *arguments, *extra).out

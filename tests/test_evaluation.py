@@ -18,7 +18,7 @@ from optimization import (
     load_network,
     read_lines,
 )
-from optimization.searches.problem import Problem
+from optimization.lines.searches.problem import Problem
 from tests import twins
 
 services = st.builds(Service, st.sampled_from([0, 1, 2.5]), st.sampled_from([0, 5]), st.booleans())

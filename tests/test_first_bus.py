@@ -18,8 +18,8 @@ from optimization import (
     load_network,
     load_result,
 )
-from optimization.kernels.layout import MEAN
-from optimization.searches.problem import Problem
+from optimization.lines.kernels.layout import MEAN
+from optimization.lines.searches.problem import Problem
 from tests import strategy_twin, twins
 
 FIRST_BUS = Service(riders="first_bus")

@@ -19,7 +19,7 @@ from optimization import (
     write_lines,
 )
 from optimization.changes import line_changes
-from optimization.searches import SEARCHES
+from optimization.lines.searches import SEARCHES
 from tests import twins
 from tests.test_searches import quick
 

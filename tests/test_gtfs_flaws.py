@@ -1,4 +1,4 @@
-"""Flawed rows, odd times and odd positions, in the import and in a day's duties."""
+"""Flawed rows, odd times and odd positions, in the import and in a day's blocks."""
 
 import datetime
 
@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from lineshift import InputError
+from lineshift.transit.export.services import starts_of
 from optimization import Line, Operations, import_feed, load_network
-from optimization.announcing.services import starts_of
 from tests.small_feeds import DATE, SmallFeed
 
 PLAIN = (Line("8", 4, tuple("PQRS")),)
@@ -25,10 +25,10 @@ def operations_of(imported, folder):
 
 def driven(operations):
     """By trip and first departure in minutes: the minutes from there to each call."""
-    duties = operations.day(datetime.date.fromisoformat(DATE)).duties
+    blocks = operations.day(datetime.date.fromisoformat(DATE)).blocks
     return {
         (trip.id, start / 60): (operations.patterns.calls(trip)["published"] / 60).tolist()
-        for runs in duties.values()
+        for runs in blocks.values()
         for trip, start in runs
     }
 
@@ -139,19 +139,19 @@ def test_a_coachs_distant_terminus_keeps_its_position(feed):
 
 
 @pytest.mark.parametrize(
-    ("stops", "minutes", "duty"),
+    ("stops", "minutes", "block"),
     [
         (["depot", *"PQR"], [415, None, 435, 445], {("x", 415): [0, 10, 20, 30]}),
         ("PQR", [None, 435, 445], {("x", 425): [0, 10, 20]}),
         (["depot", *"PQR"], [None, None, 435, 445], {("x", 425): [0, 10, 20]}),
     ],
 )
-def test_an_untimed_first_stop_gets_a_time(feed, tmp_path, stops, minutes, duty):
+def test_an_untimed_first_stop_gets_a_time(feed, tmp_path, stops, minutes, block):
     feed.stops.append("depot,Depot,60,9.96,,")
     feed.trip("x", stops, minutes)
     imported = feed.imported()
     assert imported.links["travel_time"].tolist() == [10, 10]
-    assert driven(operations_of(imported, tmp_path)) == duty
+    assert driven(operations_of(imported, tmp_path)) == block
 
 
 @pytest.mark.parametrize(("exact", "buses"), [("1", 6), ("0", 4.1)])
@@ -190,6 +190,6 @@ def test_a_feed_full_of_unused_flaws_is_dispatched_and_announced(feed, tmp_path,
     feed.imported().save("city")
     closed = "rules.closed=[R|S]"
     command("optimization.dispatch", "network=city", closed, "budget.evaluations=50", "out=d")
-    duties = pd.read_csv(tmp_path / "d/duties.csv")
-    assert (duties["plan"] == "usual").sum() == 16
-    assert duties["trip_id"].str.contains("altered").any()
+    blocks = pd.read_csv(tmp_path / "d/duties.csv")
+    assert (blocks["plan"] == "usual").sum() == 16
+    assert blocks["trip_id"].str.contains("altered").any()

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pytest
 
+from lineshift.transit.gtfs.service_days import Calendar, WeeklyService
+from lineshift.transit.gtfs.usual_day import usual_day
 from optimization import Evaluator, Line, Operations, Plan, Rules, load_network
-from optimization.dispatching.hints import hints_from
-from optimization.dispatching.limits import locked_routes
-from optimization.gtfs.service_days import Calendar, WeeklyService
-from optimization.gtfs.usual_day import usual_day
+from optimization.trips.hints import hints_from
+from optimization.trips.limits import locked_routes
 from tests.small_feeds import SmallFeed
 
 

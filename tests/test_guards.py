@@ -18,7 +18,7 @@ from optimization import (
     load_network,
     redesign_lines,
 )
-from optimization.searches import SEARCHES
+from optimization.lines.searches import SEARCHES
 from tests import strategy_twin, twins
 
 GUARDED_SEARCHES = sorted(set(SEARCHES) - {"stop_skipping"})

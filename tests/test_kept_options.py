@@ -12,9 +12,9 @@ from coupling.live import deciding
 from forecasting import train
 from forecasting.readings.units import SPEED_UNLESS_HEADED
 from lineshift import __version__, write_text
-from lineshift.options.arguments import parse_arguments
-from lineshift.options.record import record_text
-from lineshift.options.runs import runs_of
+from lineshift.cli.options.arguments import parse_arguments
+from lineshift.cli.options.invocations import runs_of
+from lineshift.cli.options.record import record_text
 from optimization import Budget, Search, load_result, redesign
 from tests.conftest import ROOT
 from tests.feeds import write_feed

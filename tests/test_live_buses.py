@@ -22,10 +22,10 @@ from coupling import (
     observe_buses,
 )
 from coupling.live import deciding
-from coupling.observed.ground import Ground
 from coupling.traffic.errors import DrawnErrors, load_errors
 from forecasting import DatasetSettings, ModelSettings, load_bus_readings, train_bus_model
 from lineshift import InputError
+from lineshift.transit.avl.ground import Ground
 from optimization import Budget, Settings, link_times, load_network
 from tests.bus_city import driven, write_positions
 from tests.live_runs import TOWN, hours_changed, work_here

@@ -120,7 +120,7 @@ def test_only_approved_slots_are_followed_and_served_while_their_trips_run(
     assert not hours_changed(CURRENT / "gtfs.zip") and not entities(CURRENT / "trip_updates.pb")
 
 
-def test_a_proposal_whose_duties_have_changed_is_refused_and_made_anew(waiting, command, hourly):
+def test_a_proposal_whose_blocks_have_changed_is_refused_and_made_anew(waiting, command, hourly):
     # Two proposals wait at once only if the later one was made first.
     os.rename("live", "first")
     hourly(8)
@@ -209,7 +209,7 @@ def test_an_approval_that_is_cut_off_at_any_write_is_finished_by_the_next(waitin
         assert (folder / EIGHT.relative_to("live") / "duties.csv").exists()
 
 
-def test_a_run_that_decides_nothing_still_mends_the_current_feeds(waiting, command, hourly):
+def test_a_run_that_decides_nothing_still_repairs_the_current_feeds(waiting, command, hourly):
     command(*APPROVE)
     before = snapshot(CURRENT)
     assert "decided before" in hourly(7).out and snapshot(CURRENT) == before

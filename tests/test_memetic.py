@@ -15,6 +15,7 @@ from pymoo.indicators.gd import GD
 from pymoo.indicators.igd import IGD
 
 from benchmarks.from_scratch import CASES, RECORDS, stored_runs
+from lineshift import compiled
 from optimization import (
     Budget,
     Evaluator,
@@ -30,20 +31,19 @@ from optimization import (
     read_lines,
     redesign_lines,
 )
-from optimization.front.indicators import front_quality
-from optimization.kernels import compiled
-from optimization.kernels.chance import new_state
-from optimization.kernels.layout import BROKEN, BUSES, FIRST, MEAN
-from optimization.kernels.line_moves import random_neighbour
-from optimization.kernels.scoring import measure_line, measure_plan
-from optimization.kernels.visit import begin_visit, near_sums
-from optimization.kernels.workspace import make_workspace
-from optimization.searches.annealing import Annealing
-from optimization.searches.descents import Descents
-from optimization.searches.memetic import memetic
-from optimization.searches.problem import Problem
-from optimization.searches.state import Run
-from optimization.searches.trunks import exchanged_trunks
+from optimization.lines.front.indicators import front_quality
+from optimization.lines.kernels.chance import new_state
+from optimization.lines.kernels.layout import BROKEN, BUSES, FIRST, MEAN
+from optimization.lines.kernels.line_moves import random_neighbour
+from optimization.lines.kernels.scoring import measure_line, measure_plan
+from optimization.lines.kernels.visit import begin_visit, near_sums
+from optimization.lines.kernels.workspace import make_workspace
+from optimization.lines.searches.annealing import Annealing
+from optimization.lines.searches.descents import Descents
+from optimization.lines.searches.memetic import memetic
+from optimization.lines.searches.problem import Problem
+from optimization.lines.searches.state import SearchRun
+from optimization.lines.searches.trunks import exchanged_trunks
 from tests import twins
 
 
@@ -102,7 +102,7 @@ def test_scores_found_by_updating_one_line_equal_scores_from_scratch(seed, stops
         *twins.random_network(seed, stops, 3 + stops // 7, irregular, irregular),
         Settings(seed=seed),
     )
-    run, seen = Run(problem, 4000), []
+    run, seen = SearchRun(problem, 4000), []
     add = run.archive.add
     run.archive.add = lambda *found: (seen.append(found), add(*found))
     memetic(run)
@@ -127,7 +127,7 @@ def test_drafts_are_scored_exactly_and_keep_the_rules(seed, monkeypatch):
     rules = Rules(park=seed == 1, suspend=seed == 2)
     chosen = Settings(service=Service(riders="first_bus"), rules=rules, seed=seed)
     problem = Problem(*twins.random_network(seed, 60, 12, seed == 3, seed == 3), chosen)
-    run = Run(problem, 12_000)
+    run = SearchRun(problem, 12_000)
     memetic(run)
     moved = [end for start, end in drafts if (end.genome != start.genome).any()]
     assert len(moved) > len(drafts) / 2 and run.evaluations <= 12_000
@@ -137,8 +137,8 @@ def test_drafts_are_scored_exactly_and_keep_the_rules(seed, monkeypatch):
 
 
 def kept_with_the_kernels(function):
-    """Their cache is named after their sources, so this cannot outlive a change to them."""
-    folder = compiled._cache_folder(Path(compiled.__file__).parent, numba.config.CACHE_DIR)
+    """The cache is named after this file's imports, so this cannot outlive a change to them."""
+    folder = compiled._cache_folder(Path(__file__), numba.config.CACHE_DIR)
     with mock.patch.object(numba.config, "CACHE_DIR", str(folder or "")):
         return numba.njit(cache=bool(folder))(function)
 
@@ -266,8 +266,8 @@ def test_an_exchange_of_trunks_keeps_the_fleet_and_takes_whole_lines():
 
 def test_a_race_keeps_the_guards_and_does_not_depend_on_the_threads(monkeypatch):
     exchanges, exchange = [], Annealing.exchange
-    monkeypatch.setattr("optimization.searches.memetic._TO_RACE", 1)
-    monkeypatch.setattr("optimization.searches.memetic._FEWEST_TO_RACE", 6)
+    monkeypatch.setattr("optimization.lines.searches.memetic._TO_RACE", 1)
+    monkeypatch.setattr("optimization.lines.searches.memetic._FEWEST_TO_RACE", 6)
     monkeypatch.setattr(Annealing, "exchange", lambda *a: exchanges.append(1) or exchange(*a))
     network = load_network("mandl", original="lines_12.csv")
     times = network.nominal * np.random.default_rng(0).lognormal(0, 0.5, 21)[network.undirected]

@@ -12,12 +12,11 @@ from optimization import (
     Rules,
     Select,
     Settings,
-    Verdict,
-    broken_rules,
     build_network,
     redesign_lines,
 )
-from optimization.scoring.rules import Rule
+from optimization.lines.result import Verdict
+from optimization.lines.scoring.rules import Rule, broken_rules
 
 
 @pytest.fixture

@@ -81,7 +81,7 @@ def test_live_times_without_rows_are_a_recorded_failure(command, text):
     assert decision.failed and "link times are missing" in decision.reason
 
 
-def test_live_messages_name_the_commands_own_cure(command, folder, monkeypatch):
+def test_live_messages_name_the_commands_own_fix(command, folder, monkeypatch):
     monkeypatch.setattr(deciding, "supervise", work_here)
     (folder / "t.csv").write_text("from,to,travel_time\n6,8,2\n")
     live = ["coupling.hourly", *LIVE, f"network={folder}"]

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from coupling import ObserveSettings, VisitColumns, observe_buses
-from coupling.observed import folder as stored, record_files
 from lineshift import InputError
+from lineshift.transit.avl import folder as stored, record_files
 from optimization import load_network
 from tests.conftest import ROOT
 from tests.visits import town_visits, trip

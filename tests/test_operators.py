@@ -6,14 +6,14 @@ import pytest
 from hypothesis import given, strategies as st
 
 from optimization import Settings
-from optimization.front.selection import median_member
-from optimization.front.survival import reference_directions, survivors
-from optimization.kernels.layout import BUSES, CHANGE
-from optimization.searches.genetic import first_population
-from optimization.searches.operators import MUTATIONS, Operators
-from optimization.searches.problem import Problem
-from optimization.searches.repair import repair_fleet
-from optimization.searches.state import Run
+from optimization.lines.front.selection import median_member
+from optimization.lines.front.survival import reference_directions, survivors
+from optimization.lines.kernels.layout import BUSES, CHANGE
+from optimization.lines.searches.genetic import first_population
+from optimization.lines.searches.operators import MUTATIONS, Operators
+from optimization.lines.searches.problem import Problem
+from optimization.lines.searches.repair import repair_fleet
+from optimization.lines.searches.state import SearchRun
 from tests import twins
 
 
@@ -76,7 +76,7 @@ def test_crossover_carries_the_buses_and_the_repair_restores_the_fleet(mandl):
 
 def test_the_first_population_is_screened_and_holds_the_original(mandl):
     problem = Problem(mandl, None, Settings())
-    run = Run(problem, 1000)
+    run = SearchRun(problem, 1000)
     genomes = first_population(run, Operators(problem, run.rng))
     assert (
         len({genome.tobytes() for genome in genomes}) == 120

@@ -10,9 +10,9 @@ import pytest
 from coupling import StudySettings, hourly
 from forecasting import train
 from lineshift import write_text
-from lineshift.config import build, compose
-from lineshift.options.arguments import parse_arguments
-from lineshift.options.runs import runs_of
+from lineshift.cli.config import build, compose
+from lineshift.cli.options.arguments import parse_arguments
+from lineshift.cli.options.invocations import runs_of
 from lineshift.resources import bundled
 from optimization import import_gtfs, load_result, redesign
 

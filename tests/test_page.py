@@ -7,16 +7,8 @@ import pandas as pd
 import pytest
 
 from coupling import load_decisions
-from optimization import (
-    Plan,
-    Settings,
-    View,
-    load_network,
-    load_result,
-    read_lines,
-    render_page,
-    stop_positions,
-)
+from optimization import Plan, Settings, load_network, load_result, read_lines
+from optimization.report import View, render_page, stop_positions
 
 pytest_plugins = ["tests.browser"]
 

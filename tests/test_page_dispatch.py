@@ -8,19 +8,10 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from optimization import (
-    Budget,
-    Dispatch,
-    DispatchView,
-    Figures,
-    Rules,
-    Settings,
-    dispatch_buses,
-    link_times,
-    load_network,
-    render_dispatch_page,
-)
-from optimization.model.orders import Platform
+from lineshift.transit.schedule.dispatch import Figures
+from lineshift.transit.schedule.orders import Platform
+from optimization import Budget, Dispatch, Rules, Settings, dispatch_buses, link_times, load_network
+from optimization.report import DispatchView, render_dispatch_page
 from tests.dispatch_pages import (
     ROUND,
     ROUTE,

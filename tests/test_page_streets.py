@@ -6,21 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from optimization import (
-    Dispatch,
-    DispatchView,
-    Line,
-    Plan,
-    Settings,
-    View,
-    load_network,
-    render_dispatch_page,
-    render_page,
-)
-from optimization.model.dispatch import ClosureReport
-from optimization.model.geometry import Projection
-from optimization.model.orders import Platform
-from optimization.model.streets import RoadPath, Streets, Stretch, Way, encode_line
+from lineshift.transit.geometry import Projection
+from lineshift.transit.network.streets import RoadPath, Streets, Stretch, Way, encode_line
+from lineshift.transit.schedule.dispatch import ClosureReport
+from lineshift.transit.schedule.orders import Platform
+from optimization import Dispatch, Line, Plan, Settings, load_network
+from optimization.report import DispatchView, View, render_dispatch_page, render_page
 from optimization.report.maps.streets import street_layer
 from tests.dispatch_pages import SLOT, change, hops_drawn, order, rows_of, view_of
 from tests.test_page import NASTY

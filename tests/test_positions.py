@@ -9,8 +9,8 @@ import pytest
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from coupling import observe_buses
-from coupling.observed.positions import messages, position_visits
 from lineshift import InputError
+from lineshift.transit.avl.positions import messages, position_visits
 from optimization import ImportSettings, Operations, import_feed, load_network
 from tests.pings import simulate_pings
 from tests.small_feeds import SmallFeed

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from lineshift import publish, write_text
-from lineshift.storage import existing
+from lineshift.files.storage import existing
 from optimization import load_result
 
 NAMES = ("a.txt", "b.txt", "fresh.txt", "slots/one/c.txt")

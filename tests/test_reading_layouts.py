@@ -12,7 +12,7 @@ import pytest
 
 from forecasting import Clock, Columns, DatasetSettings, load_dataset, read_readings
 from lineshift import InputError
-from lineshift.config import build, compose
+from lineshift.cli.config import build, compose
 
 TIMES = pd.date_range("2024-05-06", periods=4, freq="15min")
 SPEEDS = np.array([[50, 30], [48, 31], [45, 32], [44, 36]], np.float32)
@@ -192,14 +192,14 @@ def test_a_heading_in_utc_is_not_local_time(read):
 
 
 @pytest.mark.parametrize(
-    ("clock", "cure"),
+    ("clock", "fix"),
     [
         (Clock(start="2024-05-06"), "set the step_minutes option"),
         (Clock(step_minutes=5), "set the start option to the first row's time$"),
     ],
 )
-def test_a_file_without_times_asks_for_what_is_lacking(read, clock, cure):
-    with pytest.raises(InputError, match=cure):
+def test_a_file_without_times_asks_for_what_is_lacking(read, clock, fix):
+    with pytest.raises(InputError, match=fix):
         read("a,b\n1,2\n3,4\n", clock)
 
 

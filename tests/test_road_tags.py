@@ -2,7 +2,7 @@
 
 import pytest
 
-from optimization.roads.tags import (
+from lineshift.transit.roads.tags import (
     ROAD_CLASSES,
     Access,
     Bus,

@@ -19,7 +19,8 @@ from coupling.decisions.report import decisions_page
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
-from optimization import Budget, Rules, Select, Settings, Verdict, load_network
+from optimization import Budget, Rules, Select, Settings, load_network
+from optimization.lines.result import Verdict
 from tests import twins
 
 QUICK = Settings(budget=Budget(evaluations=4000))

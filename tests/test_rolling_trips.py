@@ -17,7 +17,7 @@ from coupling import (
     decide_slots,
     load_decisions,
 )
-from coupling.decisions import trips
+from coupling.decisions import slot_dispatch as trips
 from coupling.decisions.budgets import SlotBudget
 from coupling.live import deciding
 from forecasting import Residuals
@@ -71,7 +71,7 @@ def drives_the_closed_link(dispatch):
     return False
 
 
-def test_a_simulated_morning_records_the_rehearsal_and_not_the_line_plan(command, town):
+def test_a_simulated_morning_records_the_simulation_and_not_the_line_plan(command, town):
     options = ["network=town", "traffic.hours=9", "budget.evaluations=200", "trigger.tolerance=0.3"]
     out = command("coupling.hourly", *options, "trigger.on_calm=keep", "out=day").out
     assert "no service" in out and "on_calm=keep has no effect" in out

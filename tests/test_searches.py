@@ -4,18 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from optimization import (
-    Budget,
-    Evaluator,
-    RiderModel,
-    Search,
-    Select,
-    Settings,
-    line_changes,
-    redesign_lines,
-)
-from optimization.riders.compiled import CompiledRiders
-from optimization.searches import SEARCHES, problem
+from optimization import Budget, Evaluator, RiderModel, Search, Select, Settings, redesign_lines
+from optimization.lines.riders.compiled import CompiledRiders
+from optimization.lines.scoring.changes import line_changes
+from optimization.lines.searches import SEARCHES, problem
 from tests import twins
 
 FRONTS = [name for name in SEARCHES if name != "stop_skipping"]

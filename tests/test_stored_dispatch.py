@@ -62,7 +62,7 @@ def test_a_stored_line_plan_gets_its_dispatch_on_approval(enter):
     assert hours_changed("live/current/gtfs.zip", "network/feed.zip", "20241025") == {8}
 
 
-def test_an_approved_line_plan_leaves_no_duties_to_follow(command, enter, monkeypatch):
+def test_an_approved_line_plan_leaves_no_blocks_to_follow(command, enter, monkeypatch):
     enter("format-1")
     monkeypatch.setattr(deciding, "supervise", work_here)
     record = Path("live/decisions.jsonl")
@@ -71,5 +71,5 @@ def test_an_approved_line_plan_leaves_no_duties_to_follow(command, enter, monkey
     Path("times.csv").touch()
     out = command("coupling.hourly", *live, "out=live", "traffic.now=2024-10-25 08:02").out
     old, new = load_decisions("live")
-    assert new.dispatch.follows == () and "08:00 is a line plan with no duties" in out
+    assert new.dispatch.follows == () and "08:00 is a line plan with no blocks" in out
     assert old.reason not in Path("live/report.html").read_text().lower()

@@ -15,12 +15,12 @@ from optimization import (
     DispatchSettings,
     Rules,
     Settings,
-    closed_links,
     dispatch_buses,
     load_dispatch,
     load_network,
     redesign_lines,
 )
+from optimization.lines.scoring.rules import closed_links
 from tests.referee import referee
 from tests.road_maps import (
     SLOT,

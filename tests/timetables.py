@@ -11,6 +11,8 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 import pytest
 
+from lineshift.transit.export.announcement import write_announcement
+from lineshift.transit.gtfs.feed import clock_text
 from optimization import (
     Budget,
     DispatchSettings,
@@ -22,8 +24,6 @@ from optimization import (
     import_feed,
     load_network,
 )
-from optimization.announcing.files import write_announcement
-from optimization.gtfs.feed import clock_text
 from tests.referee import referee
 
 ZONE = ZoneInfo("Europe/Helsinki")

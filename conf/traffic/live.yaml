@@ -16,5 +16,5 @@ traffic:
   max_age_minutes: 20.0   # how long the last step may have been over, an hour before the slot
   max_missing: 0.5        # the share of the links' sensors that may be silent
   deadline_minutes: 10.0
-  now: null               # another time than the clock's, to rehearse
+  now: null               # another time than the clock's, to simulate
 out: outputs/live

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from coupling.decisions.rehearsed import DispatchSummary
+from coupling.decisions.dispatch_summary import DispatchSummary
 from lineshift.arrays import copying
-from lineshift.storage import FORMAT, existing, parse_json, stored_fields, write_text
-from optimization import Dispatch, Metrics, ScoredPlan, Verdict
+from lineshift.files.storage import FORMAT, existing, parse_json, stored_fields, write_text
+from lineshift.transit.network.plan import ScoredPlan
+from lineshift.transit.schedule.dispatch import Dispatch
+from optimization import Metrics
+from optimization.lines.result import Verdict
 
 RECORD = "decisions.jsonl"
 
@@ -43,7 +46,7 @@ class Decision:
             the record does not say.
         general_notes: The notes on the traffic and the network, which hold for any plan.
             None where the record does not set them apart.
-        dispatch: The changes to trips and their rehearsed figures. None without a timetable, and
+        dispatch: The changes to trips and their simulated figures. None without a timetable, and
             in records from before there were dispatches.
         full_dispatch: The same with every bus's orders. It is stored as the slot's dispatch.json.
         weight: How the deviation weighs the links: "links" or "riders". None in records from

@@ -1,14 +1,14 @@
-"""Decisions on a network with a timetable, in words and for the page. All figures are rehearsed."""
+"""Decisions on a network with a timetable, in words and for the page. All figures are simulated."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
 from coupling.decisions.decision import Decision
-from optimization import DispatchView
+from optimization.report import DispatchView
 
 _ONLY_A_LINE_PLAN = (
-    "an earlier version of lineshift made only a line plan for this hour, and it was not rehearsed"
+    "an earlier version of lineshift made only a line plan for this hour, and it was not simulated"
 )
 
 
@@ -30,7 +30,7 @@ def dispatch_summary(decisions: Sequence[Decision]) -> list[str]:
         much_later = fmean(outcome.much_later for outcome in outcomes)
         normal = fmean(dispatch.saved_in_normal_traffic for dispatch in ran)
         sentences += [
-            f"Rehearsed under the traffic that came, the changes {_verb(hours)} "
+            f"Simulated under the traffic that came, the changes {_verb(hours)} "
             f"{abs(hours):,.0f} passenger-hours.",
             f"In the average such hour they {_verb(share)} {abs(share):.1f}% of rider time, and "
             f"in normal traffic they would have {_verb(normal)} {abs(normal):.1f}%.",

@@ -6,9 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coupling.decisions.trips import SlotTrips
+from coupling.decisions.slot_dispatch import SlotTrips
 from lineshift.errors import InputError, some
-from optimization import Dispatch, Network, Plan, Rules, Settings, closed_links, repaired_plan
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from lineshift.transit.network.rules import Rules
+from lineshift.transit.schedule.dispatch import Dispatch
+from optimization import Settings
+from optimization.lines.repaired_plan import repaired_plan
+from optimization.lines.scoring.rules import closed_links
 
 log = logging.getLogger(__name__)
 
@@ -32,20 +38,20 @@ def lines_on_closed_links(network: Network, rules: Rules, plan: Plan) -> list[st
 def fallback_plan(
     network: Network, times: np.ndarray | None, settings: Settings, cause: object
 ) -> Fallback:
-    """The original, mended if it drives a closed link and that can be done quickly."""
+    """The original, repaired if it drives a closed link and that can be done quickly."""
     crossing = lines_on_closed_links(network, settings.rules, network.original)
     if not crossing:
         return Fallback(network.original, f"{cause}, so the original runs")
     try:
         plan = repaired_plan(network, times, settings, REPAIR_SECONDS)
     except Exception as error:  # whatever went wrong, buses need a plan
-        log.warning("The original could not be mended: %s", error)
+        log.warning("The original could not be repaired: %s", error)
         return Fallback(
             network.original,
             f"{cause}, so the original runs, and it crosses a closed link: no way round was found "
             f"for line {some(crossing)}, which must be diverted by hand",
         )
-    return Fallback(plan, f"{cause}, so the original is only mended to keep off the closed links")
+    return Fallback(plan, f"{cause}, so the original is only repaired to keep off the closed links")
 
 
 def fallback_dispatch(trips: SlotTrips, times: np.ndarray | None, cause: object) -> Dispatch:

@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from optimization import Network
+from lineshift.transit.network.network import Network
 
 _CELLS = 4_000_000  # origins x stops in one batch of shortest paths
 _loaded: WeakKeyDictionary[Network, np.ndarray] = WeakKeyDictionary()

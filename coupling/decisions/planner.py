@@ -13,27 +13,20 @@ from coupling.decisions.budgets import SlotBudget
 from coupling.decisions.decision import Decision
 from coupling.decisions.fallback import fallback_dispatch, fallback_plan
 from coupling.decisions.searching import Redesign, search_slot
+from coupling.decisions.slot_dispatch import REACH, SlotTrips, for_slot, operations_of
 from coupling.decisions.trigger import Trigger, deviation
-from coupling.decisions.trips import REACH, SlotTrips, for_slot, operations_of
 from coupling.traffic.buses import BusTraffic
 from coupling.traffic.errors import Errors
-from optimization import (
-    HELD_NOTE,
-    Dispatch,
-    Evaluator,
-    Network,
-    Plan,
-    Result,
-    Rules,
-    Settings,
-    Verdict,
-    broken_rules,
-    check_settings,
-    has_timetable,
-    no_riders,
-    redesign_lines,
-    unverified_notes,
-)
+from lineshift.transit.network.hourly_demand import HELD_NOTE, no_riders
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from lineshift.transit.network.rules import Rules
+from lineshift.transit.schedule.dispatch import Dispatch
+from lineshift.transit.schedule.operations import has_timetable
+from optimization import Evaluator, Result, Settings, redesign_lines
+from optimization.lines.planning import check_settings, unverified_notes
+from optimization.lines.result import Verdict
+from optimization.lines.scoring.rules import broken_rules
 
 log = logging.getLogger(__name__)
 
@@ -46,8 +39,8 @@ _NOT_KEPT = (
 class Planner:
     """Decides one slot at a time. A line plan is always made from the original.
 
-    On a network with a timetable the line plan only seeds a dispatch, whose rehearsal gives the
-    figures. Each dispatch is taken to run, so the next slot starts from the duties that it leaves.
+    On a network with a timetable the line plan only seeds a dispatch, whose simulation gives the
+    figures. Each dispatch is taken to run, so the next slot starts from the blocks that it leaves.
 
     Attributes:
         network: The network, with its original plan. Each slot takes its own hour's demand.
@@ -59,7 +52,7 @@ class Planner:
         last_front: The plans that the next search starts from.
         interrupted: Whether Ctrl-C ended the last search.
         earlier: The recent decisions whose changes to trips run, with their `full_dispatch`.
-        errors: Of the forecasts, for the rehearsal. Default: `settings.dispatch.forecast_error`.
+        errors: Of the forecasts, for the simulation. Default: `settings.dispatch.forecast_error`.
         most_seconds: A cap on the line plan and the dispatch together, whatever the budget.
         normal: The link times that Rule 1 compares the next forecast with. Default: nominal.
 
@@ -289,11 +282,11 @@ class Planner:
     ) -> Decision:
         """The decision with its reason, and with what its line plan is expected to do."""
         plan = decision.plan.plan
-        mended = decision.failed and plan != self.network.original
-        verdict = Verdict.FORCED if mended else None
+        repaired = decision.failed and plan != self.network.original
+        verdict = Verdict.FORCED if repaired else None
         return replace(
             decision,
-            redesigned=result.redesigned if result else mended,
+            redesigned=result.redesigned if result else repaired,
             reason=reason,
             expected=evaluator.compare_both(plan),
             notes=(*decision.notes, *unverified_notes(self.network, plan)),

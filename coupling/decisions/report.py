@@ -5,15 +5,11 @@ from collections.abc import Callable, Sequence
 from coupling.decisions.decision import Decision
 from coupling.decisions.dispatch_report import dispatch_summary, dispatch_view
 from coupling.decisions.trigger import Trigger
-from optimization import (
-    Network,
-    Settings,
-    View,
-    has_timetable,
-    no_riders,
-    render_dispatch_page,
-    render_page,
-)
+from lineshift.transit.network.hourly_demand import no_riders
+from lineshift.transit.network.network import Network
+from lineshift.transit.schedule.operations import has_timetable
+from optimization import Settings
+from optimization.report import View, render_dispatch_page, render_page
 
 
 def table_head(decision: Decision) -> str:
@@ -76,16 +72,16 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
             f"{worse} of those hours turned out worse than the usual plan, "
             f"and on average {losers:.1f}% of passengers took at least 20% longer.",
         ]
-    mended = sum(d.failed and d.redesigned for d in decisions)
-    if failed > mended:
+    repaired = sum(d.failed and d.redesigned for d in decisions)
+    if failed > repaired:
         sentences.append(
-            f"In {failed - mended} of the hours the forecast or the search failed, "
+            f"In {failed - repaired} of the hours the forecast or the search failed, "
             "and the usual plan ran."
         )
-    if mended:
+    if repaired:
         sentences.append(
-            f"In {mended} of the hours the forecast or the search failed, "
-            "and the usual plan was only mended to keep off closed links."
+            f"In {repaired} of the hours the forecast or the search failed, "
+            "and the usual plan was only repaired to keep off closed links."
         )
     return sentences
 

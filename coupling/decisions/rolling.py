@@ -9,7 +9,9 @@ from coupling.decisions.trigger import Trigger
 from coupling.traffic.buses import BusTraffic
 from coupling.traffic.errors import KnownErrors
 from coupling.traffic.source import NoForecastError, Traffic
-from optimization import Budget, Network, Settings, has_timetable
+from lineshift.transit.network.network import Network
+from lineshift.transit.schedule.operations import has_timetable
+from optimization import Budget, Settings
 
 # With a timetable and no budget. A live slot gets far more, but a day of those takes an hour.
 _BRIEF = Budget(evaluations=1500)
@@ -27,7 +29,7 @@ def decide_slots(
 ) -> Iterator[Decision]:
     """Forecast, apply Rule 1, redesign and score, for each of the traffic's slots in turn.
 
-    On a network with a timetable, each slot is dispatched from the duties that the proposals
+    On a network with a timetable, each slot is dispatched from the blocks that the proposals
     before it left. A slot outside the feed's dates borrows the timetable of the imported date.
 
     Args:

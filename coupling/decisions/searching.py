@@ -9,19 +9,15 @@ import numpy as np
 
 from coupling.decisions.budgets import SlotBudget
 from coupling.decisions.fallback import REPAIR_SECONDS, fallback_dispatch
-from coupling.decisions.trips import SlotTrips, for_slot
-from optimization import (
-    Dispatch,
-    Evaluator,
-    Network,
-    Plan,
-    Result,
-    Settings,
-    broken_rules,
-    default_dispatch_evaluations,
-    default_evaluations,
-    repaired_plan,
-)
+from coupling.decisions.slot_dispatch import SlotTrips, for_slot
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from lineshift.transit.schedule.dispatch import Dispatch
+from optimization import Evaluator, Result, Settings
+from optimization.lines.planning import default_evaluations
+from optimization.lines.repaired_plan import repaired_plan
+from optimization.lines.scoring.rules import broken_rules
+from optimization.trips.dispatching import default_dispatch_evaluations
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +73,7 @@ def _line_plan(
     settings = for_slot(trips.settings, trips.slot)
     share = budget.for_lines(default_evaluations(network, settings.search))
     if broken_rules(Evaluator(network, times, settings.service), settings, network.original):
-        # A search mends the original before it looks at its budget. This tries the same moves
+        # A search repairs the original before it looks at its budget. This tries the same moves
         # against a clock, and raises an error if they would hold up the dispatch.
         seconds = min(share.seconds or REPAIR_SECONDS, REPAIR_SECONDS)
         repaired_plan(network, times, settings, max(seconds, _LEAST_REPAIR_SECONDS))

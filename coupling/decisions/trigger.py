@@ -6,7 +6,7 @@ import numpy as np
 
 from coupling.decisions.loading import link_riders
 from lineshift.errors import require, require_choice
-from optimization import Network
+from lineshift.transit.network.network import Network
 
 _WEIGHTS = ("links", "riders")
 

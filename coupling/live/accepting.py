@@ -31,7 +31,7 @@ def accepted(
     """The approved decision with the chosen changes, by default all, and their own figures.
 
     Raises:
-        InputError: The duties have changed since it was made, or these changes cannot run alone.
+        InputError: The blocks have changed since it was made, or these changes cannot run alone.
     """
     refusal = f"the proposal for {decision.slot.isoformat()} cannot be approved"
     cause = overtaken(record, decisions, decision)
@@ -69,7 +69,7 @@ def check_same_changes(decision: Decision, changes: Collection[int] | None) -> N
 def _in_part(
     record: Record, decisions: Sequence[Decision], decision: Decision, changes: Collection[int]
 ) -> Decision:
-    """Approve some of the changes, rehearsed again. The whole proposal is kept beside them."""
+    """Approve some of the changes, simulated again. The whole proposal is kept beside them."""
     proposal = with_dispatch(record, decision).full_dispatch
     assert proposal is not None
     trips = stored_trips(record, decisions, decision.slot)

@@ -8,8 +8,11 @@ from typing import Any
 
 from coupling.decisions.decision import Decision
 from coupling.live.record import Record
-from lineshift.storage import FORMAT, publish
-from optimization import Change, Evaluator, Network, line_changes, write_lines, write_loads
+from lineshift.files.storage import FORMAT, publish
+from lineshift.transit.network.line_table import write_lines
+from lineshift.transit.network.network import Network
+from optimization import Evaluator, write_loads
+from optimization.lines.scoring.changes import Change, line_changes
 
 TEXT = "announcement.txt"
 LINE_FILES = ("lines.csv", "lines.geojson")

@@ -14,7 +14,7 @@ from coupling.live.record import Record, clock
 from coupling.live.settling import expired, forced_by_closure, settle, turned_down
 from coupling.live.showing import show
 from lineshift.errors import InputError, require, some
-from lineshift.tables.timestamps import parse_time
+from lineshift.files.tables.timestamps import parse_time
 
 
 def approve_slot(
@@ -34,16 +34,16 @@ def approve_slot(
         slot: The slot's start in ISO 8601; by default the proposal that is waiting. An hour
             that comes twice when the clocks go back needs its offset.
         reject: Turn the proposal down, so that the original runs.
-        now: A time that stands in for the clock, for a rehearsal.
+        now: A time that stands in for the clock, for a simulation.
         changes: The numbers of the changes to trips to accept; by default all. Those that a closure
-            forces always stay. What is left is rehearsed again, and gets its own figures.
+            forces always stay. What is left is simulated again, and gets its own figures.
 
     Returns:
         The decision, with its `approval` set.
 
     Raises:
         InputError: There is no such proposal, its slot has begun, or it has another answer; the
-            duties have changed since it was made; or the chosen changes cannot run alone.
+            blocks have changed since it was made; or the chosen changes cannot run alone.
 
     Example:
         >>> approve_slot("outputs/live").approval  # doctest: +SKIP

@@ -11,7 +11,7 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.decisions.trips import operations_of
+from coupling.decisions.slot_dispatch import operations_of
 from coupling.live.dispatches import (
     approved_before,
     outdated,
@@ -36,9 +36,11 @@ from coupling.traffic.measured import next_hour
 from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
 from forecasting import is_bus_model, load_model
 from lineshift.errors import EmptyTableError, InputError, require
-from lineshift.storage import check_writable, existing
-from lineshift.tables.timestamps import time_zone
-from optimization import FeedProvenance, link_times, network_folder
+from lineshift.files.storage import check_writable, existing
+from lineshift.files.tables.timestamps import time_zone
+from lineshift.transit.gtfs.provenance import FeedProvenance
+from lineshift.transit.network.link_table import link_times
+from lineshift.transit.network.loading import network_folder
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +58,8 @@ def decide_live(
     the decision is `failed` and the usual service runs; what keeps it off a closed link is
     proposed like any other change.
 
-    On a network with a timetable the slot starts from the duties that approved slots left, and
-    `out`/current is brought up to date. A proposal is made anew if those duties have changed.
+    On a network with a timetable the slot starts from the blocks that approved slots left, and
+    `out`/current is brought up to date. A proposal is made anew if those blocks have changed.
 
     Args:
         setup: The network, the search, the trigger and the kind of approval.

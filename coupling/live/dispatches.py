@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from coupling.decisions.decision import Decision
-from coupling.decisions.trips import REACH, SlotTrips, feed_digest
+from coupling.decisions.slot_dispatch import REACH, SlotTrips, feed_digest
 from coupling.live.record import Record
 from coupling.traffic.errors import Errors, load_errors
-from lineshift.storage import write_json
-from optimization import DISPATCH_FILE, Dispatch, load_dispatch
+from lineshift.files.storage import write_json
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch, load_dispatch
 
 PROPOSAL_FILE = "proposal.json"  # all that was proposed, once dispatch.json holds only a part
 _ERRORS_FILE = "errors.npz"
@@ -23,7 +23,7 @@ def write_dispatch(path: Path, dispatch: Dispatch) -> None:
 
 
 def save_proposal(record: Record, decision: Decision, errors: Errors | None) -> None:
-    """Store the decision's dispatch and the errors that it was rehearsed with, if it has one."""
+    """Store the decision's dispatch and the errors that it was simulated with, if it has one."""
     if decision.full_dispatch is None:
         return
     folder = record.slot_folder(decision.slot)
@@ -59,7 +59,7 @@ def in_force(record: Record, decisions: Sequence[Decision]) -> list[Decision]:
 def approved_before(
     record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
 ) -> list[Decision]:
-    """The decisions whose duties the slot starts from, with their dispatches."""
+    """The decisions whose blocks the slot starts from, with their dispatches."""
     recent = [decision for decision in decisions if slot - REACH <= decision.slot < slot]
     return [with_dispatch(record, d) for d in in_force(record, recent) if d.changes_service]
 
@@ -67,21 +67,21 @@ def approved_before(
 def unfollowed_notes(
     record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
 ) -> list[str]:
-    """A caveat for each slot just before that was approved, and yet leaves no duties to follow."""
+    """A caveat for each slot just before that was approved, and yet leaves no blocks to follow."""
     notes = []
     for decision in decisions:
         if decision.approval == "approved" and slot - REACH <= decision.slot < slot:
             approved = f"What was approved for {decision.slot:%H:%M}"
             left_out = "so this slot and the current feeds leave it out."
             if decision.dispatch is None:
-                notes.append(f"{approved} is a line plan with no duties, {left_out}")
+                notes.append(f"{approved} is a line plan with no blocks, {left_out}")
             elif decision.dispatch.feed != feed_digest(record.network):
                 notes.append(f"{approved} was made for another feed, {left_out}")
     return notes
 
 
 def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timestamp) -> SlotTrips:
-    """The slot on the duties as they are now, with the errors that its proposal was made with."""
+    """The slot on the blocks as they are now, with the errors that its proposal was made with."""
     path = record.slot_folder(slot) / _ERRORS_FILE
     errors = load_errors(path, record.network) if path.exists() else None
     earlier = approved_before(record, decisions, slot)
@@ -89,7 +89,7 @@ def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timesta
 
 
 def outdated(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:
-    """Why a waiting proposal no longer fits the duties, or None. Deciding again mends that."""
+    """Why a waiting proposal no longer fits the blocks, or None. Deciding again repairs that."""
     if decision.approval != "proposed" or decision.dispatch is None:
         return None
     if decision.dispatch.feed != feed_digest(record.network):

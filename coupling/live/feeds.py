@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from coupling.decisions.decision import Decision
-from coupling.decisions.trips import feed_digest, operations_of
+from coupling.decisions.slot_dispatch import feed_digest, operations_of
 from coupling.live.announcement import (
     LINE_FILES,
     TEXT,
@@ -23,8 +23,10 @@ from coupling.live.dispatches import approved_before, in_force, with_dispatch, w
 from coupling.live.record import Record
 from coupling.traffic.source import NOTICE, SLOT
 from lineshift.errors import InputError
-from lineshift.storage import publish, read_json, write_json
-from optimization import ANNOUNCEMENT_FILES, DISPATCH_FILE, Dispatch, day_start, write_announcement
+from lineshift.files.storage import publish, read_json, write_json
+from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES, write_announcement
+from lineshift.transit.gtfs.service_days import day_start
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch
 
 CURRENT = "current"
 _SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb", "trip_modifications.pb")
@@ -74,7 +76,7 @@ def refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Times
     """Make OUT/current hold the last slot, if approved, and the earlier ones that may still run.
 
     What it holds follows from the record alone, so files that are right are not touched, and any
-    command mends what a kill left.
+    command repairs what a kill left.
     """
     last, folder = max(decisions, key=lambda decision: decision.slot), record.folder / CURRENT
     approved = bool(in_force(record, [last]))

@@ -25,21 +25,26 @@ from coupling.decisions.decision import (
     write_decisions,
 )
 from coupling.live.setup import Setup
-from lineshift.config import build
+from lineshift.cli.config import build
+from lineshift.cli.overwriting import LIVE_SETUP, check_out
 from lineshift.errors import InputError, require
-from lineshift.overwriting import LIVE_SETUP, check_out
-from lineshift.storage import FORMAT, publish, read_json, stored_fields, write_json, write_text
-from lineshift.tables import write_table
-from lineshift.tables.timestamps import in_zone, parse_time, time_zone
-from optimization import (
-    ANNOUNCEMENT_FILES,
-    DISPATCH_FILE,
-    Network,
-    Plan,
-    has_timetable,
-    link_times,
-    network_folder,
+from lineshift.files.storage import (
+    FORMAT,
+    publish,
+    read_json,
+    stored_fields,
+    write_json,
+    write_text,
 )
+from lineshift.files.tables import write_table
+from lineshift.files.tables.timestamps import in_zone, parse_time, time_zone
+from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES
+from lineshift.transit.network.link_table import link_times
+from lineshift.transit.network.loading import network_folder
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE
+from lineshift.transit.schedule.operations import has_timetable
 
 SETUP = LIVE_SETUP
 _FILES = (SETUP, RECORD, "status.json", "start.json", "report.html", "current/*")
@@ -103,7 +108,7 @@ class Record:
             json.dumps([line.to_json() for line in self.network.original]).encode()
         ).hexdigest()[:16]
 
-    def check_owner(self, cure: str = "choose another out") -> None:
+    def check_owner(self, fix: str = "choose another out") -> None:
         """One folder holds the decisions of one original plan, and never a simulation's."""
         if (self.folder / RECORD).exists():
             require(
@@ -111,7 +116,7 @@ class Record:
                 f"{self.folder} holds a simulation or a replay; choose another out",
             )
             same = read_json(self.folder / SETUP).get("original") == self._original
-            require(same, f"{self.folder} holds decisions for another original plan; {cure}")
+            require(same, f"{self.folder} holds decisions for another original plan; {fix}")
 
     def check_inputs(self, slot: pd.Timestamp, options: Mapping[str, object]) -> None:
         """Refuse a file among the setup and these options that the slot's files would replace."""

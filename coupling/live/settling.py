@@ -8,7 +8,7 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.fallback import lines_on_closed_links
-from coupling.decisions.trips import REACH
+from coupling.decisions.slot_dispatch import REACH
 from coupling.live.announcement import announce_lines
 from coupling.live.dispatches import in_force
 from coupling.live.feeds import announce_trips, is_announced, refresh_current

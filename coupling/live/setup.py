@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from coupling.decisions.trigger import Trigger
 from lineshift.errors import require
-from optimization import NetworkOptions
+from optimization.options import NetworkOptions
 
 
 @dataclass(frozen=True, kw_only=True)

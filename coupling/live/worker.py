@@ -11,7 +11,7 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.decisions.trips import operations_of
+from coupling.decisions.slot_dispatch import operations_of
 from coupling.live.dispatches import approved_before, with_dispatch
 from coupling.live.record import Record
 from coupling.traffic.buses import BusTraffic
@@ -19,17 +19,14 @@ from coupling.traffic.errors import Errors
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.source import NOTICE, NoForecastError, TrafficSettings
 from forecasting import is_bus_model
-from lineshift.command import messages_on_stderr
+from lineshift.cli.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
-from optimization import (
-    Budget,
-    Plan,
-    compile_dispatch,
-    compile_search,
-    default_evaluations,
-    network_folder,
-)
+from lineshift.transit.network.loading import network_folder
+from lineshift.transit.network.plan import Plan
+from optimization import Budget
+from optimization.lines.planning import compile_search, default_evaluations
+from optimization.trips.dispatching import compile_dispatch
 
 _SEARCH_SHARE = 0.7  # of the time that is left
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from coupling.studies.findings import Findings
 from coupling.studies.runner import Runner
 from coupling.studies.settings import Study, StudySettings
+from lineshift.cli.overwriting import check_out
 from lineshift.errors import InputError, require_choice
-from lineshift.overwriting import check_out
-from optimization import network_folder
+from lineshift.transit.network.loading import network_folder
 
 STUDIES = ("mandl", "frequency", "city", "algorithms", "forecast_value", "backtest")
 

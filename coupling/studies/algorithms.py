@@ -11,7 +11,8 @@ from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws
 from coupling.studies.settings import StudySettings
-from optimization import Search, Select, front_quality
+from optimization import Search, Select
+from optimization.lines.front.indicators import front_quality
 
 SEARCHES = ("memetic", "nsga3", "nsga2", "nsvnd2", "nsvnd3")
 

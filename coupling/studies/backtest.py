@@ -8,21 +8,25 @@ import pandas as pd
 
 from coupling.decisions.trigger import deviation
 from coupling.studies.backtest_findings import SOURCES, STATIC, backtest_findings
+from coupling.studies.dispatch_backtest.backtest import backtest_timetable
+from coupling.studies.dispatch_backtest.halves import bus_slots
+from coupling.studies.dispatch_backtest.slots import sensor_slots
 from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
-from coupling.studies.timetable.backtest import backtest_timetable
-from coupling.studies.timetable.halves import bus_slots
-from coupling.studies.timetable.slots import sensor_slots
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.reading import read_for
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.source import SLOT, NoForecastError
 from forecasting import is_bus_model, load_model
 from lineshift.errors import InputError, require
-from lineshift.tables.timestamps import in_zone
-from optimization import Evaluator, Network, has_timetable, network_folder, no_riders
+from lineshift.files.tables.timestamps import in_zone
+from lineshift.transit.network.hourly_demand import no_riders
+from lineshift.transit.network.loading import network_folder
+from lineshift.transit.network.network import Network
+from lineshift.transit.schedule.operations import has_timetable
+from optimization import Evaluator
 
 log = logging.getLogger(__name__)
 

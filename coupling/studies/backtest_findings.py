@@ -10,7 +10,7 @@ from coupling.decisions.trigger import Trigger
 from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, percent_interval, ratio_interval
 from coupling.studies.settings import Study
-from optimization import Network
+from lineshift.transit.network.network import Network
 
 STATIC, MODEL, PERFECT = "static", "the model's forecast", "perfect foresight"
 SOURCES = ("the last reading", "the historical average", MODEL, PERFECT)

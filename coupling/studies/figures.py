@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from optimization import Evaluator, Network, Plan, Result, line_changes, stop_positions
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from optimization import Evaluator, Result
+from optimization.lines.scoring.changes import line_changes
+from optimization.report import stop_positions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

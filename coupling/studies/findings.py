@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lineshift.storage import publish
+from lineshift.files.storage import publish
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from coupling.studies.dispatch_backtest.job import DispatchJob
 from coupling.studies.jobs import AnyJob, Job
-from coupling.studies.timetable.job import DispatchJob
-from optimization import Evaluator, ScoredPlan
+from lineshift.transit.network.plan import ScoredPlan
+from optimization import Evaluator
 
 
 def fingerprints(job: AnyJob) -> dict[str, str]:

@@ -12,7 +12,8 @@ from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws
 from coupling.studies.settings import StudySettings
 from forecasting import load_residuals
-from optimization import Network, Select
+from lineshift.transit.network.network import Network
+from optimization import Select
 
 
 def _jobs(settings: StudySettings, network: Network, kinds: list[str]) -> list[Job]:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from coupling.studies.timetable.job import DispatchJob
-from optimization import Evaluator, Network, Plan, Settings, redesign_lines
+from coupling.studies.dispatch_backtest.job import DispatchJob
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Plan
+from optimization import Evaluator, Settings, redesign_lines
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,8 @@ from coupling.studies.settings import DEFAULT, PAPER, StudySettings
 from coupling.traffic.simulated import Draws
 from lineshift.errors import require
 from lineshift.resources import bundled
-from optimization import Evaluator, load_network
+from lineshift.transit.network.loading import load_network
+from optimization import Evaluator
 
 _TRIM = 0.1  # of the seeds, at either end
 _SHARES = np.linspace(0, 1, 101)

@@ -16,12 +16,19 @@ from coupling.studies.fingerprints import fingerprints, made_from
 from coupling.studies.jobs import AnyJob
 from coupling.studies.settings import StudySettings
 from coupling.studies.workers import run_locally, run_on_cluster
-from lineshift.config import flattened
+from lineshift.cli.config import flattened
 from lineshift.errors import InputError, require, some
+from lineshift.files.storage import (
+    FORMAT,
+    parse_json,
+    publish,
+    read_json,
+    stored_fields,
+    write_json,
+)
+from lineshift.files.tables import write_table
 from lineshift.resources import cores
-from lineshift.storage import FORMAT, parse_json, publish, read_json, stored_fields, write_json
-from lineshift.tables import write_table
-from optimization import Plan
+from lineshift.transit.network.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +82,7 @@ class Runner:
         """The rows of the jobs that succeeded, now or before.
 
         A search for lines has one, with `plan` and `front` as objects. A dispatch has one for each
-        of its rehearsals.
+        of its simulations.
         """
         for job in jobs:
             if (entry := self._done.get(_name(job.key))) and not made_from(entry, job):

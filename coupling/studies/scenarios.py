@@ -8,7 +8,8 @@ from coupling.studies.jobs import Job
 from coupling.studies.settings import StudySettings
 from coupling.traffic.simulated import Draws
 from forecasting import load_residuals
-from optimization import Network, Settings
+from lineshift.transit.network.network import Network
+from optimization import Settings
 
 
 def seeded_draws(

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, field, replace
 
-from coupling.observed.settings import ObserveSettings
 from coupling.traffic.source import TrafficSettings
 from lineshift.errors import require
-from optimization import Budget, NetworkOptions, Search, Select, Settings
+from lineshift.transit.avl.settings import ObserveSettings
+from optimization import Budget, Search, Select, Settings
+from optimization.options import NetworkOptions
 
 PAPER, DEFAULT = "nsga3, median", "default"
 

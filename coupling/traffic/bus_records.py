@@ -10,14 +10,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from coupling.observed.observations import observe_buses
-from coupling.observed.positions.messages import message_files
-from coupling.observed.record_files import table_files
-from coupling.observed.settings import ObserveSettings
 from coupling.traffic.source import TrafficSettings
 from forecasting import BusReadings, load_bus_readings
 from lineshift.errors import require
-from optimization import Network
+from lineshift.transit.avl.observations import observe_buses
+from lineshift.transit.avl.positions.messages import message_files
+from lineshift.transit.avl.record_files import table_files
+from lineshift.transit.avl.settings import ObserveSettings
+from lineshift.transit.network.network import Network
 
 _DAY_START = pd.Timedelta(hours=3)  # a model's day, which must be read from its start
 _UNSETTLED = pd.Timedelta(hours=6)  # so far back, a slot may still lack its outcome

@@ -8,13 +8,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from coupling.observed.timetable import in_timetable, operations_of
 from coupling.traffic.bus_records import read_buses
 from coupling.traffic.errors import DrawnErrors
 from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
 from forecasting import BusForecaster, BusReadings, load_bus_forecaster
 from lineshift.errors import InputError, require
-from optimization import Network, has_timetable
+from lineshift.transit.avl.timetable import in_timetable, operations_of
+from lineshift.transit.network.network import Network
+from lineshift.transit.schedule.operations import has_timetable
 
 _DRAWS = 16  # of a slot's errors; one dispatch uses 12
 _FEWEST_HOPS = 10  # with fewer in the timetable, silence may be a single late bus

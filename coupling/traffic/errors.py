@@ -1,4 +1,4 @@
-"""How wrong a forecast of link times may be, as draws for a rehearsal."""
+"""How wrong a forecast of link times may be, as draws for a simulation."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ import numpy as np
 from forecasting import Residuals
 from lineshift.arrays import copying
 from lineshift.errors import require
-from lineshift.storage import read_arrays, stored_fields, write_arrays
-from optimization import Network
+from lineshift.files.storage import read_arrays, stored_fields, write_arrays
+from lineshift.transit.network.network import Network
 
 
 @copying("draw_of")
@@ -40,7 +40,7 @@ class ForecastErrors:
         return np.where(self.draw_of >= 0, factors[self.draw_of], 1.0)
 
     def save(self, path: Path) -> None:
-        """Store what independent draws need, so that an approval rehearses with the same ones."""
+        """Store what independent draws need, so that an approval simulates with the same ones."""
         write_arrays(
             path, {"eta": self.residuals.pool, "draw_of": self.draw_of, "alpha": self.alpha}
         )
@@ -73,12 +73,12 @@ class DrawnErrors:
         return rng.choice(self.factors).astype(np.float64)
 
     def in_turn(self) -> Callable[[np.random.Generator], np.ndarray]:
-        """For one dispatch, whose reported figures must not share a draw with its vetting."""
+        """For one dispatch, whose reported figures must not share a draw with its validation."""
         draws = cycle(self.factors.astype(np.float64))
         return lambda _: next(draws)
 
     def save(self, path: Path) -> None:
-        """Store them, so that an approval needs no model and rehearses with the same ones."""
+        """Store them, so that an approval needs no model and simulates with the same ones."""
         write_arrays(path, {"factors": self.factors})
 
 

@@ -15,8 +15,8 @@ from coupling.traffic.sensors import Pairing, read_pairing
 from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
 from forecasting import Forecaster, Readings, load_model, load_residuals
 from lineshift.errors import InputError, require, some
-from lineshift.tables.timestamps import in_zone
-from optimization import Network
+from lineshift.files.tables.timestamps import in_zone
+from lineshift.transit.network.network import Network
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,9 @@ from scipy import sparse
 from forecasting import Forecaster
 from lineshift.arrays import copying
 from lineshift.errors import require
-from lineshift.tables import Source, open_table
-from optimization import Network, stop_pairs
+from lineshift.files.tables import Source, open_table
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.pairs import stop_pairs
 
 log = logging.getLogger(__name__)
 

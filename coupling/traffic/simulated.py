@@ -9,8 +9,9 @@ from coupling.traffic.errors import ForecastErrors
 from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import Residuals, load_residuals
 from lineshift.arrays import copying
-from lineshift.tables.timestamps import in_zone, time_zone
-from optimization import FeedProvenance, Network
+from lineshift.files.tables.timestamps import in_zone, time_zone
+from lineshift.transit.gtfs.provenance import FeedProvenance
+from lineshift.transit.network.network import Network
 
 _FIRST_SLOT = pd.Timestamp("2024-01-01", tz="UTC")
 _PEAKS = (8.0, 17.5)  # hours

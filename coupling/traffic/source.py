@@ -84,7 +84,7 @@ class TrafficSettings:
         max_age_minutes: How long the last usable step may have been over, an hour before the slot.
         max_missing: The share of the links' sensors that may be silent.
         deadline_minutes: How long a live run may take before it leaves the original running.
-        now: A time that stands in for the clock in a live run, for a rehearsal.
+        now: A time that stands in for the clock in a live run, for a simulation.
         time_column: The heading of the readings' timestamps; by default the one named in training,
             or a usual one.
         sensor_column: Likewise, of a long table's sensor ids.

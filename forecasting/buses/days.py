@@ -8,7 +8,7 @@ import pandas as pd
 
 from forecasting.buses.readings import FIRST_HOUR, BusReadings
 from lineshift import limits
-from lineshift.tables.timestamps import time_zone
+from lineshift.files.tables.timestamps import time_zone
 
 SCORED = range(7 - FIRST_HOUR, 21 - FIRST_HOUR)  # the slots from 07:00 to 20:00
 _SHRINK_BUSES = 3  # in a usual time, the link's own mean counts as this many buses

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from lineshift.storage import publish
-from lineshift.tables import write_table
+from lineshift.files.storage import publish
+from lineshift.files.tables import write_table
 
 
 def write_demo(folder: str | Path, links: int = 20, days: int = 8, seed: int = 0) -> None:

@@ -9,9 +9,9 @@ from scipy import sparse
 from forecasting.buses.readings import BusReadings
 from forecasting.readings.graphs import from_junctions
 from lineshift.errors import InputError, require, require_choice
-from lineshift.storage import existing, read_json, stored_fields
-from lineshift.tables import read_table
-from lineshift.tables.timestamps import parse_times
+from lineshift.files.storage import existing, read_json, stored_fields
+from lineshift.files.tables import read_table
+from lineshift.files.tables.timestamps import parse_times
 
 COLUMNS = ["time", "sensor", "travel_time", "buses"]
 _USUAL_STEP = 15  # minutes, as `lineshift observe` has it

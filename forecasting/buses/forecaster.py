@@ -15,7 +15,7 @@ from forecasting.buses.readings import FIRST_HOUR, HOUR, BusReadings
 from forecasting.model.settings import ModelSettings
 from forecasting.model.trees import TREES, load_trees
 from lineshift.errors import require, some
-from lineshift.tables.timestamps import in_zone, time_zone
+from lineshift.files.tables.timestamps import in_zone, time_zone
 
 _LOWEST = 0.1  # no forecast is below this share of its base
 

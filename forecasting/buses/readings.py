@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import require
-from lineshift.tables.timestamps import in_zone, parse_time, time_zone
+from lineshift.files.tables.timestamps import in_zone, parse_time, time_zone
 
 HOUR = pd.Timedelta(hours=1)
 FIRST_HOUR = 3  # a day runs from 03:00 to 03:00, so that a night's last buses stay with their day

@@ -14,7 +14,7 @@ from forecasting.buses.ranges import Ranges
 from forecasting.forecasts.forecaster import BUS_HEADER, MODEL_FILE
 from forecasting.model.settings import ModelSettings
 from lineshift.errors import require
-from lineshift.storage import ZIP_ERRORS, read_arrays, stored_fields, write_arrays
+from lineshift.files.storage import ZIP_ERRORS, read_arrays, stored_fields, write_arrays
 
 _LISTS = ("sensors", "training_days", "validation_days", "test_days")
 
@@ -77,10 +77,10 @@ def load_bus_forecaster(folder: str | Path) -> BusForecaster:
         >>> load_bus_forecaster("model").test_days
         ('2024-03-15',)
     """
-    path, cure = _file(folder), "lineshift train dataset=buses makes one"
-    require(path.exists(), f"{folder}: there is no model here; {cure}")
+    path, fix = _file(folder), "lineshift train dataset=buses makes one"
+    require(path.exists(), f"{folder}: there is no model here; {fix}")
     arrays = read_arrays(path)
-    require(BUS_HEADER in arrays, f"{folder}: this is not a model of buses' readings; {cure}")
+    require(BUS_HEADER in arrays, f"{folder}: this is not a model of buses' readings; {fix}")
 
     def under(prefix: str) -> dict[str, np.ndarray]:
         named = (name for name in arrays if name.startswith(prefix))

@@ -26,7 +26,7 @@ from forecasting.sources import DatasetSettings
 from forecasting.training.interruption import INTERRUPTION, held_signals
 from forecasting.training.pipeline import interrupted_folder
 from lineshift.errors import InputError, require, require_choice, some
-from lineshift.storage import check_writable, publish, write_json
+from lineshift.files.storage import check_writable, publish, write_json
 
 log = logging.getLogger(__name__)
 

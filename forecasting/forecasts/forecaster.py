@@ -22,7 +22,7 @@ from forecasting.model.windows import Batch, Windows
 from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from lineshift.errors import InputError, require, some
-from lineshift.storage import read_arrays, stored_fields, write_arrays
+from lineshift.files.storage import read_arrays, stored_fields, write_arrays
 
 log = logging.getLogger(__name__)
 

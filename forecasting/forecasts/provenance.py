@@ -12,7 +12,7 @@ from forecasting.readings.options import Clock, Columns
 from forecasting.readings.series import Readings
 from forecasting.readings.units import Unstated
 from lineshift.errors import InputError
-from lineshift.tables.timestamps import in_zone, time_zone
+from lineshift.files.tables.timestamps import in_zone, time_zone
 
 log = logging.getLogger(__name__)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from lineshift.errors import require
+from lineshift.files.storage import read_arrays, stored_fields, write_arrays
 from lineshift.resources import bundled
-from lineshift.storage import read_arrays, stored_fields, write_arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from lineshift import limits
 from lineshift.errors import InputError, require, some
-from lineshift.storage import ZIP_ERRORS, existing, open_zip
+from lineshift.files.storage import ZIP_ERRORS, existing, open_zip
 
 log = logging.getLogger(__name__)
 

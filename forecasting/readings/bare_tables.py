@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from lineshift.errors import require
-from lineshift.tables import plain_id
-from lineshift.tables.numerals import Span, parse_numbers
-from lineshift.tables.sheets import open_sheet
+from lineshift.files.tables import plain_id
+from lineshift.files.tables.numerals import Span, parse_numbers
+from lineshift.files.tables.sheets import open_sheet
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from forecasting.readings.graphs import LIGHTEST, listed_weights
 from lineshift.errors import require, some
-from lineshift.tables import Table, read_table
+from lineshift.files.tables import Table, read_table
 
 log = logging.getLogger(__name__)
 

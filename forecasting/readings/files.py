@@ -29,9 +29,9 @@ from forecasting.readings.units import (
     quantity_of,
 )
 from lineshift.errors import EmptyTableError, InputError, require, require_choice, some
-from lineshift.tables import plain_id
-from lineshift.tables.sheets import open_sheet
-from lineshift.tables.timestamps import looks_like_time
+from lineshift.files.tables import plain_id
+from lineshift.files.tables.sheets import open_sheet
+from lineshift.files.tables.timestamps import looks_like_time
 
 log = logging.getLogger(__name__)
 

@@ -12,8 +12,8 @@ import pandas as pd
 from forecasting.readings.archives import ZIP
 from lineshift import limits
 from lineshift.errors import InputError, require, some
-from lineshift.storage import open_zip
-from lineshift.tables.timestamps import time_zone
+from lineshift.files.storage import open_zip
+from lineshift.files.tables.timestamps import time_zone
 
 log = logging.getLogger(__name__)
 

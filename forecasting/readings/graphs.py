@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from lineshift.errors import require, some
-from lineshift.tables import read_table
+from lineshift.files.tables import read_table
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from forecasting.readings.units import UNITS, Measure, known_unit, quantity_of
-from lineshift.tables.sheets import column_key
+from lineshift.files.tables.sheets import column_key
 
 
 def _keys(text: str) -> list[str]:

@@ -10,8 +10,8 @@ from forecasting.readings.options import Columns
 from forecasting.readings.stamps import Stamps, find_stamps
 from forecasting.readings.units import Measure, Unstated, agreed_measure
 from lineshift.errors import InputError, require, some
-from lineshift.tables.numerals import MISSING
-from lineshift.tables.sheets import column_key
+from lineshift.files.tables.numerals import MISSING
+from lineshift.files.tables.sheets import column_key
 
 log = logging.getLogger(__name__)
 

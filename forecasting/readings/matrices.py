@@ -11,8 +11,8 @@ from scipy import sparse
 from forecasting.readings.bare_tables import BareTable, as_ids, is_number
 from forecasting.readings.graphs import NEIGHBOURS, listed_weights, nearest_graph, reordered
 from lineshift.errors import InputError, require, some
-from lineshift.storage import open_zip
-from lineshift.tables.numerals import MISSING
+from lineshift.files.storage import open_zip
+from lineshift.files.tables.numerals import MISSING
 
 log = logging.getLogger(__name__)
 

@@ -12,9 +12,9 @@ from forecasting.readings.bare_tables import as_ids, is_number, read_bare_table
 from forecasting.readings.graphs import NEIGHBOURS, nearest_graph, reordered
 from forecasting.readings.headings import SENSORS
 from lineshift.errors import require, some
-from lineshift.tables import Table, read_table
-from lineshift.tables.numerals import DEGREES
-from lineshift.tables.sheets import NoHeaderError
+from lineshift.files.tables import Table, read_table
+from lineshift.files.tables.numerals import DEGREES
+from lineshift.files.tables.sheets import NoHeaderError
 
 log = logging.getLogger(__name__)
 

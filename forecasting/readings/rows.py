@@ -13,9 +13,9 @@ from forecasting.readings.layout import Layout, find_layout
 from forecasting.readings.options import Columns
 from forecasting.readings.units import Measure
 from lineshift.errors import EmptyTableError, InputError
-from lineshift.tables import table_from
-from lineshift.tables.numerals import Place, Span, parse_blocks, parse_numbers
-from lineshift.tables.sheets import Sheet
+from lineshift.files.tables import table_from
+from lineshift.files.tables.numerals import Place, Span, parse_blocks, parse_numbers
+from lineshift.files.tables.sheets import Sheet
 
 _CELLS_AT_ONCE = 1_000_000
 _TOP_ROWS = 60

@@ -11,9 +11,9 @@ import pandas as pd
 from forecasting.readings import headings
 from forecasting.readings.options import Clock
 from lineshift.errors import InputError, require
-from lineshift.tables import plain_id, plain_text
-from lineshift.tables.sheets import column_key
-from lineshift.tables.timestamps import looks_like_time, parse_time, parse_times, time_zone
+from lineshift.files.tables import plain_id, plain_text
+from lineshift.files.tables.sheets import column_key
+from lineshift.files.tables.timestamps import looks_like_time, parse_time, parse_times, time_zone
 
 log = logging.getLogger(__name__)
 
@@ -128,9 +128,9 @@ def counted_times(source: str, count: int, clock: Clock) -> pd.DatetimeIndex:
     """The times of rows that have none: a step apart, from the clock's start."""
     start = parse_time("start", clock.start, clock.timezone) if clock.start else clock.assumed_start
     if start is None or clock.step_minutes is None:
-        cures = ["the start option to the first row's time"] * (start is None)
-        cures += ["the step_minutes option to the minutes between rows"] * (not clock.step_minutes)
-        raise InputError(f"{source}: it has no time column; add one, or set {' and '.join(cures)}")
+        fixes = ["the start option to the first row's time"] * (start is None)
+        fixes += ["the step_minutes option to the minutes between rows"] * (not clock.step_minutes)
+        raise InputError(f"{source}: it has no time column; add one, or set {' and '.join(fixes)}")
     require(clock.step_minutes > 0, "the step_minutes option must be above 0")
     if not clock.start:
         log.warning(

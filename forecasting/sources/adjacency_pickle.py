@@ -10,8 +10,8 @@ import numpy as np
 
 from forecasting.readings.matrices import Matrix
 from lineshift.errors import InputError
-from lineshift.storage import existing
-from lineshift.tables import plain_id
+from lineshift.files.storage import existing
+from lineshift.files.tables import plain_id
 
 _NUMPY = {
     ("multiarray", "_reconstruct"): np.empty(0).__reduce__()[0],

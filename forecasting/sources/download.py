@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from forecasting.readings.files import read_readings
 from lineshift.errors import InputError, require
-from lineshift.storage import publish
+from lineshift.files.storage import publish
 
 RECORD = "https://zenodo.org/records/5724362/files"
 

@@ -11,9 +11,9 @@ from forecasting.readings.edges import from_edges, read_edges
 from forecasting.readings.matrices import array_matrix, from_matrix, text_matrix
 from forecasting.sources.adjacency_pickle import read_adjacency
 from lineshift.errors import InputError
-from lineshift.storage import existing
-from lineshift.tables import Table
-from lineshift.tables.sheets import NoHeaderError
+from lineshift.files.storage import existing
+from lineshift.files.tables import Table
+from lineshift.files.tables.sheets import NoHeaderError
 
 _EXPECTED = "a header with the columns from and to, or a square matrix"
 _COLUMNS = {"weights": "weight", "distances": "cost"}

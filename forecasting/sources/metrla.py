@@ -18,8 +18,8 @@ from forecasting.sources.adjacency_pickle import read_adjacency
 from forecasting.sources.graph_files import read_graph
 from forecasting.sources.settings import DatasetSettings
 from lineshift.errors import InputError, require
-from lineshift.storage import ZIP_ERRORS, open_zip
-from lineshift.tables import read_table
+from lineshift.files.storage import ZIP_ERRORS, open_zip
+from lineshift.files.tables import read_table
 
 SHAPE = (34_272, 207)
 _START = "2012-03-01 00:00"

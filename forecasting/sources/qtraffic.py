@@ -18,8 +18,8 @@ from forecasting.sources.qtraffic_cache import cached_speeds
 from forecasting.sources.settings import DatasetSettings
 from lineshift import limits
 from lineshift.errors import InputError, require, some
-from lineshift.tables import plain_id, read_table
-from lineshift.tables.sheets import NoHeaderError, open_sheet
+from lineshift.files.tables import plain_id, read_table
+from lineshift.files.tables.sheets import NoHeaderError, open_sheet
 
 log = logging.getLogger(__name__)
 

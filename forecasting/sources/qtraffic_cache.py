@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from lineshift import limits
 from lineshift.errors import InputError, require, some
-from lineshift.storage import publish, read_json, stored_fields, write_json
+from lineshift.files.storage import publish, read_json, stored_fields, write_json
 
 log = logging.getLogger(__name__)
 

@@ -19,7 +19,7 @@ from forecasting.training.batches import Batches, Step
 from forecasting.training.interruption import INTERRUPTION, Interruption
 from forecasting.training.learner import Learner, NotFiniteError
 from lineshift.errors import InputError, require
-from lineshift.storage import check_format
+from lineshift.files.storage import check_format
 
 log = logging.getLogger(__name__)
 
@@ -220,15 +220,15 @@ def _resumable(checkpoint: Path, run: str) -> bool:
     """Whether there is a checkpoint. One that is damaged, or of another run, is refused."""
     if not checkpoint.exists():
         return False
-    cure = "train.resume=false starts afresh"
+    fix = "train.resume=false starts afresh"
     try:
         kept = torch.load(checkpoint, map_location="cpu", weights_only=True)["lineshift"]
     except Exception as error:  # torch's unpickler raises whatever it meets
-        raise InputError(f"{checkpoint}: damaged checkpoint; {cure}") from error
+        raise InputError(f"{checkpoint}: damaged checkpoint; {fix}") from error
     check_format(checkpoint, kept.get("format"))
     require(
         kept["run"] == run,
-        f"{checkpoint} is from an unfinished run with other settings or data; {cure}",
+        f"{checkpoint} is from an unfinished run with other settings or data; {fix}",
     )
     log.info("Resuming after epoch %d", len(kept["history"]))
     return True

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from forecasting.networks import Network
 from forecasting.training.batches import Batches
-from lineshift.storage import FORMAT
+from lineshift.files.storage import FORMAT
 
 _DROPS = (20, 30, 40, 50)  # epochs at which the published recipe cuts the rate tenfold
 

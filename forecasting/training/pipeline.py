@@ -27,7 +27,7 @@ from forecasting.training.boosting import blended, fit_boosted
 from forecasting.training.interruption import INTERRUPTION, Interruption, held_signals
 from forecasting.training.trained import Trained
 from lineshift.errors import InputError, require
-from lineshift.storage import check_writable, read_json
+from lineshift.files.storage import check_writable, read_json
 
 log = logging.getLogger(__name__)
 

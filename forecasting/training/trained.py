@@ -6,7 +6,7 @@ from typing import Any
 
 from forecasting.forecasts.forecaster import Forecaster
 from forecasting.forecasts.residuals import Residuals
-from lineshift.storage import publish, write_json
+from lineshift.files.storage import publish, write_json
 
 
 @dataclass(frozen=True, eq=False)

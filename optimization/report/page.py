@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import some
-from optimization.model.network import Network
-from optimization.model.plan import Hop, Line, Plan
-from optimization.model.result import Verdict, both_savings
-from optimization.model.settings import Settings
-from optimization.planning.lines import unverified_notes
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Hop, Line, Plan
+from optimization.lines.planning import unverified_notes
+from optimization.lines.result import Verdict, both_savings
+from optimization.lines.scoring.changes import Change, line_changes
+from optimization.lines.scoring.evaluator import NOTICED, Evaluator, Metrics
 from optimization.report.assembly import assemble, sentence
 from optimization.report.maps.ground import Ground, ground_of
 from optimization.report.maps.hops import Hops
-from optimization.scoring.changes import Change, line_changes
-from optimization.scoring.evaluator import NOTICED, Evaluator, Metrics
+from optimization.settings import Settings
 
 Z2_CAVEAT = (
     "Z2 is a proxy, not money: it falls when buses move to short lines, "

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optimization.model.network import Network
+from lineshift.transit.network.network import Network
 
 _PIVOTS = 30
 

@@ -68,9 +68,9 @@ class Case:
         self.dates = sorted({trip.date for trip in before.values() if trip.in_slot})
         self.dates = self.dates or [self.slot.date()]
         usual, new = ([row for row in rows if row["plan"] == plan] for plan in ("usual", "new"))
-        self.usual_duties = self._duties(usual, before, {})
-        self.new_duties = self._duties(new, after, renamed)
-        self.usual, self.new = self.driven(self.usual_duties), self.driven(self.new_duties)
+        self.usual_blocks = self._blocks(usual, before, {})
+        self.new_blocks = self._blocks(new, after, renamed)
+        self.usual, self.new = self.driven(self.usual_blocks), self.driven(self.new_blocks)
 
     def _sources(self):
         removed = {trip.key: trip for trip in self.removed}
@@ -87,38 +87,38 @@ class Case:
             if not trip.id.startswith("extra-"):
                 self.faults.append(Broken("untouched", f"{key} replaces no trip, and is no extra"))
 
-    def _duties(self, rows, trips, renamed):
+    def _blocks(self, rows, trips, renamed):
         """Each bus's trips in order, by service day and name.
 
         The days without rows follow their blocks.
         """
-        duties, left = defaultdict(list), dict(trips)
+        blocks, left = defaultdict(list), dict(trips)
         for row in rows:
             date = datetime.date.fromisoformat(row.get("service_date") or str(self.dates[0]))
             key = row["trip_id"], date, seconds(row["start_time"])
             key = renamed[key].key if key in renamed else key
             if key in left:
-                duties[f"{date} {row['bus']}"].append(left.pop(key))
+                blocks[f"{date} {row['bus']}"].append(left.pop(key))
             else:
-                self.faults.append(Broken("duties", f"{key} is listed twice, or does not run"))
+                self.faults.append(Broken("blocks", f"{key} is listed twice, or does not run"))
         for trip in sorted(left.values(), key=lambda trip: trip.start):
             bus = f"{trip.date} {trip.block}"
-            busy = bus in duties and duties[bus][-1].calls[-1].arrival > trip.start
-            duties[bus if trip.block and not busy else str(trip.key)].append(trip)
+            busy = bus in blocks and blocks[bus][-1].calls[-1].arrival > trip.start
+            blocks[bus if trip.block and not busy else str(trip.key)].append(trip)
             if trip.date in self.dates:
-                self.faults.append(Broken("duties", f"{trip.key} has no bus"))
-        return duties
+                self.faults.append(Broken("blocks", f"{trip.key} has no bus"))
+        return blocks
 
-    def driven(self, duties):
+    def driven(self, blocks):
         since = -3600 * self.settings.dispatch.hours_before
-        homes = {bus: trips[0].calls[0].platform for bus, trips in self.usual_duties.items()}
-        return drive(duties, homes, self.streets, self.points, since)
+        homes = {bus: trips[0].calls[0].platform for bus, trips in self.usual_blocks.items()}
+        return drive(blocks, homes, self.streets, self.points, since)
 
     def groups(self):
         """The buses with new orders. Those that hand trips to one another are one group."""
         handing = nx.Graph()
-        for bus in self.usual_duties.keys() | self.new_duties.keys():
-            if self.usual_duties.get(bus) != self.new_duties.get(bus):
+        for bus in self.usual_blocks.keys() | self.new_blocks.keys():
+            if self.usual_blocks.get(bus) != self.new_blocks.get(bus):
                 handing.add_node(bus)
         for key, run in self.new.items():
             usual = self.usual.get(self.sources.get(key, run.trip).key)

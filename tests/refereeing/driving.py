@@ -1,4 +1,4 @@
-"""Buses driven through their duties, one call after another."""
+"""Buses driven through their blocks, one call after another."""
 
 import math
 from itertools import pairwise
@@ -10,7 +10,7 @@ EMPTY_METRES_A_SECOND = 320 / 60
 
 
 class Run(NamedTuple):
-    """A trip as driven. `empty` is the seconds of empty running before it."""
+    """A trip as driven. `empty` is the seconds of deadheading before it."""
 
     trip: Trip
     bus: str
@@ -51,13 +51,13 @@ def drive_trip(trip, ready, factors):
     return tuple(c._replace(arrival=round(c.arrival), departure=round(c.departure)) for c in driven)
 
 
-def drive(duties, homes, streets, points, since):
+def drive(blocks, homes, streets, points, since):
     """Every trip as driven, by its key. Those that leave before `since` ran on time.
 
     A bus begins its day at its platform of `homes`, or else where its first trip does.
     """
     runs = {}
-    for bus, trips in duties.items():
+    for bus, trips in blocks.items():
         free, platform = -math.inf, homes.get(bus)
         for trip in trips:
             first = trip.calls[0].platform

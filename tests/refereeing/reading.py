@@ -18,10 +18,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from optimization.gtfs.feed import Feed
-from optimization.gtfs.provenance import FeedProvenance
-from optimization.gtfs.stations import Stations
-from optimization.gtfs.timetable import Timetable
+from lineshift.transit.gtfs.feed import Feed
+from lineshift.transit.gtfs.provenance import FeedProvenance
+from lineshift.transit.gtfs.stations import Stations
+from lineshift.transit.gtfs.timetable import Timetable
 
 BUS_TYPES = {3, 11, 800, *range(200, 300), *range(700, 800)}
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

@@ -13,7 +13,7 @@ import textwrap
 import typing
 from pathlib import Path
 
-from lineshift.config import compose, flattened
+from lineshift.cli.config import compose, flattened
 from lineshift.resources import bundled
 
 PACKAGES = ("lineshift", "forecasting", "optimization", "coupling")

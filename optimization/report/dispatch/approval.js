@@ -32,7 +32,7 @@ function drawApproval() {
   const partly = ticked.length < current.changes.length;
   const minutes = seconds(ticked) / 60;
   const sum = `${minutes > 0 ? "+" : minutes < 0 ? "−" : ""}${number(Math.abs(minutes), Math.abs(minutes) < 0.1 ? 2 : 1)}`;
-  const next = partly ? "Approval rehearses these again." : "To accept them, run:";
+  const next = partly ? "Approval simulates these again." : "To accept them, run:";
   byId("ticked").textContent = `${ticked.length} of ${current.changes.length} ticked, ${sum} bus-minutes. ${next}`;
   byId("tick-all").textContent = partly ? "Tick all" : "Untick all";
   byId("tick-all").hidden = current.changes.every((change) => change.forced);

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from optimization.model.orders import Platform
+from lineshift.transit.schedule.orders import Platform
 from optimization.report.maps.ground import Ground
 from optimization.report.maps.hops import Hops
 

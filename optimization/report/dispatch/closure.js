@@ -16,12 +16,12 @@ function nearestTable(nearest) {
 function drawClosure({ closure }) {
   byId("closure").hidden = !closure;
   if (!closure) return;
-  const unmended = [[closure.underWay, "already under way"], [closure.later, "after this hour"]]
+  const unrepaired = [[closure.underWay, "already under way"], [closure.later, "after this hour"]]
     .filter(([count]) => count)
     .map(([count, when]) => `${counted(count, "trip")} ${when}`);
   byId("closed").replaceChildren(
     namedLine("Closed: ", [...closure.streets, ...closure.links]),
-    namedLine("Not rerouted, and named in the notes: ", unmended),
+    namedLine("Not rerouted, and named in the notes: ", unrepaired),
     namedLine("No bus that leaves in this hour calls at: ", namesOf(closure.all)),
     closure.nearest.length ? nearestTable(closure.nearest) : "",
     namedLine("Some of the hour's buses miss: ", namesOf(closure.some)),

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from optimization.model.dispatch import ClosureReport, Dispatch
+from lineshift.transit.schedule.dispatch import ClosureReport, Dispatch
 from optimization.report.dispatch.catalogue import Catalogue
 from optimization.report.maps.ground import Ground
 from optimization.report.maps.lines import packed

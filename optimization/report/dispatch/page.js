@@ -55,7 +55,7 @@ function show(view) {
   chosen = null;
   drawCards();
   byId("list").hidden = byId("sums").hidden = !cards.size;
-  byId("desk").classList.toggle("empty", !cards.size);
+  byId("solver").classList.toggle("empty", !cards.size);
   fillTable(byId("figures"), view.figures[0] ?? [], view.figures.slice(1));
   drawApproval();
   drawChoice();

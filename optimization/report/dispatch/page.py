@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from optimization.model.dispatch import Dispatch, Figures
-from optimization.model.network import Network
-from optimization.model.orders import Action, BusChange
+from lineshift.transit.network.network import Network
+from lineshift.transit.schedule.dispatch import Dispatch, Figures
+from lineshift.transit.schedule.orders import Action, BusChange
 from optimization.report.assembly import assemble, sentence
 from optimization.report.dispatch.catalogue import Catalogue
 from optimization.report.dispatch.closure import closure_content
-from optimization.report.dispatch.trips import TICK, first_difference, packed_trip, wall_clock
+from optimization.report.dispatch.packing import TICK, first_difference, packed_trip, wall_clock
 from optimization.report.maps.ground import ground_of
 from optimization.report.maps.loads import usual_riders
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from optimization.gtfs.provenance import FEED_FILE
-from optimization.model.geometry import Projection
-from optimization.model.network import Network
-from optimization.model.plan import Hop
-from optimization.model.streets import RoadPath
+from lineshift.transit.geometry import Projection
+from lineshift.transit.gtfs.provenance import FEED_FILE
+from lineshift.transit.network.network import Network
+from lineshift.transit.network.plan import Hop
+from lineshift.transit.network.streets import RoadPath
 from optimization.report.maps.lines import packed, simplified
 from optimization.report.maps.shapes import link_bends, read_shapes
 from optimization.report.maps.streets import street_layer

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from optimization.model.plan import Hop
+from lineshift.transit.network.plan import Hop
 from optimization.report.maps.ground import Ground
 from optimization.report.maps.lines import packed
 

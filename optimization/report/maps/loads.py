@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from optimization.model.network import Network
+from lineshift.transit.network.network import Network
+from optimization.lines.scoring.evaluator import Evaluator
 from optimization.report.maps.ground import Ground
-from optimization.scoring.evaluator import Evaluator
 
 
 def usual_riders(ground: Ground, hour: int | None) -> list[int]:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import InputError
-from lineshift.storage import ZIP_ERRORS, open_zip
-from lineshift.tables import read_table
+from lineshift.files.storage import ZIP_ERRORS, open_zip
+from lineshift.files.tables import read_table
 from optimization.report.maps.lines import simplified
 
 log = logging.getLogger(__name__)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optimization.model.geometry import Projection
-from optimization.model.streets import Streets
+from lineshift.transit.geometry import Projection
+from lineshift.transit.network.streets import Streets
 from optimization.report.maps.lines import packed
 
 # A lower rank is drawn, and named, from farther away.

@@ -1,1 +1,0 @@
-"""Link times and demand from the buses' own records."""

@@ -1,5 +1,0 @@
-"""Stop visits made from where buses said they were, or from the times that they reported."""
-
-from coupling.observed.positions.daily import position_visits
-
-__all__ = ["position_visits"]

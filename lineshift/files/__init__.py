@@ -1,0 +1,1 @@
+"""Users' tables, and stored files that are written whole or not at all."""

@@ -1,0 +1,1 @@
+"""Link times and demand from automatic vehicle location (AVL): the buses' own records."""

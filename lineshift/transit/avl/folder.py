@@ -1,0 +1,205 @@
+"""A folder of observations, to which days are added.
+
+`days/` keeps each day's sums. The readings and the demand are made anew from them at every
+addition, so they are the same in whatever order the days came.
+"""
+
+import datetime
+import logging
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from itertools import chain
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from lineshift.errors import InputError, require, some
+from lineshift.files.storage import check_writable, publish, read_json, stored_fields, write_json
+from lineshift.files.switching import finish_switches
+from lineshift.files.tables import write_table
+from lineshift.transit.avl.days import DayFacts, ObservedDay
+from lineshift.transit.avl.joining import (
+    RIDES_NOTE,
+    counted_days,
+    joined_readings,
+    mean_demand,
+    readings_schema,
+    sensors_frame,
+)
+from lineshift.transit.avl.reading import Reading, account_lines
+from lineshift.transit.avl.settings import STEP_MINUTES
+
+log = logging.getLogger(__name__)
+
+ABOUT = "observed.json"
+FILES = ("readings.parquet", "sensors.csv", "demand.csv", ABOUT)
+_FULL_ENOUGH = 0.9  # of a stored day's hops, for new records to replace it
+
+Facts = dict[datetime.date, DayFacts]
+
+
+def add_days(folder: Path, reading: Reading, days: Iterable[ObservedDay], replace: bool) -> Facts:
+    """Add the days of a reading to the folder in one step, and return all that it then holds."""
+    from filelock import FileLock
+
+    check_writable(folder)
+    _stored_facts(folder, reading)  # so that a folder which is refused is left untouched
+    days = iter(days)
+    if (first := next(days, None)) is None:
+        raise InputError(_nothing_usable(reading))
+    folder.mkdir(parents=True, exist_ok=True)
+    # Without the lock, two runs at once would each lose the other's days.
+    with FileLock(folder / ".observed.lock"), publish(folder) as scratch:
+        facts = _stored_facts(folder, reading)
+        (scratch / "days").mkdir()
+        for day in chain([first], days):
+            if replace or not _is_fragment(folder, day, facts.get(day.date)):
+                facts[day.date] = _write_day(scratch, day)
+        facts = dict(sorted(facts.items()))
+        _write_joined(scratch, folder, reading, facts)
+    if later := [date for date in facts if date > reading.period.last_day]:
+        log.warning(
+            "%s: it still holds days after until (%s); for readings and demand without them, "
+            "choose another out",
+            *(folder, some(later)),
+        )
+    return facts
+
+
+def _nothing_usable(reading: Reading) -> str:
+    """The message for records without a hop, with the account of where their rows went."""
+    lines = [
+        *account_lines("records of positions", reading.positions_account),
+        *account_lines("stop visits", reading.account),
+    ]
+    return "\n".join(
+        [
+            f"{reading.source}: no bus drove a link of {reading.ground.network.name} in these "
+            "records, so nothing is written. Check that they are of this network, and of the days "
+            "asked for",
+            *lines,
+        ]
+    )
+
+
+def _stored_facts(folder: Path, reading: Reading) -> Facts:
+    """The days that the folder holds. It must be of this network and this half, or else new."""
+    finish_switches(folder)
+    if not (path := folder / ABOUT).exists():
+        theirs = [name for name in FILES if (folder / name).exists()]
+        require(
+            not theirs,
+            f"{folder}: it has {some(theirs)} but no {ABOUT}, so observations would replace "
+            "files that they did not write; choose another out",
+        )
+        return {}
+    about = read_json(path)
+    with stored_fields(path):
+        require(
+            about["fingerprint"] == reading.ground.fingerprint,
+            f"{folder}: it holds observations of another network ({about['network']}, as it was "
+            f"then). The stops, links, dwell or zone of {reading.ground.network.name} differ; "
+            "choose another out",
+        )
+        require(
+            about["half"] == reading.half,
+            f"{folder}: it was made with half={'null' if about['half'] is None else about['half']}"
+            "; give the same, or choose another out",
+        )
+        return {
+            datetime.date.fromisoformat(date): DayFacts(**facts)
+            for date, facts in about["by_day"].items()
+        }
+
+
+def _is_fragment(folder: Path, day: ObservedDay, stored: DayFacts | None) -> bool:
+    """A night's file may hold the tail of the day before, which must not replace all of that."""
+    if stored is None or day.facts.hops >= _FULL_ENOUGH * stored.hops:
+        return False
+    log.warning(
+        "%s: %s stays as it was, with %d hops, since these records have only %d. Give all of the "
+        "day's files together, or set replace=true",
+        *(folder, day.date, stored.hops, day.facts.hops),
+    )
+    return True
+
+
+def _day_file(date: datetime.date, kind: str) -> str:
+    return f"days/{date}.{kind}.parquet"
+
+
+def _write_day(scratch: Path, day: ObservedDay) -> DayFacts:
+    for kind, frame in (("links", day.links), ("rides", day.rides)):
+        frame.to_parquet(scratch / _day_file(day.date, kind), index=False, compression="zstd")
+    return day.facts
+
+
+def _write_joined(scratch: Path, folder: Path, reading: Reading, facts: Facts) -> None:
+    """Write the readings, the demand and observed.json from all days, the new and the stored."""
+    ground = reading.ground
+
+    def part(date: datetime.date, kind: str) -> pd.DataFrame:
+        name = _day_file(date, kind)
+        try:
+            return pd.read_parquet(scratch / name if (scratch / name).exists() else folder / name)
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(
+                f"{folder / name}: it is missing or damaged; give the records of {date} again"
+            ) from error
+
+    with pyarrow.parquet.ParquetWriter(
+        scratch / "readings.parquet", readings_schema(ground), compression="zstd"
+    ) as writer:
+        for table in joined_readings(ground, ((date, part(date, "links")) for date in facts)):
+            if len(table):
+                writer.write_table(table)
+    tables = {"sensors.csv": sensors_frame(ground)}
+    demand = mean_demand(ground, facts, lambda date: part(date, "rides"))
+    if len(demand) or (folder / "demand.csv").exists():
+        tables["demand.csv"] = demand
+    for name, frame in tables.items():
+        rows = zip(*(frame[column].tolist() for column in frame), strict=True)
+        write_table(scratch / name, list(frame.columns), rows)
+    about = {
+        "network": ground.network.name,
+        "fingerprint": ground.fingerprint,
+        "timezone": str(ground.zone),
+        "step_minutes": STEP_MINUTES,
+        "dwell": ground.network.dwell,
+        "half": reading.half,
+        "days": [str(date) for date in facts],
+        "demand_days": [str(date) for date in counted_days(facts)],
+        "notes": [RIDES_NOTE] if len(demand) else [],
+        "rows": reading.account.total(),
+        "account": dict((+reading.account).most_common()),
+        "positions_account": dict((+reading.positions_account).most_common()),
+        "by_day": {str(date): asdict(day) for date, day in facts.items()},
+    }
+    write_json(scratch / ABOUT, about)
+
+
+def summary(reading: Reading, facts: Mapping[datetime.date, DayFacts]) -> str:
+    """The account of the rows that were read, and what the days hold."""
+    lines = [
+        *account_lines("records of positions", reading.positions_account),
+        *account_lines("stop visits, each by the hop that it ends", reading.account),
+    ]
+    if not facts:
+        return "\n".join([*lines, "No bus drove a link."])
+    hops, days = sum(day.hops for day in facts.values()), _days(len(facts))
+    lines.append(f"Readings: {hops:,} hops on {days}, from {min(facts)} to {max(facts)}.")
+    if not (counted := counted_days(facts)):
+        return "\n".join([*lines, "No demand: that needs counts of boardings and alightings."])
+    lines.append(f"Demand: the mean of {_days(len(counted))}. {RIDES_NOTE}")
+    counts = sum((Counter(facts[date].counts) for date in counted), Counter[str]())
+    lines += [f"{count:>12,}  {name}" for name, count in counts.items()]
+    if others := [date for date in facts if date not in counted]:
+        lines.append(f"Left out of the demand, with no counts or next to none: {some(others)}.")
+    return "\n".join(lines)
+
+
+def _days(count: int) -> str:
+    return f"{count} day{'s' * (count != 1)}"

@@ -1,0 +1,142 @@
+"""From a file or a folder of positions to stop visits, with one day in memory at a time."""
+
+import datetime
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from lineshift.errors import require
+from lineshift.transit.avl.positions.courses import Courses
+from lineshift.transit.avl.positions.locations import Locations, location_files
+from lineshift.transit.avl.positions.messages import Messages, message_files
+from lineshift.transit.avl.positions.pings import PING, Labels, Window, tracks
+from lineshift.transit.avl.positions.runs import SILENCE, Performed, driven_trips, run_edges
+from lineshift.transit.avl.positions.updates import Updates
+from lineshift.transit.avl.settings import ObserveSettings
+from lineshift.transit.schedule.operations import Operations
+
+_LEAD = 3600  # seconds before `since` that are read, for the trips that are then under way
+_LONGEST_CARRY = 4 * 3600  # seconds of a run that wait for the next day
+
+
+def position_visits(
+    operations: Operations,
+    path: Path,
+    account: Counter[str],
+    since: pd.Timestamp | None = None,
+    until: pd.Timestamp | None = None,
+    settings: ObserveSettings | None = None,
+) -> Iterator[pd.DataFrame]:
+    """Batches of whole trips as TIDES stop visits, with `vehicle_id`, a batch for each day.
+
+    A stop that was not seen leaves a gap in `trip_stop_sequence`.
+
+    Args:
+        operations: The network with its feed.
+        path: TIDES vehicle locations, or GTFS-Realtime positions and trip updates: a file or a
+            folder.
+        account: Gets each record that is read, under "used" or the reason why it was not. A record
+            is a position, or one stop of a trip update.
+        since: Records from an hour before it are read, so visits may begin as early.
+        until: Nothing that was reported later is used.
+        settings: For the headings and the clock of a table.
+
+    Raises:
+        InputError: There is no such file, or a table cannot be read or lacks a column.
+    """
+    path = Path(path)
+    require(path.exists(), f"{path}: no such file or folder")
+    start = -np.inf if since is None else operations.slot(since).timestamp() - _LEAD
+    end = np.inf if until is None else operations.slot(until).timestamp()
+    window, labels, courses = Window(start, end, operations.zone), Labels(), Courses(operations)
+    files = message_files(path)
+    messages, updates = Messages(files, window, account), Updates(courses, window, account)
+    tables = location_files(path, alone=len(messages.unreadable) == len(files))
+    require(
+        files or tables,
+        f"{path}: it holds no GTFS-Realtime file (.pb), and no CSV or Parquet file of vehicle "
+        "locations. Fill it with lineshift collect, or give stop visits as visits=",
+    )
+    with tempfile.TemporaryDirectory(prefix="lineshift-positions-") as folder:
+        locations = Locations(Path(folder), labels, window, settings or ObserveSettings(), account)
+        locations.add(path, tables)
+        days = sorted(locations.days | set(messages.days))
+        carried, earlier = np.zeros(0, PING), list[Performed]()
+        names = Counter[tuple[datetime.date, str]]()
+        for day in days:
+            read = [carried, locations.read(day), messages.read(day, labels, updates)]
+            pings = tracks(np.concatenate(read), labels, account)
+            del read
+            cut = np.inf if day == days[-1] else window.day_end(day)
+            waits = _unfinished(pings, cut)
+            carried, pings = pings[waits], pings[~waits]
+            trips = list(driven_trips(pings, labels, courses, window, account))
+            tracked, earlier = _Tracked([*earlier, *trips]), trips
+            if trips := [*trips, *updates.finished(cut - SILENCE, tracked)]:
+                yield _visits(trips, names, window)
+    messages.warn()
+
+
+def _unfinished(pings: np.ndarray, cut: float) -> np.ndarray:
+    """The positions of the runs that may go on after the day's end."""
+    edges = run_edges(pings)
+    going = np.repeat(pings["time"][edges[1:] - 1] > cut - SILENCE, np.diff(edges))
+    return going & (pings["time"] > cut - _LONGEST_CARRY)
+
+
+class _Tracked:
+    """When positions timed each trip and each bus, so that trip updates do not count them again."""
+
+    def __init__(self, trips: list[Performed]) -> None:
+        self._spans = defaultdict(list)
+        for trip in trips:
+            span = trip.passage.arrivals[0], trip.passage.departures[-1]
+            if trip.vehicle:
+                self._spans["bus", trip.vehicle].append(span)
+            if trip.scheduled:
+                self._spans["trip", trip.scheduled].append(span)
+
+    def __call__(self, trip: Performed) -> np.ndarray:
+        times = np.fmax(trip.passage.arrivals, trip.passage.departures)[:, None]
+        spans = self._spans["bus", trip.vehicle] + self._spans["trip", trip.scheduled]
+        firsts, lasts = np.reshape(spans, (-1, 2)).T
+        return ((times >= firsts) & (times <= lasts)).any(axis=1)
+
+
+def _visits(
+    trips: list[Performed], names: Counter[tuple[datetime.date, str]], window: Window
+) -> pd.DataFrame:
+    """`names` counts the trips so far under each, since a bus may drive on under an old one."""
+    ids = []
+    for trip in trips:
+        names[trip.date, trip.name] += 1
+        count = names[trip.date, trip.name]
+        ids.append(trip.name if count == 1 else f"{trip.name}#{count}")
+    passages = [trip.passage for trip in trips]
+    sizes = [len(passed.stops) for passed in passages]
+
+    def each(values: list[str]) -> np.ndarray:
+        return np.repeat(np.array(values, object), sizes)
+
+    def moments(parts: list[np.ndarray]) -> pd.DatetimeIndex:
+        milliseconds = np.round(1000 * np.concatenate(parts))
+        return pd.to_datetime(milliseconds, unit="ms", utc=True).tz_convert(window.zone)
+
+    visits = pd.DataFrame(
+        {
+            "service_date": each([trip.date.isoformat() for trip in trips]),
+            "trip_id_performed": each(ids),
+            "trip_stop_sequence": np.concatenate([passed.sequence for passed in passages]),
+            "stop_id": [stop for passed in passages for stop in passed.stops],
+            "actual_arrival_time": moments([passed.arrivals for passed in passages]),
+            "actual_departure_time": moments([passed.departures for passed in passages]),
+            "vehicle_id": each([trip.vehicle for trip in trips]),
+        }
+    )
+    # A bus just short of its last stop is timed there a little after its position.
+    reached = np.concatenate([np.fmin(each.arrivals, each.departures) for each in passages])
+    return visits[reached <= window.end].reset_index(drop=True)

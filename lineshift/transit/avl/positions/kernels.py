@@ -1,0 +1,125 @@
+"""The hot loops of matching: where on a path each position may be, and the best way through."""
+
+import numpy as np
+
+from lineshift.compiled import kernel
+
+PLACES = 6  # kept for each position, since a path may pass it several times
+BLOCK = 16  # segments that share a bounding box
+FASTEST = 36.0  # metres a second
+SLACK = 60.0  # metres by which noise may move a bus along its path, either way
+_LOOK_BACK = 8  # so one fewer outliers in a row can be passed over
+_SAME_PLACE = 20.0  # metres
+_DETOUR = 400.0  # metres of path beyond the straight line that cost as much as a position earns
+
+
+@kernel
+def find_places(
+    points: np.ndarray,
+    path: np.ndarray,
+    along: np.ndarray,
+    reach: np.ndarray,
+    boxes: np.ndarray,
+    places: np.ndarray,
+    fits: np.ndarray,
+) -> None:
+    """Fill `places` with the metres along the path at which it comes nearest to each point.
+
+    `fits` must start as zeros. A fit is 1 on the path, and falls to 0 at the segment's `reach`.
+    """
+    segments = len(reach)
+    for point in range(len(points)):
+        x, y = points[point, 0], points[point, 1]
+        for box in range(len(boxes)):
+            if not (boxes[box, 0] <= x <= boxes[box, 2] and boxes[box, 1] <= y <= boxes[box, 3]):
+                continue
+            for at in range(box * BLOCK, min((box + 1) * BLOCK, segments)):
+                east, north = path[at + 1, 0] - path[at, 0], path[at + 1, 1] - path[at, 1]
+                dx, dy = x - path[at, 0], y - path[at, 1]
+                share = (dx * east + dy * north) / (east * east + north * north)
+                if share < 0 and at > 0:
+                    continue  # the segment before is as near
+                if share > 1 and at + 1 < segments:
+                    onward = (dx - east) * (path[at + 2, 0] - path[at + 1, 0])
+                    onward += (dy - north) * (path[at + 2, 1] - path[at + 1, 1])
+                    if onward >= 0:
+                        continue  # the next is nearer
+                share = min(max(share, 0.0), 1.0)
+                fit = 1 - ((dx - share * east) ** 2 + (dy - share * north) ** 2) / reach[at] ** 2
+                if fit <= 0:
+                    continue
+                place = along[at] + share * (along[at + 1] - along[at])
+                slot = 0
+                for other in range(PLACES):
+                    if fits[point, other] > 0 and abs(places[point, other] - place) < _SAME_PLACE:
+                        slot = other
+                        break
+                    if fits[point, other] < fits[point, slot]:
+                        slot = other
+                if fit > fits[point, slot]:
+                    places[point, slot], fits[point, slot] = place, fit
+
+
+@kernel
+def link_places(
+    points: np.ndarray,
+    times: np.ndarray,
+    places: np.ndarray,
+    fits: np.ndarray,
+    scores: np.ndarray,
+    before: np.ndarray,
+) -> None:
+    """Viterbi's pass: the best score of a chain that ends at each place, and the place before.
+
+    A chain moves forward at a speed that a bus can, and may begin anywhere. Places are numbered
+    row by row. `scores` must start as zeros, and `before` as -1.
+    """
+    for point in range(len(points)):
+        for slot in range(PLACES):
+            if fits[point, slot] <= 0:
+                break
+            best = 0.0
+            for earlier in range(point - 1, max(point - _LOOK_BACK, 0) - 1, -1):
+                dx, dy = (
+                    points[point, 0] - points[earlier, 0],
+                    points[point, 1] - points[earlier, 1],
+                )
+                straight = np.sqrt(dx * dx + dy * dy)
+                farthest = FASTEST * (times[point] - times[earlier]) + SLACK
+                for other in range(PLACES):
+                    if fits[earlier, other] <= 0:
+                        break
+                    moved = places[point, slot] - places[earlier, other]
+                    if -SLACK <= moved <= farthest:
+                        score = scores[earlier, other] - abs(moved - straight) / _DETOUR
+                        if score > best:
+                            best, before[point, slot] = score, earlier * PLACES + other
+            scores[point, slot] = best + fits[point, slot]
+
+
+@kernel
+def trace_chains(
+    ends: np.ndarray, before: np.ndarray, chain: np.ndarray, slots: np.ndarray, taken: np.ndarray
+) -> int:
+    """List the chains that end at `ends`, which come best first. Returns how many entries.
+
+    Each entry has its `chain` and its place (`slots`), from the chain's end backward. A chain stops
+    at the first point that a better one spans, and shares that point. `taken` must start as False.
+    """
+    count = 0
+    for end in ends:
+        if taken[end // PLACES]:
+            continue
+        place, first = end, end // PLACES
+        while place >= 0:
+            point, blocked = place // PLACES, False
+            for between in range(point + 1, first):
+                blocked = blocked or taken[between]
+            if blocked:
+                break
+            chain[count], slots[count], first = end, place, point
+            count += 1
+            place = -1 if taken[point] else before[place]
+        for point in range(first, end // PLACES + 1):
+            taken[point] = True
+    return count

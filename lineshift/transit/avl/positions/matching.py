@@ -1,0 +1,110 @@
+"""Which course a bus's track follows, and how far along it the bus is at each position."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+
+from lineshift.transit.avl.positions import kernels
+from lineshift.transit.avl.positions.courses import Course
+
+_TERMINAL_METRES = 100  # a bus this near to an end of its course may be waiting there
+_LEAST_METRES = 100  # a chain that gets no farther is a bus that stands, or goes the other way
+_RIVAL_MARGIN = 2.0  # positions' worth of fit by which a course must beat another
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """Positions of a track that follow a course forward."""
+
+    course: Course
+    rows: np.ndarray  # of the track, rising
+    along: np.ndarray  # metres; noise may make them fall a little
+    fits: np.ndarray  # 1 on the path, and 0 at the edge of its reach
+    rivals: tuple[Course, ...] = ()  # those that explain the same positions as well
+
+    def part(self, kept: slice | np.ndarray) -> "Chain":
+        """With only some of its positions."""
+        return Chain(self.course, self.rows[kept], self.along[kept], self.fits[kept])
+
+    @property
+    def moves(self) -> bool:
+        """Whether the bus gets anywhere."""
+        return len(self.rows) > 1 and self.along[-1] - self.along[0] >= _LEAST_METRES
+
+    def fit_between(self, first: int, last: int) -> float:
+        """How well it explains these rows of the track."""
+        return float(self.fits[(self.rows >= first) & (self.rows <= last)].sum())
+
+
+def terminal_zones(course: Course) -> tuple[float, float]:
+    """The metres along it up to which a bus is at its start, and from which it is at its end."""
+    places = course.stop_along[np.isfinite(course.stop_along)]
+    return (
+        min(_TERMINAL_METRES, places[1] / 2),
+        places[-1] - min(_TERMINAL_METRES, (places[-1] - places[-2]) / 2),
+    )
+
+
+def match_track(points: np.ndarray, times: np.ndarray, courses: Sequence[Course]) -> list[Chain]:
+    """The best chains that do not overlap, in order of time. Neighbours may share a position."""
+    found = [chain for course in courses for chain in _chains(points, times, course)]
+    spans = np.array([chain.rows[[0, -1]] for chain in found]).reshape(-1, 2)
+    order = count()
+    queue = [(-chain.fits.sum(), next(order), chain) for chain in found]
+    heapq.heapify(queue)
+    taken = np.zeros(len(points), bool)  # the way from each position to the next
+    chosen = []
+    while queue:
+        *_, chain = heapq.heappop(queue)
+        first, last = chain.rows[0], chain.rows[-1]
+        if taken[first:last].all():
+            continue
+        if taken[first:last].any():
+            taken_so_far = np.r_[0, np.cumsum(taken)][chain.rows]
+            for level in np.flatnonzero(np.bincount(taken_so_far) > 1):
+                if (rest := chain.part(taken_so_far == level)).moves:
+                    heapq.heappush(queue, (-rest.fits.sum(), next(order), rest))
+            continue
+        taken[first:last] = True
+        overlapping = np.flatnonzero((spans[:, 0] < last) & (spans[:, 1] > first))
+        rivals = (
+            found[at].course
+            for at in overlapping
+            if found[at].course is not chain.course
+            and found[at].fit_between(first, last) > chain.fits.sum() - _RIVAL_MARGIN
+        )
+        chosen.append(replace(chain, rivals=tuple(rivals)))
+    return sorted(chosen, key=lambda chain: chain.rows[0])
+
+
+def _chains(points: np.ndarray, times: np.ndarray, course: Course) -> list[Chain]:
+    """Every run of the track along one course."""
+    places, fits, scores = np.zeros((3, len(points), kernels.PLACES))
+    before = np.full(places.shape, -1)
+    kernels.find_places(points, course.path, course.along, course.reach, course.boxes, places, fits)
+    kernels.link_places(points, times, places, fits, scores, before)
+    ends = np.flatnonzero(before >= 0)
+    ends = ends[np.argsort(-scores.ravel()[ends], kind="stable")]
+    names, slots = np.zeros((2, 2 * len(points)), np.int64)
+    entries = kernels.trace_chains(ends, before.ravel(), names, slots, np.zeros(len(points), bool))
+    names, slots = names[:entries][::-1], slots[:entries][::-1]
+    edges = np.flatnonzero(np.diff(names, prepend=-1, append=-1))
+    whole = Chain(course, slots // kernels.PLACES, places.ravel()[slots], fits.ravel()[slots])
+    starts, stops = edges[:-1], edges[1:]
+    moving = whole.along[stops - 1] - whole.along[starts] >= _LEAST_METRES
+    chains = (
+        _without_waiting(whole.part(slice(start, stop)))
+        for start, stop in zip(starts[moving], stops[moving], strict=True)
+    )
+    return [chain for chain in chains if chain.moves]
+
+
+def _without_waiting(chain: Chain) -> Chain:
+    """From its last position at the start of the course to its first at the end."""
+    leaves, arrives = terminal_zones(chain.course)
+    waiting, there = np.flatnonzero(chain.along <= leaves), np.flatnonzero(chain.along >= arrives)
+    first = waiting[-1] if len(waiting) else 0
+    return chain.part(slice(first, there[0] + 1 if len(there) else None))

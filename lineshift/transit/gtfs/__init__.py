@@ -1,0 +1,1 @@
+"""A GTFS feed, read as its agency wrote it, and its timetable."""

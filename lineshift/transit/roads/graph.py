@@ -1,0 +1,115 @@
+"""Roads as *arcs*: the straight piece between two nodes of a way, in one direction."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from lineshift.transit.geometry import Projection
+from lineshift.transit.roads.extract import RoadWay
+from lineshift.transit.roads.tags import ROAD_CLASSES, Access
+
+
+class Kerb(NamedTuple):
+    """Where a bus stands for a platform: so many metres along an arc."""
+
+    platform: str
+    arc: int
+    along: float
+
+
+class Drive(NamedTuple):
+    """From one kerb to another. The first and the last arc are driven in part."""
+
+    start: Kerb
+    end: Kerb
+    arcs: np.ndarray
+
+
+class RoadGraph:
+    """Each array has a row for each arc. Positions are metres east and north, unless in degrees.
+
+    Attributes:
+        way: Its place in `ways`.
+        tail: The id of the node where it starts, as `head` is of the one where it ends.
+        opposite: The arc that runs the other way, or -1.
+        leaves_junction: Whether three roads or more meet at its tail.
+        heading: A vector of length 1.
+        cost: Its metres, with more for a road that buses avoid.
+    """
+
+    def __init__(self, ways: Sequence[RoadWay]) -> None:
+        self.ways = ways
+        nodes = np.concatenate([way.nodes for way in ways])
+        degrees = np.concatenate([way.points for way in ways])
+        way_of = np.repeat(np.arange(len(ways)), [len(way.nodes) for way in ways])
+        located = np.isfinite(degrees[:, 0])
+        self.projection = Projection(np.median(degrees[located], axis=0))
+        joined = (way_of[:-1] == way_of[1:]) & located[:-1] & located[1:]
+        pieces = np.flatnonzero(joined & (nodes[:-1] != nodes[1:]))
+
+        # Forward arcs come first, and then the backward ones of the same pieces.
+        by_way = np.array([(way.forward, way.backward) for way in ways], np.int8)
+        access = by_way[way_of[pieces]].T.ravel()
+        kept = access > Access.BARRED
+        tails = np.concatenate([pieces, pieces + 1])[kept]
+        heads = np.concatenate([pieces + 1, pieces])[kept]
+        numbers = np.where(kept, np.cumsum(kept) - 1, -1)
+        self.opposite = np.roll(numbers, len(pieces))[kept]
+        self.access, self.way = access[kept], way_of[tails]
+        self.tail, self.head = nodes[tails], nodes[heads]
+        ends, counts = np.unique(nodes[np.concatenate([pieces, pieces + 1])], return_counts=True)
+        self.leaves_junction = np.isin(self.tail, ends[counts > 2])
+        self.tail_degrees, self.head_degrees = degrees[tails], degrees[heads]
+
+        self.start, end = self.projection(self.tail_degrees), self.projection(self.head_degrees)
+        self.metres = np.maximum(np.linalg.norm(end - self.start, axis=1), 0.01)
+        self.heading = (end - self.start) / self.metres[:, None]
+        self.middle = (self.start + end) / 2
+        self.road_class = np.array([way.road_class for way in ways])[self.way]
+        reluctance = np.array([road_class.reluctance for road_class in ROAD_CLASSES])
+        self.cost = self.metres * reluctance[self.road_class]
+        self._tree = shapely.STRtree(shapely.linestrings(np.stack([self.start, end], axis=1)))
+
+    def __len__(self) -> int:
+        return len(self.way)
+
+    def around(self, points: np.ndarray, margin: float) -> np.ndarray:
+        """The arcs that touch the box round the points."""
+        box = shapely.box(*(points.min(axis=0) - margin), *(points.max(axis=0) + margin))
+        return self._tree.query(box)
+
+    def beside(self, points: np.ndarray, reach: float) -> np.ndarray:
+        """The arcs within reach of the line through the points."""
+        return self._tree.query(shapely.linestrings(points), "dwithin", reach)
+
+    def project(self, point: np.ndarray, arcs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far along each arc it comes nearest to the point, and how near."""
+        offsets = point - self.start[arcs]
+        along = np.clip((offsets * self.heading[arcs]).sum(axis=1), 0, self.metres[arcs])
+        return along, np.linalg.norm(offsets - along[:, None] * self.heading[arcs], axis=1)
+
+    def position(self, kerb: Kerb) -> np.ndarray:
+        """Where the kerb is."""
+        return self.start[kerb.arc] + kerb.along * self.heading[kerb.arc]
+
+    def metres_driven(self, drive: Drive) -> np.ndarray:
+        """On each of its arcs."""
+        metres = self.metres[drive.arcs]
+        metres[-1] = drive.end.along
+        metres[0] -= drive.start.along
+        return metres
+
+    def middle_arc(self, drive: Drive) -> int:
+        """The arc that the bus is on when it is half way."""
+        passed = self.metres_driven(drive).cumsum()
+        return int(drive.arcs[min(passed.searchsorted(passed[-1] / 2), len(passed) - 1)])
+
+    def degrees(self, drive: Drive) -> np.ndarray:
+        """Its points: a kerb at each end, and the nodes between."""
+        ends = []
+        for _, arc, along in (drive.start, drive.end):
+            tail, head = self.tail_degrees[arc], self.head_degrees[arc]
+            ends.append(tail + (head - tail) * along / self.metres[arc])
+        return np.vstack([ends[0], self.head_degrees[drive.arcs[:-1]], ends[1]])

@@ -1,0 +1,131 @@
+"""A trip as a bus is told to drive it, and the ways of making one from a published trip."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from lineshift.transit.gtfs.timetabled import TimetabledTrip
+from lineshift.transit.schedule.arrays import CALL, NOT_PUBLISHED
+from lineshift.transit.schedule.operations import Operations
+from lineshift.transit.schedule.orders import Departure
+
+
+@dataclass(frozen=True, eq=False)
+class Published:
+    """One departure of the timetable. Its times are seconds from the slot's start."""
+
+    number: int  # among the hour's
+    departure: Departure
+    timetabled: TimetabledTrip
+    day_start: int
+    bus: int
+    calls: np.ndarray
+    is_last: bool  # of its route and direction on its day
+
+    @cached_property
+    def trip(self) -> "Trip":
+        """The trip as published."""
+        return Trip(self, self.calls, 0, len(self.calls), self.day_start + self.departure.start)
+
+
+@dataclass(eq=False, slots=True)
+class Trip:
+    """It calls at course[first:end], and sets out at `leaves` or when its bus gets there.
+
+    The course is the source's calls with any detours. An added trip only borrows the source's
+    route and stops. A trip is never changed once it is made; the search makes too many to afford a
+    frozen class.
+    """
+
+    source: Published
+    course: np.ndarray
+    first: int
+    end: int
+    leaves: int
+    added: bool = False
+    announced_as: Departure | None = None  # an earlier slot changed it, and it stays as it is
+    calls: np.ndarray = field(init=False)
+    first_platform: int = field(init=False)
+    last_platform: int = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.calls = self.course[self.first : self.end]
+        platforms = self.calls["platform"]
+        self.first_platform, self.last_platform = platforms.item(0), platforms.item(-1)
+
+    @property
+    def is_published(self) -> bool:
+        """Whether its stops and its time are the timetable's."""
+        return self is self.source.trip
+
+    def recut(self, first: int, end: int, leaves: int | None = None) -> "Trip":
+        """Another stretch of its course. It never leaves before the published time there."""
+        published = int(self.course["published"][first])
+        leaves = published if leaves is None else max(leaves, published)
+        whole = self.source.trip
+        if self.course is whole.course and (first, end, leaves) == (0, whole.end, whole.leaves):
+            return whole
+        return Trip(self.source, self.course, first, end, leaves, self.added)
+
+    def leaving(self, leaves: int) -> "Trip":
+        """The same calls at another time."""
+        return self.recut(self.first, self.end, leaves)
+
+    def rerouted(self, start: int, rejoins: int, way: np.ndarray) -> "Trip":
+        """With the calls of `way` between two of its course's. The last call of `way` only tells
+        the link and the time to the call where it rejoins.
+        """
+        course = np.empty(len(self.course) - (rejoins - start) + len(way), CALL)
+        back = start + len(way)
+        course[: start + 1] = self.course[: start + 1]
+        course[start + 1 : back] = way[:-1]
+        if not self.added:
+            keep_published_times(course[start + 1 : back], self.source)
+        course[back:] = self.course[rejoins:]
+        course["link"][back], course["hop"][back] = way["link"][-1], way["hop"][-1]
+        return replace(self, course=course, end=self.end + back - rejoins)
+
+
+def keep_published_times(detour: np.ndarray, source: Published) -> None:
+    """Where a detour passes a platform of the source's own, it leaves no earlier than published."""
+    own = source.calls[:-1]
+    due = dict(zip(own["platform"].tolist(), own["published"].tolist(), strict=True))
+    detour["published"] = [due.get(at, NOT_PUBLISHED) for at in detour["platform"].tolist()]
+
+
+def link_seconds(operations: Operations, links: Sequence[int] | np.ndarray) -> np.ndarray:
+    """Normal seconds from stop to stop, with the dwell that link times leave out."""
+    return 60 * (operations.network.nominal[links] + operations.network.dwell)
+
+
+def way_over(operations: Operations, links: Sequence[int]) -> np.ndarray:
+    """A call at the end of each link, at the platform from which the next link leaves."""
+    way = np.zeros(len(links), CALL)
+    platforms = operations.link_platforms[list(links)]
+    way["platform"] = [*platforms[1:, 0], platforms[-1, 1]]
+    way["stop"] = operations.network.links[list(links), 1]
+    way["link"], way["hop"] = links, link_seconds(operations, list(links))
+    way["published"], way["index"] = NOT_PUBLISHED, -1
+    way["boards"] = way["alights"] = True
+    return way
+
+
+def extra_course(operations: Operations, source: Published) -> np.ndarray:
+    """The public calls of a trip, for an added trip to follow.
+
+    Its hops take their links' times, stretched if the source's schedule is slower. Otherwise a
+    trip could be made to look faster by cancelling it and adding it again.
+    """
+    public = np.flatnonzero(source.calls["boards"] | source.calls["alights"])
+    course = source.calls[public]
+    scheduled = np.diff(course["published"], prepend=course["published"][0])
+    on_link = course["link"] >= 0
+    on_link[0] = False
+    seconds = link_seconds(operations, course["link"][on_link])
+    course["hop"] = scheduled
+    if on_link.any():
+        course["hop"][on_link] = seconds * max(scheduled[on_link].sum() / seconds.sum(), 1)
+    course["dwell"], course["published"] = 0, NOT_PUBLISHED
+    return course

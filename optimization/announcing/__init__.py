@@ -1,1 +1,0 @@
-"""What goes out: the feed with the changed trips, their updates, the alerts and the duties."""

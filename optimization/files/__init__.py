@@ -1,1 +1,0 @@
-"""Network folders, lines files and link-time files."""

@@ -1,1 +1,0 @@
-"""Plain values: stops, links, lines, plans, settings and results."""

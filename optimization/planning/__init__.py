@@ -1,1 +1,0 @@
-"""What the commands call: a whole redesign, from settings to a result."""

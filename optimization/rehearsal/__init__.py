@@ -1,1 +1,0 @@
-"""Riders played through real trips: what a change to the buses is worth."""

@@ -1,0 +1,64 @@
+"""What a closure costs the riders: the stops that lose service, and the trips beyond repair."""
+
+import numpy as np
+
+from lineshift.transit.geometry import metres
+from lineshift.transit.schedule.arrays import HOUR
+from lineshift.transit.schedule.courses import Trip
+from lineshift.transit.schedule.dispatch import ClosureReport
+from lineshift.transit.schedule.platforms import Platforms
+from optimization.simulation.driving import BlockSchedule, BusSimulation
+from optimization.trips.closed import ClosedLinks
+
+
+def closure_report(
+    driver: BusSimulation, workings: list[BlockSchedule], closed: ClosedLinks, saved: float
+) -> ClosureReport:
+    """Under these workings. `saved` is the figure of the forced changes alone."""
+    network, platforms = driver.hour.operations.network, driver.hour.operations.platforms
+    running = [trip for working in workings for trip in working.trips]
+    kept = {trip.source: _served(trip) for trip in running if not trip.added}
+    missed: set[int] = set()
+    for source, usual in driver.if_nothing.items():
+        if closed.are_met_by(usual):
+            missed |= _served(usual.trip) - kept.get(source, set())
+    served = set[int]().union(*map(_served, running))
+    unserved = sorted(missed - served)
+    under_way = [driven.trip for driven in driver.under_way if closed.are_met_by(driven, since=0)]
+    later = [
+        trip
+        for bus in driver.hour.buses
+        for trip in bus.after
+        if trip.leaves < 24 * HOUR
+        and closed.hops(trip)
+        and closed.are_met_by(driver.drive(trip, trip.leaves))
+    ]
+    is_listed = closed.links[:-1] & ~network.unscheduled
+    return ClosureReport(
+        saved,
+        stops_unserved=tuple(platforms.ids[platform] for platform in unserved),
+        stops_missed=tuple(platforms.ids[platform] for platform in sorted(missed)),
+        under_way=tuple(trip.announced_as or trip.source.departure for trip in under_way),
+        later=tuple(trip.source.departure for trip in sorted(later, key=lambda trip: trip.leaves)),
+        links=tuple(hop for hop, link in network.link_index.items() if is_listed[link]),
+        ways=tuple(sorted(closed.ways)),
+        nearest=_nearest(platforms, unserved, sorted(served)),
+    )
+
+
+def _served(trip: Trip) -> set[int]:
+    return set(trip.calls["platform"][trip.calls["boards"] | trip.calls["alights"]].tolist())
+
+
+def _nearest(
+    platforms: Platforms, unserved: list[int], served: list[int]
+) -> dict[str, tuple[str, int]]:
+    """In a straight line, among the platforms that have a position."""
+    is_placed = np.isfinite(platforms.points).all(axis=1)
+    others, nearest = [platform for platform in served if is_placed[platform]], {}
+    for platform in unserved:
+        if others and is_placed[platform]:
+            distances = metres(platforms.points[platform], platforms.points[others])
+            closest = platforms.ids[others[distances.argmin()]]
+            nearest[platforms.ids[platform]] = closest, round(float(distances.min()))
+    return nearest
