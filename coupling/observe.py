@@ -21,8 +21,8 @@ from pathlib import Path
 from lineshift.cli.command import run_command
 from lineshift.cli.overwriting import check_out
 from lineshift.errors import InputError
-from lineshift.transit.avl.folder import FILES, add_days, summary
-from lineshift.transit.avl.reading import Reading
+from lineshift.transit.avl.observed_folder import FILES, add_days, summary
+from lineshift.transit.avl.reader import AvlReader
 from lineshift.transit.avl.settings import ObserveSettings
 from lineshift.transit.network.loading import load_network
 
@@ -48,9 +48,9 @@ def run(options: Options) -> None:
     network = load_network(options.network)
     check_out(options.out, FILES, asdict(options), network.folder)
     records = options.visits, options.positions
-    reading = Reading(network, *records, options, options.since, options.until, options.half)
-    facts = add_days(Path(options.out), reading, reading.days(), options.replace)
-    print(summary(reading, facts))
+    reader = AvlReader(network, *records, options, options.since, options.until, options.half)
+    facts = add_days(Path(options.out), reader, reader.days(), options.replace)
+    print(summary(reader, facts))
     print(f"The observations are in {options.out}")
 
 

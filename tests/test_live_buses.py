@@ -25,7 +25,7 @@ from coupling.live import deciding
 from coupling.traffic.errors import DrawnErrors, load_errors
 from forecasting import DatasetSettings, ModelSettings, load_bus_readings, train_bus_model
 from lineshift import InputError
-from lineshift.transit.avl.ground import Ground
+from lineshift.transit.avl.network_index import NetworkIndex
 from optimization import Budget, Settings, link_times, load_network
 from tests.bus_city import driven, write_positions
 from tests.live_runs import TOWN, hours_changed, work_here
@@ -228,7 +228,7 @@ def test_a_detour_over_a_seldom_seen_link_must_earn_its_risk(city):
 
 
 def test_stored_draws_open(city):
-    scheduled = Ground(city.town).network  # they were drawn for the town without its roads
+    scheduled = NetworkIndex(city.town).network  # they were drawn for the town without its roads
     stored = load_errors(Path(__file__).parent / "stored/format-1-bus-errors/errors.npz", scheduled)
     draw = stored.in_turn()
     assert [draw(None)[0] for _ in range(3)] == [0.5, 2, 0.5]

@@ -11,7 +11,7 @@ import pytest
 
 from coupling import ObserveSettings, VisitColumns, observe_buses
 from lineshift import InputError
-from lineshift.transit.avl import folder as stored, record_files
+from lineshift.transit.avl import observed_folder as stored, record_files
 from optimization import load_network
 from tests.conftest import ROOT
 from tests.visits import town_visits, trip

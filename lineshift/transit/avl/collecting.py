@@ -13,7 +13,7 @@ from time import monotonic, sleep, time
 
 from lineshift.errors import InputError, require
 from lineshift.files.storage import check_writable, publish
-from lineshift.transit.avl.collecting_requests import Key, PollError, Source
+from lineshift.transit.avl.collecting_requests import ApiKey, Endpoint, PollError
 from lineshift.transit.avl.realtime_files import (
     COLLECTED,
     collected_path,
@@ -95,8 +95,8 @@ def collect(settings: CollectSettings, outcomes: Counter[str]) -> None:
         InputError: An option is wrong, the server refuses the address or the key before it has
             given any feed, or `polls` have all failed.
     """
-    key = Key.from_environment(settings.key_env, settings.key_header, settings.key_parameter)
-    source = Source(str(settings.url), key, settings.timeout)
+    key = ApiKey.from_environment(settings.key_env, settings.key_header, settings.key_parameter)
+    source = Endpoint(str(settings.url), key, settings.timeout)
     check_writable(settings.out)
     archive = Archive(Path(settings.out), str(settings.url))
     log.info("Polling %s every %g seconds into %s", source.host, settings.seconds, settings.out)
@@ -127,7 +127,7 @@ def collect(settings: CollectSettings, outcomes: Counter[str]) -> None:
         sleep(wait)
 
 
-def _poll(source: Source, archive: Archive) -> str:
+def _poll(source: Endpoint, archive: Archive) -> str:
     """Fetch one message and store it. Returns STORED, REPEATED or EMPTY, or raises `PollError`."""
     body = source.fetch()
     if not body:

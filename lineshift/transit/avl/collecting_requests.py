@@ -42,7 +42,7 @@ class PollError(Exception):
 
 
 @dataclass(frozen=True)
-class Key:
+class ApiKey:
     """A secret, and the header or the query parameter that carries it."""
 
     value: str = field(repr=False)
@@ -52,7 +52,7 @@ class Key:
     @classmethod
     def from_environment(
         cls, variable: str | None, header: str | None, parameter: str | None
-    ) -> "Key | None":
+    ) -> "ApiKey | None":
         """None if no key is asked for. The variable is never named: it may be the key itself."""
         if variable is None:
             require(not header and not parameter, "key_env=NAME is needed, to say where the key is")
@@ -83,10 +83,10 @@ class Key:
         return len(secret) >= _TELLING_LENGTH and secret.encode() in content
 
 
-class Source:
+class Endpoint:
     """A feed's address. Raises `InputError` if it is not one."""
 
-    def __init__(self, url: str, key: Key | None, timeout: float) -> None:
+    def __init__(self, url: str, key: ApiKey | None, timeout: float) -> None:
         address = _address(url)
         if address is None:
             raise InputError(

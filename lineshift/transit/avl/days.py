@@ -1,4 +1,4 @@
-"""What one service day's records show."""
+"""A service day's link times and rides."""
 
 import datetime
 from collections import Counter
@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from lineshift.transit.avl.ground import Ground
 from lineshift.transit.avl.hops import USED, link_sums
+from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import HOUR, opens_trip, ordered_trips
 from lineshift.transit.avl.rides import clock_hours, fit_rides
 from lineshift.transit.avl.settings import ObserveSettings, Period
@@ -42,25 +42,25 @@ class ObservedDay:
 def observe_day(
     date: datetime.date,
     visits: np.ndarray,
-    ground: Ground,
+    index: NetworkIndex,
     settings: ObserveSettings,
     period: Period,
     half: int | None,
 ) -> ObservedDay:
     """Time the hops of a day's visits, and fit its rides. `half` does not touch the rides."""
     account, counts = Counter[str](), Counter[str]()
-    visits = ordered_trips(date, visits, ground.record_zone, account)
+    visits = ordered_trips(date, visits, index.record_zone, account)
     since, until = period.seconds
     unseen = np.fmax(visits["arrival"], visits["departure"]) > until
     account[OUTSIDE] += int(unseen.sum())
     visits = visits[~unseen]
-    rides = fit_rides(visits, ground.zone, since, counts)
-    hours = _hours(np.fmax(visits["arrival"], visits["departure"]), since, ground.zone)
+    rides = fit_rides(visits, index.zone, since, counts)
+    hours = _hours(np.fmax(visits["arrival"], visits["departure"]), since, index.zone)
     if half is not None:
         other = _halves(date, visits) != half
         account["a bus of the other half"] += int(other.sum())
         visits = visits[~other]
-    links = link_sums(visits, ground, settings, since, account)
+    links = link_sums(visits, index, settings, since, account)
     facts = DayFacts(dict(+account), dict(+counts), hours)
     return ObservedDay(date, facts, links, rides)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from lineshift.transit.avl.ground import Ground
+from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import opens_trip
 from lineshift.transit.avl.settings import STEP_MINUTES, ObserveSettings
 from lineshift.transit.avl.visits import OUTSIDE
@@ -16,7 +16,7 @@ _KINDS = {"step": np.int64, "link": np.int32, "seconds": np.float32, "buses": np
 _SLOWEST = 5  # times a link's own time; a long link may pass `max_minutes` by this much
 
 
-class _Calls(NamedTuple):
+class _VisitTimes(NamedTuple):
     """Each visit's two times, in Unix time, and its place in its trip."""
 
     arrival: np.ndarray  # the departure, where there is no other
@@ -30,7 +30,7 @@ class _Calls(NamedTuple):
 
 def link_sums(
     visits: np.ndarray,
-    ground: Ground,
+    index: NetworkIndex,
     settings: ObserveSettings,
     since: float,
     account: Counter[str],
@@ -43,15 +43,15 @@ def link_sums(
     visits = _without_repeats(visits, account)
     if not len(visits):
         return pd.DataFrame({name: np.zeros(0, kind) for name, kind in _KINDS.items()})
-    calls = _calls_of(visits, ground, 60 * settings.layover_minutes)
-    link = ground.link_between(_before(visits["stop"]), visits["stop"])
+    calls = _calls_of(visits, index, 60 * settings.layover_minutes)
+    link = index.link_between(_before(visits["stop"]), visits["stop"])
     used = np.ones(len(visits), bool)
-    for reason, dropped in _faults(visits, calls, link, ground, settings, since).items():
+    for reason, dropped in _faults(visits, calls, link, index, settings, since).items():
         account[reason] += int((used & dropped).sum())
         used &= ~dropped
     account[USED] += int(used.sum())
 
-    middle, half_dwell = (calls.arrival + calls.departure) / 2, 30 * ground.network.dwell
+    middle, half_dwell = (calls.arrival + calls.departure) / 2, 30 * index.network.dwell
     leaves = np.where(calls.rests, calls.departure, middle + half_dwell)
     reaches = np.where(calls.rests, calls.arrival, middle - half_dwell)
     step = 60 * STEP_MINUTES
@@ -71,31 +71,31 @@ def _before(values: np.ndarray) -> np.ndarray:
     return np.roll(values, 1)
 
 
-def _calls_of(visits: np.ndarray, ground: Ground, layover: float) -> _Calls:
+def _calls_of(visits: np.ndarray, index: NetworkIndex, layover: float) -> _VisitTimes:
     """A bus that stands for over `layover` seconds is resting."""
     opens = opens_trip(visits)
     arrival = np.where(np.isnan(visits["arrival"]), visits["departure"], visits["arrival"])
     departure = np.where(np.isnan(visits["departure"]), arrival, visits["departure"])
     # A trip's records may also begin or end on its way, as they do while it is still running.
-    terminal = ground.terminal[visits["stop"]]
+    terminal = index.terminal[visits["stop"]]
     starts, ends = opens & (terminal | ~(visits["sequence"] > 1)), np.roll(opens, -1) & terminal
     rests = starts | ends | (departure - arrival > layover)
     # A hop is known when the bus leaves again, or has stood long enough to be resting.
     known = np.where(ends, arrival, np.clip(departure, arrival, arrival + layover))
-    return _Calls(arrival, departure, opens, starts, ends, rests, known)
+    return _VisitTimes(arrival, departure, opens, starts, ends, rests, known)
 
 
 def _faults(
     visits: np.ndarray,
-    calls: _Calls,
+    calls: _VisitTimes,
     link: np.ndarray,
-    ground: Ground,
+    index: NetworkIndex,
     settings: ObserveSettings,
     since: float,
 ) -> dict[str, np.ndarray]:
     """By reason, the visits whose hop cannot be used. The first reason that applies counts."""
     arrival, departure, opens = calls.arrival, calls.departure, calls.opens
-    nominal, moving = 60 * ground.network.nominal[link], arrival - _before(departure)
+    nominal, moving = 60 * index.network.nominal[link], arrival - _before(departure)
     backward = (departure < arrival) & ~calls.rests
     lost_start = (_before(visits["stop"]) < 0) | np.isnan(moving)
     # Where a trip's visits have one time each, a layover cannot be told from the hop beside it.
@@ -111,7 +111,7 @@ def _faults(
         "after a gap in the sequence": _after_gap(visits["sequence"], opens),
         "a hop that is no link": link < 0,
         "a hop in no time or less": (moving <= 0) | backward | _before(backward),
-        "a hop too fast": 3.6 * ground.least_metres[link] > settings.max_kmh * moving,
+        "a hop too fast": 3.6 * index.least_metres[link] > settings.max_kmh * moving,
         "a layover at a terminal": unsure & (moving > 2 * nominal + 60 * settings.layover_minutes),
         "a hop too slow": moving > np.maximum(60 * settings.max_minutes, _SLOWEST * nominal),
     }

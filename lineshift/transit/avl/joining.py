@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 from lineshift.transit.avl.days import DayFacts
-from lineshift.transit.avl.ground import Ground
+from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import EARLIEST_HOUR, HOUR
 from lineshift.transit.avl.rides import BOARDINGS, COUNTED, key_parts, pair_keys, sum_by_key
 
@@ -18,11 +18,11 @@ _FEW_COUNTS = 0.1  # of the boardings a trip on a well-counted day
 _GRAIN = 0.01  # trips an hour
 
 
-def readings_schema(ground: Ground) -> pa.Schema:
+def readings_schema(index: NetworkIndex) -> pa.Schema:
     """The columns of readings.parquet."""
     return pa.schema(
         {
-            "time": pa.timestamp("ms", ground.zone),
+            "time": pa.timestamp("ms", index.zone),
             "sensor": pa.string(),
             "travel_time": pa.float64(),
             "buses": pa.int32(),
@@ -31,7 +31,7 @@ def readings_schema(ground: Ground) -> pa.Schema:
 
 
 def joined_readings(
-    ground: Ground, days: Iterable[tuple[datetime.date, pd.DataFrame]]
+    index: NetworkIndex, days: Iterable[tuple[datetime.date, pd.DataFrame]]
 ) -> Iterator[pa.Table]:
     """Readings in order of time, from each day's link sums in order of date.
 
@@ -42,31 +42,31 @@ def joined_readings(
         if waiting is not None:
             # The margin is twice over, since a wall clock may be ahead of UTC by as much again.
             done = waiting["step"] < pd.Timestamp(date).timestamp() + 2 * EARLIEST_HOUR * HOUR
-            yield _readings(ground, waiting[done])
+            yield _readings(index, waiting[done])
             if not done.all():
                 both = pd.concat([waiting[~done], links])
                 links = both.groupby(["step", "link"], as_index=False).sum()
         waiting = links
     if waiting is not None:
-        yield _readings(ground, waiting)
+        yield _readings(index, waiting)
 
 
-def _readings(ground: Ground, links: pd.DataFrame) -> pa.Table:
+def _readings(index: NetworkIndex, links: pd.DataFrame) -> pa.Table:
     """Link sums as rows of readings.parquet."""
     minutes = links["seconds"].to_numpy(np.float64) / links["buses"].to_numpy() / 60
     columns = [
         links["step"].to_numpy() * 1000,
-        pa.array(ground.sensors).take(links["link"].to_numpy()),
+        pa.array(index.sensors).take(links["link"].to_numpy()),
         np.maximum(minutes, _SHORTEST).round(5),
         links["buses"].to_numpy(),
     ]
-    return pa.table(columns, schema=readings_schema(ground))
+    return pa.table(columns, schema=readings_schema(index))
 
 
-def sensors_frame(ground: Ground) -> pd.DataFrame:
+def sensors_frame(index: NetworkIndex) -> pd.DataFrame:
     """A row for each direction, so that no link borrows the readings of its reverse."""
-    starts, ends = ground.stop_ids[ground.network.links.T]
-    return pd.DataFrame({"from": starts, "to": ends, "sensor": ground.sensors})
+    starts, ends = index.stop_ids[index.network.links.T]
+    return pd.DataFrame({"from": starts, "to": ends, "sensor": index.sensors})
 
 
 def counted_days(facts: Mapping[datetime.date, DayFacts]) -> list[datetime.date]:
@@ -81,7 +81,7 @@ def counted_days(facts: Mapping[datetime.date, DayFacts]) -> list[datetime.date]
 
 
 def mean_demand(
-    ground: Ground,
+    index: NetworkIndex,
     facts: Mapping[datetime.date, DayFacts],
     rides_of: Callable[[datetime.date], pd.DataFrame],
 ) -> pd.DataFrame:
@@ -100,8 +100,8 @@ def mean_demand(
     parts = key_parts(keys[grains > 0])
     return pd.DataFrame(
         {
-            "from": ground.stop_ids[parts["origin"]],
-            "to": ground.stop_ids[parts["destination"]],
+            "from": index.stop_ids[parts["origin"]],
+            "to": index.stop_ids[parts["destination"]],
             "demand": (grains[grains > 0] * _GRAIN).round(2),
             "hour": parts["hour"].astype(np.int64),
         }

@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from lineshift.transit.avl.days import ObservedDay
-from lineshift.transit.avl.folder import add_days, summary
 from lineshift.transit.avl.joining import (
     joined_readings,
     mean_demand,
     readings_schema,
     sensors_frame,
 )
-from lineshift.transit.avl.reading import Reading
+from lineshift.transit.avl.observed_folder import add_days, summary
+from lineshift.transit.avl.reader import AvlReader
 from lineshift.transit.avl.settings import Edge, ObserveSettings
 from lineshift.transit.network.network import Network
 
@@ -41,8 +41,8 @@ class Observations:
         >>> seen.save("observed")
     """
 
-    def __init__(self, reading: Reading, days: Iterable[ObservedDay]) -> None:
-        self._reading = reading
+    def __init__(self, reading: AvlReader, days: Iterable[ObservedDay]) -> None:
+        self._reader = reading
         self._days = {day.date: day for day in days}
         self._facts = {date: day.facts for date, day in self._days.items()}
         self.days = list(self._days)
@@ -56,14 +56,14 @@ class Observations:
         The time is the start of the 15-minute step. The travel time is the buses' mean in minutes,
         without the network's dwell.
         """
-        ground = self._reading.ground
-        tables = joined_readings(ground, ((date, day.links) for date, day in self._days.items()))
-        return pa.concat_tables([readings_schema(ground).empty_table(), *tables]).to_pandas()
+        index = self._reader.index
+        tables = joined_readings(index, ((date, day.links) for date, day in self._days.items()))
+        return pa.concat_tables([readings_schema(index).empty_table(), *tables]).to_pandas()
 
     @cached_property
     def sensors(self) -> pd.DataFrame:
         """`from`, `to` and `sensor`, for each directed link of the network."""
-        return sensors_frame(self._reading.ground)
+        return sensors_frame(self._reader.index)
 
     @cached_property
     def demand(self) -> pd.DataFrame:
@@ -71,14 +71,14 @@ class Observations:
 
         These are rides on one bus, not journeys: a rider who changes buses counts twice.
         """
-        return mean_demand(self._reading.ground, self._facts, lambda date: self._days[date].rides)
+        return mean_demand(self._reader.index, self._facts, lambda date: self._days[date].rides)
 
     def __str__(self) -> str:
         return self.summary()
 
     def summary(self) -> str:
         """The account of the rows, the days, and what became of the passenger counts."""
-        return summary(self._reading, self._facts)
+        return summary(self._reader, self._facts)
 
     def save(self, folder: str | Path, replace: bool = False) -> None:
         """Add these days to a folder of observations. A day that it has already is replaced.
@@ -92,7 +92,7 @@ class Observations:
             InputError: There is no day to add, the folder holds another network's observations or
                 files of the same names, or it cannot be written in.
         """
-        add_days(Path(folder), self._reading, self._days.values(), replace)
+        add_days(Path(folder), self._reader, self._days.values(), replace)
 
 
 def observe_buses(
@@ -134,5 +134,5 @@ def observe_buses(
         [['1|2', 8.5, 1], ['2|3', 2.5, 1]]
     """
     settings = settings or ObserveSettings()
-    reading = Reading(network, visits, positions, settings, since, until, half)
-    return Observations(reading, reading.days())
+    reader = AvlReader(network, visits, positions, settings, since, until, half)
+    return Observations(reader, reader.days())

@@ -36,8 +36,8 @@ _TIDES_TABLES = (
 
 
 @dataclass(frozen=True)
-class Wanted:
-    """The columns to read, under the names that the batches give them."""
+class Headings:
+    """The headings of the columns to read, under the names that the batches give them."""
 
     headings: Mapping[str, Sequence[str]]  # each one's, in order of preference
     required: Sequence[Sequence[str]]  # one of each group must be there
@@ -61,7 +61,7 @@ class Wanted:
 
 
 @dataclass(frozen=True)
-class Batch:
+class RowBatch:
     """Some rows of a file, in whatever types it has them."""
 
     source: str
@@ -111,7 +111,7 @@ def _named_for(path: Path) -> str | None:
     return next((name for key in keys for name in _TIDES_TABLES if column_key(name) in key), None)
 
 
-def read_batches(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[Batch]:
+def read_batches(path: Path, wanted: Headings, account: Counter[str]) -> Iterator[RowBatch]:
     """The wanted columns of a Parquet or text file. `account` counts rows that cannot be split."""
     try:
         with path.open("rb") as stream:
@@ -125,7 +125,7 @@ def read_batches(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[
         ) from error
 
 
-def _places(path: Path, wanted: Wanted, header: Sequence[str]) -> dict[str, list[int]]:
+def _places(path: Path, wanted: Headings, header: Sequence[str]) -> dict[str, list[int]]:
     """Where each wanted column stands. One that is missing or doubled is refused."""
     lacking = wanted.lacking(header)
     require(
@@ -139,7 +139,7 @@ def _places(path: Path, wanted: Wanted, header: Sequence[str]) -> dict[str, list
     return places
 
 
-def _parquet(path: Path, wanted: Wanted) -> Iterator[Batch]:
+def _parquet(path: Path, wanted: Headings) -> Iterator[RowBatch]:
     # In a partitioned table, a folder such as service_date=2024-03-31 stands for a column.
     stated = dict(part.split("=", 1) for part in path.parent.parts if "=" in part)
     with pyarrow.parquet.ParquetFile(path) as file:
@@ -152,10 +152,10 @@ def _parquet(path: Path, wanted: Wanted) -> Iterator[Batch]:
                 name: rows[heading] if heading in read else pa.repeat(stated[heading], len(rows))
                 for name, heading in headings.items()
             }
-            yield Batch(str(path), columns)
+            yield RowBatch(str(path), columns)
 
 
-def _text(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[Batch]:
+def _text(path: Path, wanted: Headings, account: Counter[str]) -> Iterator[RowBatch]:
     """A small file goes through the forgiving table reader. A large one is streamed."""
     with pa.input_stream(str(path)) as stream:
         head = stream.read(HEAD_BYTES)
@@ -177,12 +177,12 @@ def _text(path: Path, wanted: Wanted, account: Counter[str]) -> Iterator[Batch]:
         return
     while len(table := table_from(replace(sheet, rows=islice(sheet.rows, BATCH_ROWS)), places)):
         columns = {name: pa.array(cells, pa.string()) for name, cells in table.columns.items()}
-        yield Batch(str(path), columns, sheet.delimiter)
+        yield RowBatch(str(path), columns, sheet.delimiter)
 
 
 def _streamed(
     path: Path, sheet: Sheet, places: dict[str, list[int]], encoding: str, account: Counter[str]
-) -> Iterator[Batch]:
+) -> Iterator[RowBatch]:
     """Batches by Arrow's reader, in the layout that `sheet` found in the file's head."""
 
     def ragged(_: object) -> str:
@@ -210,4 +210,4 @@ def _streamed(
     ) as reader:
         for rows in reader:
             columns = {name: rows[names[at]] for name, (at,) in places.items()}
-            yield Batch(str(path), columns, sheet.delimiter)
+            yield RowBatch(str(path), columns, sheet.delimiter)

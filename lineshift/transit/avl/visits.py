@@ -13,8 +13,8 @@ import pyarrow as pa
 
 from lineshift.errors import require, some
 from lineshift.transit.avl import cells
-from lineshift.transit.avl.ground import Ground
-from lineshift.transit.avl.record_files import Batch, Wanted, read_batches
+from lineshift.transit.avl.network_index import NetworkIndex
+from lineshift.transit.avl.record_files import Headings, RowBatch, read_batches
 from lineshift.transit.avl.settings import ObserveSettings, Period, VisitColumns
 
 log = logging.getLogger(__name__)
@@ -51,14 +51,14 @@ _HEADINGS = {
 _LEAST_KNOWN = 0.05  # of the visits; ids that are small numbers can match by chance
 
 
-def visit_columns(columns: VisitColumns) -> Wanted:
+def visit_columns(columns: VisitColumns) -> Headings:
     """TIDES's columns, or the user's. One that the user named must be there."""
     named = {name: (heading,) for name, heading in asdict(columns).items() if heading}
     required = [("date",), ("trip",), ("stop",), ("arrival", "departure")]
-    return Wanted(_HEADINGS | named, list(dict.fromkeys([*required, *((n,) for n in named)])))
+    return Headings(_HEADINGS | named, list(dict.fromkeys([*required, *((n,) for n in named)])))
 
 
-def frame_batch(source: str, frame: pd.DataFrame, columns: VisitColumns) -> Batch:
+def frame_batch(source: str, frame: pd.DataFrame, columns: VisitColumns) -> RowBatch:
     """Stop visits that are in memory already."""
     wanted, header = visit_columns(columns), [str(name) for name in frame.columns]
     lacking = wanted.lacking(header)
@@ -69,20 +69,20 @@ def frame_batch(source: str, frame: pd.DataFrame, columns: VisitColumns) -> Batc
         for name, column in found.items()
     }
     table = pa.table({name: pa.array(column) for name, column in typed.items()})
-    return Batch(source, {name: table[name].combine_chunks() for name in typed})
+    return RowBatch(source, {name: table[name].combine_chunks() for name in typed})
 
 
 class DaySorter:
-    """Takes batches of visits, and gives them back a service day at a time.
+    """A sorter on disk, which takes batches of visits and gives back service days.
 
     Attributes:
         account: The rows that belong to no day of the period, by the reason.
     """
 
     def __init__(
-        self, folder: Path, ground: Ground, settings: ObserveSettings, period: Period
+        self, folder: Path, index: NetworkIndex, settings: ObserveSettings, period: Period
     ) -> None:
-        self._folder, self._ground, self._settings = folder, ground, settings
+        self._folder, self._index, self._settings = folder, index, settings
         self._first = (period.first_day - cells.EPOCH).days
         self._last = (period.last_day - cells.EPOCH).days
         self._days: set[int] = set()
@@ -91,7 +91,7 @@ class DaySorter:
         self._zoned = False
         self.account = Counter[str]()
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: RowBatch) -> None:
         """File the batch's rows under their days."""
         day = self._service_days(batch)
         visits = self._visits(batch, day)
@@ -111,7 +111,7 @@ class DaySorter:
 
     def add_vehicles(self, files: Iterable[Path]) -> None:
         """Take each trip's vehicle from trips_performed."""
-        wanted = Wanted({name: _HEADINGS[name] for name in ("date", "trip", "vehicle")}, [])
+        wanted = Headings({name: _HEADINGS[name] for name in ("date", "trip", "vehicle")}, [])
         for batch in (each for path in files for each in read_batches(path, wanted, Counter())):
             if len(batch.columns) == 3:
                 day = self._service_days(batch)
@@ -120,15 +120,15 @@ class DaySorter:
 
     def check(self, source: object) -> None:
         """Refuse the records of another city."""
-        ground = self._ground
+        index = self._index
         require(
             self._known >= _LEAST_KNOWN * self._rows,
             f"{source}: only {self._known:,} of {self._rows:,} visits are at a stop of the network "
-            f"{ground.network.name}. The records have {some(self._unknown, 3)}, and the network "
-            f"has {some(ground.stop_ids, 3)}. Are they of another city? Give the network that was "
+            f"{index.network.name}. The records have {some(self._unknown, 3)}, and the network "
+            f"has {some(index.stop_ids, 3)}. Are they of another city? Give the network that was "
             "imported from their feed, or name the column of the feed's ids with columns.stop",
         )
-        if self._zoned and not ground.knows_zone:
+        if self._zoned and not index.knows_zone:
             log.warning("the network has no feed, so hours are those of UTC; set timezone")
 
     def __iter__(self) -> Iterator[tuple[datetime.date, np.ndarray]]:
@@ -147,11 +147,11 @@ class DaySorter:
             with (self._folder / f"{kind}-{int(number)}").open("ab") as stream:
                 stream.write(rows[places].tobytes())
 
-    def _service_days(self, batch: Batch) -> np.ndarray:
+    def _service_days(self, batch: RowBatch) -> np.ndarray:
         place = f"{batch.source}, the service date"
         return cells.days(batch.columns["date"], place, self._settings.dayfirst)
 
-    def _visits(self, batch: Batch, day: np.ndarray) -> np.ndarray:
+    def _visits(self, batch: RowBatch, day: np.ndarray) -> np.ndarray:
         """The batch as VISIT records, with NaN or 0 for what it lacks."""
         columns, visits = batch.columns, np.zeros(len(batch), VISIT)
 
@@ -186,7 +186,7 @@ class DaySorter:
     def _stops(self, column: pa.Array) -> np.ndarray:
         """Each row's stop, or -1. A few unknown ids are kept for a message."""
         texts, codes = cells.distinct_texts(column)
-        stops = np.array([self._ground.stop_number(text) for text in texts])
+        stops = np.array([self._index.stop_number(text) for text in texts])
         if len(self._unknown) < 3:
             self._unknown |= {repr(texts[at]): None for at in np.flatnonzero(stops < 0)[:3]}
         return stops[codes]

@@ -11,16 +11,16 @@ import pandas as pd
 
 from lineshift.errors import require
 from lineshift.transit.avl.positions.courses import Courses
+from lineshift.transit.avl.positions.driven import SILENCE, DrivenTrip, driven_trips, sign_on_edges
 from lineshift.transit.avl.positions.locations import Locations, location_files
 from lineshift.transit.avl.positions.messages import Messages, message_files
-from lineshift.transit.avl.positions.pings import PING, Labels, Window, tracks
-from lineshift.transit.avl.positions.runs import SILENCE, Performed, driven_trips, run_edges
-from lineshift.transit.avl.positions.updates import Updates
+from lineshift.transit.avl.positions.pings import PING, SignOns, TimeSpan, tracks
+from lineshift.transit.avl.positions.updates import TripUpdates
 from lineshift.transit.avl.settings import ObserveSettings
 from lineshift.transit.schedule.operations import Operations
 
 _LEAD = 3600  # seconds before `since` that are read, for the trips that are then under way
-_LONGEST_CARRY = 4 * 3600  # seconds of a run that wait for the next day
+_LONGEST_CARRY = 4 * 3600  # seconds of a sign-on that wait for the next day
 
 
 def position_visits(
@@ -52,9 +52,9 @@ def position_visits(
     require(path.exists(), f"{path}: no such file or folder")
     start = -np.inf if since is None else operations.slot(since).timestamp() - _LEAD
     end = np.inf if until is None else operations.slot(until).timestamp()
-    window, labels, courses = Window(start, end, operations.zone), Labels(), Courses(operations)
-    files = message_files(path)
-    messages, updates = Messages(files, window, account), Updates(courses, window, account)
+    span, sign_ons = TimeSpan(start, end, operations.zone), SignOns()
+    files, courses = message_files(path), Courses(operations)
+    messages, updates = Messages(files, span, account), TripUpdates(courses, span, account)
     tables = location_files(path, alone=len(messages.unreadable) == len(files))
     require(
         files or tables,
@@ -62,36 +62,36 @@ def position_visits(
         "locations. Fill it with lineshift collect, or give stop visits as visits=",
     )
     with tempfile.TemporaryDirectory(prefix="lineshift-positions-") as folder:
-        locations = Locations(Path(folder), labels, window, settings or ObserveSettings(), account)
+        locations = Locations(Path(folder), sign_ons, span, settings or ObserveSettings(), account)
         locations.add(path, tables)
         days = sorted(locations.days | set(messages.days))
-        carried, earlier = np.zeros(0, PING), list[Performed]()
+        carried, earlier = np.zeros(0, PING), list[DrivenTrip]()
         names = Counter[tuple[datetime.date, str]]()
         for day in days:
-            read = [carried, locations.read(day), messages.read(day, labels, updates)]
-            pings = tracks(np.concatenate(read), labels, account)
+            read = [carried, locations.read(day), messages.read(day, sign_ons, updates)]
+            pings = tracks(np.concatenate(read), sign_ons, account)
             del read
-            cut = np.inf if day == days[-1] else window.day_end(day)
+            cut = np.inf if day == days[-1] else span.day_end(day)
             waits = _unfinished(pings, cut)
             carried, pings = pings[waits], pings[~waits]
-            trips = list(driven_trips(pings, labels, courses, window, account))
+            trips = list(driven_trips(pings, sign_ons, courses, span, account))
             tracked, earlier = _Tracked([*earlier, *trips]), trips
             if trips := [*trips, *updates.finished(cut - SILENCE, tracked)]:
-                yield _visits(trips, names, window)
+                yield _visits(trips, names, span)
     messages.warn()
 
 
 def _unfinished(pings: np.ndarray, cut: float) -> np.ndarray:
-    """The positions of the runs that may go on after the day's end."""
-    edges = run_edges(pings)
+    """The positions of the sign-ons that may go on after the day's end."""
+    edges = sign_on_edges(pings)
     going = np.repeat(pings["time"][edges[1:] - 1] > cut - SILENCE, np.diff(edges))
     return going & (pings["time"] > cut - _LONGEST_CARRY)
 
 
 class _Tracked:
-    """When positions timed each trip and each bus, so that trip updates do not count them again."""
+    """The spans in which positions timed each trip and bus, which trip updates must not count."""
 
-    def __init__(self, trips: list[Performed]) -> None:
+    def __init__(self, trips: list[DrivenTrip]) -> None:
         self._spans = defaultdict(list)
         for trip in trips:
             span = trip.passage.arrivals[0], trip.passage.departures[-1]
@@ -100,7 +100,7 @@ class _Tracked:
             if trip.scheduled:
                 self._spans["trip", trip.scheduled].append(span)
 
-    def __call__(self, trip: Performed) -> np.ndarray:
+    def __call__(self, trip: DrivenTrip) -> np.ndarray:
         times = np.fmax(trip.passage.arrivals, trip.passage.departures)[:, None]
         spans = self._spans["bus", trip.vehicle] + self._spans["trip", trip.scheduled]
         firsts, lasts = np.reshape(spans, (-1, 2)).T
@@ -108,7 +108,7 @@ class _Tracked:
 
 
 def _visits(
-    trips: list[Performed], names: Counter[tuple[datetime.date, str]], window: Window
+    trips: list[DrivenTrip], names: Counter[tuple[datetime.date, str]], span: TimeSpan
 ) -> pd.DataFrame:
     """`names` counts the trips so far under each, since a bus may drive on under an old one."""
     ids = []
@@ -124,7 +124,7 @@ def _visits(
 
     def moments(parts: list[np.ndarray]) -> pd.DatetimeIndex:
         milliseconds = np.round(1000 * np.concatenate(parts))
-        return pd.to_datetime(milliseconds, unit="ms", utc=True).tz_convert(window.zone)
+        return pd.to_datetime(milliseconds, unit="ms", utc=True).tz_convert(span.zone)
 
     visits = pd.DataFrame(
         {
@@ -139,4 +139,4 @@ def _visits(
     )
     # A bus just short of its last stop is timed there a little after its position.
     reached = np.concatenate([np.fmin(each.arrivals, each.departures) for each in passages])
-    return visits[reached <= window.end].reset_index(drop=True)
+    return visits[reached <= span.end].reset_index(drop=True)

@@ -14,10 +14,10 @@ from lineshift.files.tables import plain_id
 from lineshift.files.tables.sheets import column_key
 from lineshift.files.tables.timestamps import time_zone
 from lineshift.transit.avl import cells
-from lineshift.transit.avl.positions.pings import PING, Label, Labels, Window, tally
+from lineshift.transit.avl.positions.pings import PING, SignOn, SignOns, TimeSpan, tally
 from lineshift.transit.avl.record_files import (
-    Batch,
-    Wanted,
+    Headings,
+    RowBatch,
     read_batches,
     table_files,
     trips_beside,
@@ -54,7 +54,7 @@ def location_files(path: Path, alone: bool) -> list[Path]:
 
 
 class Locations:
-    """Reads the files once, and gives their positions back a day at a time.
+    """A store of tables' positions, which reads them once and gives back a day at a time.
 
     Attributes:
         days: Those that have a position.
@@ -63,12 +63,12 @@ class Locations:
     def __init__(
         self,
         folder: Path,
-        labels: Labels,
-        window: Window,
+        sign_ons: SignOns,
+        span: TimeSpan,
         settings: ObserveSettings,
         account: Counter[str],
     ) -> None:
-        self._folder, self._labels, self._window = folder, labels, window
+        self._folder, self._sign_ons, self._span = folder, sign_ons, span
         self._settings, self._account = settings, account
         self._performed: dict[tuple[datetime.date | None, str], dict[str, str]] = {}
         self.days: set[datetime.date] = set()
@@ -78,10 +78,10 @@ class Locations:
         chosen = {name: getattr(self._settings.columns, name, None) for name in _HEADINGS}
         named = {name: (heading,) for name, heading in chosen.items() if heading}
         required = [("time",), ("latitude",), ("longitude",), ("vehicle", "trip", "scheduled")]
-        wanted = Wanted(_HEADINGS | named, [*dict.fromkeys([*required, *((n,) for n in named)])])
+        wanted = Headings(_HEADINGS | named, [*dict.fromkeys([*required, *((n,) for n in named)])])
         beside = [file for file in trips_beside(path) if file not in files]
         files = [file for file in files if self._may_matter(file, wanted)]
-        of_trips = Wanted(
+        of_trips = Headings(
             {name: (*named.get(name, ()), *_HEADINGS[name]) for name in (*_TEXTS, "date")}, []
         )
         for file in beside if files else ():
@@ -97,8 +97,8 @@ class Locations:
         """The day's positions."""
         return np.fromfile(self._folder / str(day), PING) if day in self.days else np.zeros(0, PING)
 
-    def _may_matter(self, path: Path, wanted: Wanted) -> bool:
-        """False if its name or its folder is a day outside the window, or its statistics say so."""
+    def _may_matter(self, path: Path, wanted: Headings) -> bool:
+        """False if its name or its folder is a day outside the span, or its statistics say so."""
         first, last = -np.inf, np.inf
         try:
             if day := _ONE_DAY.search(path.absolute().as_posix()):
@@ -113,15 +113,15 @@ class Locations:
                 last = max(pd.Timestamp(each.max).timestamp() for each in ranges)
         except (pa.ArrowException, OSError, KeyError, ValueError, AttributeError):
             pass  # it is text, has no statistics, or has a flaw that reading it will name
-        return first - _ZONES <= self._window.end and last + _ZONES >= self._window.start
+        return first - _ZONES <= self._span.end and last + _ZONES >= self._span.start
 
-    def _service_days(self, batch: Batch) -> np.ndarray:
+    def _service_days(self, batch: RowBatch) -> np.ndarray:
         if "date" not in batch.columns:
             return np.full(len(batch), np.nan)
         place = f"{batch.source}, the service date"
         return cells.days(batch.columns["date"], place, self._settings.dayfirst)
 
-    def _pings(self, batch: Batch) -> np.ndarray:
+    def _pings(self, batch: RowBatch) -> np.ndarray:
         """The batch's usable positions. The others go into the account."""
         pings, days = np.zeros(len(batch), PING), self._service_days(batch)
         for name in ("longitude", "latitude"):
@@ -130,7 +130,7 @@ class Locations:
         seconds, zoned = cells.times(
             batch.columns["time"], days, f"{batch.source}, the time", self._settings.dayfirst
         )
-        zone = time_zone(self._settings.timezone) or self._window.zone
+        zone = time_zone(self._settings.timezone) or self._span.zone
         pings["time"] = np.where(zoned, seconds, _in_utc(seconds, zone))
         kinds, codes = self._kinds(batch, days)
         numbers, empty = np.zeros((len(kinds), 2), np.int32), np.zeros(len(kinds), bool)
@@ -140,20 +140,20 @@ class Locations:
                 stated = self._performed.get((day, plain_id(texts["trip"])), {})
                 texts = {name: text or stated.get(name, "") for name, text in texts.items()}
             empty[at] = column_key(texts.pop("kind")).startswith(_EMPTY_RUNS)
-            numbers[at] = self._labels.numbers(Label(date=date, **texts))
-        pings["vehicle"], pings["label"] = numbers[codes].T
+            numbers[at] = self._sign_ons.numbers(SignOn(date=date, **texts))
+        pings["vehicle"], pings["sign_on"] = numbers[codes].T
         tally(self._account, "not in service", empty[codes].sum())
-        return self._window.sound(pings[~empty[codes]], self._account)
+        return self._span.sound(pings[~empty[codes]], self._account)
 
     def _day_of(self, times: np.ndarray, codes: np.ndarray, code: int) -> datetime.date | None:
         """For looking up a trip whose rows have no service date."""
         if not self._performed:
             return None
         time = times[np.argmax(codes == code)]
-        return self._window.day(time) if 0 < time < cells.LAST_DAY * cells.DAY else None
+        return self._span.day(time) if 0 < time < cells.LAST_DAY * cells.DAY else None
 
     def _kinds(
-        self, batch: Batch, days: np.ndarray
+        self, batch: RowBatch, days: np.ndarray
     ) -> tuple[list[tuple[datetime.date | None, dict[str, str]]], np.ndarray]:
         """The distinct combinations of a service date and the ids, and each row's place in them."""
         days = np.where((days >= 0) & (days < cells.LAST_DAY), days, -1).astype(np.int64)
@@ -173,7 +173,7 @@ class Locations:
     def _file(self, pings: np.ndarray) -> None:
         """Append each position to its day's file."""
         quarters, codes = np.unique(pings["time"] // 900, return_inverse=True)
-        days = np.array([self._window.day(900 * each).toordinal() for each in quarters])[codes]
+        days = np.array([self._span.day(900 * each).toordinal() for each in quarters])[codes]
         for ordinal in np.unique(days):
             self.days.add(day := datetime.date.fromordinal(ordinal))
             with (self._folder / str(day)).open("ab") as stream:

@@ -11,13 +11,13 @@ from lineshift.transit.avl.positions import kernels
 from lineshift.transit.avl.positions.courses import Course
 
 _TERMINAL_METRES = 100  # a bus this near to an end of its course may be waiting there
-_LEAST_METRES = 100  # a chain that gets no farther is a bus that stands, or goes the other way
+_LEAST_METRES = 100  # a match that gets no farther is a bus that stands, or goes the other way
 _RIVAL_MARGIN = 2.0  # positions' worth of fit by which a course must beat another
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
-    """Positions of a track that follow a course forward."""
+class Match:
+    """A map match: the positions of a track that follow a course forward."""
 
     course: Course
     rows: np.ndarray  # of the track, rising
@@ -25,9 +25,9 @@ class Chain:
     fits: np.ndarray  # 1 on the path, and 0 at the edge of its reach
     rivals: tuple[Course, ...] = ()  # those that explain the same positions as well
 
-    def part(self, kept: slice | np.ndarray) -> "Chain":
+    def part(self, kept: slice | np.ndarray) -> "Match":
         """With only some of its positions."""
-        return Chain(self.course, self.rows[kept], self.along[kept], self.fits[kept])
+        return Match(self.course, self.rows[kept], self.along[kept], self.fits[kept])
 
     @property
     def moves(self) -> bool:
@@ -48,24 +48,24 @@ def terminal_zones(course: Course) -> tuple[float, float]:
     )
 
 
-def match_track(points: np.ndarray, times: np.ndarray, courses: Sequence[Course]) -> list[Chain]:
-    """The best chains that do not overlap, in order of time. Neighbours may share a position."""
-    found = [chain for course in courses for chain in _chains(points, times, course)]
-    spans = np.array([chain.rows[[0, -1]] for chain in found]).reshape(-1, 2)
+def match_track(points: np.ndarray, times: np.ndarray, courses: Sequence[Course]) -> list[Match]:
+    """The best matches that do not overlap, in order of time. Neighbours may share a position."""
+    found = [match for course in courses for match in _matches(points, times, course)]
+    spans = np.array([match.rows[[0, -1]] for match in found]).reshape(-1, 2)
     order = count()
-    queue = [(-chain.fits.sum(), next(order), chain) for chain in found]
+    queue = [(-match.fits.sum(), next(order), match) for match in found]
     heapq.heapify(queue)
     taken = np.zeros(len(points), bool)  # the way from each position to the next
     chosen = []
     while queue:
-        *_, chain = heapq.heappop(queue)
-        first, last = chain.rows[0], chain.rows[-1]
+        *_, match = heapq.heappop(queue)
+        first, last = match.rows[0], match.rows[-1]
         if taken[first:last].all():
             continue
         if taken[first:last].any():
-            taken_so_far = np.r_[0, np.cumsum(taken)][chain.rows]
+            taken_so_far = np.r_[0, np.cumsum(taken)][match.rows]
             for level in np.flatnonzero(np.bincount(taken_so_far) > 1):
-                if (rest := chain.part(taken_so_far == level)).moves:
+                if (rest := match.part(taken_so_far == level)).moves:
                     heapq.heappush(queue, (-rest.fits.sum(), next(order), rest))
             continue
         taken[first:last] = True
@@ -73,15 +73,15 @@ def match_track(points: np.ndarray, times: np.ndarray, courses: Sequence[Course]
         rivals = (
             found[at].course
             for at in overlapping
-            if found[at].course is not chain.course
-            and found[at].fit_between(first, last) > chain.fits.sum() - _RIVAL_MARGIN
+            if found[at].course is not match.course
+            and found[at].fit_between(first, last) > match.fits.sum() - _RIVAL_MARGIN
         )
-        chosen.append(replace(chain, rivals=tuple(rivals)))
-    return sorted(chosen, key=lambda chain: chain.rows[0])
+        chosen.append(replace(match, rivals=tuple(rivals)))
+    return sorted(chosen, key=lambda match: match.rows[0])
 
 
-def _chains(points: np.ndarray, times: np.ndarray, course: Course) -> list[Chain]:
-    """Every run of the track along one course."""
+def _matches(points: np.ndarray, times: np.ndarray, course: Course) -> list[Match]:
+    """Every match of the track along one course."""
     places, fits, scores = np.zeros((3, len(points), kernels.PLACES))
     before = np.full(places.shape, -1)
     kernels.find_places(points, course.path, course.along, course.reach, course.boxes, places, fits)
@@ -92,19 +92,19 @@ def _chains(points: np.ndarray, times: np.ndarray, course: Course) -> list[Chain
     entries = kernels.trace_chains(ends, before.ravel(), names, slots, np.zeros(len(points), bool))
     names, slots = names[:entries][::-1], slots[:entries][::-1]
     edges = np.flatnonzero(np.diff(names, prepend=-1, append=-1))
-    whole = Chain(course, slots // kernels.PLACES, places.ravel()[slots], fits.ravel()[slots])
+    whole = Match(course, slots // kernels.PLACES, places.ravel()[slots], fits.ravel()[slots])
     starts, stops = edges[:-1], edges[1:]
     moving = whole.along[stops - 1] - whole.along[starts] >= _LEAST_METRES
-    chains = (
+    matches = (
         _without_waiting(whole.part(slice(start, stop)))
         for start, stop in zip(starts[moving], stops[moving], strict=True)
     )
-    return [chain for chain in chains if chain.moves]
+    return [match for match in matches if match.moves]
 
 
-def _without_waiting(chain: Chain) -> Chain:
+def _without_waiting(match: Match) -> Match:
     """From its last position at the start of the course to its first at the end."""
-    leaves, arrives = terminal_zones(chain.course)
-    waiting, there = np.flatnonzero(chain.along <= leaves), np.flatnonzero(chain.along >= arrives)
+    leaves, arrives = terminal_zones(match.course)
+    waiting, there = np.flatnonzero(match.along <= leaves), np.flatnonzero(match.along >= arrives)
     first = waiting[-1] if len(waiting) else 0
-    return chain.part(slice(first, there[0] + 1 if len(there) else None))
+    return match.part(slice(first, there[0] + 1 if len(there) else None))

@@ -15,12 +15,12 @@ from lineshift.transit.avl.positions.pings import (
     NO_TIME,
     PING,
     REPEATED,
-    Label,
-    Labels,
-    Window,
+    SignOn,
+    SignOns,
+    TimeSpan,
     tally,
 )
-from lineshift.transit.avl.positions.updates import Updates
+from lineshift.transit.avl.positions.updates import TripUpdates
 from lineshift.transit.avl.realtime_files import read_message, report_time, unix_seconds
 
 log = logging.getLogger(__name__)
@@ -51,15 +51,15 @@ def _may_be_message(name: str) -> bool:
 
 
 class Messages:
-    """The files whose reports fall within a window. The others are not read.
+    """The files whose reports fall within a span. The others are not read.
 
     Attributes:
         days: Each day's files, with the Unix times of their reports.
         unreadable: The files that have turned out to hold no message.
     """
 
-    def __init__(self, files: list[Path], window: Window, account: Counter[str]) -> None:
-        self._window, self._account = window, account
+    def __init__(self, files: list[Path], span: TimeSpan, account: Counter[str]) -> None:
+        self._span, self._account = span, account
         self.days: dict[datetime.date, list[tuple[float, Path]]] = defaultdict(list)
         self.unreadable: list[Path] = []
         for path in files:
@@ -68,10 +68,10 @@ class Messages:
                 self._pass_over(path)
             elif not time:
                 account["a file without a time"] += 1
-            elif window.start <= time <= window.end:
-                self.days[window.day(time)].append((time, path))
+            elif span.start <= time <= span.end:
+                self.days[span.day(time)].append((time, path))
 
-    def read(self, day: datetime.date, labels: Labels, updates: Updates) -> np.ndarray:
+    def read(self, day: datetime.date, sign_ons: SignOns, updates: TripUpdates) -> np.ndarray:
         """The day's positions. Its trip updates go to `updates`."""
         account, batches = self._account, [np.zeros(0, PING)]
         for reported, path in sorted(self.days.get(day, [])):
@@ -85,13 +85,13 @@ class Messages:
                     continue
                 if entity.HasField("trip_update"):
                     update = entity.trip_update
-                    updates.add(update, _label(update.trip, update.vehicle, ""), reported)
+                    updates.add(update, _sign_on(update.trip, update.vehicle, ""), reported)
                 if entity.HasField("vehicle"):
                     bus = entity.vehicle
                     time = unix_seconds(bus.timestamp) if bus.timestamp else reported
-                    numbers = labels.numbers(_label(bus.trip, bus.vehicle, entity.id))
+                    numbers = sign_ons.numbers(_sign_on(bus.trip, bus.vehicle, entity.id))
                     rows.append((time, bus.position.longitude, bus.position.latitude, *numbers))
-            pings = self._window.sound(np.array(rows, PING), account)
+            pings = self._span.sound(np.array(rows, PING), account)
             old, early = pings["time"] < reported - _OLDEST, pings["time"] > reported + _CLOCK_SKEW
             tally(account, REPEATED, old.sum())
             tally(account, NO_TIME, early.sum())
@@ -113,7 +113,7 @@ class Messages:
         self._account[UNREADABLE] += 1
 
 
-def _label(trip: TripDescriptor, vehicle: VehicleDescriptor, entity: str) -> Label:
+def _sign_on(trip: TripDescriptor, vehicle: VehicleDescriptor, entity: str) -> SignOn:
     """An entity's id may be a mere counter, so it names the bus only if nothing else does."""
     name = vehicle.id or vehicle.label or vehicle.license_plate or ("" if trip.trip_id else entity)
     direction = str(trip.direction_id) if trip.HasField("direction_id") else ""
@@ -122,7 +122,7 @@ def _label(trip: TripDescriptor, vehicle: VehicleDescriptor, entity: str) -> Lab
 
 
 @lru_cache(maxsize=2**16)
-def _decoded(*parts: str | bytes) -> Label:
+def _decoded(*parts: str | bytes) -> SignOn:
     """Protobuf gives text that is not UTF-8 as bytes."""
     vehicle, trip, route, day, start, direction = (
         (part if isinstance(part, str) else part.decode(errors="replace")).strip() for part in parts
@@ -131,4 +131,4 @@ def _decoded(*parts: str | bytes) -> Label:
         date = datetime.date.fromisoformat(day)
     except ValueError:
         date = None
-    return Label(vehicle, "", trip, route, direction, date, start)
+    return SignOn(vehicle, "", trip, route, direction, date, start)

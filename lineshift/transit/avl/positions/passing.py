@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from lineshift.transit.avl.positions.matching import Chain, terminal_zones
+from lineshift.transit.avl.positions.matching import Match, terminal_zones
 
 LONGEST_GAP = 180  # seconds between two positions; no stop is timed within a longer one
 _AT_STOP = 30  # metres
@@ -13,7 +13,7 @@ _CRAWL = 1.0  # metres a second
 
 
 @dataclass(frozen=True, eq=False)
-class Passage:
+class StopTimes:
     """The stops of one trip that a bus was seen to pass. Times are Unix times."""
 
     sequence: np.ndarray  # from 1, with a gap for each stop that was not seen
@@ -22,14 +22,14 @@ class Passage:
     departures: np.ndarray
 
 
-def passage(chain: Chain, times: np.ndarray) -> Passage:
+def passage(match: Match, times: np.ndarray) -> StopTimes:
     """Interpolate by distance, with the bus never moving back. `times` are the whole track's.
 
     A bus that is seen twice at a stop arrives with the first position and leaves with the last.
     A stop is left out if a rival course does not reach it from the same stop.
     """
-    course, times = chain.course, times[chain.rows]
-    along, places = isotonic_regression(chain.along).x, course.stop_along
+    course, times = match.course, times[match.rows]
+    along, places = isotonic_regression(match.along).x, course.stop_along
     after = np.searchsorted(along, places).clip(1, len(along) - 1)
     seen = (places >= along[0]) & (places <= along[-1])
     seen &= times[after] - times[after - 1] <= LONGEST_GAP
@@ -44,18 +44,18 @@ def passage(chain: Chain, times: np.ndarray) -> Passage:
 
     start, finish = np.flatnonzero(np.isfinite(places))[[0, -1]]
     leaves, arrives = terminal_zones(course)
-    if chain.along[0] <= leaves:
+    if match.along[0] <= leaves:
         arrivals[start] = departures[start] = _setting_out(along[:3], times[:3])
-    if chain.along[-1] >= arrives:
+    if match.along[-1] >= arrives:
         backward = places[finish] - along[:-4:-1], -times[:-4:-1]
         arrivals[finish] = departures[finish] = -_setting_out(*backward)
 
     kept = np.isfinite(arrivals)
-    for rival in chain.rivals:
+    for rival in match.rivals:
         hops = zip(course.stops, course.stops[1:], strict=False)
         kept[1:] &= np.array([hop in rival.hops for hop in hops]) | np.isnan(arrivals[:-1])
     at = np.flatnonzero(kept)
-    return Passage(at + 1, [course.stops[each] for each in at], arrivals[at], departures[at])
+    return StopTimes(at + 1, [course.stops[each] for each in at], arrivals[at], departures[at])
 
 
 def _setting_out(along: np.ndarray, times: np.ndarray) -> float:

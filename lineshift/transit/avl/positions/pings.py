@@ -18,8 +18,8 @@ PING = np.dtype(
         ("time", np.float64),  # Unix time
         ("longitude", np.float64),
         ("latitude", np.float64),
-        ("vehicle", np.int32),  # numbers that `Labels` gives
-        ("label", np.int32),
+        ("vehicle", np.int32),  # numbers that `SignOns` gives
+        ("sign_on", np.int32),
     ]
 )
 _DAY_BEGINS = datetime.timedelta(hours=3)  # few buses run then
@@ -27,8 +27,8 @@ _LATEST = 7_000_000_000  # Unix time, in the year 2191
 _CATCHING_UP = 1.5  # times its speed before and after
 
 
-class Label(NamedTuple):
-    """What a record says of its bus and its trip. Each part may be blank."""
+class SignOn(NamedTuple):
+    """A bus's sign-on: the vehicle and the trip that a record names. Each part may be blank."""
 
     vehicle: str = ""
     trip: str = ""  # as performed
@@ -39,27 +39,27 @@ class Label(NamedTuple):
     start: str = ""  # tells the departures of a frequency-based trip apart
 
 
-class Labels:
-    """Numbers for labels and for vehicles. A trip stands in for a vehicle that is not named."""
+class SignOns:
+    """A numbering of sign-ons and vehicles. A trip stands in for a vehicle that is not named."""
 
     def __init__(self) -> None:
-        self.all: list[Label] = []
-        self._numbers: dict[Label, tuple[int, int]] = {}
+        self.all: list[SignOn] = []
+        self._numbers: dict[SignOn, tuple[int, int]] = {}
         self._vehicles: dict[tuple[str, ...], int] = {("", "", ""): -1}
 
-    def numbers(self, label: Label) -> tuple[int, int]:
-        """The vehicle's, which is -1 if nothing tells it, and the label's."""
-        if label not in self._numbers:
-            trip = label.trip or label.scheduled
-            key = (label.vehicle,) if label.vehicle else ("", trip, label.start)
+    def numbers(self, sign_on: SignOn) -> tuple[int, int]:
+        """The vehicle's, which is -1 if nothing tells it, and the sign-on's."""
+        if sign_on not in self._numbers:
+            trip = sign_on.trip or sign_on.scheduled
+            key = (sign_on.vehicle,) if sign_on.vehicle else ("", trip, sign_on.start)
             vehicle = self._vehicles.setdefault(key, len(self._vehicles))
-            self._numbers[label] = vehicle, len(self.all)
-            self.all.append(label)
-        return self._numbers[label]
+            self._numbers[sign_on] = vehicle, len(self.all)
+            self.all.append(sign_on)
+        return self._numbers[sign_on]
 
 
 @dataclass(frozen=True)
-class Window:
+class TimeSpan:
     """The Unix times of the records that count, and the clock by which they fall into days."""
 
     start: float
@@ -102,10 +102,10 @@ def tally(account: Counter[str], reason: str, count: int | np.integer) -> None:
         account[reason] += int(count)
 
 
-def tracks(pings: np.ndarray, labels: Labels, account: Counter[str]) -> np.ndarray:
+def tracks(pings: np.ndarray, sign_ons: SignOns, account: Counter[str]) -> np.ndarray:
     """By vehicle and time, without repeats. Positions that name no trip, amid one, are of it."""
-    told = [bool(label.trip or label.scheduled or label.route) for label in labels.all]
-    blank = ~np.array(told, bool)[pings["label"]]
+    told = [bool(sign_on.trip or sign_on.scheduled or sign_on.route) for sign_on in sign_ons.all]
+    blank = ~np.array(told, bool)[pings["sign_on"]]
     order = np.lexsort((pings["longitude"], blank, pings["time"], pings["vehicle"]))
     pings, blank = pings[order], blank[order]
     new = np.ones(len(pings), bool)
@@ -113,9 +113,9 @@ def tracks(pings: np.ndarray, labels: Labels, account: Counter[str]) -> np.ndarr
     new[new] = ~_frozen(pings[new])
     tally(account, REPEATED, (~new).sum())
     pings, blank = pings[new], blank[new]
-    known = pd.Series(np.where(blank, np.nan, pings["label"])).groupby(pings["vehicle"].copy())
+    known = pd.Series(np.where(blank, np.nan, pings["sign_on"])).groupby(pings["vehicle"].copy())
     earlier, later = known.ffill().to_numpy(), known.bfill().to_numpy()
-    pings["label"] = np.where(earlier == later, earlier, pings["label"])
+    pings["sign_on"] = np.where(earlier == later, earlier, pings["sign_on"])
     return pings
 
 

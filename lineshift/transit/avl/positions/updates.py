@@ -11,9 +11,9 @@ import numpy as np
 from google.transit.gtfs_realtime_pb2 import TripDescriptor, TripUpdate
 
 from lineshift.transit.avl.positions.courses import Courses
-from lineshift.transit.avl.positions.passing import Passage
-from lineshift.transit.avl.positions.pings import OUTSIDE, REPEATED, USED, Label, Window, tally
-from lineshift.transit.avl.positions.runs import Performed, service_date
+from lineshift.transit.avl.positions.driven import DrivenTrip, service_date
+from lineshift.transit.avl.positions.passing import StopTimes
+from lineshift.transit.avl.positions.pings import OUTSIDE, REPEATED, USED, SignOn, TimeSpan, tally
 from lineshift.transit.avl.realtime_files import unix_seconds
 from lineshift.transit.gtfs.feed import clock_seconds
 from lineshift.transit.gtfs.service_days import day_start
@@ -43,10 +43,10 @@ class _Call(NamedTuple):
 
 
 @dataclass
-class _Trip:
-    """What is known so far of one departure. Calls are numbered from 1."""
+class _Departure:
+    """One departure of a trip, as far as it is known. Calls are numbered from 1."""
 
-    label: Label
+    sign_on: SignOn
     date: datetime.date
     timetabled: TimetabledTrip | None
     due: dict[int, _Call] = field(default_factory=dict)
@@ -73,26 +73,26 @@ class _Trip:
         return calls[0] if calls else number
 
 
-class Updates:
-    """Takes trip updates in the order of their reports. Each stop time update is one record."""
+class TripUpdates:
+    """A log of trip updates, in the order of their reports. A stop time update is one record."""
 
-    def __init__(self, courses: Courses, window: Window, account: Counter[str]) -> None:
-        self._courses, self._window, self._account = courses, window, account
-        self._trips: dict[tuple[object, ...], _Trip] = {}
+    def __init__(self, courses: Courses, span: TimeSpan, account: Counter[str]) -> None:
+        self._courses, self._span, self._account = courses, span, account
+        self._trips: dict[tuple[object, ...], _Departure] = {}
 
-    def add(self, update: TripUpdate, label: Label, reported: float) -> None:
+    def add(self, update: TripUpdate, sign_on: SignOn, reported: float) -> None:
         """Keep the times that lie before the report. A later report corrects an earlier one."""
         account, stops = self._account, update.stop_time_update
         if not stops or update.trip.schedule_relationship in _NOT_RUN:
             return tally(account, _UNSERVED, len(stops) or 1)
-        if not (label.scheduled or label.vehicle or label.start):
+        if not (sign_on.scheduled or sign_on.vehicle or sign_on.start):
             return tally(account, "no vehicle or trip", len(stops))
-        trip, content = self._trip(label, reported), update.SerializePartialToString()
+        trip, content = self._trip(sign_on, reported), update.SerializePartialToString()
         trip.reported = reported
         # A prediction does not come true by being sent again.
         if content == trip.last_report:
             return tally(account, REPEATED, len(stops))
-        trip.last_report, trip.label = content, label if label.vehicle else trip.label
+        trip.last_report, trip.sign_on = content, sign_on if sign_on.vehicle else trip.sign_on
         measured = min(unix_seconds(update.timestamp) or reported, reported)
         number, earlier = 0, None
         for at, stop in enumerate(stops):
@@ -105,7 +105,7 @@ class Updates:
             if found is None:
                 account["a stop that its trip lacks"] += 1
                 continue
-            number, call = found, _reported(stop, trip.due.get(found) or _Call(str(stop.stop_id)))
+            number, call = (found, _reported(stop, trip.due.get(found) or _Call(str(stop.stop_id))))
             if call.arrival > measured or (math.isnan(call.arrival) and call.departure > measured):
                 return tally(account, _PREDICTED, len(stops) - at)
             if reason := self._keep(trip, number, call, earlier, measured):
@@ -113,7 +113,7 @@ class Updates:
             earlier = call
 
     def _keep(
-        self, trip: _Trip, number: int, call: _Call, earlier: _Call | None, measured: float
+        self, trip: _Departure, number: int, call: _Call, earlier: _Call | None, measured: float
     ) -> str | None:
         """The reason why a record is not used: this one, or the one that it replaces."""
         if math.isnan(call.arrival) and math.isnan(call.departure):
@@ -122,14 +122,14 @@ class Updates:
             return _PROPAGATED
         if call.departure > measured:
             call = call._replace(departure=math.nan, delays=call.delays[:1])
-        if call.departure < self._window.start:
+        if call.departure < self._span.start:
             return OUTSIDE
         known, trip.seen[number] = number in trip.seen, call
         return REPEATED if known else None
 
     def finished(
-        self, before: float, tracked: Callable[[Performed], np.ndarray]
-    ) -> Iterator[Performed]:
+        self, before: float, tracked: Callable[[DrivenTrip], np.ndarray]
+    ) -> Iterator[DrivenTrip]:
         """Give up the trips that were last reported before then.
 
         `tracked` tells which of a trip's visits were timed by positions already.
@@ -149,21 +149,21 @@ class Updates:
                 if kept := [item for item, out in zip(seen.items(), twice, strict=True) if not out]:
                     yield _performed(trip, dict(kept))
 
-    def _trip(self, label: Label, reported: float) -> _Trip:
+    def _trip(self, sign_on: SignOn, reported: float) -> _Departure:
         """The departure that an update is for, with its timetable if the feed has it."""
-        timetabled, start = self._courses.trip(label.scheduled), clock_seconds(label.start)
-        repeated = timetabled is not None and bool(timetabled.runs)
-        date = label.date or service_date(
-            timetabled, reported, self._window, start if start >= 0 else None
+        timetabled, start = self._courses.trip(sign_on.scheduled), clock_seconds(sign_on.start)
+        repeated, which = bool(timetabled and timetabled.runs), sign_on.start or sign_on.vehicle
+        date = sign_on.date or service_date(
+            timetabled, reported, self._span, start if start >= 0 else None
         )
         if timetabled is not None and not repeated:
             key: tuple[object, ...] = date, timetabled.id
         else:
-            key = date, label.scheduled, label.route, label.direction, label.start or label.vehicle
+            key = date, sign_on.scheduled, sign_on.route, sign_on.direction, which
         if key not in self._trips:
-            trip = self._trips[key] = _Trip(label, date, timetabled)
+            trip = self._trips[key] = _Departure(sign_on, date, timetabled)
             if timetabled is not None:
-                rows, zero = timetabled.rows, day_start(date, self._window.zone).timestamp()
+                rows, zero = timetabled.rows, day_start(date, self._span.zone).timestamp()
                 if repeated:
                     zero += start - rows.departures[0] if start >= 0 else math.nan
                 for number, row in enumerate(np.flatnonzero(rows.boards | rows.alights), 1):
@@ -188,10 +188,10 @@ def _reported(stop: TripUpdate.StopTimeUpdate, due: _Call) -> _Call:
     return _Call(due.stop, times[0], times[1], tuple(delays))
 
 
-def _performed(trip: _Trip, calls: dict[int, _Call]) -> Performed:
+def _performed(trip: _Departure, calls: dict[int, _Call]) -> DrivenTrip:
     stops, arrivals, departures, _ = zip(*calls.values(), strict=True)
-    passed = Passage(np.array([*calls]), list(stops), np.array(arrivals), np.array(departures))
-    label = trip.label
-    name = label.scheduled or f"{label.vehicle or label.route}@{label.start}"
-    scheduled = trip.timetabled.id if trip.timetabled else label.scheduled
-    return Performed(trip.date, name, scheduled, label.vehicle, passed)
+    passed = StopTimes(np.array([*calls]), list(stops), np.array(arrivals), np.array(departures))
+    sign_on = trip.sign_on
+    name = sign_on.scheduled or f"{sign_on.vehicle or sign_on.route}@{sign_on.start}"
+    scheduled = trip.timetabled.id if trip.timetabled else sign_on.scheduled
+    return DrivenTrip(trip.date, name, scheduled, sign_on.vehicle, passed)

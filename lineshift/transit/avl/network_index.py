@@ -1,4 +1,4 @@
-"""What records are laid on: the network's stops and links, under the ids that records use."""
+"""A network's stops and links, under the ids that records use."""
 
 import datetime
 import hashlib
@@ -18,8 +18,8 @@ from lineshift.transit.network.network import Network
 from lineshift.transit.schedule.operations import Operations
 
 
-class Ground:
-    """A network, with its clock, its sensors and the stop that each of the feed's ids means.
+class NetworkIndex:
+    """An index from the records' stop ids to a network's stops, links and sensors.
 
     Links that come from the roads alone are left out. A bus that passes a stop unrecorded would
     otherwise seem to have driven the way round it, and quickly.

@@ -1,4 +1,4 @@
-"""One run over some records, which gives their days one by one and keeps the account."""
+"""From files of stop visits or positions to observed days."""
 
 import tempfile
 from collections import Counter
@@ -9,15 +9,15 @@ import pandas as pd
 
 from lineshift.errors import require
 from lineshift.transit.avl.days import ObservedDay, observe_day
-from lineshift.transit.avl.ground import Ground
-from lineshift.transit.avl.record_files import Batch, read_batches, table_files, trips_beside
+from lineshift.transit.avl.network_index import NetworkIndex
+from lineshift.transit.avl.record_files import RowBatch, read_batches, table_files, trips_beside
 from lineshift.transit.avl.settings import Edge, ObserveSettings, Period, VisitColumns
 from lineshift.transit.avl.visits import DaySorter, frame_batch, visit_columns
 from lineshift.transit.network.network import Network
 
 
-class Reading:
-    """The arguments are those of `observe_buses`.
+class AvlReader:
+    """A reader of records, a service day at a time. Its arguments are those of `observe_buses`.
 
     Attributes:
         account: Each stop visit that has been read, under "used" or the reason why it was not.
@@ -39,19 +39,19 @@ class Reading:
             "give either visits=PATH or positions=PATH. Both would count each bus twice",
         )
         require(half in (None, 0, 1), f"half={half}: it must be 0 or 1")
-        self.ground = Ground(network, settings.timezone)
+        self.index = NetworkIndex(network, settings.timezone)
         self.half = half
         self.account, self.positions_account = Counter[str](), Counter[str]()
         self._visits, self._positions, self._settings = visits, positions, settings
-        self.period = Period.of(since, until, self.ground.zone)
+        self.period = Period.of(since, until, self.index.zone)
         in_memory = isinstance(visits, pd.DataFrame)
         self.source = "the visits table" if in_memory else str(visits or positions)
 
     def days(self) -> Iterator[ObservedDay]:
         """The service days that have a hop, in order of date."""
-        ground, settings, period = self.ground, self._settings, self.period
+        index, settings, period = self.index, self._settings, self.period
         with tempfile.TemporaryDirectory(prefix="lineshift-visits-") as folder:
-            sorter = DaySorter(Path(folder), ground, settings, period)
+            sorter = DaySorter(Path(folder), index, settings, period)
             for batch in self._batches():
                 sorter.add(batch)
             sorter.check(self.source)
@@ -59,12 +59,12 @@ class Reading:
                 sorter.add_vehicles(trips_beside(Path(self._visits)))
             self.account.update(sorter.account)
             for date, visits in sorter:
-                day = observe_day(date, visits, ground, settings, period, self.half)
+                day = observe_day(date, visits, index, settings, period, self.half)
                 self.account.update(day.facts.account)
                 if day.facts.hops:
                     yield day
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[RowBatch]:
         """Stop visits from a DataFrame or from files, or else made from positions."""
         columns = self._settings.columns
         if isinstance(self._visits, pd.DataFrame):
@@ -82,9 +82,9 @@ class Reading:
         else:
             from lineshift.transit.avl.positions import position_visits
 
-            since, until = self.period.moments(self.ground.zone)
+            since, until = self.period.moments(self.index.zone)
             for frame in position_visits(
-                self.ground.operations,
+                self.index.operations,
                 Path(self.source),
                 self.positions_account,
                 since,

@@ -29,7 +29,7 @@ from lineshift.transit.avl.joining import (
     readings_schema,
     sensors_frame,
 )
-from lineshift.transit.avl.reading import Reading, account_lines
+from lineshift.transit.avl.reader import AvlReader, account_lines
 from lineshift.transit.avl.settings import STEP_MINUTES
 
 log = logging.getLogger(__name__)
@@ -41,26 +41,26 @@ _FULL_ENOUGH = 0.9  # of a stored day's hops, for new records to replace it
 Facts = dict[datetime.date, DayFacts]
 
 
-def add_days(folder: Path, reading: Reading, days: Iterable[ObservedDay], replace: bool) -> Facts:
-    """Add the days of a reading to the folder in one step, and return all that it then holds."""
+def add_days(folder: Path, reader: AvlReader, days: Iterable[ObservedDay], replace: bool) -> Facts:
+    """Add the reader's days to the folder in one step, and return all that it then holds."""
     from filelock import FileLock
 
     check_writable(folder)
-    _stored_facts(folder, reading)  # so that a folder which is refused is left untouched
+    _stored_facts(folder, reader)  # so that a folder which is refused is left untouched
     days = iter(days)
     if (first := next(days, None)) is None:
-        raise InputError(_nothing_usable(reading))
+        raise InputError(_nothing_usable(reader))
     folder.mkdir(parents=True, exist_ok=True)
     # Without the lock, two runs at once would each lose the other's days.
     with FileLock(folder / ".observed.lock"), publish(folder) as scratch:
-        facts = _stored_facts(folder, reading)
+        facts = _stored_facts(folder, reader)
         (scratch / "days").mkdir()
         for day in chain([first], days):
             if replace or not _is_fragment(folder, day, facts.get(day.date)):
                 facts[day.date] = _write_day(scratch, day)
         facts = dict(sorted(facts.items()))
-        _write_joined(scratch, folder, reading, facts)
-    if later := [date for date in facts if date > reading.period.last_day]:
+        _write_joined(scratch, folder, reader, facts)
+    if later := [date for date in facts if date > reader.period.last_day]:
         log.warning(
             "%s: it still holds days after until (%s); for readings and demand without them, "
             "choose another out",
@@ -69,15 +69,15 @@ def add_days(folder: Path, reading: Reading, days: Iterable[ObservedDay], replac
     return facts
 
 
-def _nothing_usable(reading: Reading) -> str:
+def _nothing_usable(reader: AvlReader) -> str:
     """The message for records without a hop, with the account of where their rows went."""
     lines = [
-        *account_lines("records of positions", reading.positions_account),
-        *account_lines("stop visits", reading.account),
+        *account_lines("records of positions", reader.positions_account),
+        *account_lines("stop visits", reader.account),
     ]
     return "\n".join(
         [
-            f"{reading.source}: no bus drove a link of {reading.ground.network.name} in these "
+            f"{reader.source}: no bus drove a link of {reader.index.network.name} in these "
             "records, so nothing is written. Check that they are of this network, and of the days "
             "asked for",
             *lines,
@@ -85,7 +85,7 @@ def _nothing_usable(reading: Reading) -> str:
     )
 
 
-def _stored_facts(folder: Path, reading: Reading) -> Facts:
+def _stored_facts(folder: Path, reader: AvlReader) -> Facts:
     """The days that the folder holds. It must be of this network and this half, or else new."""
     finish_switches(folder)
     if not (path := folder / ABOUT).exists():
@@ -99,13 +99,13 @@ def _stored_facts(folder: Path, reading: Reading) -> Facts:
     about = read_json(path)
     with stored_fields(path):
         require(
-            about["fingerprint"] == reading.ground.fingerprint,
+            about["fingerprint"] == reader.index.fingerprint,
             f"{folder}: it holds observations of another network ({about['network']}, as it was "
-            f"then). The stops, links, dwell or zone of {reading.ground.network.name} differ; "
+            f"then). The stops, links, dwell or zone of {reader.index.network.name} differ; "
             "choose another out",
         )
         require(
-            about["half"] == reading.half,
+            about["half"] == reader.half,
             f"{folder}: it was made with half={'null' if about['half'] is None else about['half']}"
             "; give the same, or choose another out",
         )
@@ -137,9 +137,9 @@ def _write_day(scratch: Path, day: ObservedDay) -> DayFacts:
     return day.facts
 
 
-def _write_joined(scratch: Path, folder: Path, reading: Reading, facts: Facts) -> None:
+def _write_joined(scratch: Path, folder: Path, reader: AvlReader, facts: Facts) -> None:
     """Write the readings, the demand and observed.json from all days, the new and the stored."""
-    ground = reading.ground
+    index = reader.index
 
     def part(date: datetime.date, kind: str) -> pd.DataFrame:
         name = _day_file(date, kind)
@@ -151,41 +151,41 @@ def _write_joined(scratch: Path, folder: Path, reading: Reading, facts: Facts) -
             ) from error
 
     with pyarrow.parquet.ParquetWriter(
-        scratch / "readings.parquet", readings_schema(ground), compression="zstd"
+        scratch / "readings.parquet", readings_schema(index), compression="zstd"
     ) as writer:
-        for table in joined_readings(ground, ((date, part(date, "links")) for date in facts)):
+        for table in joined_readings(index, ((date, part(date, "links")) for date in facts)):
             if len(table):
                 writer.write_table(table)
-    tables = {"sensors.csv": sensors_frame(ground)}
-    demand = mean_demand(ground, facts, lambda date: part(date, "rides"))
+    tables = {"sensors.csv": sensors_frame(index)}
+    demand = mean_demand(index, facts, lambda date: part(date, "rides"))
     if len(demand) or (folder / "demand.csv").exists():
         tables["demand.csv"] = demand
     for name, frame in tables.items():
         rows = zip(*(frame[column].tolist() for column in frame), strict=True)
         write_table(scratch / name, list(frame.columns), rows)
     about = {
-        "network": ground.network.name,
-        "fingerprint": ground.fingerprint,
-        "timezone": str(ground.zone),
+        "network": index.network.name,
+        "fingerprint": index.fingerprint,
+        "timezone": str(index.zone),
         "step_minutes": STEP_MINUTES,
-        "dwell": ground.network.dwell,
-        "half": reading.half,
+        "dwell": index.network.dwell,
+        "half": reader.half,
         "days": [str(date) for date in facts],
         "demand_days": [str(date) for date in counted_days(facts)],
         "notes": [RIDES_NOTE] if len(demand) else [],
-        "rows": reading.account.total(),
-        "account": dict((+reading.account).most_common()),
-        "positions_account": dict((+reading.positions_account).most_common()),
+        "rows": reader.account.total(),
+        "account": dict((+reader.account).most_common()),
+        "positions_account": dict((+reader.positions_account).most_common()),
         "by_day": {str(date): asdict(day) for date, day in facts.items()},
     }
     write_json(scratch / ABOUT, about)
 
 
-def summary(reading: Reading, facts: Mapping[datetime.date, DayFacts]) -> str:
+def summary(reader: AvlReader, facts: Mapping[datetime.date, DayFacts]) -> str:
     """The account of the rows that were read, and what the days hold."""
     lines = [
-        *account_lines("records of positions", reading.positions_account),
-        *account_lines("stop visits, each by the hop that it ends", reading.account),
+        *account_lines("records of positions", reader.positions_account),
+        *account_lines("stop visits, each by the hop that it ends", reader.account),
     ]
     if not facts:
         return "\n".join([*lines, "No bus drove a link."])
