@@ -16,7 +16,7 @@ DETOURED = "out-08:05-altered-20241025-080500"
 CUT = "also-08:15-altered-20241025-081500"
 HELD = "home-08:45-altered-20241025-084500"
 RUN = "often-00:00-altered-20241025-082000"
-TWIN = "often-00:00-rest-20241025"
+REST = "often-00:00-rest-20241025"
 EXTRA = "extra-20241025-084000-three"
 CANCELLED = "down-08:30-cancelled-20241025-083000"
 
@@ -152,8 +152,8 @@ def test_what_refers_to_a_trip_follows_it_where_the_stop_is_still_served(told):
 
     assert added("transfers", "from_trip_id", "to_trip_id", "transfer_type") == sorted(
         [
-            *((DETOURED, other, "1") for other in ("often-00:00", RUN, TWIN)),
-            *(("out-08:05", other, "1") for other in (RUN, TWIN)),
+            *((DETOURED, other, "1") for other in ("often-00:00", RUN, REST)),
+            *(("out-08:05", other, "1") for other in (RUN, REST)),
             (CUT, "down-08:30", "1"),
             (DETOURED, "back-08:35", "4"),
             ("also-08:15", HELD, "4"),
@@ -162,15 +162,15 @@ def test_what_refers_to_a_trip_follows_it_where_the_stop_is_still_served(told):
     assert added("attributions", "trip_id", "organization_name") == [
         (EXTRA, "Other"),
         (RUN, "Contractor"),
-        (TWIN, "Contractor"),
+        (REST, "Contractor"),
     ]
     assert added("translations", "translation", "record_id", "record_sub_id") == [
         ("Jalava", RUN, ""),
-        ("Jalava", TWIN, ""),
+        ("Jalava", REST, ""),
         ("Linna", DETOURED, "2"),
         ("Satama", DETOURED, ""),
         ("Urakka", f"x-{RUN}", ""),
-        ("Urakka", f"x-{TWIN}", ""),
+        ("Urakka", f"x-{REST}", ""),
     ]
     assert added("crew_reliefs", "trip_id", "stop_sequence") == [(DETOURED, "5")]
 
@@ -248,7 +248,7 @@ def test_earlier_slots_stay_in_the_feed_and_leave_the_updates_when_long_over(cit
     later = board.dispatch()
     told = city.announce(later, [dispatch], pd.Timestamp("2024-10-25 08:35"))
     assert CUT in told.updates and CUT not in told.alerts and HELD in told.alerts
-    assert column(told.feed.where("frequencies", trip_id=TWIN), "start_time") == [
+    assert column(told.feed.where("frequencies", trip_id=REST), "start_time") == [
         "02:00:00",
         "08:40:00",
         "09:20:00",

@@ -87,7 +87,7 @@ def closure_notice(
 
 
 class _TripWords:
-    """Riders know a trip by its route, its ends and its time in the timetable."""
+    """The wording of one trip's alert. Riders know a trip by its route, its ends and its time."""
 
     def __init__(self, operations: Operations, trip: ChangedTrip) -> None:
         self._operations, self._trip, self._order = operations, trip, trip.order

@@ -7,12 +7,12 @@ import pandas as pd
 
 from lineshift.errors import require, some
 from lineshift.transit.export.alerts import Notice, alerts, closure_notice, trip_notice
-from lineshift.transit.export.block_table import block_rows, write_blocks
+from lineshift.transit.export.block_table import new_blocks, write_blocks
 from lineshift.transit.export.changed_trips import ChangedTrip, changed_trips
 from lineshift.transit.export.fares import fare_warnings
 from lineshift.transit.export.geojson import write_trips_map
 from lineshift.transit.export.modifications import trip_modifications
-from lineshift.transit.export.new_feed import new_schedule
+from lineshift.transit.export.new_feed import new_feed
 from lineshift.transit.export.updates import trip_updates
 from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.operations import Operations
@@ -56,13 +56,13 @@ def write_announcement(
     moment = min(pd.Timestamp.now("UTC"), dispatch.slot) if now is None else operations.slot(now)
     stamp = int(moment.timestamp())
     earlier = sorted((each for each in earlier if each.slot < dispatch.slot), key=lambda d: d.slot)
-    blocks = list(block_rows(SlotSchedule(operations, dispatch.slot, earlier), dispatch))
+    blocks = new_blocks(SlotSchedule(operations, dispatch.slot, earlier), dispatch)
     [*before, own], warnings = _trips_of(operations, [*earlier, dispatch])
     past = [trip for trips in before for trip in trips]
 
-    schedule = new_schedule(operations, past + own)
-    schedule.feed.save(folder / "gtfs.zip", _COMPRESSION)
-    write_blocks(folder / "duties.csv", operations, blocks, schedule.twins)
+    new = new_feed(operations, past + own)
+    new.feed.save(folder / "gtfs.zip", _COMPRESSION)
+    write_blocks(folder / "duties.csv", operations, blocks, new.unchanged_runs)
 
     current = [trip for trip in past if trip.ends + _LINGERS > stamp] + own
     updates = trip_updates(operations, current, stamp)
@@ -78,7 +78,7 @@ def write_announcement(
     (folder / "alerts.pb").write_bytes(alerts(notices, stamp).SerializeToString())
     if lost := [trip.order.source.trip_id for trip in own if trip.loses_zones]:
         warnings.append(f"On-demand zones lose these trips, and no alert says so: {some(lost)}.")
-    return [*warnings, *schedule.warnings, *fare_warnings(operations, own)]
+    return [*warnings, *new.warnings, *fare_warnings(operations, own)]
 
 
 def _trips_of(

@@ -19,8 +19,8 @@ _CONTINUOUS = ("continuous_pickup", "continuous_drop_off")
 _NOT_OFFERED = "1"
 
 
-class Source(NamedTuple):
-    """A published trip's rows. Those of stop_times.txt are in order, under their sequence."""
+class PublishedRows(NamedTuple):
+    """The source feed's rows for one trip. Its stop times are in order, under their sequence."""
 
     trip: Row
     route: Row
@@ -38,7 +38,7 @@ class StopTime(NamedTuple):
 
 @dataclass(eq=False)
 class ChangedTrip:
-    """An altered, added or cancelled trip. A cancelled one has no calls and no rows.
+    """An order with the feed's rows for its trip. A cancelled trip has no calls and no new rows.
 
     Attributes:
         order: What its bus is told.
@@ -51,7 +51,7 @@ class ChangedTrip:
     """
 
     order: Order
-    source: Source
+    source: PublishedRows
     day_start: int
     calls: list[Call]
     row: Row = field(default_factory=dict)
@@ -90,9 +90,14 @@ class ChangedTrip:
         return any(self.leaves_course(*hop) for hop in pairwise(self.calls))
 
     @property
+    def kept_rows(self) -> dict[int, Row]:
+        """Its rows of stop_times.txt that stand for one of the source's, by that one's sequence."""
+        return {sequence: row for row, sequence, _ in self.stop_times if sequence is not None}
+
+    @property
     def loses_zones(self) -> bool:
         """Whether it misses an on-demand zone that its source serves."""
-        kept = {stop_time.sequence for stop_time in self.stop_times}
+        kept = self.kept_rows
         missed = (row for number, row in self.source.stop_times.items() if number not in kept)
         return self.order.action is not Action.ADD and any(not row["stop_id"] for row in missed)
 
@@ -128,7 +133,7 @@ def changed_trips(operations: Operations, orders: Sequence[Order]) -> list[Chang
     for order in orders:
         trip_id, date = order.source.trip_id, datetime.date.fromisoformat(order.source.date)
         by_sequence = {int(float(row["stop_sequence"])): row for row in stop_times[trip_id]}
-        source = Source(
+        source = PublishedRows(
             rows[trip_id][0],
             routes[order.route_id][0],
             dict(sorted(by_sequence.items())),

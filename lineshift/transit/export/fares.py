@@ -39,7 +39,7 @@ def fare_warnings(operations: Operations, trips: Sequence[ChangedTrip]) -> list[
 
 
 class _Fares:
-    """A ride has a price if a rule of either kind, by zones or by legs, matches it."""
+    """A feed's fare rules. A ride has a price if one of them, by zones or by legs, matches it."""
 
     def __init__(self, feed: Feed) -> None:
         self._stops = {row["stop_id"]: row for row in feed.rows("stops.txt")}

@@ -11,26 +11,26 @@ from lineshift.transit.export.block_ids import assign_blocks
 from lineshift.transit.export.changed_trips import ChangedTrip
 from lineshift.transit.export.new_shapes import splice_shapes
 from lineshift.transit.export.references import copy_references
-from lineshift.transit.export.services import Services, Twin, twins_of
+from lineshift.transit.export.services import NewServices, UnchangedRuns, unchanged_runs
 from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.network.streets import ROADS_CREDIT
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.orders import Action
 
 
-class Schedule(NamedTuple):
-    """The new feed, its twins of frequency-based trips, and what could not be carried over."""
+class NewFeed(NamedTuple):
+    """The content of gtfs.zip, with warnings of what could not be carried over."""
 
     feed: Feed
-    twins: list[Twin]
+    unchanged_runs: list[UnchangedRuns]
     warnings: list[str]
 
 
-def new_schedule(operations: Operations, trips: Sequence[ChangedTrip]) -> Schedule:
+def new_feed(operations: Operations, trips: Sequence[ChangedTrip]) -> NewFeed:
     """Finish the trips' rows, and put them into a copy of the feed."""
     feed, warnings = operations.feed.copy(), []
     if not trips:
-        return Schedule(feed, [], [])
+        return NewFeed(feed, [], [])
     assign_blocks(operations, trips)
     try:
         splice_shapes(operations, feed, trips)
@@ -42,19 +42,19 @@ def new_schedule(operations: Operations, trips: Sequence[ChangedTrip]) -> Schedu
             trip.row["shape_id"] = ""
     if (streets := operations.network.streets) and streets.credit == ROADS_CREDIT:
         _credit_roads(feed)
-    twins = _replace_trips(feed, trips)
-    warnings += copy_references(feed, trips, twins)
+    unchanged = _replace_trips(feed, trips)
+    warnings += copy_references(feed, [*(trip for trip in trips if trip.calls), *unchanged])
     try:
         _mark_version(feed)
     except InputError as error:
         warnings.append(f"The feed_version is not renewed: {error}.")
-    return Schedule(feed, twins, warnings)
+    return NewFeed(feed, unchanged, warnings)
 
 
-def _replace_trips(feed: Feed, trips: Sequence[ChangedTrip]) -> list[Twin]:
+def _replace_trips(feed: Feed, trips: Sequence[ChangedTrip]) -> list[UnchangedRuns]:
     """A published trip keeps its id and its other dates. What runs in its place has a new id."""
-    rows, services = feed.rows("trips.txt"), Services(feed)
-    twins = twins_of(trips, {row["trip_id"] for row in rows})
+    rows, services = feed.rows("trips.txt"), NewServices(feed)
+    unchanged = unchanged_runs(trips, {row["trip_id"] for row in rows})
     withdrawn: dict[str, set[str]] = defaultdict(set)
     for trip in trips:
         if trip.order.action is not Action.ADD:
@@ -68,15 +68,14 @@ def _replace_trips(feed: Feed, trips: Sequence[ChangedTrip]) -> list[Twin]:
             trip.row["service_id"] = services.only_on(trip.order.source.date)
             rows.append(trip.row)
             stop_times += [stop_time.row for stop_time in trip.stop_times]
-    for twin in twins:
-        renamed = {"trip_id": twin.trip_id}
-        rows.append(twin.source.trip | renamed | {"service_id": services.only_on(twin.date)})
-        stop_times += [row | renamed for row in twin.source.stop_times.values()]
+    for runs in unchanged:
+        rows.append(runs.row | {"service_id": services.only_on(runs.date)})
+        stop_times += runs.kept_rows.values()
     services.write()
     feed.write("trips.txt", rows)
     feed.append("stop_times.txt", stop_times)
-    feed.append("frequencies.txt", [row for twin in twins for row in twin.frequencies])
-    return twins
+    feed.append("frequencies.txt", [row for runs in unchanged for row in runs.frequencies])
+    return unchanged
 
 
 def _credit_roads(feed: Feed) -> None:

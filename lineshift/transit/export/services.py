@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from lineshift.transit.export.changed_trips import ChangedTrip, Source
+from lineshift.transit.export.changed_trips import ChangedTrip, PublishedRows
 from lineshift.transit.gtfs.clocks import frequency_end
 from lineshift.transit.gtfs.feed import Feed, Row, clock_seconds, clock_text
 from lineshift.transit.schedule.orders import Action
@@ -12,12 +12,16 @@ from lineshift.transit.schedule.orders import Action
 _RUNS, _DOES_NOT_RUN = "1", "2"  # exception types
 
 
-class Twin(NamedTuple):
-    """A frequency-based trip's other runs, on a date when some of them are changed."""
+class UnchangedRuns(NamedTuple):
+    """A new trip for a frequency-based one's other runs, on a date when some are changed.
 
-    trip_id: str
+    `row` and `kept_rows` are its rows of trips.txt and stop_times.txt, as in a `ChangedTrip`.
+    """
+
+    source: PublishedRows
     date: str
-    source: Source
+    row: Row
+    kept_rows: dict[int, Row]
     frequencies: list[Row]
 
 
@@ -28,24 +32,21 @@ def unused(name: str, taken: Collection[str]) -> str:
     return name
 
 
-def twins_of(trips: Sequence[ChangedTrip], trip_ids: Collection[str]) -> list[Twin]:
+def unchanged_runs(trips: Sequence[ChangedTrip], trip_ids: Collection[str]) -> list[UnchangedRuns]:
     """One for each frequency-based trip and date, unless every run is changed."""
     changed: dict[tuple[str, str], list[ChangedTrip]] = defaultdict(list)
     for trip in trips:
         if trip.source.frequencies and trip.order.action is not Action.ADD:
             changed[trip.order.source.trip_id, trip.order.source.date].append(trip)
-    twins = []
+    found = []
     for (trip_id, date), runs in changed.items():
         source, starts = runs[0].source, {run.order.source.start for run in runs}
-        twin_id = unused(f"{trip_id}-rest-{date}", trip_ids)
-        rest = [
-            part | {"trip_id": twin_id}
-            for frequency in source.frequencies
-            for part in _without(frequency, starts)
-        ]
+        renamed = {"trip_id": unused(f"{trip_id}-rest-{date}", trip_ids)}
+        rest = [part | renamed for row in source.frequencies for part in _without(row, starts)]
         if rest:
-            twins.append(Twin(twin_id, date, source, rest))
-    return twins
+            stop_times = {sequence: row | renamed for sequence, row in source.stop_times.items()}
+            found.append(UnchangedRuns(source, date, source.trip | renamed, stop_times, rest))
+    return found
 
 
 def starts_of(frequency: Row) -> range:
@@ -76,8 +77,8 @@ def _without(frequency: Row, removed: set[int]) -> Iterator[Row]:
         yield frequency | {"start_time": clock_text(first), "end_time": clock_text(starts.stop)}
 
 
-class Services:
-    """Makes the services that the changes need, and adds them to a feed's calendar."""
+class NewServices:
+    """The new entries of a feed's calendar, made as the changes need them."""
 
     def __init__(self, feed: Feed) -> None:
         self._feed = feed

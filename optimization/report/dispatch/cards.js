@@ -28,7 +28,7 @@ function changeGist(change) {
 function changeCard(change) {
   const buses = `${change.buses.length > 1 ? "Buses" : "Bus"} ${change.buses.join(", ")}`;
   const who = html("span", { class: "who" }, html("b", {}, String(change.number)), `${buses}, from ${clock(minutesOf(change.begins))}`);
-  const button = html("button", { "aria-expanded": false }, who, html("span", { class: "worth" }, change.worth));
+  const button = html("button", { "aria-expanded": false }, who, html("span", { class: "benefit" }, change.benefit));
   const isLong = change.trips.length > 0 && change.text.join("").length > BRIEF_ORDERS;
   const card = html("li", { class: isLong ? "change long" : "change" });
   card.append(

@@ -12,7 +12,7 @@ from optimization.report.maps.hops import Hops
 
 
 class Catalogue:
-    """Numbers platforms, hops and lists of either. Trips refer to each by its number."""
+    """A numbered table of platforms, hops and lists of either, to which trips refer by number."""
 
     def __init__(self, ground: Ground) -> None:
         self.ground, self.hops = ground, Hops(ground)

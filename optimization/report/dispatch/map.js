@@ -45,7 +45,7 @@ function fitMap() {
   lookAt(focus.length ? focus : data.points.slice(0, data.stopCount), LEAST_METRES);
 }
 
-// A number for each change, beside where it begins to differ. The worthiest get the free spots.
+// A number for each change, beside where it begins to differ. Those that save most get the free spots.
 function drawBadges(sight) {
   const offsets = [[11, 11], [-11, 11], [11, -11], [-11, -11], [33, 11], [-33, 11], [11, 33]];
   return current.changes.slice(0, shownCards).flatMap((change) => {

@@ -1,5 +1,5 @@
 const narrow = matchMedia("(max-width: 820px)");
-const panel = byId("panel");
+const mapBox = byId("map-box");
 let chosen = null;
 
 // Open the chosen change's card. On a phone the map moves into it, to be seen beside its words.
@@ -11,7 +11,7 @@ function drawChoice() {
   }
   const detail = cards.get(chosen)?.querySelector(".detail");
   const home = detail && narrow.matches ? detail : byId("side");
-  if (panel.parentNode !== home) home.append(panel);
+  if (mapBox.parentNode !== home) home.append(mapBox);
   byId("side").hidden = home !== byId("side");
   detail?.append(html("div", { class: "places" }, ...changePlaces(chosen)), ...changeDetail(chosen, detail.clientWidth));
   byId("all").hidden = !chosen;
@@ -51,11 +51,11 @@ function show(view) {
   showFrame(view);
   drawNotes(view);
   drawClosure(view);
-  byId("side").append(panel);
+  byId("side").append(mapBox);
   chosen = null;
   drawCards();
   byId("list").hidden = byId("sums").hidden = !cards.size;
-  byId("solver").classList.toggle("empty", !cards.size);
+  byId("columns").classList.toggle("empty", !cards.size);
   fillTable(byId("figures"), view.figures[0] ?? [], view.figures.slice(1));
   drawApproval();
   drawChoice();

@@ -185,7 +185,7 @@ def _figures(dispatch: Dispatch, realized: Figures | None) -> list[list[str]]:
 
 
 def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict[str, Any]:
-    """One change's card: its words, its worth and its trips."""
+    """One change's card: its words, its benefit and its trips."""
     changed = [order for order in change.orders if order.action is not Action.KEEP]
     begins = min((first_difference(dispatch.slot, order) for order in changed), default=0)
     verb = "saves" if change.saved >= 0 else "costs"
@@ -195,7 +195,7 @@ def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict
         "buses": change.buses,
         "begins": begins // TICK,
         "text": change.text,
-        "worth": f"{verb} {abs(change.saved):.2f}% ({hours:,.1f} passenger-hours)",
+        "benefit": f"{verb} {abs(change.saved):.2f}% ({hours:,.1f} passenger-hours)",
         "earlier": f"{change.earlier:.1f}%",
         "later": f"{change.later:.1f}%",
         "seconds": round(60 * change.extra_bus_minutes),
