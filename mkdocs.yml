@@ -68,7 +68,7 @@ plugins:
           paths: [.]
           options:
             extensions: [docs/theme/examples.py]
-            preload_modules: [optimization]  # coupling's settings inherit fields from it
+            preload_modules: [lineshift, optimization]  # the others export and inherit from them
             filters: public  # a package's __all__
             docstring_section_style: list
             separate_signature: true

@@ -107,4 +107,4 @@ def test_a_package_lists_its_names_and_has_no_others(name):
 
 
 def test_a_packages_modules_are_its_attributes():
-    assert lineshift.__getattr__("tables").read_table is lineshift.read_table
+    assert lineshift.__getattr__("errors").InputError is lineshift.InputError
