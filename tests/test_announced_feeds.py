@@ -180,7 +180,7 @@ def test_a_damaged_file_that_import_never_reads_does_not_stop_the_announcement(
     board = Board(city)
     told = city.announce(board.run(board.trip("out-08:05").leaving(540)).dispatch(), checked=False)
     [warning] = told.warnings
-    assert f"{name}.txt, row 2" in warning and len(told.updates) == 1
+    assert f"{name}.txt" in warning and len(told.updates) == 1
 
 
 def test_a_service_of_single_dates_loses_only_that_date(tmp_path):

@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 
-from optimization.report.maps.shapes import link_bends, read_shapes
+from optimization.report.maps.shapes import link_bends, shape_points
 
 
 def test_a_link_bends_with_the_shortest_shape_that_passes_both_its_stops():
@@ -19,13 +19,12 @@ def test_a_link_bends_with_the_shortest_shape_that_passes_both_its_stops():
 
 
 def test_shapes_are_read_in_sequence_and_bad_ones_only_warn(tmp_path, caplog):
-    def read(rows):
+    def read(rows, header="shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence"):
         with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
-            feed.writestr(
-                "shapes.txt", f"shape_id,shape_pt_lat,shape_pt_lon,shape_pt_sequence\n{rows}"
-            )
-        return [shape.tolist() for shape in read_shapes(tmp_path / "feed.zip")]
+            feed.writestr("stop_times.txt", "")
+            feed.writestr("shapes.txt", f"{header}\n{rows}")
+        return [shape.tolist() for shape in shape_points(tmp_path / "feed.zip")]
 
-    assert read("a,1,2,10\nb,5,6,1\na,3,4,9\n") == [[[4, 3], [2, 1]], [[6, 5]]]
+    assert read("a,1,2,10\nlone,5,6,1\na,north,2,1\na,3,4,9\n") == [[[4, 3], [2, 1]]]
     assert read("") == [] and not caplog.text
-    assert read("a,north,2,1\n") == [] and "straight links" in caplog.text
+    assert read("a,1\n", "shape_id,shape_pt_lat") == [] and "straight links" in caplog.text

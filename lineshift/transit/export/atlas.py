@@ -8,7 +8,7 @@ import numpy as np
 
 from lineshift.transit.export.changed_trips import ChangedTrip
 from lineshift.transit.geometry import metres
-from lineshift.transit.gtfs.shapes import Shape
+from lineshift.transit.gtfs.shapes import read_shapes
 from lineshift.transit.network.plan import Hop
 from lineshift.transit.network.streets import CORNER
 from lineshift.transit.schedule.operations import Operations
@@ -42,15 +42,14 @@ class Atlas:
         self._parts = {trip: self._parts_of(trip) for trip in trips}
         ids = {each.shape_id for these in self._parts.values() for each in these if each}
         ids.update(trip.row.get("shape_id", "") for trip in trips)
-        rows = operations.feed.rows_by("shapes.txt", "shape_id", ids)
-        self.shapes = {shape_id: Shape.read(points) for shape_id, points in rows.items()}
+        self.shapes = read_shapes(operations.feed, ids)
         self._places: dict[tuple[str, tuple[str, ...]], np.ndarray] = {}
 
     def hops(self, trip: ChangedTrip) -> list[np.ndarray]:
         """The points of each hop. One that nothing shows is a straight line."""
         hops = []
         for (start, end), part in zip(pairwise(trip.calls), self._parts[trip], strict=True):
-            shape = self.shapes[part.shape_id] if part else None
+            shape = self.shapes.get(part.shape_id) if part else None
             is_own = shape is not None and not trip.leaves_course(start, end)
             if not is_own and len(road := self._road(trip, start, end)):
                 hops.append(road)

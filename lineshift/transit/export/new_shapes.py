@@ -24,7 +24,7 @@ def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTri
     atlas, new_shapes = Atlas(operations, running), {}
     for trip in running:
         own_id, hops = trip.row.get("shape_id", ""), atlas.hops(trip)
-        own, points = atlas.shapes[own_id], np.concatenate(hops).round(6)
+        own, points = atlas.shapes.get(own_id), np.concatenate(hops).round(6)
         distances = metres_to_each(points)
         moves_on = np.diff(distances, prepend=-1) > 0
         trip.points = points[moves_on]

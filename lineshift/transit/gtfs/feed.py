@@ -53,22 +53,22 @@ class Feed:
     )
 
     @classmethod
-    def open(cls, path: str | Path) -> "Feed":
-        """A folder or a zip. The files may be in a folder inside it."""
+    def open(cls, path: str | Path, only: str = "") -> "Feed":
+        """A folder or a zip. The files may be in a folder inside it. `only` names one to read."""
         if Path(path).is_dir():
             found = {
                 file.relative_to(path).as_posix(): file
                 for file in Path(path).glob("**/*")
                 if file.is_file()
             }
-            names = _members(path, found)
+            names = _members(path, found, only)
             limits.within(
                 path, sum(found[name].stat().st_size for name in names), limits.FILE_BYTES, "bytes"
             )
             files = {name: found[name].read_bytes() for name in names}
         else:
             with open_zip(path) as archive:
-                names = _members(path, archive.namelist())
+                names = _members(path, archive.namelist(), only)
                 files = _unzipped(path, archive, names)
         named = {PurePosixPath(name).name.lower(): raw for name, raw in files.items()}
         return cls(str(path), in_utf8(str(path), named))
@@ -209,7 +209,7 @@ def _lines(rows: Iterable[list[str]], ending: str = "\n") -> bytes:
     return text.getvalue().encode()
 
 
-def _members(source: object, names: Iterable[str]) -> list[str]:
+def _members(source: object, names: Iterable[str], only: str) -> list[str]:
     """The names of the feed's files: those beside its stop_times.txt."""
     paths = {name: PurePosixPath(name) for name in names if name.lower().endswith(_ENDINGS)}
     paths = {name: path for name, path in paths.items() if not path.name.startswith(".")}
@@ -222,7 +222,8 @@ def _members(source: object, names: Iterable[str]) -> list[str]:
         f"{source}: it holds more than one feed, in {homes[0]} and {homes[-1]}; "
         "give the folder of one",
     )
-    return [name for name, path in paths.items() if path.parent == homes[0]]
+    beside = {name: path.name.lower() for name, path in paths.items() if path.parent == homes[0]}
+    return [name for name in beside if only in ("", beside[name])]
 
 
 def _unzipped(source: object, archive: zipfile.ZipFile, names: list[str]) -> dict[str, bytes]:

@@ -1,6 +1,6 @@
 """What is wrong in a feed, noted row by row, since only a flaw in a part that is used matters."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,12 @@ class Sifted:
         if column not in self.table:
             return [""] * len(self.table)
         return [cell.strip() for cell in self.table.columns[column]]
+
+    def where(self, chosen: np.ndarray) -> "Sifted":
+        """The rows for which `chosen` is true, with no flaws noted yet."""
+        kept, table = np.flatnonzero(chosen).tolist(), self.table
+        columns = {name: [cells[at] for at in kept] for name, cells in table.columns.items()}
+        return Sifted(replace(table, rows=[table.rows[at] for at in kept], columns=columns), {})
 
     def check(self, good: np.ndarray, column: str, cause: str) -> None:
         """Note each row where `good` is false, quoting its value in the column."""

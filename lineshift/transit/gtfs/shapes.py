@@ -1,35 +1,31 @@
-"""A feed's shape, and where a trip's stops lie along it."""
+"""A feed's shapes, and where a trip's stops lie along one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from lineshift.transit.geometry import metres
-from lineshift.transit.gtfs.feed import Row
+from lineshift.transit.gtfs.feed import Feed
 
 DISTANCE = "shape_dist_traveled"
+_NUMBERS = ["shape_pt_lon", "shape_pt_lat", "shape_pt_sequence"]
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Points as (longitude, latitude), and the feed's units of distance a metre, if it has any."""
+    """The line that a trip follows, as points of (longitude, latitude)."""
 
     points: np.ndarray
-    units_a_metre: float | None
+    stated_length: float = np.nan  # by shape_dist_traveled, in the feed's own unit
 
-    @classmethod
-    def read(cls, rows: list[Row]) -> "Shape | None":
-        """None unless the rows give a line."""
-        try:
-            rows = sorted(rows, key=lambda row: float(row["shape_pt_sequence"]))
-            points = np.array([(float(r["shape_pt_lon"]), float(r["shape_pt_lat"])) for r in rows])
-            ends = [float(row.get(DISTANCE) or "nan") for row in rows[:1] + rows[-1:]]
-        except (KeyError, ValueError):
-            return None
-        if len(points) < 2 or not np.isfinite(points).all():
-            return None
-        length, stated = metres_to_each(points)[-1], ends[1] - ends[0]
-        return cls(points, stated / length if length > 0 and stated > 0 else None)
+    @cached_property
+    def units_a_metre(self) -> float | None:
+        """The feed's units of distance in a metre, if it gives distances."""
+        length = metres_to_each(self.points)[-1]
+        return self.stated_length / length if length > 0 and self.stated_length > 0 else None
 
     def locate(self, stops: np.ndarray) -> np.ndarray:
         """Where each stop lies, as a fractional index of the points.
@@ -56,6 +52,28 @@ class Shape:
         places = [start, *range(int(start) + 1, int(np.ceil(end))), end]
         indices = np.arange(len(self.points))
         return np.column_stack([np.interp(places, indices, axis) for axis in self.points.T])
+
+
+def read_shapes(feed: Feed, ids: Collection[str] | None = None) -> dict[str, Shape]:
+    """The shapes with these ids, or all, that have two points or more.
+
+    A row that cannot be read is left out. Raises `InputError` if the whole file cannot be.
+    """
+    if not feed.has_rows("shapes.txt") or (ids is not None and not any(ids)):
+        return {}
+    rows = feed.sifted("shapes.txt", ["shape_id", *_NUMBERS], [DISTANCE])
+    if ids is not None:
+        rows = rows.where(pd.Index(rows.text("shape_id"), dtype=object).isin(ids))
+    values = np.column_stack([rows.numbers(column, np.nan) for column in [*_NUMBERS, DISTANCE]])
+    owners, names = pd.factorize(np.array(rows.text("shape_id"), dtype=object))
+    order = np.lexsort((values[:, 2], owners))
+    order = order[np.isfinite(values[order, :3]).all(axis=1)]
+    by_shape = np.split(values[order], np.searchsorted(owners[order], np.arange(1, len(names))))
+    return {
+        name: Shape(own[:, :2], own[-1, 3] - own[0, 3])
+        for name, own in zip(names, by_shape, strict=False)
+        if name and len(own) > 1
+    }
 
 
 def metres_to_each(points: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ import pandas as pd
 from lineshift.errors import InputError, some
 from lineshift.transit.geometry import metres
 from lineshift.transit.gtfs.feed import Feed
-from lineshift.transit.gtfs.shapes import Shape
+from lineshift.transit.gtfs.shapes import Shape, read_shapes
 from lineshift.transit.gtfs.stations import Stations
 from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.importing.patterns import course
@@ -84,11 +84,10 @@ def _patterns(
             calls[trip.platforms] = course(trip, stations).platforms
         trips[calls[trip.platforms], shape_of.get(trip.id, "")] += len(trip.starts())
     try:
-        rows = feed.rows_by("shapes.txt", "shape_id", {shape_id for _, shape_id in trips})
+        shapes = read_shapes(feed, {shape_id for _, shape_id in trips})
     except InputError as error:
         log.warning("The stops are put on the roads without the shapes: %s", error)
-        rows = {}
-    shapes = {shape_id: Shape.read(points) for shape_id, points in rows.items() if shape_id}
+        shapes = {}
     return [
         Pattern(platforms, _pieces(shapes.get(shape_id), [degrees[p] for p in platforms]), count)
         for (platforms, shape_id), count in sorted(trips.items())

@@ -13,7 +13,7 @@ from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Hop
 from lineshift.transit.network.streets import RoadPath
 from optimization.report.maps.lines import packed, simplified
-from optimization.report.maps.shapes import link_bends, read_shapes
+from optimization.report.maps.shapes import link_bends, shape_points
 from optimization.report.maps.streets import street_layer
 from optimization.report.positions import coordinates, stop_positions
 
@@ -104,7 +104,7 @@ class Ground:
         hops = [hop for hop in self.drawn if not self.path(hop)]
         if not (hops and self.projection and network.folder):
             return {}
-        shapes = [self.projection(shape) for shape in read_shapes(network.folder / FEED_FILE)]
+        shapes = [self.projection(shape) for shape in shape_points(network.folder / FEED_FILE)]
         links = np.array([[network.index[stop] for stop in hop] for hop in hops])
         return dict(zip(hops, link_bends(self.points, links, shapes), strict=True))
 

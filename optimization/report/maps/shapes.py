@@ -5,14 +5,13 @@ spares reading stop_times.txt, which is most of a feed.
 """
 
 import logging
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from lineshift.errors import InputError
-from lineshift.files.storage import ZIP_ERRORS, open_zip
-from lineshift.files.tables import read_table
+from lineshift.transit.gtfs.feed import Feed
+from lineshift.transit.gtfs.shapes import read_shapes
 from optimization.report.maps.lines import simplified
 
 log = logging.getLogger(__name__)
@@ -26,28 +25,14 @@ _MOST_SAMPLES = 2_000_000
 _MOST_WINDING = 3  # times the straight line; a longer piece goes somewhere else first
 
 
-def read_shapes(feed: Path) -> list[np.ndarray]:
-    """Each shape's (longitude, latitude) points. None, with a warning, if they are unreadable."""
-    if not feed.is_file():
-        return []
-    columns = ["shape_id", "shape_pt_sequence", "shape_pt_lon", "shape_pt_lat"]
+def shape_points(path: Path) -> list[np.ndarray]:
+    """The (longitude, latitude) points of each shape of the feed at `path`, if one is there."""
     try:
-        with open_zip(feed) as archive:
-            names = [
-                name for name in archive.namelist() if PurePosixPath(name).name == "shapes.txt"
-            ]
-            raw = archive.read(names[0]) if names else b""
-        if len(raw.strip().split(b"\n", 1)) < 2:
-            return []
-        table = read_table(f"{feed}/shapes.txt", columns, raw=raw)
-        sequences, lon, lat = (table.numbers(column) for column in columns[1:])
-    except (InputError, *ZIP_ERRORS) as error:
+        shapes = read_shapes(Feed.open(path, only="shapes.txt")) if path.is_file() else {}
+    except InputError as error:
         log.warning("The map draws straight links, since the shapes cannot be read: %s", error)
         return []
-    shapes = pd.factorize(pd.Series(table.columns["shape_id"]))[0]
-    order = np.lexsort((sequences, shapes))
-    points = np.column_stack([lon, lat])[order]
-    return np.split(points, np.flatnonzero(np.diff(shapes[order])) + 1)
+    return [shape.points for shape in shapes.values()]
 
 
 def link_bends(stops: np.ndarray, links: np.ndarray, shapes: list[np.ndarray]) -> list[np.ndarray]:

@@ -13,6 +13,7 @@ from lineshift.errors import InputError
 from lineshift.files.tables import plain_id
 from lineshift.transit.avl.positions.kernels import BLOCK
 from lineshift.transit.geometry import METRES_A_DEGREE
+from lineshift.transit.gtfs.shapes import read_shapes
 from lineshift.transit.gtfs.timetabled import TimetabledTrip
 from lineshift.transit.schedule.operations import Operations
 
@@ -132,23 +133,13 @@ class Courses:
 
     @cached_property
     def _shapes(self) -> dict[str, np.ndarray]:
-        """Each shape's points in metres, without the rows that cannot be read."""
-        if not self._feed.has_rows("shapes.txt"):
-            return {}
-        columns = ["shape_pt_lon", "shape_pt_lat", "shape_pt_sequence"]
+        """Each shape's points in metres."""
         try:
-            rows = self._feed.sifted("shapes.txt", ["shape_id", *columns])
+            shapes = read_shapes(self._feed)
         except InputError as error:
             log.warning("positions are matched along stops, since shapes cannot be read: %s", error)
             return {}
-        values = np.column_stack([rows.numbers(column, np.nan) for column in columns])
-        names, points = rows.text("shape_id"), self.metres(values[:, :2])
-        sound = np.isfinite(values).all(axis=1)
-        members = defaultdict(list)
-        for row in np.argsort(values[:, 2], kind="stable").tolist():
-            if sound[row] and names[row]:
-                members[names[row]].append(row)
-        return {name: points[own] for name, own in members.items()}
+        return {name: self.metres(shape.points) for name, shape in shapes.items()}
 
 
 def lay_out(stops: tuple[str, ...], points: np.ndarray, shape: np.ndarray | None) -> Course | None:
