@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from lineshift.files.storage import FORMAT
-from lineshift.transit.export.atlas import link_between
 from lineshift.transit.export.changed_trips import ChangedTrip, public_calls
+from lineshift.transit.export.trip_geometry import link_between
 from lineshift.transit.gtfs.feed import clock_text
 from lineshift.transit.schedule.operations import Operations
 

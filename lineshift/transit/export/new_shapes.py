@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lineshift.transit.export.atlas import Atlas
 from lineshift.transit.export.changed_trips import ChangedTrip
+from lineshift.transit.export.trip_geometry import TripGeometry
 from lineshift.transit.gtfs.feed import Feed, Row
 from lineshift.transit.gtfs.shapes import DISTANCE, metres_to_each
 from lineshift.transit.schedule.operations import Operations
@@ -21,10 +21,10 @@ def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTri
     for trip in running:
         for stop_time in trip.stop_times if trip.is_rerouted else ():
             stop_time.row[DISTANCE] = ""
-    atlas, new_shapes = Atlas(operations, running), {}
+    geometry, new_shapes = TripGeometry(operations, running), {}
     for trip in running:
-        own_id, hops = trip.row.get("shape_id", ""), atlas.hops(trip)
-        own, points = atlas.shapes.get(own_id), np.concatenate(hops).round(6)
+        own_id, hops = trip.row.get("shape_id", ""), geometry.hops(trip)
+        own, points = geometry.shapes.get(own_id), np.concatenate(hops).round(6)
         distances = metres_to_each(points)
         moves_on = np.diff(distances, prepend=-1) > 0
         trip.points = points[moves_on]

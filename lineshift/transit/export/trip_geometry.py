@@ -31,8 +31,8 @@ def link_between(operations: Operations, start: Call, end: Call) -> Hop:
     return tail, head
 
 
-class Atlas:
-    """The road that each hop of some trips takes, as far as a shape or a link shows it."""
+class TripGeometry:
+    """The points along each hop of some trips, as far as a shape or a road shows them."""
 
     def __init__(self, operations: Operations, trips: Sequence[ChangedTrip]) -> None:
         self._operations, self._platforms = operations, operations.platforms
