@@ -3,6 +3,7 @@
 Examples:
   python -m coupling.hourly
   python -m coupling.hourly network=town
+  python -m coupling.hourly network=town decide=lines
   python -m coupling.hourly trigger.tolerance=0.2 traffic.peak_cv=1
   python -m coupling.hourly traffic=replay traffic.model=model traffic.readings=week.csv \\
     traffic.sensors=pairs.csv
@@ -13,9 +14,9 @@ Examples:
   python -m coupling.hourly traffic=live network=my-city times=forecast.csv approval=automatic
 
 With no options it plays one simulated day on Mandl's network. On a network with a timetable,
-such as town, the lines only give ideas: each hour gets changes to trips, and the figures are those
-of their simulation. Add traffic=replay or traffic=live to --help to see their options. A live run
-exits with status 3 when the forecast or the search fails.
+such as town, each hour gets changes to trips, and the figures are those of their simulation;
+decide=lines makes line plans there too. Add traffic=replay or traffic=live to --help to see their
+options. A live run exits with status 3 when the forecast or the search fails.
 """
 
 if __name__ == "__main__":  # help does not wait for the imports below
@@ -30,16 +31,13 @@ from coupling.decisions.report import decisions_page, summary, table_head, table
 from coupling.decisions.rolling import decide_slots
 from coupling.live import Setup, decide_live
 from coupling.live.dispatches import write_dispatch
-from coupling.traffic.buses import BusTraffic
-from coupling.traffic.measured import MeasuredTraffic
+from coupling.traffic.models import load_traffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
-from forecasting import is_bus_model
 from lineshift.cli.command import run_command
 from lineshift.cli.overwriting import LIVE_SETUP, check_out
 from lineshift.errors import require
 from lineshift.files.storage import publish
-from lineshift.transit.network.loading import network_folder
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE
 
 
@@ -88,16 +86,16 @@ def run(options: Options) -> int:
     network = options.load()
     writes = [RECORD, "report.html", f"slots/*/{DISPATCH_FILE}"]
     check_out(options.out, writes, asdict(options), network.folder)
-    traffic: Traffic
-    if options.traffic.model and is_bus_model(options.traffic.model):
-        traffic = BusTraffic.load(network, options.traffic)
-    elif options.traffic.name == "replay":
-        traffic = MeasuredTraffic.load(network, options.traffic, network_folder(options.network))
+    if options.traffic.name == "replay":
+        traffic: Traffic = load_traffic(network, options.traffic)
     else:
         traffic = SimulatedTraffic(network, options.traffic, options.seed)
+    slots = decide_slots(
+        network, traffic, options.settings, options.trigger, options.decide, options.line_ideas
+    )
     decisions = []
     try:
-        for decision in decide_slots(network, traffic, options.settings, options.trigger):
+        for decision in slots:
             decisions.append(decision)
             if len(decisions) == 1:
                 print(table_head(decision))

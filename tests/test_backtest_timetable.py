@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from coupling import observe_buses
-from coupling.studies import Study, StudySettings, backtest
+from coupling.studies import Study, StudySettings
 from coupling.studies.dispatch_backtest import job
 from coupling.studies.dispatch_backtest.findings import (
     FLATTERED,
@@ -167,18 +167,17 @@ def test_a_failed_run_takes_its_hour_out_of_every_policy():
 
 
 def test_a_sensor_model_is_backtested_with_trips_unless_line_plans_are_stored(
-    command, tmp_path, trained, monkeypatch
+    command, tmp_path, trained
 ):
     arguments = [*BRIEF, *trained.options[:2], "traffic.hours=1"]
     out = command("coupling.study", *arguments, "out=trips").out
     assert pd.read_csv("trips/results.csv")["policy"].tolist() == [USUAL, FORECAST, FORESIGHT]
     assert "scored on the times that it knew" in out
 
-    with monkeypatch.context() as earlier:
-        earlier.setattr(backtest, "has_timetable", lambda _: False)
-        lines = command("coupling.study", *arguments, "out=lines").out
+    lines = command("coupling.study", *arguments, "decide=lines", "out=lines").out
     stored = json.loads((tmp_path / "lines/study.json").read_text())
     stored["settings"] = {k: v for k, v in stored["settings"].items() if "observe" not in k}
+    del stored["settings"]["decide"]
     (tmp_path / "lines/study.json").write_text(json.dumps(stored))
     again = command("coupling.study", *arguments, "out=lines")
     assert again.out == lines and "choose another out" in again.err

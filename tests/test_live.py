@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from coupling import load_decisions
-from coupling.decisions import fallback
+from coupling.decisions import line_planner
 from coupling.live import deciding, worker
 from coupling.traffic.measured import next_hour
 from tests.live_runs import run_and_kill_at, snapshot, work_here
@@ -240,7 +240,7 @@ def test_a_failure_says_so_when_no_way_round_a_closed_link_is_found_in_time(
     command, tmp_path, jam, monkeypatch, mandl
 ):
     monkeypatch.setattr(deciding, "supervise", miss_the_deadline)
-    monkeypatch.setattr(fallback, "REPAIR_SECONDS", 0)
+    monkeypatch.setattr(line_planner, "REPAIR_SECONDS", 0)
     command("coupling.hourly", *jam, "rules.closed=[6|8]", status=3)
     [decision] = load_decisions("live")
     assert decision.plan.plan == mandl.original and decision.approval is None

@@ -10,7 +10,8 @@ import pytest
 
 from coupling import Setup, TrafficSettings, approve_slot, decide_live, load_decisions
 from coupling.live import deciding, worker
-from optimization import Budget, Operations, load_dispatch
+from lineshift.transit.gtfs.timetable import Timetable
+from optimization import Budget, load_dispatch, load_network
 from tests.live_runs import (
     TOWN,
     entities,
@@ -43,6 +44,15 @@ def hourly(command, monkeypatch):
     return run
 
 
+@pytest.fixture
+def parses(monkeypatch):
+    """Grows by one whenever this process parses a timetable."""
+    worker.compile_dispatch()  # it plays the bundled town once, whatever the network
+    calls, read = [], Timetable.read
+    monkeypatch.setattr(Timetable, "read", lambda *given: calls.append(1) or read(*given))
+    return calls
+
+
 @pytest.fixture(scope="module")
 def proposal(tmp_path_factory):
     """Made by a real child process."""
@@ -60,21 +70,34 @@ def waiting(proposal, command):
     return decision
 
 
-def test_the_current_feeds_are_the_usual_ones_until_the_approval(waiting, command, monkeypatch):
+def test_the_current_feeds_are_the_usual_ones_until_the_approval(waiting, command, parses):
     assert not hours_changed(CURRENT / "gtfs.zip") and not (EIGHT / "gtfs.zip").exists()
     assert entities(CURRENT / "trip_updates.pb") == entities(CURRENT / "alerts.pb") == []
     assert "lineshift approve" in Path("live/report.html").read_text()
-    reads, read = [], Operations.__init__
-    monkeypatch.setattr(Operations, "__init__", lambda *given: reads.append(read(*given)))
     out = command(*APPROVE).out
-    assert len(reads) == 1 and load_decisions("live")[0].dispatch == waiting.dispatch
+    assert len(parses) == 1 and load_decisions("live")[0].dispatch == waiting.dispatch
     assert all(change.text[0] in out for change in waiting.dispatch.changes)
     assert hours_changed(CURRENT / "gtfs.zip") == {8}
     for name in ("gtfs.zip", "trip_updates.pb", "alerts.pb"):
         assert (CURRENT / name).read_bytes() == (EIGHT / name).read_bytes()
     assert (EIGHT / "lines.csv").exists() and (EIGHT / "duties.csv").exists()
-    for name in ("announcement.txt", "lines.geojson"):
-        assert "only the idea" in (EIGHT / name).read_text()
+    assert load_network("town", EIGHT / "lines.csv").original == load_network("town").original
+    assert "lines.csv" not in out and "not the change" in (EIGHT / "lines.geojson").read_text()
+
+
+def test_the_child_parses_the_feed_once_and_its_parent_never(hourly, parses, monkeypatch):
+    hourly(7, "approval=automatic", "out=together")
+    assert len(parses) == 1
+    monkeypatch.setattr(deciding, "supervise", worker.supervise)
+    hourly(7, "approval=automatic")
+    assert len(parses) == 1 and hours_changed(CURRENT / "gtfs.zip") == {8}
+
+
+def test_a_line_plan_can_be_decided_and_approved_on_a_timetable(command, hourly, parses):
+    hourly(7, "decide=lines", "select=median")
+    assert command(*APPROVE).out and (EIGHT / "lines.csv").exists()
+    assert not (parses or CURRENT.exists() or (EIGHT / "gtfs.zip").exists())
+    assert "was run with decide=lines" in hourly(8, status=2).err
 
 
 def test_some_changes_can_be_accepted_and_only_those_are_announced(waiting, command):

@@ -158,8 +158,25 @@ def test_a_closure_forces_a_dispatch_in_a_calm_slot_but_not_at_night(town):
     assert not drives_the_closed_link(calm.full_dispatch)
 
 
+def test_a_line_search_runs_before_a_dispatch_only_if_asked(town, jam):
+    plain = Planner(town, QUICK, redesign=broken).decide(EIGHT, jam)
+    assert plain.plan.plan == town.original and not plain.front
+    assert not any("line plan" in note for note in plain.notes)
+    assert Planner(town, QUICK, line_ideas=True).decide(EIGHT, jam).front
+
+
+def test_the_papers_method_runs_on_a_timetable_as_it_does_without_one(command, town, jam):
+    lines = Planner(town, QUICK, decides="lines").decide(EIGHT, jam)
+    assert lines == Planner(replace(town, folder=None), QUICK).decide(EIGHT, jam)
+    assert lines.front and lines.dispatch is None
+    day = ["coupling.hourly", "traffic.hours=2", "budget.evaluations=200"]
+    assert "overlap" in command(*day, "network=town", "decide=lines").out
+    assert "needs a timetable" in command(*day, "decide=trips", "out=other", status=2).err
+    assert "decide" in command(*day, "decide=buses", "out=other", status=2).err
+
+
 def test_a_failed_line_plan_does_not_stop_the_dispatch(town, jam):
-    decision = Planner(town, QUICK, redesign=broken).decide(EIGHT, jam)
+    decision = Planner(town, QUICK, redesign=broken, line_ideas=True).decide(EIGHT, jam)
     assert decision.redesigned and not decision.failed and decision.plan.plan == town.original
     assert any("No line plan" in note and "out of luck" in note for note in decision.notes)
 
@@ -168,7 +185,7 @@ def test_a_closure_with_no_way_round_still_gets_a_dispatch(town):
     settings = replace(QUICK, rules=Rules(closed=("westbrook|mill-pond",), verified_only=True))
     traffic = SimulatedTraffic(town)
     traffic.slots = lambda: [EIGHT]
-    [decision] = decide_slots(town, traffic, settings, Trigger(tolerance=9))
+    [decision] = decide_slots(town, traffic, settings, Trigger(tolerance=9), line_ideas=True)
     assert decision.dispatch.forced and not decision.failed
     assert any("No line plan" in note for note in decision.notes)
 
@@ -190,6 +207,6 @@ def test_a_rule_that_names_nothing_is_refused_before_the_first_slot(town):
 def test_the_line_plan_gets_a_fifth_of_the_seconds_and_a_deadline_only_caps(monkeypatch):
     monkeypatch.setattr("time.perf_counter", lambda: 112.0)
     minute = SlotBudget(Budget(seconds=60), most_seconds=400, began=100.0)
-    assert (minute.for_lines(5000), minute.for_dispatch(3000)) == (Budget(12), Budget(48))
+    assert (minute.for_ideas(5000), minute.left(3000)) == (Budget(12), Budget(48))
     unset = SlotBudget(Budget(), most_seconds=400, began=112.0)
-    assert unset.for_dispatch(3000) == Budget(400, 3000)
+    assert unset.left(3000) == Budget(400, 3000)

@@ -58,7 +58,7 @@ def test_a_stored_line_plan_gets_its_dispatch_on_approval(enter):
     assert decision.plan == claimed.plan and decision.expected != claimed.expected
     assert decision.expected.tti_weighted == load_dispatch(EIGHT).figures.saved > 0
     words = (EIGHT / "announcement.txt").read_text()
-    assert "made on approval" in words and claimed.reason not in words.lower()
+    assert "were made later" in words and claimed.reason not in words.lower()
     assert hours_changed("live/current/gtfs.zip", "network/feed.zip", "20241025") == {8}
 
 
@@ -71,5 +71,7 @@ def test_an_approved_line_plan_leaves_no_blocks_to_follow(command, enter, monkey
     Path("times.csv").touch()
     out = command("coupling.hourly", *live, "out=live", "traffic.now=2024-10-25 08:02").out
     old, new = load_decisions("live")
-    assert new.dispatch.follows == () and "08:00 is a line plan with no blocks" in out
+    assert (
+        new.dispatch.follows == () and "08:00 was made for another feed, or as a line plan" in out
+    )
     assert old.reason not in Path("live/report.html").read_text().lower()

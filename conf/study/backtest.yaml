@@ -3,6 +3,7 @@ defaults:
   - /dispatching
   - _self_
 
+decide: auto  # trips with a timetable, and else lines; lines: the paper's method on any network
 study:
   name: backtest
   tolerance: 0.1

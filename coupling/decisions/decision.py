@@ -23,10 +23,10 @@ RECORD = "decisions.jsonl"
 @copying("times")
 @dataclass(frozen=True)
 class Decision:
-    """What runs in one slot, and why.
+    """The record of one slot: what runs in it, and why.
 
-    On a network with a timetable that is the `dispatch`. The `plan` is then only the idea behind
-    it, and `redesigned`, `reason`, `expected` and `realized` speak of the changes to trips.
+    With a `dispatch`, `redesigned`, `reason`, `expected` and `realized` speak of its changes to
+    trips. The `plan` is then the original, or with `line_ideas` a plan that no bus runs.
 
     Attributes:
         slot: The start of the hour.
@@ -46,8 +46,7 @@ class Decision:
             the record does not say.
         general_notes: The notes on the traffic and the network, which hold for any plan.
             None where the record does not set them apart.
-        dispatch: The changes to trips and their simulated figures. None without a timetable, and
-            in records from before there were dispatches.
+        dispatch: The changes to trips and their simulated figures. None for a line plan.
         full_dispatch: The same with every bus's orders. It is stored as the slot's dispatch.json.
         weight: How the deviation weighs the links: "links" or "riders". None in records from
             before there was a choice, which is "links".

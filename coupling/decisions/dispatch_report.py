@@ -7,9 +7,7 @@ from statistics import fmean
 from coupling.decisions.decision import Decision
 from optimization.report import DispatchView
 
-_ONLY_A_LINE_PLAN = (
-    "an earlier version of lineshift made only a line plan for this hour, and it was not simulated"
-)
+_ONLY_A_LINE_PLAN = "only a line plan was made for this hour, and it was not simulated"
 
 
 def dispatch_summary(decisions: Sequence[Decision]) -> list[str]:
@@ -17,12 +15,10 @@ def dispatch_summary(decisions: Sequence[Decision]) -> list[str]:
     dispatched = [(d, d.dispatch) for d in decisions if d.dispatch]
     served = [d for d, dispatch in dispatched if dispatch.trips]
     changed = sum(bool(dispatch.changes) for _, dispatch in dispatched)
-    sentences = []
-    if dispatched:
-        sentences.append(
-            f"In {sum(d.triggered for d in served)} of {len(served)} hours with service, traffic "
-            f"was forecast far enough from normal to search; {changed} got changes to trips."
-        )
+    sentences = [
+        f"In {sum(d.triggered for d in served)} of {len(served)} hours with service, traffic "
+        f"was forecast far enough from normal to search; {changed} got changes to trips."
+    ]
     ran = [dispatch for d, dispatch in dispatched if d.changes_service and dispatch.realized]
     if outcomes := [dispatch.realized for dispatch in ran if dispatch.realized]:
         hours = sum(outcome.passenger_hours_saved for outcome in outcomes)

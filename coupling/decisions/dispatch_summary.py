@@ -10,7 +10,7 @@ from optimization import Metrics
 
 @dataclass(frozen=True)
 class ChangeSummary:
-    """One change, in words and with its worth. The fields are those of the dispatch's change."""
+    """One change, in words and with its benefit. The fields are those of the dispatch's change."""
 
     number: int
     text: tuple[str, ...]
@@ -21,7 +21,7 @@ class ChangeSummary:
 
 @dataclass(frozen=True)
 class DispatchSummary:
-    """A slot's changes to trips, and what the simulations made of them.
+    """A summary of a slot's changes to trips, and of what the simulations made of them.
 
     Attributes:
         figures: Under the forecast, with draws of its error.
@@ -59,14 +59,14 @@ class DispatchSummary:
         return {change.number for change in self.changes if change.forced}
 
     def lines(self) -> list[str]:
-        """Each change with its worth, and what they all would save in normal traffic."""
+        """Each change with its benefit, and what they all would save in normal traffic."""
         lines = []
         for change in self.changes:
             forced = ", forced by the closure" if change.forced else ""
-            lines.append(f"{change.number}. {_worth(change.saved, 2).capitalize()}{forced}:")
+            lines.append(f"{change.number}. {_benefit(change.saved, 2).capitalize()}{forced}:")
             lines += [f"   {sentence}" for sentence in change.text]
         if self.changes:
-            lines.append(f"In normal traffic all this {_worth(self.saved_in_normal_traffic, 1)}.")
+            lines.append(f"In normal traffic all this {_benefit(self.saved_in_normal_traffic, 1)}.")
         return lines
 
     def to_json(self) -> dict[str, Any]:
@@ -94,7 +94,7 @@ class DispatchSummary:
         )
 
 
-def _worth(saved: float, digits: int) -> str:
+def _benefit(saved: float, digits: int) -> str:
     return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):.{digits}f}%"
 
 
@@ -103,7 +103,7 @@ def as_metrics(dispatch: Dispatch, figures: Figures) -> Metrics:
 
     A simulation draws riders by demand, so `is20` and `tti` are weighted by it too. `ocr` is the
     fall in bus-minutes, and `lo` the share of the slot's trips that keep their usual orders. No
-    rider is left out: one who is cut off counts with the longest trip that a simulation allows.
+    rider is left out: one who is cut off counts with the longest journey that a simulation allows.
     """
     touched = sum(order.usual_bus is not None for order in dispatch.orders())
     fewer_minutes = 0.0 - figures.extra_bus_minutes

@@ -7,7 +7,6 @@ from coupling.decisions.dispatch_report import dispatch_summary, dispatch_view
 from coupling.decisions.trigger import Trigger
 from lineshift.transit.network.hourly_demand import no_riders
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.operations import has_timetable
 from optimization import Settings
 from optimization.report import View, render_dispatch_page, render_page
 
@@ -67,7 +66,7 @@ def summary(decisions: Sequence[Decision]) -> list[str]:
         sentences += [
             f"Under the traffic that came, the new plans {'saved' if hours >= 0 else 'lost'} "
             f"{abs(hours):,.0f} passenger-hours.",
-            f"In the average such hour, trips took {abs(share):.1f}% "
+            f"In the average such hour, journeys took {abs(share):.1f}% "
             f"{'less' if share >= 0 else 'more'} time.",
             f"{worse} of those hours turned out worse than the usual plan, "
             f"and on average {losers:.1f}% of passengers took at least 20% longer.",
@@ -104,7 +103,7 @@ def decisions_page(
         opened = savings.index(max(savings))
     shown = decisions[opened]
     notes = shown.notes if shown.general_notes is None else shown.general_notes
-    if has_timetable(network):
+    if any(decision.dispatch for decision in decisions):
         slots = [dispatch_view(d, _label(d), _state(d), action(d), approve(d)) for d in decisions]
         sentences = dispatch_summary(decisions)
         return render_dispatch_page(network, slots, sentences, trigger.tolerance, opened, notes)

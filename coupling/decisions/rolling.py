@@ -6,11 +6,8 @@ from dataclasses import replace
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
 from coupling.decisions.trigger import Trigger
-from coupling.traffic.buses import BusTraffic
-from coupling.traffic.errors import KnownErrors
 from coupling.traffic.source import NoForecastError, Traffic
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.operations import has_timetable
 from optimization import Budget, Settings
 
 # With a timetable and no budget. A live slot gets far more, but a day of those takes an hour.
@@ -26,6 +23,8 @@ def decide_slots(
     traffic: Traffic,
     settings: Settings | None = None,
     trigger: Trigger | None = None,
+    decide: str = "auto",
+    line_ideas: bool = False,
 ) -> Iterator[Decision]:
     """Forecast, apply Rule 1, redesign and score, for each of the traffic's slots in turn.
 
@@ -38,6 +37,8 @@ def decide_slots(
         settings: Of each slot's search; by default `Settings()`. With a timetable and no budget,
             the searches are brief.
         trigger: When to search; by default `Trigger()`.
+        decide: "lines" for the paper's line plans on any network, "trips" or "auto".
+        line_ideas: Search for a line plan before each dispatch, which then tries its detours.
 
     Yields:
         A decision for each slot, as soon as it is made. A slot without a forecast gets the
@@ -56,17 +57,15 @@ def decide_slots(
         [0, 1]
     """
     planner = Planner(network, settings or Settings(), trigger or Trigger(), (traffic.note,))
+    planner.decides, planner.line_ideas = decide, line_ideas
     planner.check_settings()
-    if has_timetable(network):
+    if planner.changes_trips:
         planner.check_rules()
-        if isinstance(traffic, KnownErrors) and not isinstance(traffic, BusTraffic):
-            planner.errors = traffic.errors(network)
         if planner.settings.budget == Budget():
             planner.settings = replace(planner.settings, budget=_BRIEF)
             planner.notes += (_BRIEF_NOTE,)
     for slot in traffic.slots():
-        if isinstance(traffic, BusTraffic):
-            planner.expect(traffic, slot)
+        planner.expect(traffic, slot)
         try:
             decision = planner.decide(slot, traffic.forecast(slot))
         except NoForecastError as error:

@@ -8,11 +8,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import pandas as pd
 
+from coupling.decisions.budgets import slot_seed
 from coupling.decisions.decision import Decision
 from coupling.decisions.dispatch_summary import DispatchSummary, as_metrics
 from coupling.traffic.errors import DrawnErrors, Errors
 from lineshift.files.storage import existing
-from lineshift.transit.avl.timetable import in_timetable, operations_of as operations_of
+from lineshift.transit.avl.timetable import in_timetable, operations_of
 from lineshift.transit.gtfs.provenance import FEED_FILE
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
@@ -33,21 +34,9 @@ def feed_digest(network: Network) -> str:
     return hashlib.sha256(existing(network.folder / FEED_FILE).read_bytes()).hexdigest()[:16]
 
 
-def slot_seed(settings: Settings, slot: pd.Timestamp) -> int:
-    """A seed of the slot's own."""
-    # A seed cannot be negative, and readings without timestamps may be dated before 1970.
-    seeds = np.random.SeedSequence([settings.seed, abs(int(slot.timestamp()))])
-    return int(seeds.generate_state(1)[0])
-
-
-def for_slot(settings: Settings, slot: pd.Timestamp) -> Settings:
-    """The settings with the slot's seed, and only the closures that touch its hour."""
-    return replace(settings, seed=slot_seed(settings, slot), rules=settings.rules.in_slot(slot))
-
-
 @dataclass(frozen=True, eq=False)
 class SlotTrips:
-    """Makes and simulates the dispatches of one slot.
+    """The trips of one slot, for which it makes and simulates dispatches.
 
     Attributes:
         network: One with a timetable.
@@ -135,7 +124,7 @@ class SlotTrips:
         )
 
     def searched(self, times: np.ndarray | None, plan: Plan, budget: Budget) -> Dispatch:
-        """The changes that a search finds, with the line plan as a source of ideas."""
+        """The changes that a search finds, trying any detours of the line plan."""
         settings = replace(self._settings, budget=budget)
         return dispatch_buses(
             self.operations, self.start, times, settings, plan, self._before, self._draws

@@ -13,7 +13,7 @@ _WEIGHTS = ("links", "riders")
 
 @dataclass(frozen=True)
 class Trigger:
-    """Rule 1: search only when the forecast is far enough from normal.
+    """The options of Rule 1, which searches only when the forecast is far enough from normal.
 
     Attributes:
         tolerance: The `deviation` above which a search runs, as a share of normal link time.

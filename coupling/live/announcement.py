@@ -27,44 +27,40 @@ def announce_lines(record: Record, decisions: list[Decision], decision: Decision
     written = all((folder / name).exists() for name in (TEXT, *LINE_FILES))
     if written and decision in record.decisions():
         return
-    evaluator = forecast_evaluator(record, decision)
-    changes = [change for change in line_changes(evaluator, decision.plan.plan) if change.changed]
-    sentences = [change.sentence(record.network) for change in changes]
     with publish(folder) as scratch:
-        write_line_files(scratch, evaluator, decision, decision.notes)
-        write_words(scratch, decision, sentences, decision.notes)
+        changes = write_line_files(scratch, record, decision, decision.notes)
+        sentences = [change.sentence(record.network) for change in changes if change.changed]
+        write_words(scratch, decision, sentences)
         record.commit(decisions)
 
 
-def forecast_evaluator(record: Record, decision: Decision) -> Evaluator:
-    """Under the slot's stored forecast, or under nominal times if it had none."""
-    return Evaluator(record.network, record.times(decision), record.setup.service)
-
-
-def write_words(
-    folder: Path, decision: Decision, sentences: Sequence[str], notes: Sequence[str]
-) -> None:
+def write_words(folder: Path, decision: Decision, sentences: Sequence[str]) -> None:
     """Write announcement.txt."""
     heading = f"For the hour from {decision.slot:%Y-%m-%d %H:%M %z}:"
-    text = "\n".join([heading, *sentences, "", *notes]).strip() + "\n"
+    text = "\n".join([heading, *sentences, "", *decision.notes]).strip() + "\n"
     (folder / TEXT).write_text(text, encoding="utf-8")
 
 
 def write_line_files(
-    folder: Path, evaluator: Evaluator, decision: Decision, notes: Sequence[str]
-) -> None:
-    """Write `LINE_FILES` for the decision's line plan."""
+    folder: Path, record: Record, decision: Decision, notes: Sequence[str]
+) -> Sequence[Change]:
+    """Write `LINE_FILES` for the decision's line plan, and return what becomes of each line."""
+    evaluator = Evaluator(record.network, record.times(decision), record.setup.service)
+    changes = line_changes(evaluator, decision.plan.plan)
     write_lines(folder / "lines.csv", decision.plan.plan)
     write_loads(folder / "loads.csv", evaluator.loads(decision.plan.plan))
-    content = _geojson(evaluator, decision, notes)
+    content = _geojson(record.network, changes, decision, notes)
     (folder / "lines.geojson").write_text(json.dumps(content), encoding="utf-8")
+    return changes
 
 
-def _geojson(evaluator: Evaluator, decision: Decision, notes: Sequence[str]) -> dict[str, Any]:
+def _geojson(
+    network: Network, changes: Sequence[Change], decision: Decision, notes: Sequence[str]
+) -> dict[str, Any]:
     """A feature for each line, along its roads if they are known. It may lack a geometry."""
-    network, features = evaluator.network, []
+    features = []
     points = {stop.id: [stop.x, stop.y] for stop in network.stops if stop.x is not None}
-    for change in line_changes(evaluator, decision.plan.plan):
+    for change in changes:
         if line := change.after:
             legs = (
                 [_along(network, points, leg) for leg in line.legs]

@@ -1,18 +1,17 @@
 """The operator's yes or no."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from coupling.decisions.decision import Decision
-from coupling.live.accepting import accepted, check_same_changes
-from coupling.live.announcement import TEXT, announce_lines
+from coupling.live import dispatches
+from coupling.live.announcement import announce_lines
 from coupling.live.feeds import announce_trips
 from coupling.live.record import Record, clock
-from coupling.live.settling import expired, forced_by_closure, settle, turned_down
-from coupling.live.showing import show
+from coupling.live.settling import brought_up_to, forced_by_closure, settle, turned_down
 from lineshift.errors import InputError, require, some
 from lineshift.files.tables.timestamps import parse_time
 
@@ -54,26 +53,23 @@ def approve_slot(
         require(
             not reject, "changes= names the changes to accept, so it cannot go with reject=true"
         )
-        require(
-            record.has_timetable,
-            f"changes= needs a network with a timetable; a plan for {record.network.name} is "
-            "approved as a whole",
-        )
     with record.locked():
         stored = record.decisions()
         require(stored, f"{out}: it holds no decisions")
         moment = clock(now, record.zone or stored[-1].slot.tz)
-        decisions = expired(record, stored, moment)
-        if decisions != stored:
-            record.commit(decisions)
-            show(record, decisions)
+        decisions = brought_up_to(record, moment)
         decision = _find(decisions, slot)
+        require(
+            changes is None or any(d.dispatch for d in stored if d.slot == decision.slot),
+            "changes= is for changes to trips, which need a timetable; this proposal "
+            "was a line plan, with no numbered changes, and is approved as a whole",
+        )
         _check_open(record, decision, answer)
         record.check_inputs(decision.slot, {})
-        if decision.approval == "proposed" or _never_announced(record, decision):
+        if decision.approval == "proposed":
             decisions = _answer(record, decisions, decision, reject, changes, moment)
         elif not reject:
-            check_same_changes(decision, changes)
+            _check_same_changes(decision, changes)
         return settle(record, decisions, decision.slot, moment)
 
 
@@ -93,13 +89,6 @@ def _check_open(record: Record, decision: Decision, answer: str) -> None:
     )
 
 
-def _never_announced(record: Record, decision: Decision) -> bool:
-    """An earlier version approved this line plan on a timetable, but wrote no files for it."""
-    only_lines = record.has_timetable and decision.dispatch is None
-    written = (record.slot_folder(decision.slot) / TEXT).exists()
-    return only_lines and decision.approval == "approved" and not written
-
-
 def _answer(
     record: Record,
     decisions: list[Decision],
@@ -109,20 +98,72 @@ def _answer(
     now: pd.Timestamp,
 ) -> list[Decision]:
     """Commit the answer, and return the decisions with it. An approval that fails is not kept."""
-    if reject:
-        answered = turned_down(record, proposal, "rejected")
-    elif record.has_timetable:
-        return announce_trips(
-            record, decisions, accepted(record, decisions, proposal, changes), now
-        )
-    else:
-        answered = replace(proposal, approval="approved")
+    if proposal.dispatch and not reject:
+        approved = _accepted(record, decisions, proposal, changes)
+        return announce_trips(record, decisions, approved, now)
+    approved = replace(proposal, approval="approved")
+    answered = turned_down(record, proposal, "rejected") if reject else approved
     decisions = [answered if decision is proposal else decision for decision in decisions]
     if reject:
         record.commit(decisions)
     else:
         announce_lines(record, decisions, answered)
     return decisions
+
+
+def _accepted(
+    record: Record,
+    decisions: Sequence[Decision],
+    decision: Decision,
+    changes: Collection[int] | None,
+) -> Decision:
+    """The approved decision with the chosen changes, by default all, and their own figures.
+
+    Raises:
+        InputError: The blocks have changed since it was made, or these changes cannot run alone.
+    """
+    refusal = f"the proposal for {decision.slot.isoformat()} cannot be approved"
+    cause = dispatches.overtaken(record, decisions, decision)
+    require(not cause, f"{refusal}: {cause}")
+    cause = dispatches.outdated(record, decisions, decision)
+    require(not cause, f"{refusal}: {cause}. Run lineshift hourly again for a new proposal")
+    assert decision.dispatch is not None
+    proposed = {change.number for change in decision.dispatch.changes}
+    if changes is None or set(changes) | decision.dispatch.forced == proposed:
+        return replace(decision, approval="approved")
+    return _in_part(record, decisions, decision, changes)
+
+
+def _check_same_changes(decision: Decision, changes: Collection[int] | None) -> None:
+    """Refuse to approve again with other changes than the first time."""
+    summary, name = decision.dispatch, decision.slot.isoformat()
+    if summary is None:
+        return
+    kept = {change.number for change in summary.changes}
+    wanted = kept | set(summary.left_out) if changes is None else set(changes) | summary.forced
+    require(
+        wanted == kept,
+        f"the proposal for {name} is already approved with "
+        f"changes=[{','.join(map(str, sorted(kept)))}], and that cannot be altered",
+    )
+
+
+def _in_part(
+    record: Record, decisions: Sequence[Decision], decision: Decision, changes: Collection[int]
+) -> Decision:
+    """Approve some of the changes, simulated again. The whole proposal is kept beside them."""
+    proposal = dispatches.with_dispatch(record, decision).full_dispatch
+    assert proposal is not None
+    trips = dispatches.stored_trips(record, decisions, decision.slot)
+    part = trips.accepted(proposal, changes, record.times(decision))
+    kept = {change.number for change in part.changes}
+    left_out = tuple(change.number for change in proposal.changes if change.number not in kept)
+    if kept:
+        part = replace(part, reason=f"{part.reason}; not accepted: {some(left_out, 20)}")
+    folder = record.slot_folder(decision.slot)
+    dispatches.write_dispatch(folder / dispatches.PROPOSAL_FILE, proposal)
+    decision = trips.recorded(decision, part, left_out)
+    return replace(decision, approval="approved")
 
 
 def _find(decisions: list[Decision], slot: str | None) -> Decision:

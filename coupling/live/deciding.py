@@ -3,7 +3,10 @@
 import datetime
 import logging
 import time
+from collections.abc import Generator
+from contextlib import closing
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,36 +14,21 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.decisions.slot_dispatch import operations_of
-from coupling.live.dispatches import (
-    approved_before,
-    outdated,
-    overtaken,
-    save_proposal,
-    unfollowed_notes,
-)
+from coupling.live import dispatches, worker
 from coupling.live.record import Record, clock
-from coupling.live.settling import expired, settle
+from coupling.live.settling import brought_up_to, settle
 from coupling.live.setup import Setup
-from coupling.live.worker import (
-    Decided,
-    Failure,
-    Forecast,
-    Message,
-    Refusal,
-    Request,
-    Scored,
-    supervise,
-)
+from coupling.live.worker import Request, supervise
 from coupling.traffic.measured import next_hour
+from coupling.traffic.models import model_zone
 from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
-from forecasting import is_bus_model, load_model
 from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.files.storage import check_writable, existing
 from lineshift.files.tables.timestamps import time_zone
 from lineshift.transit.gtfs.provenance import FeedProvenance
 from lineshift.transit.network.link_table import link_times
 from lineshift.transit.network.loading import network_folder
+from lineshift.transit.network.plan import Plan
 
 log = logging.getLogger(__name__)
 
@@ -85,89 +73,98 @@ def decide_live(
     try:
         record = replace(record, zone=_zone(setup, traffic))
         record.check_owner()
-        now = clock(traffic.now, record.zone, "traffic.now")
-        slot = next_hour(now)
+        start = clock(traffic.now, record.zone, "traffic.now")
+        slot, now = next_hour(start), partial(_running_on, start, began)
         record.check_inputs(slot, {"traffic": asdict(traffic), "times": times})
-        seconds = min(60 * traffic.deadline_minutes, (slot - now).total_seconds())
-        writing = _ANNOUNCING_SECONDS if record.has_timetable else _WRITING_SECONDS
+        seconds = min(60 * traffic.deadline_minutes, (slot - start).total_seconds())
+        writing = _ANNOUNCING_SECONDS if record.changes_trips else _WRITING_SECONDS
         deadline = began + seconds - min(writing, seconds / 4)
         with record.locked("run", seconds + writing):
             with record.locked():  # waits for an approval that is under way
                 stored = record.decisions()
-            fresh = all(outdated(record, stored, d) for d in stored if d.slot == slot)
+            fresh = all(dispatches.outdated(record, stored, d) for d in stored if d.slot == slot)
             if fresh:
+                require(
+                    times or (traffic.model and traffic.readings),
+                    "traffic=live needs traffic.model and traffic.readings, or times=FILE",
+                )
                 others = [decision for decision in stored if decision.slot != slot]
-                _decide(record, others, traffic, times, slot, deadline)
+                planner = _planner(record, others, times, slot)
+                _decide(Request(planner, slot, traffic, record, None, others, deadline, now), times)
         with record.locked():
-            now += pd.Timedelta(seconds=time.time() - began)
-            stored = record.decisions()
-            decisions = expired(record, stored, now)
-            if decisions != stored:
-                record.commit(decisions)
-            return settle(record, decisions, slot, now), fresh
+            return settle(record, brought_up_to(record, now()), slot, now()), fresh
     except InputError as error:
         if (record.folder / "status.json").exists():
             record.set_status("error", str(error))
         raise
 
 
+def _running_on(start: pd.Timestamp, began: float) -> pd.Timestamp:
+    """The time now, on a clock that showed `start` when time.time() was `began`."""
+    return start + pd.Timedelta(seconds=time.time() - began)
+
+
 def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
     """The one that was named, else the model's, else the feed's."""
-    name = traffic.timezone or _model_zone(traffic)
+    name = traffic.timezone or model_zone(traffic)
     origin = None if name else FeedProvenance.load(network_folder(setup.network))
     return time_zone(origin.timezone if origin else name or None)
 
 
-def _model_zone(traffic: TrafficSettings) -> str | None:
-    """A bus model is on the feed's clock."""
-    if not traffic.model or is_bus_model(traffic.model):
-        return None
-    return load_model(traffic.model).provenance.timezone
-
-
-def _decide(
-    record: Record,
-    others: list[Decision],
-    traffic: TrafficSettings,
-    times_file: str | None,
-    slot: pd.Timestamp,
-    deadline: float,
-) -> None:
+def _decide(request: Request, times_file: str | None) -> None:
     """Have a child process decide the slot, fall back if it fails, and commit the decision."""
-    require(
-        times_file or (traffic.model and traffic.readings),
-        "traffic=live needs traffic.model and traffic.readings, or times=FILE",
-    )
-    planner = _planner(record, others, times_file, slot)
-    times, messages = None, list[Message]()
-    try:
-        times = _given_times(record, times_file, traffic, others) if times_file else None
-    except NoForecastError as error:
-        messages.append(Failure(str(error)))
+    planner, slot, times, scored, decided = request.planner, request.slot, None, {}, False
+    with closing(_messages(request, times_file)) as messages:
+        for message in messages:
+            match message:
+                case worker.Scored(earlier):
+                    scored[earlier.slot] = earlier
+                case worker.Forecast():
+                    times, planner.errors = message.times, message.errors
+                    planner.normal = message.normal
+                case worker.Decided(decision, front):
+                    _commit(request, decision, front, scored)
+                    decided = True
+                case _ if decided:  # the feeds were not written, so `settle` tries again
+                    return
+                case worker.Refusal(cause):
+                    raise InputError(cause)
+                case worker.Failure(cause):
+                    break
+        else:
+            return
+    request.check_dates()
+    if times is None:
+        decision = planner.stand_down(slot, f"there is no forecast ({cause})")
     else:
-        # The model's own zone is not passed on, since it says nothing of the file's.
-        zone = str(record.zone) if record.zone and not _model_zone(traffic) else None
-        traffic = replace(traffic, timezone=traffic.timezone or zone)
-        messages = list(supervise(Request(planner, slot, traffic, record, times, others, deadline)))
-    scored, front = {}, []
-    for message in messages:
-        match message:
-            case Scored():
-                scored[message.decision.slot] = message.decision
-            case Forecast():
-                times, planner.errors = message.times, message.errors
-                planner.normal = message.normal
-            case Decided():
-                decision, front = message.decision, message.front
-            case Failure() if times is None:
-                decision = planner.stand_down(slot, f"there is no forecast ({message.cause})")
-            case Failure() if times is not None:
-                decision = planner.fall_back(slot, times, message.cause)
-            case Refusal():
-                raise InputError(message.cause)
+        decision = planner.fall_back(slot, times, cause)
+    _commit(request, decision, [], scored)
+
+
+def _messages(request: Request, times_file: str | None) -> Generator[worker.Message, None, None]:
+    """The child's messages, or the failure of another forecaster's file."""
+    record, traffic = request.record, request.traffic
+    try:
+        times = _given_times(record, times_file, traffic, request.decisions) if times_file else None
+    except NoForecastError as error:
+        yield worker.Failure(str(error))
+        return
+    if times is not None:
+        yield worker.Forecast(times, None)
+    # The model's own zone is not passed on, since it says nothing of the file's.
+    zone = str(record.zone) if record.zone and not model_zone(traffic) else None
+    traffic = replace(traffic, timezone=traffic.timezone or zone)
+    yield from supervise(replace(request, traffic=traffic, times=times))
+
+
+def _commit(
+    request: Request, decision: Decision, front: list[Plan], scored: dict[pd.Timestamp, Decision]
+) -> None:
+    """Store the decision, and the outcomes of the earlier ones that were `scored`."""
+    record, slot = request.record, request.slot
     record.save_setup()
     record.save_details(decision, front)
-    save_proposal(record, decision, planner.errors)
+    dispatches.save_proposal(record, decision, request.planner.errors)
     with record.locked():  # read again, since an approval may have come in meanwhile
         stored = [
             _with_outcome(d, scored.get(d.slot)) for d in record.decisions() if d.slot != slot
@@ -205,12 +202,13 @@ def _planner(
         notes,
         last_plan=next(iter(running), None),
         last_front=record.last_front(),
+        decides=setup.decide,
+        line_ideas=setup.line_ideas,
     )
     planner.check_settings()
-    if record.has_timetable:
-        operations_of(record.network).check_dates(slot)
-        planner.earlier = approved_before(record, others, slot)
-        planner.notes += tuple(unfollowed_notes(record, others, slot))
+    if planner.changes_trips:
+        planner.earlier = dispatches.approved_before(record, others, slot)
+        planner.notes += tuple(dispatches.unfollowed_notes(record, others, slot))
     return planner
 
 
@@ -232,7 +230,8 @@ def _with_approval(record: Record, others: list[Decision], decision: Decision) -
     proposal = replace(decision, approval="proposed")
     if record.setup.approval != "automatic":
         return proposal
-    if cause := outdated(record, others, proposal) or overtaken(record, others, proposal):
+    cause = dispatches.outdated(record, others, proposal)
+    if cause := cause or dispatches.overtaken(record, others, proposal):
         log.warning("The proposal for %s is not approved: %s", decision.slot.isoformat(), cause)
         return proposal
     return replace(decision, approval="approved")

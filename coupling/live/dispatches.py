@@ -68,16 +68,12 @@ def unfollowed_notes(
     record: Record, decisions: Sequence[Decision], slot: pd.Timestamp
 ) -> list[str]:
     """A caveat for each slot just before that was approved, and yet leaves no blocks to follow."""
-    notes = []
-    for decision in decisions:
-        if decision.approval == "approved" and slot - REACH <= decision.slot < slot:
-            approved = f"What was approved for {decision.slot:%H:%M}"
-            left_out = "so this slot and the current feeds leave it out."
-            if decision.dispatch is None:
-                notes.append(f"{approved} is a line plan with no blocks, {left_out}")
-            elif decision.dispatch.feed != feed_digest(record.network):
-                notes.append(f"{approved} was made for another feed, {left_out}")
-    return notes
+    return [
+        f"What was approved for {d.slot:%H:%M} was made for another feed, or as a line plan, so "
+        "this slot and the current feeds leave it out."
+        for d in decisions
+        if d.approval == "approved" and slot - REACH <= d.slot < slot and not in_force(record, [d])
+    ]
 
 
 def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timestamp) -> SlotTrips:

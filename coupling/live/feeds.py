@@ -11,19 +11,14 @@ from pathlib import Path
 import pandas as pd
 
 from coupling.decisions.decision import Decision
-from coupling.decisions.slot_dispatch import feed_digest, operations_of
-from coupling.live.announcement import (
-    LINE_FILES,
-    TEXT,
-    forecast_evaluator,
-    write_line_files,
-    write_words,
-)
+from coupling.decisions.slot_dispatch import REACH, feed_digest
+from coupling.live.announcement import LINE_FILES, TEXT, write_line_files, write_words
 from coupling.live.dispatches import approved_before, in_force, with_dispatch, write_dispatch
 from coupling.live.record import Record
 from coupling.traffic.source import NOTICE, SLOT
 from lineshift.errors import InputError
 from lineshift.files.storage import publish, read_json, write_json
+from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES, write_announcement
 from lineshift.transit.gtfs.service_days import day_start
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch
@@ -32,10 +27,18 @@ CURRENT = "current"
 _SERVED = ("gtfs.zip", "trip_updates.pb", "alerts.pb", "trip_modifications.pb")
 _CONTENTS = "current.json"  # what the served files were made from
 _LATENESS = pd.Timedelta(hours=1)  # a trip may still be running this long after its forecast end
-_ONLY_AN_IDEA = (
-    "The line plan of lines.csv and lines.geojson is only the idea behind the changes to trips. "
-    "No bus runs it."
-)
+_NOT_THE_CHANGE = "These lines are not the change: no bus is told to run them. See trips.geojson."
+
+
+def publish_feeds(
+    record: Record, decisions: list[Decision], slot: pd.Timestamp, now: pd.Timestamp
+) -> list[Decision]:
+    """Write what the recent approved slots and OUT/current lack. The caller holds the lock."""
+    for approved in in_force(record, [d for d in decisions if d.slot >= slot - REACH]):
+        if not _is_announced(record, approved):
+            decisions = announce_trips(record, decisions, approved, now)
+    _refresh_current(record, decisions, now)
+    return decisions
 
 
 def announce_trips(
@@ -55,10 +58,8 @@ def announce_trips(
         dispatch = replace(dispatch, notes=tuple(dict.fromkeys([*warnings, *dispatch.notes])))
         notes = tuple(dict.fromkeys([*decision.notes, *warnings]))
         decision = replace(decision, notes=notes, full_dispatch=dispatch)
-        evaluator = forecast_evaluator(record, decision)
-        write_line_files(scratch, evaluator, decision, [_ONLY_AN_IDEA, *notes])
-        words = replace(dispatch, notes=()).summary()
-        write_words(scratch, decision, [words], [*notes, _ONLY_AN_IDEA])
+        write_line_files(scratch, record, decision, [_NOT_THE_CHANGE, *notes])
+        write_words(scratch, decision, [replace(dispatch, notes=()).summary()])
         # Before the commit, since it is the one file that cannot be made again from the record.
         write_dispatch(folder / DISPATCH_FILE, dispatch)
         decisions = [decision if other.slot == decision.slot else other for other in decisions]
@@ -66,13 +67,13 @@ def announce_trips(
     return decisions
 
 
-def is_announced(record: Record, decision: Decision) -> bool:
+def _is_announced(record: Record, decision: Decision) -> bool:
     """Whether the slot's folder has all the files of a dispatch's announcement."""
     folder = record.slot_folder(decision.slot)
     return all((folder / name).exists() for name in (TEXT, *LINE_FILES, *ANNOUNCEMENT_FILES))
 
 
-def refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Timestamp) -> None:
+def _refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Timestamp) -> None:
     """Make OUT/current hold the last slot, if approved, and the earlier ones that may still run.
 
     What it holds follows from the record alone, so files that are right are not touched, and any
@@ -92,30 +93,17 @@ def refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Times
         if all(stored.get(key) == value for key, value in wanted.items()):
             return
     with publish(folder) as scratch:
-        if approved and is_announced(record, last):
+        if approved and _is_announced(record, last):
             for name in _SERVED:
                 shutil.copyfile(record.slot_folder(last.slot) / name, scratch / name)
         else:
-            _write_served(scratch, record, last if approved else None, last.slot, earlier, now)
+            operations = operations_of(record.network)
+            own = with_dispatch(record, last).full_dispatch if approved else None
+            dispatch = own or Dispatch(operations.slot(last.slot))
+            write_announcement(scratch, operations, dispatch, earlier, now)
+            for name in set(ANNOUNCEMENT_FILES) - set(_SERVED):
+                (scratch / name).unlink()
         write_json(scratch / _CONTENTS, contents | {"sha256": _checksums(scratch)})
-
-
-def _write_served(
-    folder: Path,
-    record: Record,
-    approved: Decision | None,
-    slot: pd.Timestamp,
-    earlier: Sequence[Dispatch],
-    now: pd.Timestamp,
-) -> None:
-    """Write the feeds of the `earlier` dispatches, and of the slot's own if it is approved."""
-    operations = operations_of(record.network)
-    dispatch = with_dispatch(record, approved).full_dispatch if approved else None
-    write_announcement(
-        folder, operations, dispatch or Dispatch(operations.slot(slot)), earlier, now
-    )
-    for name in set(ANNOUNCEMENT_FILES) - set(_SERVED):
-        (folder / name).unlink()
 
 
 def _checksums(folder: Path) -> dict[str, str]:

@@ -24,6 +24,7 @@ from coupling.decisions.decision import (
     slot_folder,
     write_decisions,
 )
+from coupling.decisions.planner import decides_trips
 from coupling.live.setup import Setup
 from lineshift.cli.config import build
 from lineshift.cli.overwriting import LIVE_SETUP, check_out
@@ -44,10 +45,8 @@ from lineshift.transit.network.loading import network_folder
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE
-from lineshift.transit.schedule.operations import has_timetable
 
-SETUP = LIVE_SETUP
-_FILES = (SETUP, RECORD, "status.json", "start.json", "report.html", "current/*")
+_FILES = (LIVE_SETUP, RECORD, "status.json", "start.json", "report.html", "current/*")
 _SLOT_FILES = (
     "times.csv",
     "front.json",
@@ -71,7 +70,7 @@ def clock(now: str | None, zone: datetime.tzinfo | None, option: str = "now") ->
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Reads and writes one live folder. `zone` is that of its slots, if one is known."""
+    """One live folder, to read and write. `zone` is that of its slots, if one is known."""
 
     folder: Path
     setup: Setup
@@ -80,7 +79,7 @@ class Record:
     @classmethod
     def open(cls, folder: str | Path) -> "Record":
         """The record that a live run left in the folder, with the setup that it stored."""
-        path = Path(folder) / SETUP
+        path = Path(folder) / LIVE_SETUP
         require(
             path.exists(),
             f"{folder}: no live run has written here; see lineshift hourly traffic=live",
@@ -97,9 +96,9 @@ class Record:
         return self.setup.load()
 
     @cached_property
-    def has_timetable(self) -> bool:
-        """Whether its slots are dispatched."""
-        return has_timetable(self.network)
+    def changes_trips(self) -> bool:
+        """Whether its slots get dispatches, and not line plans."""
+        return decides_trips(self.network, self.setup.decide)
 
     @property
     def _original(self) -> str:
@@ -112,11 +111,17 @@ class Record:
         """One folder holds the decisions of one original plan, and never a simulation's."""
         if (self.folder / RECORD).exists():
             require(
-                (self.folder / SETUP).exists(),
+                (self.folder / LIVE_SETUP).exists(),
                 f"{self.folder} holds a simulation or a replay; choose another out",
             )
-            same = read_json(self.folder / SETUP).get("original") == self._original
+            stored = read_json(self.folder / LIVE_SETUP)
+            same = stored.get("original") == self._original
             require(same, f"{self.folder} holds decisions for another original plan; {fix}")
+            decide = stored.get("setup", {}).get("decide", "auto")
+            require(
+                decides_trips(self.network, decide) == self.changes_trips,
+                f"{self.folder} was run with decide={decide}; keep that, or choose another out",
+            )
 
     def check_inputs(self, slot: pd.Timestamp, options: Mapping[str, object]) -> None:
         """Refuse a file among the setup and these options that the slot's files would replace."""
@@ -133,7 +138,7 @@ class Record:
         if area := self.setup.rules.closed_area:
             setup["rules"]["closed_area"] = str(Path(area).resolve())
         write_json(
-            self.folder / SETUP,
+            self.folder / LIVE_SETUP,
             {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original},
         )
 

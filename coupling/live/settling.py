@@ -1,17 +1,15 @@
 """The last step of every live command: all that follows from the record is brought up to date."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from coupling.decisions.decision import Decision
-from coupling.decisions.fallback import lines_on_closed_links
-from coupling.decisions.slot_dispatch import REACH
+from coupling.decisions.line_planner import lines_on_closed_links
 from coupling.live.announcement import announce_lines
-from coupling.live.dispatches import in_force
-from coupling.live.feeds import announce_trips, is_announced, refresh_current
+from coupling.live.feeds import publish_feeds
+from coupling.live.migration import migrated
 from coupling.live.record import Record
 from coupling.live.showing import show
 
@@ -38,12 +36,22 @@ def forced_by_closure(record: Record, decision: Decision) -> bool:
     return usual_crosses and not lines_on_closed_links(network, rules, decision.plan.plan)
 
 
-def expired(record: Record, decisions: Sequence[Decision], now: pd.Timestamp) -> list[Decision]:
-    """The decisions, with every proposal whose slot has begun marked as expired."""
-    return [
-        turned_down(record, d, "expired") if d.approval == "proposed" and d.slot <= now else d
-        for d in decisions
+def brought_up_to(record: Record, now: pd.Timestamp) -> list[Decision]:
+    """The stored decisions, migrated, and with each proposal expired whose slot has begun.
+
+    The caller holds the lock.
+    """
+    stored = record.decisions()
+    decisions = [
+        turned_down(record, decision, "expired")
+        if decision.approval == "proposed" and decision.slot <= now
+        else migrated(record, stored, decision, now)
+        for decision in stored
     ]
+    if decisions != stored:
+        record.commit(decisions)
+        show(record, decisions)
+    return decisions
 
 
 def settle(
@@ -55,12 +63,8 @@ def settle(
     """
     [decision] = [stored for stored in decisions if stored.slot == slot]
     try:
-        if record.has_timetable:
-            recent = [d for d in decisions if d.slot >= slot - REACH]
-            for approved in in_force(record, recent):
-                if not is_announced(record, approved):
-                    decisions = announce_trips(record, decisions, approved, now)
-            refresh_current(record, decisions, now)
+        if record.changes_trips:
+            decisions = publish_feeds(record, decisions, slot, now)
         elif decision.approval == "approved":
             announce_lines(record, decisions, decision)
     finally:

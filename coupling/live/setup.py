@@ -9,7 +9,7 @@ from optimization.options import NetworkOptions
 
 @dataclass(frozen=True, kw_only=True)
 class Setup(NetworkOptions):
-    """How a live folder is run. It is stored there, so that an approval needs only the folder.
+    """The options of a live folder. They are stored there, so that an approval needs no others.
 
     It also has every field of `optimization.Settings`. All are given by keyword.
 
@@ -20,6 +20,8 @@ class Setup(NetworkOptions):
         trigger: When to search.
         approval: "manual" makes any change a proposal; "automatic" announces it at once.
         keep_timetables: Has no effect, since only the trips that change are ever touched.
+        decide: "lines" for the paper's line plans on any network, "trips" or "auto".
+        line_ideas: Search for a line plan before each dispatch, which then tries its detours.
 
     Raises:
         InputError: A value is out of range, or not among the choices.
@@ -33,6 +35,8 @@ class Setup(NetworkOptions):
     trigger: Trigger = field(default_factory=Trigger)
     approval: str = "manual"
     keep_timetables: bool = False
+    decide: str = "auto"
+    line_ideas: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

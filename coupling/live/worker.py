@@ -1,7 +1,7 @@
 """The part of a live run that could hang or crash, in a child process that the deadline ends."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
@@ -11,21 +11,20 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
-from coupling.decisions.slot_dispatch import operations_of
 from coupling.live.dispatches import approved_before, with_dispatch
+from coupling.live.feeds import publish_feeds
 from coupling.live.record import Record
 from coupling.traffic.buses import BusTraffic
 from coupling.traffic.errors import Errors
 from coupling.traffic.measured import MeasuredTraffic
-from coupling.traffic.source import NOTICE, NoForecastError, TrafficSettings
-from forecasting import is_bus_model
+from coupling.traffic.models import load_traffic
+from coupling.traffic.source import NOTICE, NoForecastError, Traffic, TrafficSettings
 from lineshift.cli.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
-from lineshift.transit.network.loading import network_folder
+from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.network.plan import Plan
-from optimization import Budget
-from optimization.lines.planning import compile_search, default_evaluations
+from optimization.lines.planning import compile_search
 from optimization.trips.dispatching import compile_dispatch
 
 _SEARCH_SHARE = 0.7  # of the time that is left
@@ -33,7 +32,7 @@ _SEARCH_SHARE = 0.7  # of the time that is left
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """All that the child needs. `decisions` are those in the record so far."""
+    """A slot to decide, with all that the child needs. `decisions` are the record's others."""
 
     planner: Planner
     slot: pd.Timestamp
@@ -42,6 +41,12 @@ class Request:
     times: np.ndarray | None  # from another forecaster
     decisions: list[Decision]
     deadline: float  # on the clock of time.time()
+    now: Callable[[], pd.Timestamp]
+
+    def check_dates(self) -> None:
+        """Refuse a slot whose trips the feed does not have."""
+        if self.planner.changes_trips:
+            operations_of(self.planner.network).check_dates(self.slot)
 
 
 @dataclass(frozen=True)
@@ -70,14 +75,14 @@ class Decided:
 
 @dataclass(frozen=True)
 class Failure:
-    """No decision came. The cause goes into the record, and the fallback runs."""
+    """The cause of no decision coming. It goes into the record, and the fallback runs."""
 
     cause: str
 
 
 @dataclass(frozen=True)
 class Refusal:
-    """The input is wrong. The user is told, and no decision is recorded."""
+    """A fault in the input. The user is told, and no decision is recorded."""
 
     cause: str
 
@@ -87,42 +92,29 @@ Message = Scored | Forecast | Decided | Failure | Refusal
 
 def work(request: Request) -> Iterator[Message]:
     """Yield each result as soon as it is known, so that a failed search loses only its own."""
-    planner, times = request.planner, request.times
+    planner, record, slot, times = request.planner, request.record, request.slot, request.times
+    request.check_dates()
     if times is None or request.traffic.readings:
         traffic = _traffic(request)
-        if isinstance(traffic, MeasuredTraffic):
-            traffic.check_scale(request.slot)
+        traffic.check_scale(slot)
         yield from _outcomes(request, traffic)
         if times is None:
-            planner.notes, times = (traffic.note, *planner.notes), traffic.forecast(request.slot)
-            if isinstance(traffic, BusTraffic):
-                planner.expect(traffic, request.slot)
-            elif request.record.has_timetable:
-                planner.errors = traffic.errors(planner.network)
+            planner.notes, times = (traffic.note, *planner.notes), traffic.forecast(slot)
+            planner.expect(traffic, slot)
     yield Forecast(times, planner.errors, planner.normal)
-    settings = planner.settings
-    compile_search(settings.search.name)
-    if request.record.has_timetable:
+    if planner.changes_trips:
         compile_dispatch()
-        operations_of(planner.network)
-        planner.most_seconds = _search_seconds(request)
-    else:
-        seconds = min(_search_seconds(request), settings.budget.seconds or np.inf)
-        evaluations = (
-            default_evaluations(planner.network, settings.search)
-            if settings.budget == Budget()
-            else settings.budget.evaluations
-        )
-        planner.settings = replace(settings, budget=Budget(seconds, evaluations))
-    decision = planner.decide(request.slot, times)
+    if planner.line_ideas or not planner.changes_trips:
+        compile_search(planner.settings.search.name)
+    planner.most_seconds = max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01)
+    decision = planner.decide(slot, times)
     yield Decided(decision, list(planner.last_front) if decision.front else [])
+    if planner.changes_trips:  # here the feed is parsed already, so the parent need not parse it
+        with record.locked():
+            publish_feeds(record, record.decisions(), slot, request.now())
 
 
-def _search_seconds(request: Request) -> float:
-    return max(_SEARCH_SHARE * (request.deadline - time.time()), 0.01)
-
-
-def _outcomes(request: Request, traffic: MeasuredTraffic | BusTraffic) -> Iterator[Scored]:
+def _outcomes(request: Request, traffic: Traffic) -> Iterator[Scored]:
     """The earlier decisions that lacked their outcome, where the readings now hold it."""
     record, planner = request.record, request.planner
     for decision in request.decisions:
@@ -141,11 +133,7 @@ def _outcomes(request: Request, traffic: MeasuredTraffic | BusTraffic) -> Iterat
 def _traffic(request: Request) -> MeasuredTraffic | BusTraffic:
     """The model with its readings. An empty file of readings is a dead feed, not bad input."""
     try:
-        if request.traffic.model and is_bus_model(request.traffic.model):
-            return BusTraffic.load(request.planner.network, request.traffic, request.slot - NOTICE)
-        return MeasuredTraffic.load(
-            request.planner.network, request.traffic, network_folder(request.record.setup.network)
-        )
+        return load_traffic(request.planner.network, request.traffic, request.slot - NOTICE)
     except EmptyTableError as error:
         if error.source == str(request.traffic.readings):
             raise NoForecastError(f"the readings are missing; {error}") from error
@@ -159,6 +147,8 @@ def _serve(request: Request, pipe: Connection) -> None:
         try:
             for message in work(request):
                 pipe.send(message)
+                pipe.recv()  # the parent has dealt with it
+            pipe.send(None)
         except NoForecastError as error:
             pipe.send(Failure(str(error)))
         except InputError as error:
@@ -168,16 +158,17 @@ def _serve(request: Request, pipe: Connection) -> None:
 
 
 def supervise(request: Request) -> Iterator[Message]:
-    """`work`'s messages, ending with a `Decided`, a `Failure` or a `Refusal` by the deadline."""
-    ours, theirs = SPAWN.Pipe(duplex=False)
+    """`work`'s messages, with a `Failure` after them if the child dies or the deadline passes."""
+    ours, theirs = SPAWN.Pipe()
     child = SPAWN.Process(target=_serve, args=(request, theirs), daemon=True)
     child.start()
     theirs.close()
     try:
         while ours.poll(max(request.deadline - time.time(), 0)):
-            yield (message := ours.recv())
-            if isinstance(message, Decided | Failure | Refusal):
+            if (message := ours.recv()) is None:
                 return
+            yield message
+            ours.send(None)
         yield Failure("the deadline passed")
     except (EOFError, OSError):
         yield Failure("its process died")

@@ -26,16 +26,8 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     jobs = []
     for cv, seed, name in product(times, settings.seed_list, SEARCHES):
         method = settings.other(seed, Search(name), Select("median"))
-        jobs.append(
-            Job(
-                {"cv": cv, "seed": seed, "method": name},
-                network,
-                times[cv],
-                times[cv],
-                method,
-                "objectives",
-            )
-        )
+        key = {"cv": cv, "seed": seed, "method": name}
+        jobs.append(Job(key, network, times[cv], times[cv], method, "objectives"))
     runs = runner.run(jobs)
     for _, of_cv in runs.groupby("cv"):
         quality = front_quality([np.array(front) for front in of_cv["front"]])

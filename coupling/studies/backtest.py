@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from coupling.decisions.planner import decides_trips
 from coupling.decisions.trigger import deviation
 from coupling.studies.backtest_findings import SOURCES, STATIC, backtest_findings
 from coupling.studies.dispatch_backtest.backtest import backtest_timetable
@@ -15,17 +16,16 @@ from coupling.studies.findings import Findings
 from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
-from coupling.traffic.measured import MeasuredTraffic
-from coupling.traffic.reading import read_for
+from coupling.traffic.measured import MeasuredTraffic, read_for
+from coupling.traffic.models import of_buses
 from coupling.traffic.sensors import read_pairing
 from coupling.traffic.source import SLOT, NoForecastError
-from forecasting import is_bus_model, load_model
+from forecasting import load_model
 from lineshift.errors import InputError, require
 from lineshift.files.tables.timestamps import in_zone
 from lineshift.transit.network.hourly_demand import no_riders
 from lineshift.transit.network.loading import network_folder
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.operations import has_timetable
 from optimization import Evaluator
 
 log = logging.getLogger(__name__)
@@ -45,15 +45,21 @@ class Hour:
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
-    """Backtest changes to trips on a network with a timetable, and line plans on any other."""
-    network, options = settings.load(), settings.traffic
-    if options.model and is_bus_model(options.model):
+    """Backtest changes to trips or line plans, as `decide` says."""
+    network = settings.load()
+    trips = decides_trips(network, settings.decide)
+    if of_buses(settings.traffic):
+        require(
+            trips,
+            f"{settings.traffic.model} is a model of buses, whose backtest changes trips and so "
+            "needs a timetable, and not decide=lines; import a feed with lineshift import_gtfs",
+        )
         return backtest_timetable(settings, runner, network, *bus_slots(settings, network))
     require(
         not (settings.study.visits or settings.study.positions),
         "study.visits and study.positions need a traffic.model that was trained with dataset=buses",
     )
-    if not has_timetable(network):
+    if not trips:
         return _backtest_lines(settings, runner, network)
     if runner.holds_line_plans:
         log.warning(
@@ -79,15 +85,8 @@ def _backtest_lines(settings: StudySettings, runner: Runner, network: Network) -
             evaluations=evaluations and _STATIC_EFFORT * evaluations,
             seconds=seconds and _STATIC_EFFORT * seconds,
         )
-        jobs.append(
-            Job(
-                {"seed": seed, "source": STATIC},
-                network,
-                usual,
-                usual,
-                replace(method, budget=longer),
-            )
-        )
+        static = replace(method, budget=longer)
+        jobs.append(Job({"seed": seed, "source": STATIC}, network, usual, usual, static))
     statics = runner.run(jobs).set_index("seed")["plan"]
     # Every hour is redesigned, and Rule 1 is applied afterwards, so that one set of runs
     # serves every tolerance.

@@ -180,7 +180,7 @@ def _figure(hours: dict[str, pd.DataFrame], tolerance: float) -> Any:
         label="one static plan",
     )
     ticks = range(0, len(model), len(model) // 9 + 1)
-    for axes, label in ((top, "deviation, %"), (bottom, "trip time saved, %")):
+    for axes, label in ((top, "deviation, %"), (bottom, "journey time saved, %")):
         axes.set(
             ylabel=label,
             xticks=ticks,

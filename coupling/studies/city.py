@@ -26,7 +26,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     runs = runner.run(simulated_jobs(settings, network, methods))
     findings, rows = simulated_findings(settings, network), []
     findings.say(
-        "Stop-skipping's trip times count only the OD pairs that it still serves.",
+        "Stop-skipping's journey times count only the OD pairs that it still serves.",
         "The last column is the paper's for Beijing, another network: "
         "LO / OCR / TTI / unreachable / unserved.",
     )

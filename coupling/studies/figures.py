@@ -141,7 +141,7 @@ def plot_changes(network: Network, plans: Mapping[str, Plan]) -> "Figure":
 
 
 def plot_winners(trips: pd.DataFrame) -> "Figure":
-    """Plot passengers by the change in their trip time, in percent, capped at +100.
+    """Plot passengers by the change in their journey time, in percent, capped at +100.
 
     Args:
         trips: From `Evaluator.trips_frame`: `before` and `after` in minutes, and `demand`.
@@ -164,7 +164,7 @@ def plot_winners(trips: pd.DataFrame) -> "Figure":
         else:  # the bar around zero
             bar.set_color(GREY)
     axes.set(
-        xlabel="change in trip time, % (faster to the left)",
+        xlabel="change in journey time, % (faster to the left)",
         ylabel="passengers",
         xlim=(change.min() - 10, change.max() + 10),
     )

@@ -65,7 +65,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     ]
     shown = runs[runs["lines"] == runs["lines"].min()]
     findings.show(
-        "trip_times", "Trip times, all seeds together", _distributions(shown, first.demand)
+        "trip_times", "Journey times, all seeds together", _distributions(shown, first.demand)
     )
     findings.show("exceedance", "Trimmed exceedance curves", _exceedance(runs))
     return findings
@@ -93,7 +93,7 @@ def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, 
 
 
 def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
-    """For each cv, the passengers' trip times under the original and under each method."""
+    """For each cv, the passengers' journey times under the original and under each method."""
     figure, axes = panels(runs["cv"].nunique(), columns=5, size=(2.6, 3), share=True)
     for each, (cv, of_cv) in zip(axes, runs.groupby("cv"), strict=True):
         curves = [("original", of_cv.drop_duplicates("seed")["before"], GREY)]
@@ -110,7 +110,7 @@ def _distributions(runs: pd.DataFrame, demand: np.ndarray) -> Any:
                 label=name,
                 color=colour,
             )
-        each.set(title=f"cv {cv:g}", xlabel="trip time, minutes", xlim=(0, 70))
+        each.set(title=f"cv {cv:g}", xlabel="journey time, minutes", xlim=(0, 70))
     axes[0].set_ylabel("share of passengers")
     axes[0].legend(loc="lower right")
     return figure
@@ -132,7 +132,7 @@ def _exceedance(runs: pd.DataFrame) -> Any:
             each.plot(trimmed_curve(improvements), 1 - _SHARES, label=f"cv {cv:g}")
         each.axvline(0, color="k", linewidth=0.5)
         each.set(title=f"{count} lines: {method}", xlim=(-80, 60))
-    figure.supxlabel("improvement in trip time, %")
+    figure.supxlabel("improvement in journey time, %")
     figure.supylabel("share of OD pairs that improve more")
     axes[0].legend(loc="lower left")
     return figure

@@ -36,7 +36,7 @@ _FREE = ("seeds", "cluster", "threads", "out")  # these change no run's result
 
 
 class Runner:
-    """The folder holds study.json (the settings), runs.jsonl (the journal) and results.csv."""
+    """The runner of a study's jobs. It keeps study.json, the journal runs.jsonl and results.csv."""
 
     def __init__(self, settings: StudySettings) -> None:
         self.settings, self.folder = settings, Path(settings.out)

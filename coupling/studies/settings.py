@@ -13,7 +13,7 @@ PAPER, DEFAULT = "nsga3, median", "default"
 
 @dataclass(frozen=True)
 class Study:
-    """Which experiment to run, and the values that it sweeps.
+    """An experiment, and the values that it sweeps.
 
     Attributes:
         name: "mandl", "frequency", "city", "algorithms", "forecast_value" or "backtest".
@@ -78,7 +78,7 @@ class Study:
 
 @dataclass(frozen=True, kw_only=True)
 class StudySettings(NetworkOptions):
-    """All that `run_study` needs, given by keyword.
+    """The options of `run_study`, given by keyword.
 
     It also has every field of `optimization.Settings`, which describe the default method.
     A budget set there applies to every run, and `threads` is how many runs go side by side.
@@ -92,6 +92,7 @@ class StudySettings(NetworkOptions):
         cluster: The address of a Dask scheduler; by default this machine does the runs.
         out: The folder for the results and the journal.
         observe: How the backtest reads `study.visits` or `study.positions`.
+        decide: "lines" has the backtest make line plans on any network; else "trips" or "auto".
 
     Raises:
         InputError: A value is out of range.
@@ -107,6 +108,7 @@ class StudySettings(NetworkOptions):
     cluster: str | None = None
     out: str = "outputs/study"
     observe: ObserveSettings = field(default_factory=ObserveSettings)
+    decide: str = "auto"
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from coupling.traffic.bus_records import read_buses
 from coupling.traffic.errors import DrawnErrors
-from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
+from coupling.traffic.source import NOTICE, SLOT, ModelledTraffic, NoForecastError, TrafficSettings
 from forecasting import BusForecaster, BusReadings, load_bus_forecaster
 from lineshift.errors import InputError, require
 from lineshift.transit.avl.timetable import in_timetable, operations_of
@@ -25,7 +25,7 @@ _MOST_ERROR = 8  # times; a draw applies to every bus on the link for hours
 
 
 @dataclass(frozen=True, eq=False)
-class BusTraffic:
+class BusTraffic(ModelledTraffic):
     """`Traffic` from a model of `dataset=buses` and the buses' readings. `load` opens the files.
 
     Attributes:
@@ -73,7 +73,7 @@ class BusTraffic:
         )
         forecaster = load_bus_forecaster(settings.model)
         require(
-            not set(_sensors(network)).isdisjoint(forecaster.sensors),
+            not set(link_sensors(network)).isdisjoint(forecaster.sensors),
             f"{settings.model}: it knows none of the links of {network.name}; train it on what "
             "lineshift observe wrote for this network",
         )
@@ -82,7 +82,7 @@ class BusTraffic:
     @cached_property
     def _columns(self) -> np.ndarray:
         """Each link's place among the model's sensors, or -1 if it has been added since."""
-        return pd.Index(list(self.forecaster.sensors)).get_indexer(_sensors(self.network))
+        return pd.Index(list(self.forecaster.sensors)).get_indexer(link_sensors(self.network))
 
     def _or_nan(self, minutes: np.ndarray) -> np.ndarray:
         return np.where(self._columns >= 0, minutes[self._columns], np.nan)
@@ -177,6 +177,10 @@ class BusTraffic:
             columns[unseen] = rng.choice(widest, unseen.sum())
         return DrawnErrors(factors[:, columns].astype(np.float32))
 
+    def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> DrawnErrors:
+        """The slot's own `errors`."""
+        return self.errors(slot, seed)
+
     def outcome(self, slot: pd.Timestamp) -> np.ndarray | None:
         """The mean minutes that buses took in the slot, or None until the readings reach its end.
 
@@ -186,7 +190,9 @@ class BusTraffic:
         later, step = self.readings.since(slot), pd.Timedelta(minutes=self.readings.step_minutes)
         if not len(later.since(slot + SLOT - step)):
             return None
-        minutes, buses = later.known_at(slot + SLOT).select(_sensors(self.network)).in_slot(slot)
+        minutes, buses = (
+            later.known_at(slot + SLOT).select(link_sensors(self.network)).in_slot(slot)
+        )
         usual, driven = self.normal(slot), buses > 0
         if not driven.any():
             return None
@@ -194,6 +200,6 @@ class BusTraffic:
         return self.network.with_traffic_nearby(np.where(driven, minutes, slowdown * usual), driven)
 
 
-def _sensors(network: Network) -> list[str]:
+def link_sensors(network: Network) -> list[str]:
     """Each link's name in the readings."""
     return [f"{start}|{end}" for start, end in network.link_index]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import cycle
 from pathlib import Path
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from lineshift.transit.network.network import Network
 @copying("draw_of")
 @dataclass(frozen=True, eq=False)
 class ForecastErrors:
-    """Called with a generator, it draws each link's true time over its forecast time.
+    """A model's residuals on the links. A call draws each link's true over its forecast time.
 
     Attributes:
         residuals: Each is log(true speed / forecast speed), so a positive one shortens a link.
@@ -44,17 +43,6 @@ class ForecastErrors:
         write_arrays(
             path, {"eta": self.residuals.pool, "draw_of": self.draw_of, "alpha": self.alpha}
         )
-
-    @classmethod
-    def load(cls, path: Path, network: Network) -> "ForecastErrors":
-        """The inverse of `save`."""
-        arrays = read_arrays(path)
-        with stored_fields(path):
-            require(
-                arrays["draw_of"].shape == network.nominal.shape,
-                f"{path}: the links of {network.name} have changed since it was written",
-            )
-            return cls(Residuals(arrays["eta"][:, None]), arrays["draw_of"], float(arrays["alpha"]))
 
 
 @copying("factors")
@@ -88,18 +76,13 @@ Errors = ForecastErrors | DrawnErrors
 def load_errors(path: Path, network: Network) -> Errors:
     """What either kind's `save` stored."""
     arrays = read_arrays(path)
-    if "factors" not in arrays:
-        return ForecastErrors.load(path, network)
-    require(
-        arrays["factors"].shape[1:] == network.nominal.shape,
-        f"{path}: the links of {network.name} have changed since it was written",
-    )
-    return DrawnErrors(arrays["factors"])
-
-
-@runtime_checkable
-class KnownErrors(Protocol):
-    """What a `Traffic` may have besides. Without it, `dispatch.forecast_error` stands in."""
-
-    def errors(self, network: Network) -> ForecastErrors | None:
-        """The errors of its forecasts on the network's links, or None if they are unknown."""
+    with stored_fields(path):
+        drawn = "factors" in arrays
+        require(
+            arrays["factors" if drawn else "draw_of"].shape[-1:] == network.nominal.shape,
+            f"{path}: the links of {network.name} have changed since it was written",
+        )
+        if drawn:
+            return DrawnErrors(arrays["factors"])
+        residuals = Residuals(arrays["eta"][:, None])
+        return ForecastErrors(residuals, arrays["draw_of"], float(arrays["alpha"]))

@@ -1,6 +1,9 @@
 """Measured traffic: a trained model's forecasts from real readings."""
 
 import logging
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -10,10 +13,9 @@ import numpy as np
 import pandas as pd
 
 from coupling.traffic.errors import ForecastErrors
-from coupling.traffic.reading import named_options, read_for
 from coupling.traffic.sensors import Pairing, read_pairing
-from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
-from forecasting import Forecaster, Readings, load_model, load_residuals
+from coupling.traffic.source import NOTICE, SLOT, ModelledTraffic, NoForecastError, TrafficSettings
+from forecasting import Columns, Forecaster, Readings, Residuals, load_model, load_residuals
 from lineshift.errors import InputError, require, some
 from lineshift.files.tables.timestamps import in_zone
 from lineshift.transit.network.network import Network
@@ -21,10 +23,11 @@ from lineshift.transit.network.network import Network
 log = logging.getLogger(__name__)
 
 _INSTANT = pd.Timedelta(seconds=1)
+_OPTION = re.compile(r"the (start|timezone|dayfirst|check_scale|unit|[a-z]+_column) option")
 
 
 @dataclass(frozen=True, eq=False)
-class MeasuredTraffic:
+class MeasuredTraffic(ModelledTraffic):
     """`Traffic` from a trained model and real readings. `load` builds it from files.
 
     Attributes:
@@ -67,7 +70,12 @@ class MeasuredTraffic:
             "traffic.history is for a model of dataset=buses; keep earlier hours in the readings",
         )
         forecaster = load_model(settings.model)
-        pairing = load_pairing(network, forecaster, settings.sensors, folder)
+        own = folder / "sensors.csv" if folder else None
+        require(
+            settings.sensors or (own and own.exists()),
+            "traffic.sensors=FILE is needed to pair links with sensors (columns from, to, sensor)",
+        )
+        pairing = read_pairing(settings.sensors or str(own), network, forecaster)
         return cls(forecaster, read_for(forecaster, settings), pairing, settings)
 
     @cached_property
@@ -110,7 +118,7 @@ class MeasuredTraffic:
     def check_scale(self, slot: pd.Timestamp) -> None:
         """Raise `InputError` if the readings known for the slot are not on the model's scale."""
         if self.settings.check_scale:
-            with named_options():
+            with _named_options():
                 self.forecaster.check_scale(self.readings.known_at(self._local(slot) - NOTICE))
 
     def _local(self, slot: pd.Timestamp) -> pd.Timestamp:
@@ -163,17 +171,19 @@ class MeasuredTraffic:
         inside = speeds[(speeds.index >= start) & (speeds.index < start + SLOT)]
         return self.pairing.link_times((inside if len(inside) else speeds.iloc[-1:]).to_numpy())
 
+    @cached_property
+    def _residuals(self) -> Residuals | None:
+        model = Path(self.settings.model or "")
+        path = (model if model.is_dir() else model.parent) / "residuals.npz"
+        return load_residuals(path).compact() if self.settings.model and path.exists() else None
+
     def errors(self, network: Network) -> ForecastErrors | None:
         """The model's own errors, on the links that have a sensor. None without its residuals."""
-        if self.settings.model is None:
-            return None
-        model = Path(self.settings.model)
-        path = (model if model.is_dir() else model.parent) / "residuals.npz"
-        if not path.exists():
+        if self._residuals is None:
             return None
         has_sensor = self.pairing.weights.sum(axis=1) > 0
         draw_of = np.where(has_sensor, network.undirected, -1)
-        return ForecastErrors(load_residuals(path).compact(), draw_of, self.settings.alpha)
+        return ForecastErrors(self._residuals, draw_of, self.settings.alpha)
 
     def steps(self, slot: pd.Timestamp) -> np.ndarray:
         """The indices of the slot's steps. They may lie outside the readings."""
@@ -195,16 +205,25 @@ class MeasuredTraffic:
         )
 
 
-def load_pairing(
-    network: Network, forecaster: Forecaster, sensors: str | None, folder: Path | None
-) -> Pairing:
-    """Read the file `sensors`, or else the sensors.csv in the network's `folder`."""
-    own = folder / "sensors.csv" if folder else None
-    if sensors is None and not (own and own.exists()):
-        raise InputError(
-            "traffic.sensors=FILE is needed to pair links with sensors (columns from, to, sensor)"
+def read_for(forecaster: Forecaster, settings: TrafficSettings) -> Readings:
+    """Read `settings.readings`, aligned with the model."""
+    columns = Columns(
+        settings.time_column, settings.sensor_column, settings.value_column, settings.unit
+    )
+    with _named_options():
+        return forecaster.read(
+            str(settings.readings), settings.start, settings.timezone, settings.dayfirst, columns
         )
-    return read_pairing(sensors or str(own), network, forecaster)
+
+
+@contextmanager
+def _named_options() -> Iterator[None]:
+    """Give the options in the forecaster's errors the names that they have here."""
+    try:
+        yield
+    except InputError as error:
+        error.args = (_OPTION.sub(r"traffic.\1", str(error)),)
+        raise
 
 
 def next_hour(moment: pd.Timestamp) -> pd.Timestamp:

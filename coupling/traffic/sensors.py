@@ -23,7 +23,7 @@ _SLOWEST = 1000
 @copying("nominal_times", "columns", "nominal_speeds")
 @dataclass(frozen=True, eq=False)
 class Pairing:
-    """`weights[link, k]` is the weight of the model's sensor `columns[k]` on that link."""
+    """The links' sensors. `weights[link, k]` weighs the model's sensor `columns[k]` on a link."""
 
     nominal_times: np.ndarray
     weights: sparse.csr_array

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from coupling.traffic.errors import ForecastErrors
-from coupling.traffic.source import SLOT, TrafficSettings
+from coupling.traffic.source import SLOT, ModelledTraffic, TrafficSettings
 from forecasting import Residuals, load_residuals
 from lineshift.arrays import copying
 from lineshift.files.tables.timestamps import in_zone, time_zone
@@ -62,7 +62,7 @@ class Draws:
         return self.realized(cv) * np.exp(alpha * self.eta)
 
 
-class SimulatedTraffic:
+class SimulatedTraffic(ModelledTraffic):
     """`Traffic` of days with calm nights and two rough peaks, from 1 January 2024.
 
     On a network with a timetable the days start on its imported date, in the feed's time zone.

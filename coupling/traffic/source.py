@@ -7,14 +7,16 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
+from coupling.traffic.errors import Errors
 from lineshift.errors import require
+from lineshift.transit.network.network import Network
 
 SLOT = pd.Timedelta(minutes=60)
 NOTICE = pd.Timedelta(minutes=60)  # a slot is decided this long before it starts
 
 
 class NoForecastError(Exception):
-    """The readings cannot support a forecast for this slot, so the original runs.
+    """The error for a slot whose readings cannot support a forecast, so that the original runs.
 
     Raise it from your own `Traffic.forecast`. Its message opens the decision's reason.
 
@@ -26,7 +28,7 @@ class NoForecastError(Exception):
 
 
 class Traffic(Protocol):
-    """Link times in minutes, in the order of `network.links`, for slots named by their start.
+    """A source of link times in minutes, in the order of `network.links`, slot by slot.
 
     Any object with these four members can drive `decide_slots`.
 
@@ -60,9 +62,34 @@ class Traffic(Protocol):
         """What really happened, or None while that is not known."""
 
 
+class ModelledTraffic:
+    """What a source of traffic may know beside its forecasts. By default that is nothing."""
+
+    def normal(self, slot: pd.Timestamp) -> np.ndarray | None:
+        """The link times that Rule 1 compares the slot's forecast with, or None for nominal."""
+        return None
+
+    def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> Errors | None:
+        """How wrong the slot's forecast may be. With None, `dispatch.forecast_error` says."""
+        errors = getattr(self, "errors", None)
+        return errors(network) if errors else None
+
+    def check_scale(self, slot: pd.Timestamp) -> None:
+        """Raise `InputError` if the readings known for the slot are not on the model's scale."""
+
+
+def modelled(traffic: Traffic) -> ModelledTraffic:
+    """The traffic itself, or for a user's own class the defaults, with any `errors(network)`."""
+    if isinstance(traffic, ModelledTraffic):
+        return traffic
+    defaults = ModelledTraffic()
+    vars(defaults)["errors"] = getattr(traffic, "errors", None)
+    return defaults
+
+
 @dataclass(frozen=True)
 class TrafficSettings:
-    """Where link times come from. Each file in conf/traffic lists the fields that apply to it.
+    """The options for a source of link times. Each file in conf/traffic lists those it takes.
 
     Attributes:
         name: "simulated", "replay" or "live".

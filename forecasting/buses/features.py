@@ -45,7 +45,7 @@ class Neighbours:
 
 
 class _Tally(NamedTuple):
-    """Excesses summed over buses, and those buses. Both end with the link's axis."""
+    """A sum of excesses over buses, with their number. Both end with the link's axis."""
 
     total: np.ndarray
     buses: np.ndarray

@@ -57,7 +57,7 @@ def predictor(
 
 @dataclass(frozen=True, eq=False)
 class BusForecaster:
-    """Forecasts link times from sparse readings. It holds nothing of its test days but their dates.
+    """A model of link times from sparse readings. Of its test days it holds only the dates.
 
     `train_bus_model` or `load_bus_forecaster` gives one. A slot is a whole hour of the local
     clock, and a time without a zone is taken as local.

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Ranges:
-    """An error is the city's, plus the link's `scale` times a draw from `shape`.
+    """A model of errors: the city's, plus the link's `scale` times a draw from `shape`.
 
     Attributes:
         scale: The size of a typical error, as [hour, link].

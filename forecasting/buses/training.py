@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class TrainedOnBuses:
-    """What `train_bus_model` returns: a model, and how well it did on the test days.
+    """A model from `train_bus_model`, with how well it did on the test days.
 
     Attributes:
         forecaster: The model.

@@ -101,7 +101,7 @@ class ModelSettings:
 
 @dataclass(frozen=True)
 class TrainSettings:
-    """How long and where to train, and how the readings are split.
+    """The options of a training: how long, where, and how the readings are split.
 
     Attributes:
         max_minutes: The wall-clock budget for fitting. The learning rate's cycle shortens to fit.

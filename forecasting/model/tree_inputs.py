@@ -8,7 +8,7 @@ from forecasting.model.windows import Batch
 
 
 class TreeInputs:
-    """The trees forecast the change from the last reading, in scaled speeds."""
+    """The trees' features and target: the change in scaled speed since the last reading."""
 
     def __init__(self, normals: Normals, graph: sparse.csr_array) -> None:
         self.nominal = (normals.fallback[:, None] - normals.mean) / normals.spread

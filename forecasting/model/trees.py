@@ -22,7 +22,7 @@ class Rows(NamedTuple):
 
 
 class Limits(NamedTuple):
-    """What ends a fit: a time on the monotonic clock, epochs, epochs without a gain, a signal."""
+    """A fit's limits: a time on the monotonic clock, epochs, epochs without a gain, a signal."""
 
     deadline: float
     epochs: int | None

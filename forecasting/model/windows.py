@@ -27,7 +27,7 @@ def feature_counts(model: ModelSettings) -> tuple[int, int]:
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """A window is named by its origin: the last step that the forecast may see."""
+    """Windows of readings, each named by its origin: the last step that its forecast may see."""
 
     readings: Readings
     normals: Normals

@@ -11,7 +11,7 @@ from forecasting.model.windows import feature_counts
 
 
 class Network(nn.Module):
-    """Maps a `Batch` to scaled speeds, indexed [step, sensor, window]."""
+    """A neural network from a `Batch` to scaled speeds, indexed [step, sensor, window]."""
 
     takes_bfloat16 = True
 

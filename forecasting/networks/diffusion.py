@@ -10,7 +10,7 @@ from torch.nn import functional
 
 
 class Diffusion:
-    """Stacks a signal with its random walks of 1 to `hops` steps, along and against the edges."""
+    """A layer that stacks a signal with its random walks of 1 to `hops` steps, both ways."""
 
     def __init__(
         self, graph: sparse.csr_array, hops: int, device: torch.device | str = "cpu"

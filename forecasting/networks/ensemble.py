@@ -11,7 +11,7 @@ from forecasting.networks.base import Network
 
 
 class Ensemble(Network):
-    """While training it returns every member's forecast, so that each learns from its own error."""
+    """A mean of networks. In training each gives its own forecast, and learns from its error."""
 
     def __init__(self, members: list[Network]) -> None:
         first = members[0]

@@ -42,7 +42,7 @@ def layers(file: str) -> ModuleType:
 
 
 class _Encoded(Network):
-    """The library's layers encode the past. They lack a decoder, so a small head reads it out."""
+    """A network whose library layers encode the past, with a small head in place of a decoder."""
 
     def __init__(self, model: ModelSettings, sensors: int, horizon: int) -> None:
         super().__init__(model, sensors, horizon)
@@ -107,7 +107,7 @@ class PgtDCRNN(_Encoded):
 
 
 class MTGNN(_Encoded):
-    """Wu et al. 2020. It learns its own graph, and does not use the dataset's."""
+    """The network of Wu et al. 2020. It learns its own graph, and does not use the dataset's."""
 
     takes_bfloat16 = False  # the layer that learns the graph mixes types
 

@@ -22,7 +22,7 @@ _FEW_COLUMNS = 20  # a table with more, and no known heading, is not searched fo
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a table keeps what, as places in its header.
+    """A table's layout, as places in its header.
 
     Attributes:
         header: The headings.

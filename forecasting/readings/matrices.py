@@ -20,7 +20,7 @@ _ID_ARRAYS = ("sensors", "sensor_ids", "ids", "labels")
 
 
 class Matrix(NamedTuple):
-    """`values[i, j]` is from sensor i to sensor j. `ids` is None if the file has none."""
+    """A file's matrix: `values[i, j]` is from sensor i to j. `ids` is None if it has none."""
 
     values: np.ndarray | sparse.csr_array
     ids: list[str] | None = None

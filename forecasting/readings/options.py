@@ -7,7 +7,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Clock:
-    """How to place a file's rows in time.
+    """The options that place a file's rows in time.
 
     Attributes:
         timezone: An IANA name or a fixed offset. Times without an offset are on its clock, and the
@@ -36,7 +36,7 @@ class Clock:
 
 @dataclass(frozen=True)
 class Columns:
-    """Which columns to read, where their headings are not among the usual ones.
+    """The columns to read, where their headings are not among the usual ones.
 
     Messages call these the `time_column`, `sensor_column`, `value_column` and `unit` options.
 

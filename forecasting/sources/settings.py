@@ -8,7 +8,7 @@ from lineshift.errors import require, require_choice
 
 @dataclass(frozen=True)
 class DatasetSettings:
-    """Which dataset to load, and from where. A field that names datasets applies only to those.
+    """A dataset and where it is. A field that names datasets applies only to those.
 
     Attributes:
         name: `demo` (simulated), `metrla`, `qtraffic`, `table` (the user's own readings) or

@@ -32,7 +32,7 @@ def has_bfloat16(gpu: bool) -> bool:
 
 
 class _Checkpoint(Callback):
-    """Replaces the checkpoint whole after each epoch."""
+    """A callback that replaces the checkpoint whole after each epoch."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -49,7 +49,7 @@ class _Checkpoint(Callback):
 
 
 class _Interrupt(Callback):
-    """Ends the epoch in all processes once one is signalled, so that its weights are validated."""
+    """A callback that ends the epoch in all processes on a signal, so that it is validated."""
 
     def __init__(self, interruption: Interruption, learner: Learner) -> None:
         self.interruption, self.learner = interruption, learner

@@ -17,7 +17,7 @@ _DROPS = (20, 30, 40, 50)  # epochs at which the published recipe cuts the rate 
 
 
 class NotFiniteError(ArithmeticError):
-    """The loss stopped being a number."""
+    """The error for a loss that is no longer a number."""
 
 
 def masked_errors(predicted: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
@@ -27,7 +27,7 @@ def masked_errors(predicted: Tensor, truth: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class Learner(lightning.LightningModule):
-    """Trains a network for at most `seconds`, and keeps its best weights in `best`.
+    """A network's trainer, for at most `seconds`. It keeps the best weights in `best`.
 
     `run` is a digest of the settings and data, by which a checkpoint is known to be this run's.
     """

@@ -11,7 +11,7 @@ from lineshift.files.storage import publish, write_json
 
 @dataclass(frozen=True, eq=False)
 class Trained:
-    """What `train_model` returns: a model, and how well it did on the test part.
+    """A model from `train_model`, with how well it did on the test part.
 
     Attributes:
         forecaster: The model, at the epoch with the best validation error.

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from coupling.decisions.slot_dispatch import SlotTrips, feed_digest, for_slot, slot_seed
+from coupling.decisions.budgets import for_slot, slot_seed
+from coupling.decisions.slot_dispatch import SlotTrips, feed_digest
 from coupling.decisions.trigger import deviation
 from coupling.studies.dispatch_backtest.findings import (
     FLATTERED,

@@ -9,13 +9,12 @@ import pandas as pd
 from coupling.studies.dispatch_backtest.seen import seen_times
 from coupling.studies.dispatch_backtest.slots import PlayedSlot
 from coupling.studies.settings import StudySettings
-from coupling.traffic.buses import BusTraffic
+from coupling.traffic.buses import BusTraffic, link_sensors
 from coupling.traffic.source import NoForecastError
 from forecasting import BusReadings, load_bus_readings
 from lineshift.errors import require
 from lineshift.transit.avl.observations import observe_buses
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.operations import has_timetable
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +25,6 @@ _DAY_START = pd.Timedelta(hours=3)  # the hours before belong to the model's day
 def bus_slots(settings: StudySettings, network: Network) -> tuple[list[PlayedSlot], list[str]]:
     """The slots at `study.hours` from the first test day on, and notes on how they are scored."""
     study = settings.study
-    require(
-        has_timetable(network),
-        f"{settings.traffic.model} is a model of buses, whose backtest needs a timetable, and "
-        f"{network.name} has none; import a feed with lineshift import_gtfs",
-    )
     require(
         study.visits or study.positions,
         "a model of buses needs study.visits=PATH or study.positions=PATH, the records that "
@@ -95,4 +89,4 @@ def _half(
         half=half,
     )
     readings = load_bus_readings(observed.readings, step_minutes=traffic.forecaster.step_minutes)
-    return readings.select([f"{start}|{end}" for start, end in traffic.network.link_index])
+    return readings.select(link_sensors(traffic.network))
