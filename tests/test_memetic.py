@@ -16,6 +16,7 @@ from pymoo.indicators.igd import IGD
 
 from benchmarks.from_scratch import CASES, RECORDS, stored_runs
 from lineshift import compiled
+from lineshift.chance import new_state
 from optimization import (
     Budget,
     Evaluator,
@@ -32,7 +33,6 @@ from optimization import (
     redesign_lines,
 )
 from optimization.lines.front.indicators import front_quality
-from optimization.lines.kernels.chance import new_state
 from optimization.lines.kernels.layout import BROKEN, BUSES, FIRST, MEAN
 from optimization.lines.kernels.line_moves import random_neighbour
 from optimization.lines.kernels.scoring import measure_line, measure_plan

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lineshift.chance import below, uniform
 from lineshift.compiled import as_bool, as_int, helper, kernel
-from optimization.lines.kernels.chance import below, uniform
 from optimization.lines.kernels.guards import keeps_guards
 from optimization.lines.kernels.layout import (
     BROKEN,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lineshift.chance import uniform
 from lineshift.compiled import helper
-from optimization.lines.kernels.chance import uniform
 from optimization.lines.kernels.layout import (
     BACK,
     BUSES,

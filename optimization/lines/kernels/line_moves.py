@@ -5,9 +5,9 @@ They only propose; `measure_line` says whether the result can be driven.
 
 import numpy as np
 
+from lineshift.chance import below, few, uniform
 from lineshift.compiled import as_bool, as_int, helper
 from optimization.lines.kernels.buffers import START, MoveBuffers, pop_nearest, reach
-from optimization.lines.kernels.chance import below, few, uniform
 from optimization.lines.kernels.layout import BACK, MIRROR, Roads
 from optimization.lines.kernels.legs import flip, read_leg, splice, write_leg
 from optimization.lines.kernels.scoring import new_stamp

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lineshift.chance import uniform
 from lineshift.compiled import helper, kernel
-from optimization.lines.kernels.chance import uniform
 from optimization.lines.kernels.layout import BROKEN
 
 MIN_PENALTY_SHARE = 0.5  # of a soft penalty's weight, paid even far below its ceiling

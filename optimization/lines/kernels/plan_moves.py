@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lineshift.chance import below, uniform
 from lineshift.compiled import as_int, helper, kernel
 from optimization.lines.kernels.buffers import MoveBuffers
-from optimization.lines.kernels.chance import below, uniform
 from optimization.lines.kernels.layout import (
     BACK,
     BUSES,

@@ -6,9 +6,9 @@ the one that leaves then starts there, or across the street, and rejoins its old
 
 import numpy as np
 
+from lineshift.chance import below, few, uniform
 from lineshift.compiled import as_int, helper
 from optimization.lines.kernels.buffers import START, MoveBuffers, pop_nearest, reach
-from optimization.lines.kernels.chance import below, few, uniform
 from optimization.lines.kernels.layout import Constraints, Roads
 from optimization.lines.kernels.legs import flip, read_leg, splice, write_leg
 from optimization.lines.kernels.scoring import new_stamp

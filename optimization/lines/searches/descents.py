@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optimization.lines.kernels.chance import new_state
+from lineshift.chance import new_state
 from optimization.lines.kernels.descent import descend
 from optimization.lines.kernels.layout import BROKEN, COST, MEAN, SCORE_SIZE, Model
 from optimization.lines.kernels.objective import Objective

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lineshift.chance import new_state
 from lineshift.errors import InputError, some
 from optimization.lines.kernels.buffers import MoveBuffers, make_move_buffers
-from optimization.lines.kernels.chance import new_state
 from optimization.lines.kernels.layout import BROKEN, BUSES, CHANGE, Model
 from optimization.lines.kernels.plan_moves import perturb_plan
 from optimization.lines.scoring.rules import broken_rules
