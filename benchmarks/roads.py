@@ -19,7 +19,7 @@ from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.network.plan import Hop
 from lineshift.transit.schedule.orders import Order
 from optimization import ImportSettings, Rules, import_feed, load_dispatch, load_network
-from optimization.lines.scoring.rules import closed_links
+from optimization.lines.scoring.faults import closed_links
 
 SLOT, WINDOW = "2019-05-13T13:00", "12:00-14:00"
 # The corridor in the middle of the first has a name of its own.

@@ -17,7 +17,7 @@ def progress_bar() -> Iterator[Callable[[float, float], None]]:
     ) as bar:
 
         def progress(spent: float, saved: float) -> None:
-            bar.set_postfix_str(f"trip time {-saved:+.1%}", refresh=False)
+            bar.set_postfix_str(f"journey time {-saved:+.1%}", refresh=False)
             bar.update(spent - bar.n)
 
         yield progress

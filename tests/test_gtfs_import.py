@@ -95,7 +95,7 @@ def test_a_window_after_midnight_takes_the_day_befores_trips(feed):
 def test_an_od_table_is_keyed_by_the_feeds_ids(feed, tmp_path, command):
     (tmp_path / "od.csv").write_text("from,to,demand\nA1,B2,5\nA2,B1,7\nA,D,1\nA1,Far,4\n")
     assert (
-        "Left out 4 trips"
+        "Left out 4 journeys"
         in command("optimization.import_gtfs", f"feed={feed}", "demand=od.csv", "out=city").out
     )
     assert (tmp_path / "city/demand.csv").read_text() == "from,to,demand\nA,B1,12.0\nA,D,1.0\n"

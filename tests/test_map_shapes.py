@@ -4,7 +4,7 @@ import zipfile
 
 import numpy as np
 
-from optimization.report.maps.shapes import link_bends, shape_points
+from optimization.report.maps.bends import link_bends, shape_points
 
 
 def test_a_link_bends_with_the_shortest_shape_that_passes_both_its_stops():

@@ -16,7 +16,7 @@ from optimization import (
     redesign_lines,
 )
 from optimization.lines.result import Verdict
-from optimization.lines.scoring.rules import Rule, broken_rules
+from optimization.lines.scoring.faults import Rule, broken_rules
 
 
 @pytest.fixture

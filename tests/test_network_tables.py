@@ -99,9 +99,10 @@ def test_what_is_left_out_is_counted_and_named(folder, read, caplog):
     )
     (folder / "demand.csv").write_text("from,to,demand\n1,2,5\n3,3,7\n1,far,9\n")
     load_network(folder)
-    assert "1 OD pairs (7 trips) end where they start, and are left out: stop 3" in caplog.text
+    assert "1 OD pairs (7 journeys) end where they start, and are left out: stop 3" in caplog.text
     assert (
-        "(9 trips) cannot be served by the original plan and are left out: 1 to far" in caplog.text
+        "(9 journeys) cannot be served by the original plan and are left out: 1 to far"
+        in caplog.text
     )
     assert "no bus can reach them: far" in caplog.text
     assert "only one coordinate, and get no position: far" in caplog.text
@@ -109,7 +110,7 @@ def test_what_is_left_out_is_counted_and_named(folder, read, caplog):
 
 def test_demand_for_a_whole_day_is_not_read_as_an_hours(folder):
     (folder / "demand.csv").write_text("from,to,Trips (per day)\n1,2,500\n")
-    with pytest.raises(InputError, match="trips an hour"):
+    with pytest.raises(InputError, match="journeys an hour"):
         load_network(folder)
 
 

@@ -12,7 +12,7 @@ from lineshift.transit.schedule.dispatch import ClosureReport
 from lineshift.transit.schedule.orders import Platform
 from optimization import Dispatch, Line, Plan, Settings, load_network
 from optimization.report import DispatchView, View, render_dispatch_page, render_page
-from optimization.report.maps.streets import street_layer
+from optimization.report.maps.street_layer import street_layer
 from tests.dispatch_pages import SLOT, change, hops_drawn, order, rows_of, view_of
 from tests.test_page import NASTY
 

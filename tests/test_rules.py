@@ -9,7 +9,7 @@ from hypothesis import given, settings, strategies as st
 from lineshift import InputError
 from optimization import Rules, Search, Select, Settings, link_times, load_network, redesign_lines
 from optimization.lines.kernels.layout import BUSES
-from optimization.lines.scoring.rules import bus_faults, stop_faults
+from optimization.lines.scoring.faults import bus_faults, stop_faults
 from optimization.lines.searches import SEARCHES
 from optimization.lines.searches.operators import Operators
 from optimization.lines.searches.problem import Problem

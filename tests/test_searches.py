@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from optimization import Budget, Evaluator, RiderModel, Search, Select, Settings, redesign_lines
-from optimization.lines.riders.compiled import CompiledRiders
+from optimization.lines.riders.built_in import CompiledRiders
 from optimization.lines.scoring.changes import line_changes
 from optimization.lines.searches import SEARCHES, problem
 from tests import twins

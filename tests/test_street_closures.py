@@ -20,7 +20,7 @@ from optimization import (
     load_network,
     redesign_lines,
 )
-from optimization.lines.scoring.rules import closed_links
+from optimization.lines.scoring.faults import closed_links
 from tests.referee import referee
 from tests.road_maps import (
     SLOT,

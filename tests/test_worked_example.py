@@ -60,7 +60,7 @@ def test_the_sums_by_hand_are_the_evaluators(example, heading, riders):
     }
     assert set(figures) < set(trips)
     figures |= {"Z1": scored.z1, "Z2": scored.z2, "Z3": scored.z3}
-    figures["Mean trip time"] = scored.mean_trip_time
+    figures["Mean journey time"] = scored.mean_trip_time
     figures["Saved, %"] = evaluator.compare(plan).tti_weighted
     for name, (one_line, first_bus) in trips.items():
         own = one_line if riders == "one_line" or first_bus == "the same" else first_bus

@@ -18,7 +18,7 @@ from lineshift.transit.network.rules import Rules
 from optimization.lines.planning import default_evaluations, unverified_notes
 from optimization.lines.repaired_plan import repaired_plan
 from optimization.lines.result import Verdict
-from optimization.lines.scoring.rules import broken_rules, closed_links
+from optimization.lines.scoring.faults import broken_rules, closed_links
 
 log = logging.getLogger(__name__)
 

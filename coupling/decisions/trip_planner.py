@@ -15,7 +15,7 @@ from lineshift.transit.network.hourly_demand import HELD_NOTE
 from lineshift.transit.schedule.dispatch import Dispatch
 from optimization.lines.planning import default_evaluations
 from optimization.lines.repaired_plan import repaired_plan
-from optimization.lines.scoring.rules import broken_rules
+from optimization.lines.scoring.faults import broken_rules
 from optimization.trips.dispatching import default_dispatch_evaluations
 
 log = logging.getLogger(__name__)

@@ -57,6 +57,8 @@ def run_command(
 
 @dataclass(frozen=True)
 class _Command(Generic[Settings]):
+    """A command, with the arguments of `run_command`."""
+
     name: str
     kind: type[Settings]
     action: Callable[[Settings], int | None]
@@ -103,7 +105,7 @@ class _Command(Generic[Settings]):
 def messages_on_stderr() -> Iterator[None]:
     """Show what the four packages log."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Plain())
+    handler.setFormatter(_PlainFormatter())
     loggers = [
         logging.getLogger(package)
         for package in ("lineshift", "forecasting", "optimization", "coupling")
@@ -118,6 +120,6 @@ def messages_on_stderr() -> Iterator[None]:
             logger.removeHandler(handler)
 
 
-class _Plain(logging.Formatter):
+class _PlainFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()

@@ -40,7 +40,7 @@ class Option(NamedTuple):
         return InputError(f"{self.source}: {cause}" if self.source else str(cause))
 
 
-class _Typed(str):
+class _GivenText(str):
     """A value that the user gave, even if it equals the default."""
 
 
@@ -73,7 +73,7 @@ def configured(command: str, options: Sequence[Option], for_help: bool = False) 
         node = config
         for parent in parents:
             node = node[parent]
-        node[leaf] = _Typed(option.value) if isinstance(option.value, str) else option.value
+        node[leaf] = _GivenText(option.value) if isinstance(option.value, str) else option.value
     return config
 
 

@@ -14,7 +14,7 @@ from lineshift.resources import bundled
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-class _File(NamedTuple):
+class _ConfigFile(NamedTuple):
     defaults: list[str | dict[str, str]]
     values: dict[str, Any]
     is_global: bool
@@ -63,9 +63,9 @@ def _merged(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
 
 
 @cache
-def _read(name: str) -> _File:
+def _read(name: str) -> _ConfigFile:
     raw = (bundled("conf") / f"{name}.yaml").read_bytes()
     values = yaml.load(raw, _Loader)
     defaults = values.pop("defaults", [])
     own = [] if "_self_" in defaults else ["_self_"]
-    return _File([*defaults, *own], values, raw.startswith(b"# @package _global_"))
+    return _ConfigFile([*defaults, *own], values, raw.startswith(b"# @package _global_"))

@@ -18,7 +18,7 @@ from optimization.lines.front.selection import median_member
 from optimization.lines.kernels.layout import BROKEN, MEAN
 from optimization.lines.result import Result, Verdict
 from optimization.lines.riders.protocol import RiderModel
-from optimization.lines.scoring.rules import broken_rules
+from optimization.lines.scoring.faults import broken_rules
 from optimization.lines.searches import find_search
 from optimization.lines.searches.problem import STRATEGY_EFFORT, Problem
 from optimization.lines.searches.repair import feasible_start
@@ -48,7 +48,7 @@ def redesign_lines(
         start: Earlier plans to begin from, such as the last hour's front.
         progress: Called now and then with the share of the budget spent and the share of trip
             time saved so far.
-        riders: The model that gives every plan its trip times. Default: `settings.service.riders`.
+        riders: The model that gives plans their journey times. Default: `settings.service.riders`.
 
     Returns:
         The front, the selected plan and the reason for it.
@@ -141,20 +141,21 @@ def _solve(problem: Problem, start: Sequence[Plan], progress: Progress | None) -
 
 def _guarded(run: SearchRun, original: ScoredPlan) -> tuple[ScoredPlan, Verdict, str]:
     """The plan that `select=guarded` takes, with the kind of reason and the reason itself."""
-    problem, archive = run.problem, run.archive
-    best = problem.scored(archive.best, archive.best_score)
+    problem, chosen = run.problem, run.archive.choice.chosen
+    best = problem.scored(chosen.genome, chosen.score)
     needed = problem.settings.select.min_gain
     if run.original_score[BROKEN] > 0:
         fault = broken_rules(problem.evaluator, problem.settings, original.plan)[0]
-        within = not archive.choice.chosen.beyond
-        caveat = "" if within else "; no plan that keeps the rules was found within the guards"
+        caveat = (
+            "; no plan that keeps the rules was found within the guards" if chosen.beyond else ""
+        )
         reason = f"the original breaks a rule ({fault}), and {_outcome(original, best)}{caveat}"
         return best, Verdict.FORCED, reason
-    gain = 1 - archive.best_score[MEAN] / run.original_score[MEAN]
+    gain = 1 - chosen.score[MEAN] / run.original_score[MEAN]
     if gain <= 1e-7:
         return original, Verdict.KEPT, "the original stays: no plan within the guards is better"
     if gain < needed:
-        shortfall = f"the best plan saves {gain:.2%} of trip time, and {needed:.1%} is required"
+        shortfall = f"the best plan saves {gain:.2%} of journey time, and {needed:.1%} is required"
         return original, Verdict.KEPT, f"the original stays: {shortfall}"
     return best, Verdict.IMPROVED, _outcome(original, best)
 
@@ -165,7 +166,7 @@ def _outcome(original: ScoredPlan, selected: ScoredPlan) -> str:
         return "the plan is the original"
     gain = 1 - selected.mean_trip_time / original.mean_trip_time
     verb = "saves" if gain >= 0 else "adds"
-    text = f"the new plan {verb} {abs(gain):.1%} of trip time at {selected.overlap:.0%} overlap"
+    text = f"the new plan {verb} {abs(gain):.1%} of journey time at {selected.overlap:.0%} overlap"
     if selected.unreachable_pairs:
         text += (
             f", but cuts off {selected.unreachable_pairs} OD pairs "

@@ -16,7 +16,7 @@ from optimization.settings import Search, Settings
 
 
 class _TimedProblem(Problem):
-    """Refuses to score once its seconds are up, which ends whatever is searching it."""
+    """A problem that refuses to score once its seconds are up, which ends any search of it."""
 
     def __init__(self, network: Network, times: Times, settings: Settings, seconds: float) -> None:
         super().__init__(network, times, settings)

@@ -35,7 +35,7 @@ class Result:
         interrupted: Whether Ctrl-C ended the search.
         notes: Caveats about the network and the selected plan.
         verdict: The kind of reason. It is not stored, so it is None in a result read from a file.
-        savings: The percentage of trip time saved, for `one_line` and for `first_bus` riders.
+        savings: The percentage of journey time saved, for `one_line` and for `first_bus` riders.
             Empty in a result of an earlier release.
 
     Example:
@@ -65,16 +65,16 @@ class Result:
 
     @property
     def gain(self) -> float:
-        """The share of the mean trip time that the selected plan saves."""
+        """The share of the mean journey time that the selected plan saves."""
         return 1 - self.selected.mean_trip_time / self.original.mean_trip_time
 
     def summary(self) -> str:
         """A table of the original and the selected plan, then the reason, effort and notes."""
-        rows = [f"{'':<10}{'Z1':>14}{'Z2':>12}{'overlap':>9}{'mean trip':>11}{'buses':>7}"]
+        rows = [f"{'':<10}{'Z1':>14}{'Z2':>12}{'overlap':>9}{'mean journey':>14}{'buses':>7}"]
         for name, scored in (("original", self.original), ("selected", self.selected)):
             rows.append(
                 f"{name:<10}{scored.z1:>14.2f}{scored.z2:>12.1f}{scored.overlap:>9.1%}"
-                f"{scored.mean_trip_time:>11.3f}{scored.plan.vehicles:>7.5g}"
+                f"{scored.mean_trip_time:>14.3f}{scored.plan.vehicles:>7.5g}"
             )
         reason = f"{self.reason[:1].upper()}{self.reason[1:]}."
         effort = (
@@ -88,7 +88,7 @@ class Result:
         return self.summary()
 
     def front_frame(self) -> pd.DataFrame:
-        """A row for each plan on the front: its objectives and its mean trip time in minutes."""
+        """A row for each plan on the front: its objectives and its mean journey time in minutes."""
         rows = [(*scored.objectives, scored.mean_trip_time) for scored in self.front]
         return pd.DataFrame(rows, columns=["z1", "z2", "z3", "mean_trip_time"])
 
@@ -104,7 +104,7 @@ class Result:
 def both_savings(first_bus: float, one_line: float) -> str:
     """A sentence on the percentages saved under the two models of riders."""
     return (
-        f"Trip time saved: {first_bus:.1f}% if riders take the first useful bus, "
+        f"Journey time saved: {first_bus:.1f}% if riders take the first useful bus, "
         f"and {one_line:.1f}% if they wait for one line."
     )
 

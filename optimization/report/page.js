@@ -1,7 +1,7 @@
 function drawTables(view) {
   const metrics = [
     ["Passenger-hours saved", "passenger_hours_saved", ""],
-    ["Trip time saved", "tti_weighted", "%"],
+    ["Journey time saved", "tti_weighted", "%"],
     ["– if riders take the first bus", "saved_first_bus", "%"],
     ["– if they wait for one line", "saved_one_line", "%"],
     ["Pairs of stops 20% faster", "is20", "%"],
@@ -12,7 +12,7 @@ function drawTables(view) {
   const rows = metrics.map(([name, key, unit]) => [name, cell(view.expected, key, unit), cell(view.realized, key, unit)]);
   fillTable(byId("outcome"), ["Against the usual plan", "Forecast", "Outcome"], rows);
   const figures = [
-    ["Mean trip, minutes", (plan) => number(plan.mean, 2)],
+    ["Mean journey, minutes", (plan) => number(plan.mean, 2)],
     ["Operating cost, bus-minutes", (plan) => number(plan.point[1])],
     ["Buses in service", (plan) => number(plan.buses)],
     ["Longest gap between buses, minutes", (plan) => number(plan.headway, 1)],

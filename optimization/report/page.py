@@ -29,7 +29,7 @@ _COST_IN_WORDS = (
     f"minutes. {Z2_CAVEAT}"
 )
 _Z1_IN_WORDS = {
-    "mean_time": "Mean trip time, minutes",
+    "mean_time": "Mean journey time, minutes",
     "delay": "Delay against normal traffic, passenger-minutes",
 }
 _FILES = ("page.html", "page.css", "front.js", "map.js", "routes.js", "page.js")
@@ -216,7 +216,7 @@ def _conclusion(
         return {"headline": "Keep the usual lines", "verdict": [reason]}
     hours, share = expected.passenger_hours_saved, expected.tti_weighted
     verb = "save" if hours >= 0 else "lose"
-    effect = f"{verb} {abs(hours):,.0f} passenger-hours ({abs(share):.1f}% of trip time)"
+    effect = f"{verb} {abs(hours):,.0f} passenger-hours ({abs(share):.1f}% of journey time)"
     kinds = {
         "Rerouted": [c for c in changed if c.rerouted],
         "Only buses change": [c for c in changed if c.after and not c.rerouted],
@@ -272,5 +272,5 @@ def _losers(evaluator: Evaluator, plan: Plan, expected: Metrics) -> str:
     return (
         f"Who loses: {expected.losers:.1f}% of passengers take at least 20% longer. "
         f"The largest loss is from stop {origin} to stop {destination}, "
-        f"{extra[worst]:.0f} more minutes (trips an hour: {network.demand[worst]:.3g})."
+        f"{extra[worst]:.0f} more minutes (journeys an hour: {network.demand[worst]:.3g})."
     )

@@ -21,7 +21,7 @@ _ALONE = ("--multirun", "--help", "--version")
 
 @dataclass
 class Arguments:
-    """What the command line says.
+    """A command line, split into its flags and its options.
 
     Attributes:
         options: Its `key=value` words, in order.

@@ -28,7 +28,7 @@ class Missing(str):
 
 @dataclass
 class Document:
-    """One file's content.
+    """The content of one YAML file of options.
 
     Attributes:
         options: Its values, under dotted keys.

@@ -101,7 +101,7 @@ def _checksum(text: str) -> str:
 
 
 class _Dumper(yaml.SafeDumper):
-    """Writes `seed: 3` for the text 3, and quotes what any other reader of YAML would change."""
+    """A YAML writer that gives `seed: 3` for the text 3, and quotes what a reader would change."""
 
     def represent_data(self, data: Any) -> yaml.Node:
         if isinstance(data, list):

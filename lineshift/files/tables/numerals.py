@@ -28,7 +28,7 @@ _EITHER_MARK = (";", "\t")  # separators that are used with decimal points and c
 _GLANCE = 100
 
 
-class _Block(NamedTuple):
+class _DistinctCells(NamedTuple):
     """Cells as their distinct texts, which is small enough to keep until the mark is known."""
 
     texts: list[str]
@@ -65,7 +65,7 @@ def parse_blocks(
 ) -> list[np.ndarray]:
     """`parse_numbers` for cells that come a block at a time. Any block may show the mark."""
     mark: str | None = None
-    parsed: list[np.ndarray | _Block] = []
+    parsed: list[np.ndarray | _DistinctCells] = []
     for cells, place in blocks:
         mark = mark or _shown_mark(map(_tidied, cells[:_GLANCE]))
         values = _plain(cells) if mark == "." or delimiter not in _EITHER_MARK else None
@@ -73,16 +73,16 @@ def parse_blocks(
             parsed.append(values)
             continue
         codes = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
-        block = _Block(
+        block = _DistinctCells(
             [_tidied(cell) for cell in codes],
             np.fromiter(map(codes.__getitem__, cells), np.int32, len(cells)),
             place,
         )
         mark = mark or _shown_mark(block.texts)
         parsed.append(block.values(mark) if mark else block)
-    waiting = [block for block in parsed if isinstance(block, _Block)]
+    waiting = [block for block in parsed if isinstance(block, _DistinctCells)]
     mark = mark or _unshown_mark(waiting, delimiter, usual)
-    return [block.values(mark) if isinstance(block, _Block) else block for block in parsed]
+    return [block.values(mark) if isinstance(block, _DistinctCells) else block for block in parsed]
 
 
 def _plain(cells: Sequence[str]) -> np.ndarray | None:
@@ -126,9 +126,9 @@ def _shown_mark(texts: Iterable[str]) -> str | None:
     return None
 
 
-def _unshown_mark(blocks: list[_Block], delimiter: str, usual: Span | None) -> str:
+def _unshown_mark(blocks: list[_DistinctCells], delimiter: str, usual: Span | None) -> str:
     """The decimal mark of numbers that are all whole, or like `1,200`."""
-    examples: dict[str, tuple[_Block, int]] = {}
+    examples: dict[str, tuple[_DistinctCells, int]] = {}
     decimals, wholes = [], []
     for block in blocks:
         for code, text in enumerate(block.texts):

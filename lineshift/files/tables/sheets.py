@@ -35,7 +35,7 @@ class Sheet:
 
 
 class NoHeaderError(InputError):
-    """No row near the top passed the header test."""
+    """The error of a table in which no row near the top passes the header test."""
 
 
 def open_sheet(

@@ -13,7 +13,7 @@ from lineshift.files.tables.columns import find_columns
 
 
 class Column(NamedTuple):
-    """Ids and times repeat, so each text is kept once. Row i holds texts[codes[i]]."""
+    """A column with each distinct text kept once. Row i holds texts[codes[i]]."""
 
     texts: np.ndarray
     codes: np.ndarray

@@ -41,7 +41,7 @@ Row = dict[str, str]
 
 @dataclass
 class Feed:
-    """`files` maps a name such as stops.txt to its content, in UTF-8."""
+    """A GTFS feed in memory. `files` maps a name such as stops.txt to its content, in UTF-8."""
 
     source: str
     files: dict[str, bytes]

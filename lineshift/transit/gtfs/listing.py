@@ -11,7 +11,7 @@ from lineshift.files.tables import plain_id
 from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.flaws import Findings
 from lineshift.transit.gtfs.places import Places
-from lineshift.transit.gtfs.stop_times import Calls, read_frequencies, with_timed_ends
+from lineshift.transit.gtfs.stop_times import StopTimesFile, read_frequencies, with_timed_ends
 from lineshift.transit.gtfs.timetabled import LostTrip, StopTimes, TimetabledTrip
 
 
@@ -23,7 +23,7 @@ class Routes(NamedTuple):
     unreadable: set[str]
 
 
-class _Listed(NamedTuple):
+class _TripRow(NamedTuple):
     """A row of trips.txt."""
 
     id: str
@@ -71,7 +71,7 @@ def read_trips(
     """The bus trips that can be driven, and those that cannot. Strays leave `places`."""
     listed, flaws, known = _read_list(feed, routes, findings)
     wanted = list(dict.fromkeys(row.id for row in listed if row.route in routes.buses))
-    calls = Calls(feed, wanted, known, findings)
+    calls = StopTimesFile(feed, wanted, known, findings)
     runs, flawed_runs = read_frequencies(feed, known, findings)
     flaws = calls.flaws | flawed_runs | flaws
     places.forget_strays([(rows.platforms, _seconds(rows)) for rows in calls.rows.values()])
@@ -107,14 +107,14 @@ def unknown_services(trips: list[TimetabledTrip], known: Collection[str]) -> lis
 
 def _read_list(
     feed: Feed, routes: Routes, findings: Findings
-) -> tuple[list[_Listed], dict[str, str], set[str]]:
+) -> tuple[list[_TripRow], dict[str, str], set[str]]:
     """The distinct rows that may be a bus's, messages by trip, and the ids of all trips."""
     required, optional = ["trip_id", "route_id", "service_id"], ["direction_id", "block_id"]
     sifted = feed.sifted("trips.txt", required, optional)
-    rows, ids = dict[_Listed, None](), set[str]()
+    rows, ids = dict[_TripRow, None](), set[str]()
     flaws, repeated = {}, []
     columns = map(sifted.text, [*required, *optional])
-    for index, row in enumerate(map(_Listed._make, zip(*columns, strict=True))):
+    for index, row in enumerate(map(_TripRow._make, zip(*columns, strict=True))):
         if index in sifted.flaws:
             flaws[row.id] = sifted.flaws[index]
         elif row in rows:
@@ -143,7 +143,7 @@ def _seconds(rows: StopTimes) -> float:
     return float(timed.max() - timed.min()) if len(timed) else 0
 
 
-def _trip(row: _Listed, rows: StopTimes, places: Places, on_demand: bool) -> TimetabledTrip | None:
+def _trip(row: _TripRow, rows: StopTimes, places: Places, on_demand: bool) -> TimetabledTrip | None:
     """None unless it has two public stops, and a time at the first or one to reckon it from."""
     public = (rows.boards | rows.alights).nonzero()[0]
     if len(public) < 2:

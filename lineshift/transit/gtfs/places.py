@@ -30,7 +30,7 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Places:
-    """Everything by the feed's stop id."""
+    """The locations of stops.txt, by the feed's stop id."""
 
     stated: dict[str, Place]
     points: dict[str, Point]  # only those that can be believed

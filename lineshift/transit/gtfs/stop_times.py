@@ -16,7 +16,7 @@ from lineshift.transit.gtfs.timetabled import Frequency, StopTimes
 _WINDOW = "start_pickup_drop_off_window"
 
 
-class Calls:
+class StopTimesFile:
     """The stop times of some trips.
 
     Attributes:

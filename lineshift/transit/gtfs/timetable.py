@@ -3,11 +3,7 @@
 import datetime
 import logging
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
-
-import pandas as pd
 
 from lineshift.errors import InputError, require
 from lineshift.files.tables.timestamps import time_zone
@@ -15,21 +11,11 @@ from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.flaws import Findings
 from lineshift.transit.gtfs.listing import read_routes, read_trips, unknown_services
 from lineshift.transit.gtfs.places import Places
-from lineshift.transit.gtfs.service_days import Calendar, day_start
+from lineshift.transit.gtfs.service_days import Calendar
 from lineshift.transit.gtfs.timetabled import LostTrip, TimetabledTrip
 from lineshift.transit.gtfs.usual_day import usual_day
 
 log = logging.getLogger(__name__)
-
-
-class Leaving(NamedTuple):
-    """A trip's departures within [start, end), in seconds of its service day."""
-
-    trip: TimetabledTrip
-    date: datetime.date
-    start: float
-    end: float
-    departures: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,17 +64,10 @@ class Timetable:
         services = self.calendar.services(date)
         return [trip for trip in self.lost if trip.service in services]
 
-    def leaving(self, start: pd.Timestamp, end: pd.Timestamp) -> Iterator[Leaving]:
-        """Trips of the days before count too, since their times may run past 24:00."""
-        for shift in (-2, -1, 0, 1):
-            date = start.tz_convert(self.zone).date() + datetime.timedelta(shift)
-            first, last = (
-                (moment - day_start(date, self.zone)).total_seconds() for moment in (start, end)
-            )
-            services = self.calendar.services(date)
-            for trip in self.trips:
-                if trip.service in services and (count := trip.count(first, last)):
-                    yield Leaving(trip, date, first, last, count)
+    def trips_on(self, date: datetime.date) -> list[TimetabledTrip]:
+        """The trips of the date's services."""
+        services = self.calendar.services(date)
+        return [trip for trip in self.trips if trip.service in services]
 
 
 def _zone(feed: Feed, chosen: str | None) -> datetime.tzinfo:

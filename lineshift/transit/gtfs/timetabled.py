@@ -52,6 +52,11 @@ class TimetabledTrip:
     on_demand: bool  # it also serves a zone, or has a window in the place of a time
     runs: list[Frequency] = field(default_factory=list)
 
+    @property
+    def lead(self) -> float:
+        """The seconds from its first row, which may be a depot, to its first public stop."""
+        return float(self.departures[0] - self.rows.departures[0])
+
     def starts(self) -> list[int]:
         """When each of its departures leaves its first row."""
         if not self.runs:
@@ -65,8 +70,7 @@ class TimetabledTrip:
         """
         if not self.runs:
             return float(start <= self.departures[0] < end)
-        lead = float(self.departures[0] - self.rows.departures[0])
-        start, end = start - lead, end - lead
+        start, end = start - self.lead, end - self.lead
         exact = {time for run in self.runs if run.exact for time in run.starts()}
         return sum(start <= time < end for time in exact) + sum(
             max(min(run.end, end) - max(run.start, start), 0) / run.headway

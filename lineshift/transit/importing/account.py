@@ -5,9 +5,9 @@ from collections import Counter
 from lineshift.errors import some
 from lineshift.transit.gtfs.flaws import Findings
 from lineshift.transit.gtfs.stations import Stations
-from lineshift.transit.gtfs.timetable import Leaving, Timetable
+from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.importing.lines import FoundLine
-from lineshift.transit.importing.window import Window
+from lineshift.transit.importing.window import Departures, Window
 from lineshift.transit.network.plan import Plan
 
 
@@ -84,12 +84,12 @@ def not_imported(
     stations: Stations,
     found: list[FoundLine],
     used: set[str],
-    that_day: list[Leaving],
+    that_day: Departures,
 ) -> Findings:
     """What the feed's reader found, and what this day and window leave out besides."""
     findings = Findings(list(timetable.findings.found))
     places, running = timetable.places, {route for each in found for route in each.routes}
-    called = sorted({platform for each in that_day for platform in each.trip.platforms})
+    called = sorted({platform for trip, _ in that_day for platform in trip.platforms})
     findings.add(
         "Kept without a position: stops that stops.txt lacks",
         [stop for stop in called if stop not in places.stated],
@@ -102,7 +102,7 @@ def not_imported(
     )
     findings.add(
         "Left out: trips that call at one stop only",
-        list({each.trip.id: None for each in that_day if len(set(each.trip.platforms)) < 2}),
+        list({trip.id: None for trip, _ in that_day if len(set(trip.platforms)) < 2}),
     )
     findings.add(
         "Left out: bus routes with no departure in the window",

@@ -9,7 +9,7 @@ from lineshift.errors import require
 from lineshift.files.tables import plain_id
 from lineshift.transit.geometry import metres
 from lineshift.transit.gtfs.stations import Stations
-from lineshift.transit.importing.links import Driven
+from lineshift.transit.importing.links import CountedTrips
 from lineshift.transit.importing.population import trip_ends
 from lineshift.transit.importing.settings import ImportSettings
 from lineshift.transit.importing.window import Window
@@ -33,7 +33,7 @@ def imported_demand(
     stations: Stations,
     stops: list[Stop],
     plan: Plan,
-    in_window: Driven,
+    in_window: CountedTrips,
     window: Window,
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
     """The table, the notes that go into every result, and lines for the account."""
@@ -60,17 +60,19 @@ def imported_demand(
     if settings.demand:
         require(
             carried.any(),
-            f"{settings.demand}: the lines of this window can carry none of its trips",
+            f"{settings.demand}: the lines of this window can carry none of its journeys",
         )
         if not carried.all():
             lost = demand["demand"][~carried].sum()
-            account.append(f"Left out {lost:g} trips of the OD table, whose stops no line links.")
+            account.append(
+                f"Left out {lost:g} journeys of the OD table, whose stops no line links."
+            )
         if "hour" in demand:
             account.append(f"The demand has {demand['hour'][carried].nunique()} hours with riders.")
         return demand[carried], list(demand_notes(settings.demand)), account
     trips = settings.trips or max(round(_TRIPS_PER_BUS * plan.vehicles), 1)
     note = (
-        f"{ESTIMATED}: a gravity model shares {trips:g} trips an hour "
+        f"{ESTIMATED}: a gravity model shares {trips:g} journeys an hour "
         f"by {basis}, falling with distance as "
         f"exp(-km / {DECAY_KM:g})."
     )

@@ -1,15 +1,16 @@
 """From a window's patterns to lines, with their names and their buses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 from lineshift.files.tables import plain_id
 from lineshift.transit.gtfs.stations import Stations
-from lineshift.transit.gtfs.timetable import Leaving, Timetable
+from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.importing.pairing import pair_patterns
 from lineshift.transit.importing.patterns import Pattern, find_patterns
+from lineshift.transit.importing.window import Departures
 from lineshift.transit.network.plan import Hop, Line, plain_buses
 
 
@@ -30,7 +31,7 @@ class FoundLine(NamedTuple):
 
 
 def find_lines(
-    leaving: Iterable[Leaving], stations: Stations, timetable: Timetable, minutes: float
+    leaving: Departures, stations: Stations, timetable: Timetable, minutes: float
 ) -> list[FoundLine]:
     """Put every pattern in a line: with the one that leads back, if any, or else on its own.
 
@@ -49,7 +50,7 @@ def find_lines(
 def _line(name: str, pair: list[Pattern], minutes: float) -> FoundLine:
     """The line of one or two patterns, as yet with one bus."""
     out, back = pair[0], pair[-1]
-    stops, return_stops = out.course.stops, back.course.stops if len(pair) > 1 else ()
+    stops, return_stops = out.trip.stops, back.trip.stops if len(pair) > 1 else ()
     # One departure more or less is only where the window happens to end.
     if round(abs(out.departures - back.departures), 6) > 1:
         share = float(f"{back.departures / out.departures:.6g}")

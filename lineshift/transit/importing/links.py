@@ -8,36 +8,36 @@ import numpy as np
 import pandas as pd
 
 from lineshift.transit.geometry import metres, near_pairs
-from lineshift.transit.importing.patterns import Course
+from lineshift.transit.importing.patterns import TripOnStops
 from lineshift.transit.network.network import Stop
 from lineshift.transit.network.plan import Hop
 
-Driven = Sequence[tuple[Course, float]]  # each course with its number of departures
+CountedTrips = Sequence[tuple[TripOnStops, float]]  # each trip with its number of departures
 
 _SHORTEST = 0.05  # minutes
 _DWELLS = (1.0, 0.5, 0.25, 0.0)
 _DETOUR = 1.3  # road distance over straight-line distance
 
 
-def _without_dwell(driven: Driven, dwell: float) -> dict[Hop, tuple[float, float]]:
+def _without_dwell(driven: CountedTrips, dwell: float) -> dict[Hop, tuple[float, float]]:
     """Each hop's mean minutes less the dwell that the model will add, and its departures."""
     sums: dict[Hop, np.ndarray] = defaultdict(lambda: np.zeros(2))
-    for course, departures in driven:
-        dwelling = np.full(len(course.minutes), dwell)
+    for trip, departures in driven:
+        dwelling = np.full(len(trip.minutes), dwell)
         dwelling[0] -= dwell / 2  # there is none at a trip's first and last stop
         dwelling[-1] -= dwell / 2
-        for hop, minutes in zip(pairwise(course.stops), course.minutes - dwelling, strict=True):
+        for hop, minutes in zip(pairwise(trip.stops), trip.minutes - dwelling, strict=True):
             sums[hop] += departures * minutes, departures
     return {hop: (minutes / departures, departures) for hop, (minutes, departures) in sums.items()}
 
 
-def fitting_dwell(driven: Driven) -> float:
+def fitting_dwell(driven: CountedTrips) -> float:
     """The longest dwell, up to the model's minute, that the timetable has room for.
 
     Where hops take less than the dwell, taking it out would leave no time to drive, and lines
     would run slow.
     """
-    running = sum(departures * course.minutes.sum() for course, departures in driven)
+    running = sum(departures * trip.minutes.sum() for trip, departures in driven)
     for dwell in _DWELLS:
         added = sum(
             departures * max(_SHORTEST - minutes, 0)
@@ -48,7 +48,7 @@ def fitting_dwell(driven: Driven) -> float:
     return 0.0
 
 
-def timed_links(in_window: Driven, all_day: Driven, dwell: float) -> dict[Hop, float]:
+def timed_links(in_window: CountedTrips, all_day: CountedTrips, dwell: float) -> dict[Hop, float]:
     """A hop's time comes from the window or, if nobody drives it then, from the rest of the day."""
     hops = _without_dwell(all_day, dwell) | _without_dwell(in_window, dwell)
     return rounded({hop: minutes for hop, (minutes, _) in hops.items()})

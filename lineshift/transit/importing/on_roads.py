@@ -14,10 +14,10 @@ from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.shapes import Shape, read_shapes
 from lineshift.transit.gtfs.stations import Stations
 from lineshift.transit.gtfs.timetable import Timetable
-from lineshift.transit.importing.patterns import course
+from lineshift.transit.importing.patterns import on_stops
 from lineshift.transit.importing.settings import ImportSettings
 from lineshift.transit.network.plan import Hop
-from lineshift.transit.roads.matching import Pattern
+from lineshift.transit.roads.map_matching import ShapedPattern
 from lineshift.transit.roads.sensors import Sensors, pair_sensors, read_sensors
 from lineshift.transit.roads.survey import Survey, survey_roads
 from lineshift.transit.roads.tags import Bus
@@ -74,14 +74,14 @@ def on_the_roads(
 
 def _patterns(
     feed: Feed, timetable: Timetable, stations: Stations, degrees: Mapping[str, np.ndarray]
-) -> list[Pattern]:
+) -> list[ShapedPattern]:
     """The timetable's trips, grouped by their platforms and their shape."""
     shape_of = {row.get("trip_id"): row.get("shape_id", "") for row in feed.rows("trips.txt")}
     trips = Counter[tuple[tuple[str, ...], str]]()
     calls: dict[tuple[str, ...], tuple[str, ...]] = {}
     for trip in timetable.trips:
         if trip.platforms not in calls:
-            calls[trip.platforms] = course(trip, stations).platforms
+            calls[trip.platforms] = on_stops(trip, stations).platforms
         trips[calls[trip.platforms], shape_of.get(trip.id, "")] += len(trip.starts())
     try:
         shapes = read_shapes(feed, {shape_id for _, shape_id in trips})
@@ -89,7 +89,9 @@ def _patterns(
         log.warning("The stops are put on the roads without the shapes: %s", error)
         shapes = {}
     return [
-        Pattern(platforms, _pieces(shapes.get(shape_id), [degrees[p] for p in platforms]), count)
+        ShapedPattern(
+            platforms, _pieces(shapes.get(shape_id), [degrees[p] for p in platforms]), count
+        )
         for (platforms, shape_id), count in sorted(trips.items())
         if len(platforms) > 1
     ]
@@ -112,7 +114,7 @@ def _joins_the_dots(shape: Shape, stops: np.ndarray) -> bool:
 
 
 def _lines_without_roads(
-    patterns: list[Pattern],
+    patterns: list[ShapedPattern],
     stations: Stations,
     degrees: Mapping[str, np.ndarray],
     links: Mapping[Hop, float],

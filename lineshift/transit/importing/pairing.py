@@ -22,7 +22,7 @@ _RETRACED = 0.4  # the share of its hops in which a way back mostly retraces the
 _NUMBER = re.compile(r"\D*\d+")
 
 
-class _Option(NamedTuple):
+class _Pairing(NamedTuple):
     """Two patterns, and how well they fit as one line."""
 
     fit: float
@@ -38,14 +38,16 @@ def pair_patterns(
     Within a route, exact reverses are paired first. Others must meet at both ends, or at one and
     mostly retrace each other. What is left may find its way back on another route.
     """
-    judge = _Judge(stations, timetable)
+    way_back = _WayBack(stations, timetable)
     place = {route: number for number, route in enumerate(timetable.routes)}
-    patterns = sorted(patterns, key=lambda p: (place[p.route], -p.departures, p.course.stops))
+    patterns = sorted(patterns, key=lambda p: (place[p.route], -p.departures, p.trip.stops))
     pairs = []
     for _, of_route in groupby(patterns, key=lambda pattern: pattern.route):
-        pairs += _best(_Option(judge.on_one_route(*two), *two) for two in combinations(of_route, 2))
-    single = [p for p in _unpaired(patterns, pairs) if not judge.is_loop(p.course.stops)]
-    pairs += _best(_Option(judge.on_two_routes(*two), *two) for two in combinations(single, 2))
+        pairs += _best(
+            _Pairing(way_back.on_one_route(*two), *two) for two in combinations(of_route, 2)
+        )
+    single = [p for p in _unpaired(patterns, pairs) if not way_back.is_loop(p.trip.stops)]
+    pairs += _best(_Pairing(way_back.on_two_routes(*two), *two) for two in combinations(single, 2))
     pairs += [[pattern] for pattern in _unpaired(patterns, pairs)]
     return sorted(pairs, key=lambda pair: (place[pair[0].route], -sum(p.departures for p in pair)))
 
@@ -55,7 +57,7 @@ def _unpaired(patterns: list[Pattern], pairs: list[list[Pattern]]) -> list[Patte
     return [pattern for pattern in patterns if pattern not in paired]
 
 
-def _best(options: Iterable[_Option]) -> list[list[Pattern]]:
+def _best(options: Iterable[_Pairing]) -> list[list[Pattern]]:
     """Pair the patterns greedily, the best fit first. Each pair has its way out first."""
     pairs, paired = [], set[Pattern]()
     fitting = (option for option in options if option.fit)
@@ -66,8 +68,8 @@ def _best(options: Iterable[_Option]) -> list[list[Pattern]]:
     return pairs
 
 
-class _Judge:
-    """How well one pattern serves as another's way back: 0 for not at all."""
+class _WayBack:
+    """A measure of how well one pattern serves as another's way back: 0 for not at all."""
 
     def __init__(self, stations: Stations, timetable: Timetable) -> None:
         self._stations, self._names = stations, timetable.routes
@@ -86,7 +88,7 @@ class _Judge:
             return 3 if one.exported_as.line == other.exported_as.line else 0
         if one.exported_as or other.exported_as:
             return 0
-        return self._fit(one.course.stops, other.course.stops)
+        return self._fit(one.trip.stops, other.trip.stops)
 
     def on_two_routes(self, one: Pattern, other: Pattern) -> float:
         """Routes of one name count as one route.
@@ -94,7 +96,7 @@ class _Judge:
         Others must never run the other way themselves, meet at both ends, and either share a
         number, as 10N and 10S do, or mostly retrace each other.
         """
-        out, back = one.course.stops, other.course.stops
+        out, back = one.trip.stops, other.trip.stops
         if one.route == other.route or one.exported_as or other.exported_as:
             return 0
         name, other_name = self._names[one.route], self._names[other.route]

@@ -1,7 +1,6 @@
 """From trips to patterns: their stops as driven, and their times between stops."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,8 +9,8 @@ import numpy as np
 from lineshift.transit.geometry import metres_along
 from lineshift.transit.gtfs.clocks import METRES_A_SECOND
 from lineshift.transit.gtfs.stations import Stations
-from lineshift.transit.gtfs.timetable import Leaving
 from lineshift.transit.gtfs.timetabled import TimetabledTrip
+from lineshift.transit.importing.window import Departures
 
 _METRES_A_MINUTE = 60 * METRES_A_SECOND
 # Earlier releases exported line plans as trips whose id says which line and direction each is; two
@@ -19,7 +18,7 @@ _METRES_A_MINUTE = 60 * METRES_A_SECOND
 _EXPORTED = re.compile(r"lineshift-\w+-(?P<leg>[01])-(?P<line>.+)", re.DOTALL)
 
 
-class Course(NamedTuple):
+class TripOnStops(NamedTuple):
     """A trip on the merged stops.
 
     A hop's minutes run from the middle of one dwell to the middle of the next.
@@ -30,7 +29,7 @@ class Course(NamedTuple):
     minutes: np.ndarray
 
 
-def course(trip: TimetabledTrip, stations: Stations) -> Course:
+def on_stops(trip: TimetabledTrip, stations: Stations) -> TripOnStops:
     """The trip on merged stops, with calls in a row at one stop made one and blank times filled."""
     stops = [stations.stop_of[platform] for platform in trip.platforms]
     kept = [at for at, stop in enumerate(stops) if at == 0 or stop != stops[at - 1]]
@@ -39,7 +38,9 @@ def course(trip: TimetabledTrip, stations: Stations) -> Course:
     points = np.array([stations.points[trip.platforms[at]] for at in kept])
     along = metres_along(points)
     platforms = tuple(trip.platforms[at] for at in kept)
-    return Course(tuple(stops[at] for at in kept), platforms, np.diff(_interpolated(clock, along)))
+    return TripOnStops(
+        tuple(stops[at] for at in kept), platforms, np.diff(_interpolated(clock, along))
+    )
 
 
 def _interpolated(clock: np.ndarray, along: np.ndarray) -> np.ndarray:
@@ -67,17 +68,17 @@ class Pattern:
     """The trips of one route that call at the same stops."""
 
     route: str
-    course: Course
+    trip: TripOnStops
     direction: str
     exported_as: ExportedLeg | None
     departures: float = 0
 
 
-def find_patterns(leaving: Iterable[Leaving], stations: Stations) -> list[Pattern]:
+def find_patterns(leaving: Departures, stations: Stations) -> list[Pattern]:
     """The patterns of the trips that leave, each with its departures."""
     patterns: dict[object, Pattern] = {}
-    for trip, *_, departures in leaving:
-        driven, mark = course(trip, stations), _EXPORTED.fullmatch(trip.id)
+    for trip, departures in leaving:
+        driven, mark = on_stops(trip, stations), _EXPORTED.fullmatch(trip.id)
         if len(driven.stops) > 1:
             tag = ExportedLeg(mark["line"], int(mark["leg"])) if mark else None
             pattern = patterns.setdefault(

@@ -15,7 +15,7 @@ from lineshift.files.tables import write_table
 from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.provenance import FEED_FILE, FeedProvenance, LineProvenance
 from lineshift.transit.gtfs.stations import Stations
-from lineshift.transit.gtfs.timetable import Leaving, Timetable
+from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.importing.account import (
     about_lines,
     about_service,
@@ -28,16 +28,16 @@ from lineshift.transit.importing.folder import network_files
 from lineshift.transit.importing.layover import timetabled_layover
 from lineshift.transit.importing.lines import FoundLine, find_lines, with_buses
 from lineshift.transit.importing.links import (
-    Driven,
+    CountedTrips,
     fitting_dwell,
     guessed_links,
     links_frame,
     rounded,
     timed_links,
 )
-from lineshift.transit.importing.patterns import Course, course
+from lineshift.transit.importing.patterns import on_stops
 from lineshift.transit.importing.settings import ImportSettings
-from lineshift.transit.importing.window import Window, choose_window
+from lineshift.transit.importing.window import Departures, Window, choose_window
 from lineshift.transit.network.line_table import write_lines
 from lineshift.transit.network.network import Stop
 from lineshift.transit.network.plan import Plan
@@ -174,9 +174,7 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
         notes.append(f"{len(guessed)} links were guessed from distance and are unverified.")
     roads, sensors, about_roads = None, None, list[str]()
     if settings.roads or settings.sensors:
-        from lineshift.transit.importing.on_roads import (
-            on_the_roads,  # its libraries are slow to load
-        )
+        from lineshift.transit.importing.on_roads import on_the_roads  # slow to load
 
         roads, sensors, about_roads = on_the_roads(
             feed, timetable, stations, driven, dwell, settings
@@ -210,7 +208,7 @@ def import_feed(path: str | Path, settings: ImportSettings | None = None) -> Imp
     )
 
 
-def _stops(stations: Stations, used: set[str], all_day: Driven) -> list[Stop]:
+def _stops(stations: Stations, used: set[str], all_day: CountedTrips) -> list[Stop]:
     """Those that are used. A terminal is one at which some trip of the day starts or ends."""
     ends = {driven.stops[at] for driven, _ in all_day for at in (0, -1)}
     stops = (stop for stop in stations.stops.values() if stop.id in used)
@@ -222,10 +220,10 @@ def _stops_frame(stops: list[Stop]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["id", "name", "lat", "lon", "terminal"])
 
 
-def _driven(leaving: list[Leaving], stations: Stations) -> list[tuple[Course, float]]:
-    """The course of each trip that joins two stops or more, with its departures."""
-    courses = ((course(each.trip, stations), each.departures) for each in leaving)
-    return [(driven, departures) for driven, departures in courses if len(driven.stops) > 1]
+def _driven(leaving: Departures, stations: Stations) -> CountedTrips:
+    """Each trip that joins two stops or more, with its departures."""
+    trips = ((on_stops(trip, stations), departures) for trip, departures in leaving)
+    return [(driven, departures) for driven, departures in trips if len(driven.stops) > 1]
 
 
 def _provenance(
@@ -234,7 +232,7 @@ def _provenance(
     settings: ImportSettings,
     stations: Stations,
     found: list[FoundLine],
-    all_day: Driven,
+    all_day: CountedTrips,
 ) -> FeedProvenance:
     """What a network must remember to put its plans back on the feed's ids."""
     hops, calls = Counter[tuple[str, ...]](), Counter[tuple[str, str]]()
@@ -253,7 +251,7 @@ def _provenance(
         each.line.name: LineProvenance(
             each.routes[0],
             [p.direction for p in each.patterns],
-            [list(p.course.platforms) for p in each.patterns],
+            [list(p.trip.platforms) for p in each.patterns],
             *each.routes[1:],
         )
         for each in found

@@ -21,7 +21,7 @@ _ALIASES = POSITION_ALIASES | {
 
 
 class TripEnds(NamedTuple):
-    """Weights as [stop, purpose], what they rest on in a few words, and a line for the account."""
+    """Where journeys start and end, as [stop, purpose], with their basis and a line on it."""
 
     origins: np.ndarray
     destinations: np.ndarray

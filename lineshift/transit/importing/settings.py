@@ -14,7 +14,7 @@ class ImportSettings:
             regular service.
         window: Such as 07:00-09:00. Default: the busiest two hours of the morning.
         demand: The path of an OD table keyed by the feed's stop ids. Default: a gravity model.
-        trips: The gravity model's trips an hour, in all. Default: 30 for each bus.
+        trips: The gravity model's journeys an hour, in all. Default: 30 for each bus.
         dwell: Minutes at a stop. Default: the longest, up to 1, that the timetable has room for.
         merge_metres: Platforms of one station or name become one stop, no wider than this.
         guess_metres: Stops within this distance get an unverified link. 0 guesses none.

@@ -4,23 +4,25 @@ import datetime
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lineshift.errors import InputError, require
 from lineshift.transit.gtfs.clocks import DAY
 from lineshift.transit.gtfs.feed import clock_seconds, clock_text
 from lineshift.transit.gtfs.service_days import day_start
-from lineshift.transit.gtfs.timetable import Leaving, Timetable
+from lineshift.transit.gtfs.timetable import Timetable
+from lineshift.transit.gtfs.timetabled import TimetabledTrip
+
+Departures = list[tuple[TimetabledTrip, float]]  # trips, each with how often it leaves
 
 
 class Window(NamedTuple):
-    """Seconds of a service day, with the trips that leave in them and on the whole day."""
+    """The imported part of a service day, in seconds, with its departures and the whole day's."""
 
     date: datetime.date
     start: float
     end: float
-    leaving: list[Leaving]
-    that_day: list[Leaving]
+    leaving: Departures
+    that_day: Departures
 
     def __str__(self) -> str:
         return _text(self.start, self.end)
@@ -37,18 +39,22 @@ def choose_window(source: str, timetable: Timetable, day: str | None, hours: str
     Raises `InputError` if no bus leaves in it, or a trip or a stop of it cannot be read.
     """
     date = _date(source, timetable, day)
-    midnight = day_start(date, timetable.zone)
-
-    def leaving(*edges: float) -> list[Leaving]:
-        return list(timetable.leaving(*(midnight + pd.Timedelta(seconds=at) for at in edges)))
-
-    that_day = [each for each in leaving(0, 2 * DAY) if each.date == date]
+    that_day = _departures(timetable, date, 0, 2 * DAY)
     start, end = _edges(hours) if hours else _peak(that_day)
-    window = Window(date, start, end, leaving(start, end), that_day)
+    leaving = []
+    # Trips of the days before count too, since their times may run past 24:00.
+    for other in (date + datetime.timedelta(days) for days in range(-2, 3)):
+        ago = (day_start(date, timetable.zone) - day_start(other, timetable.zone)).total_seconds()
+        leaving += _departures(timetable, other, start + ago, end + ago)
+    window = Window(date, start, end, leaving, that_day)
     _refuse_flaws(timetable, window)
     if not window.leaving:
         raise InputError(f"{source}: no bus leaves on {date}{_fix(timetable, window)}")
     return window
+
+
+def _departures(timetable: Timetable, date: datetime.date, start: float, end: float) -> Departures:
+    return [(trip, count) for trip in timetable.trips_on(date) if (count := trip.count(start, end))]
 
 
 def _refuse_flaws(timetable: Timetable, window: Window) -> None:
@@ -58,7 +64,7 @@ def _refuse_flaws(timetable: Timetable, window: Window) -> None:
             leaves = trip.earliest - days_before * DAY
             within = not days_before if np.isnan(leaves) else window.start <= leaves < window.end
             require(not (trip.flaw and within), trip.flaw)
-    called = {platform for each in window.leaving for platform in each.trip.platforms}
+    called = {platform for trip, _ in window.leaving for platform in trip.platforms}
     for stop, flaw in timetable.places.flaws.items():
         require(stop not in called, flaw)
 
@@ -101,11 +107,11 @@ def _edges(text: str) -> tuple[float, float]:
     return edges[0], edges[1]
 
 
-def _peak(all_day: list[Leaving]) -> tuple[float, float]:
+def _peak(all_day: Departures) -> tuple[float, float]:
     """The busiest two hours that start from 05:00 to 09:00, or at any hour if those are empty."""
 
     def departures(hour: int) -> float:
-        return sum(each.trip.count(3600 * hour, 3600 * (hour + 2)) for each in all_day)
+        return sum(trip.count(3600 * hour, 3600 * (hour + 2)) for trip, _ in all_day)
 
     best = max((7, 6, 8, 5, 9), key=departures)
     best = best if departures(best) else max((7, *range(47)), key=departures)

@@ -69,7 +69,7 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
         heading = table.headings["demand"]
         require(
             not _OTHER_PERIOD.search(heading.lower()),
-            f"{table.source}: the column is headed {heading!r}, but demand must be in trips an "
+            f"{table.source}: the column is headed {heading!r}, but demand must be in journeys an "
             "hour; convert it, and head the column demand",
         )
         name, pairs, trips = table.source, stop_pairs(table, index), table.numbers("demand")
@@ -88,7 +88,7 @@ def read_demand(source: Source, index: dict[str, int]) -> Demand:
     if (inside := (trips > 1e-9) & (pairs[:, 0] == pairs[:, 1])).any():
         ids = {number: stop for stop, number in index.items()}
         log.warning(
-            "%s: %d OD pairs (%g trips) end where they start, and are left out: stop %s",
+            "%s: %d OD pairs (%g journeys) end where they start, and are left out: stop %s",
             name,
             inside.sum(),
             trips[inside].sum(),

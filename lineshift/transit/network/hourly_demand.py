@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lineshift.transit.network.pairs import distinct_pairs
+
 EACH_SLOT_NOTE = "Each slot has the demand of its own hour."
 HELD_NOTE = "In a simulation, the slot's demand holds through all four hours."
 
@@ -33,8 +35,7 @@ class HourlyDemand:
         if hour is not None:
             rows = slice(*np.searchsorted(self.hours, [hour, hour + 1]))
             return self.pairs[rows], self.trips[rows]
-        packed = (self.pairs[:, 0].astype(np.int64) << 32) | self.pairs[:, 1]
-        _, first_rows, places = np.unique(packed, return_index=True, return_inverse=True)
+        first_rows, places = distinct_pairs(self.pairs)
         return self.pairs[first_rows], np.bincount(places, self.trips) / len(self.with_riders)
 
     def note(self, hour: int | None) -> str:

@@ -71,11 +71,8 @@ def read_lines(network: Network, source: Source, fleet: int | None = None) -> Pl
     shares = share_fleet(
         fleet, [network.cycle_time(line, network.nominal, network.dwell) for line in lines.values()]
     )
-    return Plan(
-        tuple(
-            replace(line, vehicles=int(n)) for line, n in zip(lines.values(), shares, strict=True)
-        )
-    )
+    shared = zip(lines.values(), shares.tolist(), strict=True)
+    return Plan(tuple(replace(line, vehicles=share) for line, share in shared))
 
 
 def _stops(text: str) -> tuple[str, ...]:
@@ -123,20 +120,17 @@ def write_lines(path: str | Path, plan: Plan) -> None:
         >>> read_lines(network, "lines.csv") == network.original
         True
     """
-    header = ["line", "vehicles", "stops"]
-    rows = [[line.name, line.vehicles, "|".join(line.stops)] for line in plan]
+    columns: dict[str, list[object]] = {
+        "line": [line.name for line in plan],
+        "vehicles": [line.vehicles for line in plan],
+        "stops": ["|".join(line.stops) for line in plan],
+    }
     if any(line.return_stops is not None for line in plan):
-        header.append("return_stops")
-        for row, line in zip(rows, plan, strict=True):
-            row.append(_return_text(line))
+        columns["return_stops"] = [_return_text(line) for line in plan]
     if any(line.return_share != 1 for line in plan):
-        header.append("return_share")
-        for row, line in zip(rows, plan, strict=True):
-            row.append(line.return_share)
-    write_table(path, header, rows)
+        columns["return_share"] = [line.return_share for line in plan]
+    write_table(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def _return_text(line: Line) -> str:
-    if line.return_stops is None:
-        return ""
-    return "|".join(line.return_stops) or _ONE_WAY
+    return "" if line.return_stops is None else "|".join(line.return_stops) or _ONE_WAY

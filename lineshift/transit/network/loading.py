@@ -144,7 +144,7 @@ def build_network(
     Args:
         stops: `id`, and optionally `name`, `lat` and `lon` (or `x` and `y`) and `terminal`.
         links: `from`, `to` and `travel_time` in minutes, and optionally `oneway` and `verified`.
-        demand: `from`, `to` and `demand` in trips an hour, and optionally `hour`, from 0 to 23.
+        demand: `from`, `to` and `demand` in journeys an hour, and optionally `hour`, from 0 to 23.
             A file may be a square matrix instead.
         lines: The original plan, as `read_lines` takes it.
         fleet: The buses to share out, if the lines have no `vehicles` column.
@@ -200,8 +200,8 @@ def _with_demand(network: Network, demand: Source) -> Network:
     if not served.all():
         lost = np.unique(pairs[~served], axis=0)
         log.warning(
-            "%s: %d OD pairs (%g trips%s) cannot be served by the original plan and are left out: "
-            "%s",
+            "%s: %d OD pairs (%g journeys%s) cannot be served by the original plan and are left "
+            "out: %s",
             source,
             len(lost),
             trips[~served].sum(),

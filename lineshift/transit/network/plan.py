@@ -161,12 +161,12 @@ class ScoredPlan:
     Attributes:
         plan: The plan that was scored.
         z1: Passenger-minutes of delay an hour, against the original under nominal times. Under
-            `objective="mean_time"`, the mean trip time instead.
+            `objective="mean_time"`, the mean journey time instead.
         z2: Buses times cycle time, summed, in bus-minutes. A proxy for cost, and not money.
         z3: 1 less the overlap with the original.
         mean_trip_time: Minutes, weighted by demand.
         unreachable_pairs: The OD pairs that the plan cuts off. `z1` and the mean leave them out.
-        unserved_demand: Those pairs' trips an hour.
+        unserved_demand: Those pairs' journeys an hour.
 
     Example:
         >>> from optimization import evaluate_plan, load_network

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import astuple, fields
+from dataclasses import astuple, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -49,32 +49,12 @@ def read_streets(path: Path) -> Streets:
 
 
 def _path_from(stored: list[Any]) -> RoadPath:
-    (
-        hop,
-        platforms,
-        kerbs,
-        scheduled,
-        on_roads,
-        line,
-        ways,
-        streets,
-        stretches,
-        covers,
-        also_from,
-    ) = stored
-    return RoadPath(
-        tuple(hop),
-        tuple(platforms),
-        tuple(kerbs),
-        scheduled,
-        on_roads,
-        line,
-        tuple(ways),
-        tuple(streets),
-        tuple(Stretch(share, tuple(paths)) for share, paths in stretches),
-        tuple(covers),
-        tuple(also_from),
-    )
+    path = RoadPath(*map(_with_tuples, stored))
+    return replace(path, stretches=tuple(map(Stretch._make, path.stretches)))
+
+
+def _with_tuples(value: Any) -> Any:
+    return tuple(map(_with_tuples, value)) if isinstance(value, list) else value
 
 
 def write_links_map(

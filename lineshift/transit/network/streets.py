@@ -89,7 +89,7 @@ class RoadPath:
 
 @dataclass(frozen=True, eq=False)
 class Streets:
-    """What `import_feed` learnt from the roads.
+    """A network's streets, and the path of each link on them.
 
     Attributes:
         ways: All that a bus may drive in the feed's area.

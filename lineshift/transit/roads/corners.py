@@ -12,7 +12,7 @@ _CHECKED = 12  # arcs of the link, along which a restriction may still bind the 
 
 
 class Corners:
-    """`stop_of` gives each platform's stop."""
+    """The turns between the kerbs of one stop. `stop_of` gives each platform's stop."""
 
     def __init__(
         self, graph: RoadGraph, turns: Turns, stop_of: Mapping[str, str], kerbs: Iterable[Kerb]

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lineshift.transit.network.plan import Hop
+from lineshift.transit.roads.drives import Routes
 from lineshift.transit.roads.graph import Drive, Kerb, RoadGraph
-from lineshift.transit.roads.matching import Matched
-from lineshift.transit.roads.routing import Routes
+from lineshift.transit.roads.map_matching import Matched
 from lineshift.transit.roads.tags import Access
 from lineshift.transit.roads.turns import Turns
 
@@ -41,7 +41,7 @@ class _Obstacle(NamedTuple):
 
 
 class NewLinks:
-    """`found` grows with each method.
+    """The search for links that no bus drives today. `found` grows with each method.
 
     Args:
         stop_of: Each platform's stop.

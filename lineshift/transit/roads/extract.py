@@ -56,7 +56,7 @@ class Restriction(NamedTuple):
 
 @dataclass
 class Extract:
-    """What is kept of the file. `barriers` has the nodes that a bus cannot freely pass."""
+    """The roads kept from a file. `barriers` has the nodes that a bus cannot freely pass."""
 
     ways: list[RoadWay] = field(default_factory=list)
     barriers: dict[int, Access] = field(default_factory=dict)
@@ -103,7 +103,7 @@ def read_extract(path: str | Path, area: Area, bus: Bus) -> Extract:
     source = osmium.io.File(str(existing(path).resolve()), _format_of(Path(path)))
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            extract = _Reader(source, area, bus, Path(scratch) / "nodes").read()
+            extract = _OsmReader(source, area, bus, Path(scratch) / "nodes").read()
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise InputError(
             f"{path}: it is cut short or damaged, or not OpenStreetMap data ({error})"
@@ -138,8 +138,8 @@ def _format_of(path: Path) -> str:
     return "osm"
 
 
-class _Reader:
-    """Nodes are read first, wherever the file has them. Their positions wait on disk."""
+class _OsmReader:
+    """A reader of one file. Nodes come first, wherever it has them, and wait on disk."""
 
     def __init__(self, source: osmium.io.File, area: Area, bus: Bus, index: Path) -> None:
         self._source, self._area, self._bus = source, area, bus

@@ -20,7 +20,7 @@ class Kerb(NamedTuple):
 
 
 class Drive(NamedTuple):
-    """From one kerb to another. The first and the last arc are driven in part."""
+    """A path from one kerb to another. The first and the last arc are driven in part."""
 
     start: Kerb
     end: Kerb
@@ -28,7 +28,7 @@ class Drive(NamedTuple):
 
 
 class RoadGraph:
-    """Each array has a row for each arc. Positions are metres east and north, unless in degrees.
+    """The roads, as arrays with a row for each arc. Positions are in metres, unless in degrees.
 
     Attributes:
         way: Its place in `ways`.

@@ -13,7 +13,7 @@ from lineshift.transit.geometry import metres
 from lineshift.transit.network.plan import Hop
 from lineshift.transit.network.streets import Passing
 from lineshift.transit.roads.graph import Drive, Kerb, RoadGraph
-from lineshift.transit.roads.matching import Matched
+from lineshift.transit.roads.map_matching import Matched
 
 _FITS = 0.1  # a road path is true to the shape if their lengths differ by this share at most
 # In metres, for a link that is off the roads.
@@ -35,7 +35,7 @@ class Variant:
 
 
 class ShapeFit(NamedTuple):
-    """Of the hops with a shape, in the patterns whose stops all lie in the extract."""
+    """A count of the hops with a shape, in the patterns whose stops all lie in the extract."""
 
     hops: int
     fitting: int  # those that are on the roads, and as long as the shape to within a tenth

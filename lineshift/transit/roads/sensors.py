@@ -28,7 +28,7 @@ _ALIASES = POSITION_ALIASES | {
 
 
 class Sensors(NamedTuple):
-    """`bearings` are degrees clockwise from north that the traffic heads in, or NaN."""
+    """Road sensors. `bearings` are the traffic's degrees clockwise from north, or NaN."""
 
     source: str
     ids: list[str]
@@ -73,7 +73,7 @@ def _bearings(table: Table) -> np.ndarray:
         if word in _COMPASS:
             cell = str(45 * _COMPASS.index(word))
         cells.append("" if word in _UNKNOWN else cell.rstrip("°"))
-    bearings = parse_numbers(cells, table.delimiter, lambda i: f"{table.place(i)}, bearing", None)
+    bearings = parse_numbers(cells, table.delimiter, lambda i: f"{table.place(i)}, bearing")
     table.check(~(np.abs(bearings) > 360), "bearing", "it must be in degrees, up to 360")
     return bearings
 

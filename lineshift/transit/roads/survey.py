@@ -23,7 +23,7 @@ from lineshift.transit.roads.corners import Corners
 from lineshift.transit.roads.detours import NewLinks
 from lineshift.transit.roads.extract import Area, RoadWay, read_extract
 from lineshift.transit.roads.graph import Drive, Kerb, RoadGraph
-from lineshift.transit.roads.matching import Matcher, Pattern
+from lineshift.transit.roads.map_matching import Matcher, ShapedPattern
 from lineshift.transit.roads.scheduled import (
     ShapeFit,
     Variant,
@@ -67,7 +67,7 @@ class Survey(NamedTuple):
 
 def survey_roads(
     path: str,
-    patterns: Sequence[Pattern],
+    patterns: Sequence[ShapedPattern],
     stop_of: Mapping[str, str],
     degrees: Mapping[str, np.ndarray],
     links: Mapping[Hop, float],
@@ -113,7 +113,7 @@ def survey_roads(
 
     numbers = {kerb: number for number, kerb in enumerate(kerbs)}
     timing = Timing(graph, timed)
-    paths = _Paths(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs))
+    paths = _PathMaker(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs))
     times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
     passings = kerbs_by_passing(matched)  # a trip of another day may call where no link does
     streets = Streets(
@@ -138,8 +138,8 @@ def survey_roads(
     )
 
 
-class _Paths:
-    """Drives in the form that a network stores."""
+class _PathMaker:
+    """The maker of the `RoadPath`s that a network stores."""
 
     def __init__(
         self,

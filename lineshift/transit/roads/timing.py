@@ -31,7 +31,7 @@ class Timed(NamedTuple):
 
 
 class FitError(NamedTuple):
-    """Of the times that scheduled links get when they are treated as new. Shares are of 1."""
+    """The error of scheduled links' times when they are timed as new. Shares are of 1."""
 
     links: int
     seconds: float  # the mean absolute error

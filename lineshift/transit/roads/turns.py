@@ -21,7 +21,7 @@ _RIGHT_ANGLE = 40  # metres that a bus would rather drive than make such a turn
 
 
 class Turns:
-    """The turns out of state s are first[s] to first[s + 1]. None is a U-turn in the street.
+    """The turns that a bus may make. Those out of state s are first[s] to first[s + 1].
 
     Attributes:
         arc: Each state's.

@@ -11,7 +11,7 @@ _OUTSIDE = 0.1  # of a full archive: plans beyond the useful ceilings
 
 
 class Archive:
-    """Keeps at most `size` plans of the front, nearly all of them within the `useful` ceilings."""
+    """The front so far: at most `size` plans, nearly all of them within the `useful` ceilings."""
 
     def __init__(self, choice: Choice, size: int, seed: int, useful: np.ndarray) -> None:
         start, score, _ = choice.chosen
@@ -21,16 +21,6 @@ class Archive:
         self._waiting: list[tuple[np.ndarray, np.ndarray]] = []
         self._waiting_bytes = 0
         self._rng = np.random.default_rng(seed)
-
-    @property
-    def best(self) -> np.ndarray:
-        """The genome that the guarded choice takes."""
-        return self.choice.chosen.genome
-
-    @property
-    def best_score(self) -> np.ndarray:
-        """Its score."""
-        return self.choice.chosen.score
 
     def add(self, genomes: np.ndarray, scores: np.ndarray) -> None:
         """Plans that break a rule are ignored. The arrays must not change afterwards."""

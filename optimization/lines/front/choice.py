@@ -29,9 +29,10 @@ class Chosen(NamedTuple):
 
 
 class Choice:
-    """The costly guards are checked late, since most contenders are soon beaten by others.
+    """The best plan within the guards so far, and its contenders.
 
-    `refused` counts the plans that failed them.
+    The costly guards are checked late, since most contenders are soon beaten. `refused` counts
+    the plans that failed them.
     """
 
     def __init__(

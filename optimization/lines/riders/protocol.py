@@ -12,7 +12,7 @@ from optimization.lines.riders.genome import decode
 
 
 class RiderModel(Protocol):
-    """How long riders take on a plan. To swap the scoring, subclass it and write `trip_times`.
+    """A model of how long riders take on a plan. For your own, subclass it and write `trip_times`.
 
     Pass it as `riders=` to `Evaluator` or `redesign_lines`. Searches call it from several threads.
 

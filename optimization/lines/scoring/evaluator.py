@@ -16,7 +16,7 @@ from optimization.lines.kernels.describing import pair_sums
 from optimization.lines.kernels.lanes import LANES
 from optimization.lines.kernels.layout import Demand
 from optimization.lines.kernels.loading import hop_flows
-from optimization.lines.riders.compiled import CompiledRiders
+from optimization.lines.riders.built_in import CompiledRiders
 from optimization.lines.riders.genome import make_roads
 from optimization.lines.riders.protocol import RiderModel
 from optimization.lines.riders.tiles import tiled_demand
@@ -72,7 +72,7 @@ class Metrics:
 
 @copying("times", "usual", "unchanged", "origins", "lane_of")
 class Evaluator:
-    """Scores plans on one network under one set of link times.
+    """The scorer of plans on one network under one set of link times.
 
     Args:
         network: Its original plan is what others are compared with.
@@ -189,12 +189,6 @@ class Evaluator:
         """Z2: buses times cycle time, summed over the lines."""
         return float(self.cycle_times(plan) @ [line.vehicles for line in plan])
 
-    def _served(self, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-        minutes = self.trip_times(plan)
-        served = np.isfinite(minutes)
-        require(served.any(), "the plan serves none of the OD pairs")
-        return minutes[served], served
-
     def score(self, plan: Plan, objective: str = "delay") -> ScoredPlan:
         """The plan's objectives. Z1 is the `delay` in passenger-minutes, or the `mean_time`."""
         require_choice("objective", objective, ("delay", "mean_time"))
@@ -239,8 +233,9 @@ class Evaluator:
     def compare(self, plan: Plan) -> Metrics:
         """The plan against the original. Trip times are compared over the pairs that it serves."""
         network = self.network
-        after, served = self._served(plan)
-        before, trips = self.unchanged[served], network.demand[served]
+        served = np.isfinite(minutes := self.trip_times(plan))
+        require(served.any(), "the plan serves none of the OD pairs")
+        before, after, trips = self.unchanged[served], minutes[served], network.demand[served]
         change, saved = after / before - 1, float((trips * (before - after)).sum())
         return Metrics(
             is20=100 * float((change <= -NOTICED).sum()) / len(served),

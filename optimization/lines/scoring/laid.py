@@ -10,14 +10,14 @@ from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Line, Plan
 from optimization.lines.kernels.describing import describe_lines
 from optimization.lines.kernels.layout import BUSES, HEAD, Roads, Work
-from optimization.lines.riders.compiled import CompiledRiders
+from optimization.lines.riders.built_in import CompiledRiders
 from optimization.lines.riders.genome import buses_of, encode_line, owned_links, stop_count
 
 _LINES_REMEMBERED = 20_000
 
 
 class LaidPlan(NamedTuple):
-    """`work` holds its routes until this thread lays another plan."""
+    """A plan in the kernels' layout. `work` holds its routes until this thread lays another."""
 
     roads: Roads
     genome: np.ndarray
@@ -27,7 +27,7 @@ class LaidPlan(NamedTuple):
 
 
 class PlanLayout:
-    """Lays out plans under one set of link times.
+    """The maker of `LaidPlan`s under one set of link times.
 
     Plans that are scored together share most lines, so each line is checked and encoded once.
     """

@@ -26,7 +26,7 @@ _SETTLING_LINES, _SETTLING_MOVES = 6, 100  # visited after an exchange, beside t
 
 
 class Schedule(NamedTuple):
-    """How an anneal begins."""
+    """The settings with which an anneal begins."""
 
     temperature: float
     penalty_width: float
@@ -41,7 +41,7 @@ _FINAL = _RIVAL._replace(temperature=0.06, change=1)
 
 
 class Annealing:
-    """Each `until` is a share of the budget."""
+    """Simulated annealing of the plan that will be chosen. An `until` is a share of the budget."""
 
     def __init__(self, descents: Descents) -> None:
         self.descents = descents

@@ -54,11 +54,11 @@ class Task(NamedTuple):
 
 
 class Descents:
-    """What the phases of the memetic search share."""
+    """The compiled local search, as the phases of the memetic search call it."""
 
     def __init__(self, run: SearchRun) -> None:
         self.run, self.problem, self.rng = run, run.problem, run.rng
-        model, score = run.problem.model, run.archive.best_score
+        model, score = run.problem.model, run.archive.choice.chosen.score
         self.surrogate = not run.problem.is_compiled
         self.lines = np.flatnonzero(~model.constraints.locked)
         first = score[MEAN] * (1 if model.demand.mean_is_first else model.demand.total)

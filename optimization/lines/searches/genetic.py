@@ -39,7 +39,7 @@ class MinMaxSurvival(Survival):
 
 
 class Breeding(InfillCriterion):
-    """Makes each generation's offspring, scored. A member's X is its genome, flattened."""
+    """The maker of each generation's scored offspring. A member's X is its genome, flattened."""
 
     def __init__(self, run: SearchRun, crowded: bool) -> None:
         super().__init__()

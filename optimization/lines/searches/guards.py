@@ -10,7 +10,7 @@ _ROUNDING = 1 + 1e-9
 
 
 class Guards:
-    """Each compares a plan with the original under the same link times."""
+    """The guards that a score does not show. Each compares a plan with the original."""
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

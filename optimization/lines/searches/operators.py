@@ -18,17 +18,14 @@ Path = list[int]
 
 
 class Operators:
-    """Paths are lists of stop numbers. An operator that cannot act returns None."""
+    """The paper's operators, on lists of stop numbers. One that cannot act returns None."""
 
     def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
         self.problem, self.rng, self.constraints = problem, rng, problem.model.constraints
         roads, network = problem.model.roads, problem.network
         # The open links out of each stop with their times: all of them, and those that can be
         # driven back too.
-        self.ways: tuple[list[dict[int, float]], ...] = (
-            [{} for _ in network.stops],
-            [{} for _ in network.stops],
-        )
+        self.ways = [[dict[int, float]() for _ in network.stops] for _ in range(2)]
         for link, (tail, head) in enumerate(network.links.tolist()):
             if not roads.closed[link]:
                 for both_ways in range(1 + (roads.reverse[link] >= 0)):

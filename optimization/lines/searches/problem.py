@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple, TypeVar
 
@@ -29,7 +29,7 @@ from optimization.lines.kernels.layout import (
     make_work,
 )
 from optimization.lines.kernels.scoring import measure_lines, screen_plan
-from optimization.lines.riders.compiled import CompiledRiders
+from optimization.lines.riders.built_in import CompiledRiders
 from optimization.lines.riders.genome import (
     decode_line,
     encode,
@@ -42,7 +42,7 @@ from optimization.lines.riders.protocol import RiderModel
 from optimization.lines.riders.tiles import tiled_demand
 from optimization.lines.riders.walks import walks_within
 from optimization.lines.scoring.evaluator import Evaluator
-from optimization.lines.scoring.rules import check_rules, closed_links
+from optimization.lines.scoring.faults import check_rules, closed_links
 from optimization.settings import Settings
 
 Item = TypeVar("Item")
@@ -105,10 +105,8 @@ class Problem:
 
     def spread(self, task: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
         """Run the task on each item over the cores. The results keep the items' order."""
-        results: Iterable[Outcome] = (
-            self._pool.map(task, items) if min(self.threads, len(items)) > 1 else map(task, items)
-        )
-        return list(results)
+        each = self._pool.map if min(self.threads, len(items)) > 1 else map
+        return list(each(task, items))
 
     def score(self, genomes: np.ndarray, thorough: bool = False) -> np.ndarray:
         """A row of scores for each genome.
@@ -124,10 +122,8 @@ class Problem:
         cuts = np.linspace(0, len(genomes), shares + 1).astype(int)
 
         def share(part: slice) -> None:
-            work = self.work
-            self.evaluator.riders.score_genomes(
-                self.model, genomes[part], work, scores[part], thorough
-            )
+            riders = self.evaluator.riders
+            riders.score_genomes(self.model, genomes[part], self.work, scores[part], thorough)
 
         self.spread(share, [slice(*cut) for cut in zip(cuts, cuts[1:], strict=False)])
         return scores

@@ -10,7 +10,7 @@ from lineshift.errors import InputError, some
 from optimization.lines.kernels.buffers import MoveBuffers, make_move_buffers
 from optimization.lines.kernels.layout import BROKEN, BUSES, CHANGE, Model
 from optimization.lines.kernels.plan_moves import perturb_plan
-from optimization.lines.scoring.rules import broken_rules
+from optimization.lines.scoring.faults import broken_rules
 from optimization.lines.searches.problem import Problem
 
 # Each attempt's temperature, and its penalty on a changed link or a moved bus. Later attempts

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from lineshift.transit.network.plan import Line, Plan
-from optimization.lines.scoring.rules import bus_faults, stop_faults
+from optimization.lines.scoring.faults import bus_faults, stop_faults
 from optimization.lines.searches.problem import Problem
 from optimization.lines.searches.state import SearchRun
 

@@ -18,7 +18,7 @@ Progress = Callable[[float, float], None]
 
 
 class SearchRun(Spending):
-    """What every search is handed. `start` is a genome that keeps the rules."""
+    """A search's budget, archive and random numbers. `start` is a genome that keeps the rules."""
 
     def __init__(
         self, problem: Problem, default_evaluations: int, progress: Progress | None = None

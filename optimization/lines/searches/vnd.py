@@ -26,7 +26,7 @@ class Descent:
 
 
 class NeighbourhoodBreeding(Breeding):
-    """Each member tries a random neighbour from each neighbourhood in turn.
+    """Breeding in which each member tries a random neighbour from each neighbourhood in turn.
 
     It starts over from a neighbour that dominates it. Its offspring is where it ends or, if it
     never moved, its first neighbour that it does not dominate.

@@ -5,7 +5,7 @@ from typing import Any
 from lineshift.transit.schedule.dispatch import ClosureReport, Dispatch
 from optimization.report.dispatch.catalogue import Catalogue
 from optimization.report.maps.ground import Ground
-from optimization.report.maps.lines import packed
+from optimization.report.maps.polylines import packed
 
 
 def closure_content(catalogue: Catalogue, dispatch: Dispatch) -> dict[str, Any] | None:

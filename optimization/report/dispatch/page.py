@@ -16,7 +16,7 @@ from optimization.report.dispatch.catalogue import Catalogue
 from optimization.report.dispatch.closure import closure_content
 from optimization.report.dispatch.packing import TICK, first_difference, packed_trip, wall_clock
 from optimization.report.maps.ground import ground_of
-from optimization.report.maps.loads import usual_riders
+from optimization.report.maps.link_riders import usual_riders
 
 _FILES = (
     "page.html",

@@ -6,11 +6,11 @@ import numpy as np
 
 from lineshift.transit.network.plan import Hop
 from optimization.report.maps.ground import Ground
-from optimization.report.maps.lines import packed
+from optimization.report.maps.polylines import packed
 
 
 class Hops:
-    """Numbers the hops as they are asked for.
+    """A page's hops, numbered as they are asked for.
 
     Attributes:
         entries: For each hop its packed `line`, in the direction of driving. Where they apply,

@@ -12,7 +12,7 @@ import numpy as np
 from lineshift.errors import InputError
 from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.shapes import read_shapes
-from optimization.report.maps.lines import simplified
+from optimization.report.maps.polylines import simplified
 
 log = logging.getLogger(__name__)
 

@@ -12,7 +12,7 @@ from lineshift.transit.roads.turns import Turns, spans
 
 
 class Routes:
-    """One search from all the `starts`.
+    """The cheapest drives from each of the `starts` to each of the `ends`, by one search.
 
     Args:
         arcs: Those that may be driven. A kerb on any other is out of reach.

@@ -15,7 +15,7 @@ from optimization.lines.riders.protocol import RiderModel
 
 
 class CompiledRiders(RiderModel):
-    """Trip times by the kernels, for the riders that `roads` describes.
+    """The model of riders that the kernels hold, for those that `roads` describes.
 
     `lane_stops` is the stop in each vector lane.
     """

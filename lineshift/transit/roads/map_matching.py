@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from lineshift.transit.roads.drives import Routes
 from lineshift.transit.roads.graph import Drive, Kerb, RoadGraph
-from lineshift.transit.roads.routing import Routes
 from lineshift.transit.roads.tags import Access
 from lineshift.transit.roads.turns import Turns
 
@@ -29,7 +29,7 @@ _NO_ROAD = 600
 _MOST_KERBS = 12
 
 
-class Pattern(NamedTuple):
+class ShapedPattern(NamedTuple):
     """The trips that make the same calls by the same shape.
 
     `pieces` has each hop's part of the shape, in degrees, or None where there is none to trust.
@@ -43,7 +43,7 @@ class Pattern(NamedTuple):
 class Matched(NamedTuple):
     """A pattern's kerb at each call and drive on each hop, where it has one."""
 
-    pattern: Pattern
+    pattern: ShapedPattern
     kerbs: list[Kerb | None]
     drives: list[Drive | None]
 
@@ -71,7 +71,7 @@ class _Hop(NamedTuple):
 
 
 class Matcher:
-    """Patterns share the work on the hops that they have in common."""
+    """The map matcher. Patterns share its work on the hops that they have in common."""
 
     def __init__(self, graph: RoadGraph, turns: Turns, degrees: Mapping[str, np.ndarray]) -> None:
         self._graph, self._turns = graph, turns
@@ -81,7 +81,7 @@ class Matcher:
         self._drives: dict[Hashable, Drive | None] = {}
         self.beside_a_road = {platform for platform, kerbs in self._kerbs.items() if kerbs}
 
-    def match(self, pattern: Pattern) -> Matched:
+    def match(self, pattern: ShapedPattern) -> Matched:
         """The kerbs and drives of least cost."""
         platforms = pattern.platforms
         hops = [

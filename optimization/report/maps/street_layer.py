@@ -7,7 +7,7 @@ import numpy as np
 
 from lineshift.transit.geometry import Projection
 from lineshift.transit.network.streets import Streets
-from optimization.report.maps.lines import packed
+from optimization.report.maps.polylines import packed
 
 # A lower rank is drawn, and named, from farther away.
 _RANKS = {"motorway": 0, "trunk": 0, "primary": 0, "secondary": 1, "tertiary": 1, "busway": 1}
