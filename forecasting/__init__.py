@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from forecasting.buses.readings import BusReadings
     from forecasting.buses.stored import is_bus_model, load_bus_forecaster
     from forecasting.buses.training import TrainedOnBuses, train_bus_model
+    from forecasting.forecasts.error_field import ErrorField
     from forecasting.forecasts.forecaster import Forecaster, load_model
     from forecasting.forecasts.residuals import Residuals, load_residuals
     from forecasting.model.settings import ModelSettings, TrainSettings
@@ -33,6 +34,7 @@ __all__ = [
     "Columns",
     "Dataset",
     "DatasetSettings",
+    "ErrorField",
     "Forecaster",
     "ModelSettings",
     "Readings",

@@ -1,7 +1,7 @@
 """A model trained on the buses' readings, with all that it needs to forecast a slot."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from forecasting.buses.days import Days, day_and_hour
 from forecasting.buses.features import MEMORY_DAYS, Neighbours, SlotInputs, slot_inputs
 from forecasting.buses.ranges import Ranges
 from forecasting.buses.readings import FIRST_HOUR, HOUR, BusReadings
+from forecasting.forecasts.error_field import ErrorField
 from forecasting.model.settings import ModelSettings
 from forecasting.model.trees import TREES, load_trees
 from lineshift.errors import require, some
@@ -146,9 +147,15 @@ class BusForecaster:
     def draw_errors(self, slot: pd.Timestamp, count: int, rng: np.random.Generator) -> np.ndarray:
         """Factors of true over forecast time, as [draw, sensor].
 
-        They are wider where a link is seldom seen, and each draw has a part common to the city.
+        They are wider where a link is seldom seen, and neighbours and the whole city err together.
         """
-        return self.ranges.draw(day_and_hour(self.local(slot))[1], count, rng)
+        return self.ranges.draw(day_and_hour(self.local(slot))[1], count, rng, self.graph)
+
+    def error_field(self, slots: Sequence[pd.Timestamp]) -> ErrorField:
+        """The errors of the `mean` forecasts of some consecutive slots."""
+        hours = [day_and_hour(self.local(slot))[1] for slot in slots]
+        errors = self.ranges.errors(hours, self.graph)
+        return replace(errors, shape=errors.shape - self.ranges.skew)
 
     def local(self, moment: pd.Timestamp) -> pd.Timestamp:
         """The moment on the model's clock."""

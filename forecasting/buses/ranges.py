@@ -3,15 +3,16 @@
 An error is log(true time / forecast time).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import nnls
 
 from forecasting.buses.days import Days
+from forecasting.forecasts.error_field import SHARES, Correlation, ErrorField
 
-_SHARES = (np.arange(500) + 0.5) / 500
 _FEWEST_ERRORS = 200  # to give the seldom-seen links quantiles of their own
 
 
@@ -23,6 +24,7 @@ class Outcome(NamedTuple):
     forecast: np.ndarray
     minutes: np.ndarray
     buses: np.ndarray
+    day: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Ranges:
         shape: Evenly spaced quantiles of the link's own error over scale, as [seldom, quantile].
         city: For each validation slot, the error that its links had in common.
         skew: A mean time is exp(skew x scale) times the forecast, which is a median.
+        correlation: The fields of a `Correlation`. An older model gets its defaults.
     """
 
     scale: np.ndarray
@@ -44,9 +47,12 @@ class Ranges:
     shape: np.ndarray
     city: np.ndarray
     skew: np.ndarray
+    correlation: np.ndarray = field(default_factory=lambda: np.array(Correlation()))
 
     @classmethod
-    def fit(cls, training: Days, outcomes: list[Outcome]) -> "Ranges":
+    def fit(
+        cls, training: Days, outcomes: list[Outcome], graph: sparse.csr_array | None = None
+    ) -> "Ranges":
         """From how often and how evenly the training days saw each link, and these errors."""
         hours = np.concatenate([np.full(len(each.links), each.hour) for each in outcomes])
         links = np.concatenate([each.links for each in outcomes])
@@ -59,7 +65,8 @@ class Ranges:
         scale = np.maximum(causes @ weights, 1e-3).astype(np.float32)
         seldom = training.buses.mean(axis=0) < 1
         city = np.array([np.median(np.log(each.minutes / each.forecast)) for each in outcomes])
-        own = errors - np.repeat(city, [len(each.links) for each in outcomes])
+        slots = np.repeat(np.arange(len(outcomes)), [len(each.links) for each in outcomes])
+        own = errors - city[slots]
         size, rare = scale[hours, links], seldom[hours, links]
         groups = [
             group if group.sum() >= _FEWEST_ERRORS else np.ones_like(group)
@@ -67,9 +74,13 @@ class Ranges:
         ]
         bounds = np.array([np.quantile((errors / size)[group], (0.1, 0.9)) for group in groups])
         bounds = np.stack([np.minimum(bounds[:, 0], 0), np.maximum(bounds[:, 1], 0)], axis=1)
-        shape = np.array([np.quantile((own / size)[group], _SHARES) for group in groups])
+        shape = np.array([np.quantile((own / size)[group], SHARES) for group in groups])
         skew = np.sum(buses * (minutes - forecast)) / np.sum(buses * forecast * size)
-        return cls(scale, seldom, bounds, shape, city, np.array(skew))
+        by_slot = np.full((len(outcomes), scale.shape[1]), np.nan)
+        by_slot[slots, links] = own / size
+        clock = np.array([24 * each.day + each.hour for each in outcomes])
+        correlation = np.array(Correlation.fit(city, by_slot, clock, _or_no_edges(graph, scale)))
+        return cls(scale, seldom, bounds, shape, city, np.array(skew), correlation)
 
     def factors(self, hour: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By link, the 80% range's low and high ends and the mean, as multiples of the forecast."""
@@ -77,11 +88,22 @@ class Ranges:
         low, high = np.exp(scale * self.bounds[self.seldom[hour].astype(int)].T)
         return low, high, np.exp(self.skew * scale)
 
-    def draw(self, hour: int, count: int, rng: np.random.Generator) -> np.ndarray:
-        """Factors of true over forecast time, as [draw, link]."""
-        places = rng.integers(self.shape.shape[1], size=(count, self.scale.shape[1]))
-        own = self.scale[hour] * self.shape[self.seldom[hour].astype(int), places]
-        return np.exp(rng.choice(self.city, (count, 1)) + own)
+    def draw(
+        self, hour: int, count: int, rng: np.random.Generator, graph: sparse.csr_array | None = None
+    ) -> np.ndarray:
+        """Factors of true over forecast time, as [draw, link]. The graph's neighbours err alike."""
+        errors = self.errors([hour], _or_no_edges(graph, self.scale))
+        return np.exp([errors.draw(rng)[0] for _ in range(count)])
+
+    def errors(self, hours: list[int], graph: sparse.csr_array) -> ErrorField:
+        """The errors of the median forecasts of these consecutive hours."""
+        correlation = Correlation(*self.correlation.tolist())
+        seldom, scale = self.seldom[hours], self.scale[hours]
+        return ErrorField(self.city, self.shape, seldom, scale, graph, correlation)
+
+
+def _or_no_edges(graph: sparse.csr_array | None, scale: np.ndarray) -> sparse.csr_array:
+    return sparse.csr_array((scale.shape[1],) * 2) if graph is None else graph
 
 
 def _causes(days: Days) -> np.ndarray:

@@ -178,14 +178,15 @@ def _forecaster(
         test_days=split.dates(split.test),
         usual_minutes=training.usual(),
         memory=split.days.take(remembered),
-        ranges=Ranges.fit(training, [_outcome(example, predict) for example in held_out]),
+        ranges=Ranges.fit(training, [_outcome(example, predict) for example in held_out], graph),
     )
 
 
 def _outcome(example: Example, predict: Callable[[SlotInputs], np.ndarray]) -> Outcome:
     links = np.flatnonzero(example.buses)
     forecast = predict(example.inputs)[links]
-    return Outcome(example.hour, links, forecast, example.minutes[links], example.buses[links])
+    minutes, buses = example.minutes[links], example.buses[links]
+    return Outcome(example.hour, links, forecast, minutes, buses, example.day)
 
 
 def _account(
