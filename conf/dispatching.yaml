@@ -6,3 +6,9 @@ dispatch:                 # on a network with a timetable
   turn_at: any_stop       # or terminals: cut trips short only at the terminals of stops.csv
   forecast_error: 0.0     # the spread of log(true / forecast), where no residuals are at hand
   hours_before: 4.0       # the link times hold from this long before the slot
+  informed: 0.5           # the share of riders who know the day's times
+  strength_error: 0.25    # the spread of log(true / forecast) of a day's excess over nominal
+  end_error: 30.0         # minutes by which a period of the link times may end sooner or later
+  bus_noise: 0.1          # the spread of the log of each bus's pace, for each half hour
+  block_layover: 5.0      # minutes between trips, in blocks that are inferred
+  max_days_worse: 0.25    # the share of days on which the changes may be a loss

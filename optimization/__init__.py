@@ -8,13 +8,15 @@ if TYPE_CHECKING:
     from lineshift.transit.importing.pipeline import import_feed
     from lineshift.transit.importing.settings import ImportSettings
     from lineshift.transit.network.line_table import read_lines, write_lines
-    from lineshift.transit.network.link_table import link_times
+    from lineshift.transit.network.link_table import link_times, timed_link_times
     from lineshift.transit.network.loading import build_network, load_network
     from lineshift.transit.network.network import Network, Stop
     from lineshift.transit.network.plan import Line, Plan, ScoredPlan
     from lineshift.transit.network.rules import Rules
+    from lineshift.transit.network.timed_times import TimedLinkTimes
     from lineshift.transit.schedule.dispatch import Dispatch, load_dispatch
     from lineshift.transit.schedule.operations import Operations
+    from lineshift.transit.schedule.sightings import Sightings
     from optimization.lines.planning import redesign_lines
     from optimization.lines.result import Result, load_result
     from optimization.lines.riders.protocol import RiderModel
@@ -44,7 +46,9 @@ __all__ = [
     "Select",
     "Service",
     "Settings",
+    "Sightings",
     "Stop",
+    "TimedLinkTimes",
     "accept_changes",
     "build_network",
     "dispatch_buses",
@@ -57,6 +61,7 @@ __all__ = [
     "read_lines",
     "redesign_lines",
     "rehearse_dispatch",
+    "timed_link_times",
     "write_lines",
     "write_loads",
 ]

@@ -187,6 +187,13 @@ class DispatchSettings:
         forecast_error: The standard deviation of the log of each link's true over its forecast
             time, where no model's residuals are at hand. 0 takes the times as exact.
         hours_before: The link times hold from this long before the slot. Earlier trips ran on time.
+        informed: The share of riders who know the day's times. The others go by the timetable.
+        strength_error: The standard deviation of the log of one factor a day, on every link's
+            excess over nominal. Like `end_error`, it is not used with a model's errors.
+        end_error: Minutes. The periods of the link times end up to this much sooner or later.
+        bus_noise: The standard deviation of the log of each bus's pace in each half hour.
+        block_layover: Minutes between trips, in blocks that are inferred where the feed has none.
+        max_days_worse: The share of the days on which the changes may cost more than they save.
 
     Raises:
         InputError: A number is out of range, or `turn_at` is unknown.
@@ -203,6 +210,12 @@ class DispatchSettings:
     turn_at: str = "any_stop"
     forecast_error: float = 0.0
     hours_before: float = 4.0
+    informed: float = 0.5
+    strength_error: float = 0.25
+    end_error: float = 30.0
+    bus_noise: float = 0.1
+    block_layover: float = 5.0
+    max_days_worse: float = 0.25
 
     def __post_init__(self) -> None:
         require_choice("dispatch.turn_at", self.turn_at, ("any_stop", "terminals"))

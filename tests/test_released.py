@@ -28,7 +28,25 @@ def allow_the_longer_horizon(pin):
             options["model.horizon_minutes"] = HORIZON_IS
 
 
+# These defaults planned for a jam of seven hours, on blocks without layover, with buses that turn
+# anywhere. The saving that they gave was wrong. Every value that they had can still be set.
+DISPATCH_DEFAULTS = {}
+
+
+def allow_the_corrected_dispatch(pin):
+    for parameter in pin["names"]["optimization:DispatchSettings"]["parameters"]:
+        if parameter["name"] in DISPATCH_DEFAULTS:
+            parameter["default"] = repr(DISPATCH_DEFAULTS[parameter["name"]])
+    operations = pin["names"]["optimization:Operations"]["parameters"]
+    operations[1]["default"] = "None"  # layover_minutes, which now defers to the settings
+    for options in pin["commands"].values():
+        for name, value in DISPATCH_DEFAULTS.items():
+            if f"dispatch.{name}" in options:
+                options[f"dispatch.{name}"] = value
+
+
 allow_the_longer_horizon(PINS["5afeb8d"])
+allow_the_corrected_dispatch(PINS["351e542"])
 
 
 @pytest.fixture(params=PINS)

@@ -1,6 +1,7 @@
 """Tables of links: a network's own, and other times for the same links."""
 
 import logging
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -12,13 +13,15 @@ from lineshift.files.tables import Source, Table, open_table
 from lineshift.transit.network.link_units import TIME_HEADINGS, check_ratios, check_unit
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.pairs import END_ALIASES, distinct_pairs, stop_pairs
+from lineshift.transit.network.periods import PERIOD_ALIASES, Periods, read_periods
+from lineshift.transit.network.timed_times import MOST_MINUTES, TimedLinkTimes
 
 log = logging.getLogger(__name__)
 
-Times: TypeAlias = Source | np.ndarray | None
+Times: TypeAlias = Source | np.ndarray | TimedLinkTimes | None
 
-_MOST_MINUTES = 1e6
-_ALIASES = END_ALIASES | {"travel_time": TIME_HEADINGS, "unit": ("units",)}
+_SOME_SLOT = pd.Timestamp("2001-01-01 08:00", tz="UTC")  # for clock times, where no slot is given
+_ALIASES = END_ALIASES | {"travel_time": TIME_HEADINGS, "unit": ("units",)} | PERIOD_ALIASES
 
 
 class Links(NamedTuple):
@@ -34,10 +37,9 @@ def read_links(source: Source, index: dict[str, int]) -> Links:
     return _directed_links(_links_table(source), index)
 
 
-def _links_table(source: Source) -> Table:
-    table = open_table(
-        source, "links", ["from", "to", "travel_time"], ["oneway", "verified", "unit"], _ALIASES
-    )
+def _links_table(source: Source, *more: str) -> Table:
+    optional = ["oneway", "verified", "unit", *more]
+    table = open_table(source, "links", ["from", "to", "travel_time"], optional, _ALIASES)
     check_unit(table)
     # A DataFrame may be a selection that came out empty, but a file's writer has failed.
     if not len(table) and not isinstance(source, pd.DataFrame):
@@ -49,10 +51,7 @@ def _links_table(source: Source) -> Table:
 
 def _directed_links(table: Table, index: dict[str, int]) -> Links:
     """Check the rows, and add the way back where a row serves both directions."""
-    ends, minutes = stop_pairs(table, index), table.numbers("travel_time")
-    table.check(minutes > 0, "travel_time", "it must be positive")
-    table.check(minutes < _MOST_MINUTES, "travel_time", "that is too long for minutes")
-    table.check(ends[:, 0] != ends[:, 1], "to", "a link cannot end where it starts")
+    ends, minutes = _checked_rows(table, index)
     _check_repeats(table, ends, minutes)
     both_ways = np.flatnonzero(~table.flags("oneway", False))
     rows = np.concatenate([np.arange(len(table)), both_ways])
@@ -60,6 +59,15 @@ def _directed_links(table: Table, index: dict[str, int]) -> Links:
     first = distinct_pairs(ends).first_rows
     verified = table.flags("verified", True)
     return Links(ends[first], minutes[rows[first]], ~verified[rows[first]])
+
+
+def _checked_rows(table: Table, index: dict[str, int]) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's stop numbers and minutes."""
+    ends, minutes = stop_pairs(table, index), table.numbers("travel_time")
+    table.check(minutes > 0, "travel_time", "it must be positive")
+    table.check(minutes < MOST_MINUTES, "travel_time", "that is too long for minutes")
+    table.check(ends[:, 0] != ends[:, 1], "to", "a link cannot end where it starts")
+    return ends, minutes
 
 
 def _check_repeats(table: Table, ends: np.ndarray, minutes: np.ndarray) -> None:
@@ -95,6 +103,7 @@ def link_times(network: Network, times: Times = None, check_scale: bool = True) 
             `oneway` or the other has its own row. Or an array in the order of `network.links`.
             Or None, for the nominal times. A file is also looked for in the network's folder.
             A road link that no bus drives, and that has no row, follows the traffic round it.
+            Where times vary with the clock, a link gets the mean over its rows' periods.
         check_scale: Refuse a table whose times are typically over 20 times the nominal ones,
             unless it lists only some links and its heading says minutes.
 
@@ -121,25 +130,134 @@ def link_times(network: Network, times: Times = None, check_scale: bool = True) 
             f"expected {len(network.links)} link times, one per direction",
         )
         require(
-            ((times > 0) & (times < _MOST_MINUTES)).all(),
+            ((times > 0) & (times < MOST_MINUTES)).all(),
             "every link time must be a positive number of minutes",
         )
         return np.array(times, dtype=np.float64)
-    if isinstance(times, str) and network.folder and not Path(times).exists():
-        times = network.folder / times if (network.folder / times).exists() else times
-    table = _links_table(times)
-    row_hops = zip(table.ids("from"), table.ids("to"), strict=True)
-    row_links = np.array([network.link_index.get(hop, -1) for hop in row_hops], int)
-    ends, minutes, _ = _directed_links(table, network.index)
-    table.check(row_links >= 0, "to", "the network has no link there from this row's first stop")
-    hops = [(network.stops[tail].id, network.stops[head].id) for tail, head in ends]
+    if not isinstance(times, TimedLinkTimes):
+        table = _times_table(network, times)
+        if not _has_periods(table):
+            return _steady_times(network, table, check_scale)
+        times = _timed_times(network, table, read_periods(table, _SOME_SLOT, 1), check_scale)
+    lengths, count = times.ends - times.starts, len(network.links)
+    held = np.bincount(_checked(network, times).links, lengths, count)
+    sums = np.bincount(times.links, lengths * times.minutes, count)
+    return np.divide(sums, held, out=network.nominal, where=held > 0)
+
+
+def timed_link_times(
+    network: Network, times: Times, slot: pd.Timestamp, hours_before: float = 1.0
+) -> TimedLinkTimes:
+    """Link times from any of their forms, as they vary with the clock round a slot.
+
+    Args:
+        network: Whose links they are.
+        times: As for `link_times`. A table's row may have `start` and `end`, each a timestamp, or
+            a clock time that holds every day. Outside its rows a link is nominal.
+        slot: Its time zone is that of the table's times, unless they state an offset.
+        hours_before: Times without a start hold from so many hours before the slot. Those without
+            an end hold until an hour after the slot has ended.
+
+    Returns:
+        The times.
+
+    Raises:
+        InputError: As for `link_times`; or a period cannot be read, or overlaps another of its
+            link.
+
+    Example:
+        >>> from optimization import load_network
+        >>> town, slot = load_network("town"), pd.Timestamp("2027-03-01 08:00", tz="UTC")
+        >>> jam = timed_link_times(town, town.nominal * 2, slot)
+        >>> float(jam.ends[0] - jam.starts[0]) / 3600
+        3.0
+    """
+    if isinstance(times, TimedLinkTimes):
+        return _checked(network, times)
+    if times is None or isinstance(times, np.ndarray):
+        minutes = link_times(network, times)
+    elif _has_periods(table := _times_table(network, times)):
+        return _timed_times(network, table, read_periods(table, slot, hours_before), True)
+    else:
+        minutes = _steady_times(network, table, True)
+    edges = [slot + pd.Timedelta(hours=hours) for hours in (-hours_before, 2)]
+    differing = np.where(minutes == network.nominal, np.nan, minutes)
+    return TimedLinkTimes.from_steps(edges, differing[None])
+
+
+def _checked(network: Network, times: TimedLinkTimes) -> TimedLinkTimes:
+    known = (times.links >= 0) & (times.links < len(network.links))
+    require(known.all(), f"the timed link times name links that {network.name} does not have")
+    return times
+
+
+def _times_table(network: Network, source: Source) -> Table:
+    if isinstance(source, str) and network.folder and not Path(source).exists():
+        source = network.folder / source if (network.folder / source).exists() else source
+    return _links_table(source, "start", "end")
+
+
+def _has_periods(table: Table) -> bool:
+    return any(table.text("start")) or any(table.text("end"))
+
+
+def _row_links(network: Network, table: Table, check_scale: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's link, and the way back if the row serves that too, or else -1."""
+    hops = list(zip(table.ids("from"), table.ids("to"), strict=True))
     links = np.array([network.link_index.get(hop, -1) for hop in hops], int)
-    exists = links >= 0  # not so for the way back along a one-way link
-    result = network.nominal
+    table.check(links >= 0, "to", "the network has no link there from this row's first stop")
+    back = np.array([network.link_index.get(hop[::-1], -1) for hop in hops], int)
+    back[table.flags("oneway", False)] = -1
     if check_scale and len(table):
-        check_ratios(
-            table, table.numbers("travel_time") / result[row_links], exists.sum() / len(result)
-        )
-    result[links[exists]] = minutes[exists]
+        share = len(np.union1d(links, back[back >= 0])) / len(network.links)
+        check_ratios(table, table.numbers("travel_time") / network.nominal[links], share)
     # The way back may be by far longer roads, so a row never speaks for an unscheduled one.
-    return network.with_traffic_nearby(result, np.isin(np.arange(len(result)), row_links))
+    back[np.isin(back, links) | network.unscheduled[back]] = -1
+    return links, back
+
+
+def _steady_times(network: Network, table: Table, check_scale: bool) -> np.ndarray:
+    """The times of a table without periods."""
+    ends, minutes = _checked_rows(table, network.index)
+    _check_repeats(table, ends, minutes)
+    links, back = _row_links(network, table, check_scale)
+    result = network.nominal
+    result[back[back >= 0]], result[links] = minutes[back >= 0], minutes
+    return network.with_traffic_nearby(result, np.isin(np.arange(len(result)), links))
+
+
+def _timed_times(
+    network: Network, table: Table, periods: Periods, check_scale: bool
+) -> TimedLinkTimes:
+    """The times of a table with periods."""
+    _, minutes = _checked_rows(table, network.index)
+    own, back = _row_links(network, table, check_scale)
+    links = np.concatenate([own[periods.rows], back[periods.rows]])
+    rows, starts, ends = (np.tile(column, 2) for column in periods)
+    columns = np.column_stack([links, starts, ends, minutes[rows]])[links >= 0]
+    columns, firsts = np.unique(columns, axis=0, return_index=True)
+    rows = rows[links >= 0][firsts]
+    listed = TimedLinkTimes(*columns.T)
+    overlaps = (np.diff(listed.links) == 0) & (listed.starts[1:] < listed.ends[:-1])
+    if overlaps.any():
+        one, other = sorted(rows[np.argmax(overlaps) :][:2].tolist())
+        raise table.error(
+            other,
+            f"its period overlaps that of row {table.rows[one]}, which is for the same link; give "
+            "each row a start and an end of its own",
+        )
+    return _with_followers(network, listed)
+
+
+def _with_followers(network: Network, listed: TimedLinkTimes) -> TimedLinkTimes:
+    """With rows for the road links that no bus drives, which follow the traffic round them."""
+    measured, nominal = np.isin(np.arange(len(network.links)), listed.links), network.nominal
+    parts = [np.column_stack(list(listed.to_arrays().values()))]
+    edges = np.union1d(listed.starts, listed.ends) if network.unscheduled.any() else ()
+    for start, end in pairwise(edges):
+        holds, minutes = (listed.starts <= start) & (listed.ends >= end), network.nominal
+        minutes[listed.links[holds]] = listed.minutes[holds]
+        minutes = network.with_traffic_nearby(minutes, measured)
+        links = np.flatnonzero(~measured & ~np.isclose(minutes, nominal))
+        parts.append(np.column_stack(np.broadcast_arrays(links, start, end, minutes[links])))
+    return TimedLinkTimes(*np.concatenate(parts).T)

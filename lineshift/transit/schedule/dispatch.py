@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,10 @@ DISPATCH_FILE = "dispatch.json"
 
 @dataclass(frozen=True)
 class Figures:
-    """A simulation against doing nothing. Riders are counted as a percentage of one hour's.
+    """What some changes do, against doing nothing, as the mean over the simulated days.
+
+    Riders are counted as a percentage of one hour's. The last five figures are None in a dispatch
+    that was stored before they were measured.
 
     Attributes:
         saved: Rider time saved, in percent of the time of the riders who set out in the slot.
@@ -31,6 +34,11 @@ class Figures:
         usual_bus_minutes: The driving of the slot's trips if nothing is done.
         without_a_trip: Of all four hours' riders, those who take the full 180 minutes if nothing
             is done.
+        saved_informed: `saved` for the riders who know the day's times, of their own time.
+        saved_unaware: The same for those who go by the published timetable.
+        days_worse: The percentage of the days on which the changes cost more than they save.
+        saved_low: `saved` is below this on one day in ten.
+        saved_high: It is above this on one day in ten.
     """
 
     saved: float = 0.0
@@ -43,6 +51,20 @@ class Figures:
     slower: float = 0.0
     usual_bus_minutes: float = 0.0
     without_a_trip: float = 0.0
+    saved_informed: float | None = None
+    saved_unaware: float | None = None
+    days_worse: float | None = None
+    saved_low: float | None = None
+    saved_high: float | None = None
+
+    def to_json(self) -> dict[str, float]:
+        """The figures that were measured, by name."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+
+NO_CHANGE = Figures(
+    saved_informed=0.0, saved_unaware=0.0, days_worse=0.0, saved_low=0.0, saved_high=0.0
+)
 
 
 @dataclass(frozen=True)
@@ -95,7 +117,7 @@ class Dispatch:
 
     Attributes:
         slot: Its start, in the feed's time zone.
-        figures: Under the forecast with draws of its error. These are the ones to quote.
+        figures: Over many days on which traffic differs from the forecast. Quote these.
         if_exact: If the forecast comes true to the second.
         in_normal_traffic: The same changes under the timetable's own times.
         changes: Those that a closure forces, then the others by their worth.
@@ -107,6 +129,9 @@ class Dispatch:
         evaluations: The changes that the search scored.
         seconds: The time that the search and the simulations took.
         interrupted: Ctrl-C ended the search early.
+        block_layover: The minutes of layover with which blocks were inferred, or None if unknown.
+        informed: The share of riders who know the day's times, or None if all were taken to.
+        days: What the changes save on each of the days behind `figures`, in percent.
 
     Example:
         >>> calm = Dispatch(pd.Timestamp("2027-03-01 08:00", tz="UTC"), reason="all is well")
@@ -127,6 +152,9 @@ class Dispatch:
     evaluations: int = 0
     seconds: float = 0.0
     interrupted: bool = False
+    block_layover: float | None = None
+    informed: float | None = None
+    days: tuple[float, ...] = ()
 
     def orders(self) -> Iterator[Order]:
         """The orders for every trip that is altered, cancelled or added."""
@@ -139,6 +167,15 @@ class Dispatch:
         if not self.changes:
             return sentences
         figures, normal = self.figures, self.in_normal_traffic.saved
+        if figures.days_worse is not None and self.informed is not None:
+            sentences += [
+                f"Riders who know the day's times ({self.informed:.0%} of all, by assumption) "
+                f"{_save(figures.saved_informed)} of their time, and the others "
+                f"{_save(figures.saved_unaware)}.",
+                f"On eight simulated days in ten the saving is between {figures.saved_low:.1f}% "
+                f"and {figures.saved_high:.1f}%, and on {figures.days_worse:.0f}% of the days the "
+                "changes are a loss.",
+            ]
         more = "more" if figures.extra_bus_minutes >= 0.5 else "fewer"
         sentences.append(
             f"Of an hour's riders, {figures.earlier:.1f}% arrive earlier and {figures.later:.1f}% "
@@ -181,13 +218,15 @@ class Dispatch:
     def to_json(self) -> dict[str, Any]:
         """The content of dispatch.json, with the fields of `figures` at the top."""
         content = {"slot": self.slot.isoformat(), "timezone": str(self.slot.tz)}
-        content |= asdict(self.figures) | {
-            "if_exact": asdict(self.if_exact),
-            "in_normal_traffic": asdict(self.in_normal_traffic),
+        content |= self.figures.to_json() | {
+            "if_exact": self.if_exact.to_json(),
+            "in_normal_traffic": self.in_normal_traffic.to_json(),
             "changes": [change.to_json() for change in self.changes],
             "platforms": {key: each._asdict() for key, each in self.platforms.items()},
             "closure": self.closure and self.closure.to_json(),
         }
+        if self.informed is not None:
+            content |= {name: getattr(self, name) for name in ("block_layover", "informed", "days")}
         return content | {name: getattr(self, name) for name in ("notes", *_PLAIN_FIELDS)}
 
     @classmethod
@@ -196,18 +235,25 @@ class Dispatch:
         zone = time_zone(content["timezone"]) or datetime.UTC
         return cls(
             pd.Timestamp(content["slot"]).tz_convert(zone),
-            Figures(**{name: content[name] for name in vars(Figures())}),
+            Figures(**{name: content[name] for name in vars(Figures()) if name in content}),
             Figures(**content["if_exact"]),
             Figures(**content["in_normal_traffic"]),
             tuple(map(BusChange.from_json, content["changes"])),
             notes=tuple(content["notes"]),
             platforms={key: Platform(**each) for key, each in content["platforms"].items()},
             closure=ClosureReport.from_json(content["closure"]) if content["closure"] else None,
+            block_layover=content.get("block_layover"),
+            informed=content.get("informed"),
+            days=tuple(content.get("days", ())),
             **{name: content[name] for name in _PLAIN_FIELDS},
         )
 
 
 _PLAIN_FIELDS = ("reason", "trips", "evaluations", "seconds", "interrupted")
+
+
+def _save(percent: float | None) -> str:
+    return f"{'lose' if (percent or 0) < 0 else 'save'} {abs(percent or 0):.1f}%"
 
 
 def load_dispatch(path: str | Path) -> Dispatch:

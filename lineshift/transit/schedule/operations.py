@@ -18,6 +18,7 @@ from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.network.network import Network
 from lineshift.transit.schedule.blocks import ServiceDay, plan_day, runs_on
 from lineshift.transit.schedule.calls import Patterns
+from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.platforms import Platforms
 
 _LONGEST_TRIP = 4 * 3600  # seconds
@@ -33,8 +34,8 @@ class Operations:
 
     Args:
         network: One that `load_network` read from the folder of a GTFS import.
-        layover_minutes: For trips without a block: the least rest that their blocks allow after
-            each.
+        layover_minutes: For trips without a block: the least layover after each, in the blocks
+            that are inferred. If set, it stands in for `dispatch.block_layover`.
 
     Raises:
         InputError: If the network has no timetable, or its feed cannot be read.
@@ -45,8 +46,8 @@ class Operations:
         '2027-03-01T08:00'
     """
 
-    def __init__(self, network: Network, layover_minutes: float = 0) -> None:
-        self._layover = round(60 * layover_minutes)
+    def __init__(self, network: Network, layover_minutes: float | None = None) -> None:
+        self.layover_minutes = layover_minutes
         provenance = FeedProvenance.load(network.folder) if network.folder else None
         if provenance is None or network.folder is None:
             raise InputError(
@@ -62,7 +63,7 @@ class Operations:
         called = {platform for trip in self.timetable.trips for platform in trip.rows.platforms}
         self.platforms = Platforms(network, stations, called)
         self.patterns = Patterns(network, self.platforms)
-        self._days: dict[datetime.date, ServiceDay] = {}
+        self._days: dict[tuple[datetime.date, int], ServiceDay] = {}
 
     def slot(self, start: str | pd.Timestamp) -> pd.Timestamp:
         """The moment in the feed's time zone. One without an offset is on the feed's clock."""
@@ -90,11 +91,18 @@ class Operations:
             f"{self.network.name}, {first} to {last}; choose another, or import a current feed",
         )
 
-    def day(self, date: datetime.date) -> ServiceDay:
-        """The usual blocks of a service day."""
-        if date not in self._days:
-            self._days[date] = plan_day(self.timetable, self.patterns, date, self._layover)
-        return self._days[date]
+    def day(self, date: datetime.date, layover_minutes: float | None = None) -> ServiceDay:
+        """The usual blocks of a service day. Inferred ones have this layover, or else its own."""
+        minutes = self.layover_minutes if layover_minutes is None else layover_minutes
+        key = date, round(60 * (minutes or 0))
+        if key not in self._days:
+            self._days[key] = plan_day(self.timetable, self.patterns, *key)
+        return self._days[key]
+
+    def layover_for(self, dispatch: Dispatch) -> float:
+        """The minutes of layover in the inferred blocks whose buses the dispatch names."""
+        stored = dispatch.block_layover
+        return (self.layover_minutes or 0) if stored is None else stored
 
     def hops_between(self, start: pd.Timestamp, end: pd.Timestamp) -> int:
         """How many hops from one stop to the next the timetable has between two moments."""

@@ -59,12 +59,13 @@ class Order:
         bus: The bus that drives it, or that would have driven a cancelled trip.
         usual_bus: The bus that drives it if nothing is done. None for an added trip.
         leaves: It sets out at this time, or when its bus gets there if that is later.
-        calls: Its calls as forecast. A cancelled trip has none.
+        calls: Its calls at the times expected on the forecast. A cancelled trip has none.
         published: The source's calls as published, with blank times filled in by distance.
         usual: The source's calls as forecast if nothing is done. An added trip has none.
-        late: Seconds by which its bus is forecast to come after the first of `calls`. It is 0
-            unless the bus comes after the slot: the trip is then announced for the slot's last
-            minute, so that it stays a trip of the slot, unless that would add waits to it.
+        late: Seconds to add to the times of `calls`. It is 0, except in some stored orders that
+            have no `scheduled` calls.
+        scheduled: Its calls in gtfs.zip: from `leaves`, in normal traffic, and never before the
+            published times. Where a stored order has none, `calls` stand there.
     """
 
     action: Action
@@ -79,6 +80,7 @@ class Order:
     published: tuple[Call, ...]
     usual: tuple[Call, ...]
     late: int = 0
+    scheduled: tuple[Call, ...] = ()
 
     @property
     def calls_dropped(self) -> list[Call]:
@@ -95,7 +97,8 @@ class Order:
 
     def to_json(self) -> dict[str, Any]:
         """Each call is a list, in the order of `Call`'s fields."""
-        return vars(self) | {"source": self.source._asdict()}
+        content = vars(self) | {"source": self.source._asdict()}
+        return {name: value for name, value in content.items() if value or name != "scheduled"}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "Order":
@@ -103,8 +106,8 @@ class Order:
         fields = dict(content)
         fields["action"] = Action(content["action"])
         fields["source"] = Departure(**content["source"])
-        for name in ("calls", "published", "usual"):
-            fields[name] = tuple(Call(*call) for call in content[name])
+        for name in ("calls", "published", "usual", "scheduled"):
+            fields[name] = tuple(Call(*call) for call in content.get(name, ()))
         return cls(**fields)
 
 
@@ -123,6 +126,8 @@ class BusChange:
         extra_bus_minutes: Negative if it frees some for the other changes.
         forced: A closure forces it, so it cannot be left out.
         orders: All that these buses do in the slot, each bus's in the order of driving.
+        saved_informed: `saved` for riders who know the day's times. None if it was not measured.
+        saved_unaware: The same for those who go by the published timetable.
     """
 
     number: int
@@ -135,10 +140,13 @@ class BusChange:
     extra_bus_minutes: float
     forced: bool
     orders: tuple[Order, ...]
+    saved_informed: float | None = None
+    saved_unaware: float | None = None
 
     def to_json(self) -> dict[str, Any]:
         """Its fields by name."""
-        return vars(self) | {"orders": [order.to_json() for order in self.orders]}
+        measured = {name: value for name, value in vars(self).items() if value is not None}
+        return measured | {"orders": [order.to_json() for order in self.orders]}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "BusChange":

@@ -21,6 +21,7 @@ from lineshift.transit.schedule.courses import (
 from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.orders import Action, Departure, Order
+from lineshift.transit.schedule.sightings import Sightings
 
 Orders = dict[int, tuple[Trip, ...]]  # by a bus's number, its trips of the slot
 
@@ -61,8 +62,14 @@ class SlotSchedule:
     """
 
     def __init__(
-        self, operations: Operations, slot: pd.Timestamp, earlier: Sequence[Dispatch] = ()
+        self,
+        operations: Operations,
+        slot: pd.Timestamp,
+        earlier: Sequence[Dispatch] = (),
+        layover: float | None = None,
+        sightings: Sightings | None = None,
     ) -> None:
+        self.layover = layover
         self.operations = operations
         self.slot = slot
         self.clock_hour = slot.tz_convert(operations.zone).hour
@@ -91,7 +98,7 @@ class SlotSchedule:
         starts = np.array([run.start for run in runs_on(operations.timetable, date)]) + begins
         if not ((starts >= FIRST_START - _LONGEST_TRIP) & (starts < HORIZON)).any():
             return
-        day = operations.day(date)
+        day = operations.day(date, self.layover)
         self.day_starts[f"{date:%Y%m%d}"] = begins
         if ((starts >= 0) & (starts < HOUR)).any():
             self.notes += day.notes
