@@ -246,7 +246,8 @@ def jam_table(folder: Path) -> pd.DataFrame:
         factor = 1.1 + 2.5 * math.exp(-(blocks**2) / (2 * 0.9**2))
         if not network.unscheduled[link]:
             rows.append((tail, head, round(network.nominal[link] * factor, 2)))
-    return pd.DataFrame(sorted(rows), columns=["from", "to", "travel_time"])
+    table = pd.DataFrame(sorted(rows), columns=["from", "to", "travel_time"])
+    return table.assign(start="07:15", end="10:00")
 
 
 def make_town(folder: Path) -> None:

@@ -180,13 +180,14 @@ class DispatchSettings:
         max_extra_wait: Minutes. Whoever waits for a published bus gets one at most this much later
             than if nothing were done.
         max_much_later: The share of an hour's riders who may arrive 15 minutes or more later.
-        min_gain: The share of an hour's rider time that each change must save.
-        max_changes: The most buses that get new orders, beyond those that a closure forces. So it
-            also bounds the changes, each of which has one bus or a few.
-        turn_at: A trip may be cut short at `any_stop`, or only at the `terminals` of stops.csv.
-        forecast_error: The standard deviation of the log of each link's true over its forecast
-            time, where no model's residuals are at hand. 0 takes the times as exact.
-        hours_before: The link times hold from this long before the slot. Earlier trips ran on time.
+        min_gain: The share of an hour's rider time that each change must save. Default: a twentieth
+            of one bus's share of the fleet in service, and 0.002 at most.
+        max_changes: The most buses that get orders, beyond those that a closure forces. So it also
+            bounds the changes. Default: 10 for each 100 buses in service, and 10 at least.
+        turn_at: A trip may be cut short at the `terminals` of stops.csv, or at `any_stop`.
+        forecast_error: The standard deviation of the log of each link's own true over its forecast
+            time, where no model's errors are at hand.
+        hours_before: Link times without a start hold from this long before the slot.
         informed: The share of riders who know the day's times. The others go by the timetable.
         strength_error: The standard deviation of the log of one factor a day, on every link's
             excess over nominal. Like `end_error`, it is not used with a model's errors.
@@ -205,11 +206,11 @@ class DispatchSettings:
 
     max_extra_wait: float = 30.0
     max_much_later: float = 0.05
-    min_gain: float = 0.001
+    min_gain: float | None = None
     max_changes: int | None = None
-    turn_at: str = "any_stop"
+    turn_at: str = "terminals"
     forecast_error: float = 0.0
-    hours_before: float = 4.0
+    hours_before: float = 1.0
     informed: float = 0.5
     strength_error: float = 0.25
     end_error: float = 30.0
@@ -219,10 +220,13 @@ class DispatchSettings:
 
     def __post_init__(self) -> None:
         require_choice("dispatch.turn_at", self.turn_at, ("any_stop", "terminals"))
-        for name in ("max_much_later", "min_gain"):
-            require(0 <= getattr(self, name) <= 1, f"dispatch.{name} is a share, from 0 to 1")
-        for name, most in (("max_extra_wait", 180), ("forecast_error", 2), ("hours_before", 48)):
-            require(0 <= getattr(self, name) <= most, f"dispatch.{name} must be from 0 to {most}")
+        for name in ("max_much_later", "min_gain", "informed", "max_days_worse"):
+            share = getattr(self, name) or 0
+            require(0 <= share <= 1, f"dispatch.{name} is a share, from 0 to 1")
+        most = {"max_extra_wait": 180, "end_error": 180, "block_layover": 60, "hours_before": 48}
+        most |= dict.fromkeys(("forecast_error", "strength_error", "bus_noise"), 2)
+        for name, top in most.items():
+            require(0 <= getattr(self, name) <= top, f"dispatch.{name} must be from 0 to {top}")
         require((self.max_changes or 0) >= 0, "dispatch.max_changes cannot be negative")
 
 

@@ -30,7 +30,7 @@ def allow_the_longer_horizon(pin):
 
 # These defaults planned for a jam of seven hours, on blocks without layover, with buses that turn
 # anywhere. The saving that they gave was wrong. Every value that they had can still be set.
-DISPATCH_DEFAULTS = {}
+DISPATCH_DEFAULTS = {"hours_before": 1.0, "turn_at": "terminals", "min_gain": None}
 
 
 def allow_the_corrected_dispatch(pin):

@@ -10,7 +10,7 @@ import numpy as np
 from lineshift.resources import cores
 from lineshift.transit.schedule.arrays import Walks
 from optimization.simulation.kernels.lanes import labels
-from optimization.simulation.kernels.layout import LANES, RIDER, ScanSpace, Service
+from optimization.simulation.kernels.layout import LANES, LEG, MOST_LEGS, NEVER, QUERY, ScanSpace
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -38,14 +38,20 @@ class Scanners:
             return list(self.pool.map(task, items))
         return [task(item) for item in items]
 
-    def space(self, service: Service, riders: int = 0) -> ScanSpace:
-        """This thread's space, large enough for the service and for so many touched riders."""
+    def space(self, trips: int) -> ScanSpace:
+        """This thread's space, large enough for a service of so many trips."""
         space: ScanSpace | None = getattr(self._local, "space", None)
-        if space is None or len(space.aboard) < len(service.dropped) or len(space.touched) < riders:
-            ready, alighted = labels(2, self.walks.nowhere + 1)
-            changes = np.zeros(LANES, np.int16)
-            aboard = np.zeros(len(service.dropped) + 64, np.int64)
-            touched = np.zeros(max(riders, len(space.touched) if space else 0), np.int32)
-            space = ScanSpace(ready, alighted, changes, aboard, np.zeros(LANES, RIDER), touched)
-            self._local.space = space
+        stops = self.walks.nowhere + 1
+        if space is None:
+            space = ScanSpace(
+                ready=labels(MOST_LEGS + 1, stops),
+                alighted=labels(MOST_LEGS + 1, stops),
+                aboard=np.zeros(0, np.int64),
+                batch=np.zeros(LANES, QUERY),
+                bounds=np.zeros((2, LANES), np.int64),
+                walk_from=np.full(stops, NEVER, np.int32),
+                spare_legs=np.zeros(MOST_LEGS, LEG),
+            )
+        if len(space.aboard) < trips:
+            space = self._local.space = space._replace(aboard=np.zeros(2 * trips, np.int64))
         return space

@@ -1,5 +1,6 @@
 """What a closed link forces: its trips go round, or turn short where there is no way round."""
 
+from collections import defaultdict
 from itertools import pairwise
 
 import numpy as np
@@ -7,100 +8,115 @@ import numpy as np
 from lineshift.errors import InputError
 from lineshift.transit.schedule.courses import Trip
 from lineshift.transit.schedule.slot import Orders
-from optimization.simulation.driving import VehicleState
+from optimization.simulation.driving import BusSimulation, VehicleState
 from optimization.trips.closed import ClosedLinks
-from optimization.trips.limits import Limits
+from optimization.trips.operator_rules import OperatorRules
 from optimization.trips.ways import Ways
 
 _STOP_MISSED = 180  # seconds of extra driving that are as bad as missing one stop
 _LOOK_BACK = 25  # calls before a closed link at which a detour may leave
 
 
-def forced_orders(limits: Limits, ways: Ways) -> Orders:
-    """The least that takes the slot's trips off the closed links. It needs no riders or search.
+class Diversions:
+    """The ways round a closure. They need no riders and no search.
 
-    The operator's rules still hold: a trip that can neither go round nor turn short within them
-    is cancelled.
+    They are chosen on normal link times, so a route's direction has the same one in every hour.
     """
-    driver, closed = limits.driver, limits.closed
-    orders: Orders = {}
-    for bus, usual in driver.hour.usual.items():
-        if not any(map(closed.are_met_by, driver.usual[bus].slot)):
-            continue
-        trips, free = [], driver.free[bus]
-        for trip in usual:
-            repaired: Trip | None = trip
-            if closed.are_met_by(driver.drive(trip, driver.start_of(trip, free))):
-                if (route := trip.source.timetabled.route) in limits.locked:
-                    name = driver.hour.operations.timetable.routes[route]
-                    raise InputError(f"route {name} is locked, but it drives a closed link")
-                repaired = _repaired(trip, limits, ways, free)
-            if repaired:
-                trips.append(repaired)
-                ends = driver.drive(repaired, driver.start_of(repaired, free)).end
-                free = VehicleState(ends, repaired.last_platform)
-        orders[bus] = tuple(trips)
-    return orders
 
+    def __init__(self, buses: BusSimulation, closed: ClosedLinks, rules: OperatorRules) -> None:
+        self._buses, self._closed, self._rules = buses, closed, rules
+        operations = buses.schedule.operations
+        self._ways = Ways(operations, operations.network.nominal, closed.links)
+        self._chosen: dict[tuple[str, str], list[list[int]]] = defaultdict(list)
 
-def _gone_round(trip: Trip, ways: Ways, closed: ClosedLinks) -> Trip:
-    """Take each closed hop that has a way round by the one that loses least time and stops."""
-    passed = 0  # closed hops without a way round
-    while len(hops := closed.hops(trip)) > passed:
-        if (detoured := _way_round(trip, hops[passed], ways)) is None:
-            passed += 1
-        else:
-            trip = detoured
-    return trip
+    def orders(self) -> Orders:
+        """The least that takes the slot's trips off the closed links.
 
+        The operator's rules still hold: a trip that can neither go round nor turn short within them
+        is cancelled.
+        """
+        buses, orders = self._buses, {}
+        for bus, usual in enumerate(buses.usual):
+            if not any(map(self._closed.are_met_by, usual.slot)):
+                continue
+            trips, free = [], buses.free[bus]
+            for trip in usual.trips:
+                is_closed = self._closed.are_met_by(buses.drive(trip, free))
+                if repaired := self._repaired(trip, free) if is_closed else trip:
+                    trips.append(repaired)
+                    free = VehicleState(buses.drive(repaired, free).end, repaired.last_platform)
+            orders[bus] = tuple(trips)
+        return orders
 
-def _way_round(trip: Trip, hop: int, ways: Ways) -> Trip | None:
-    """The trip by the cheapest detour that avoids the hop to this call, if there is one."""
-    kerbs, along = ways.kerbs.of_course(trip), trip.course["hop"].cumsum()
-    ends = np.arange(hop, trip.end)
-    options = []
-    for start in range(max(hop - _LOOK_BACK, trip.first), hop):
-        seconds = ways.tree(int(kerbs[start])).seconds[kerbs[ends]]
-        extra = seconds - (along[ends] - along[start])
-        costs = np.maximum(extra, 0) + _STOP_MISSED * (ends - start - 1)
-        options += [
-            (cost, start, end) for cost, end in zip(costs.tolist(), ends.tolist(), strict=True)
-        ]
-    for cost, start, end in sorted(options):
-        if not np.isfinite(cost):
-            break
-        way = ways.between(int(kerbs[start]), int(kerbs[end]))
-        if way and (detoured := ways.detour(trip, start, way, end)):
-            return detoured
-    return None
+    def _repaired(self, trip: Trip, free: VehicleState) -> Trip | None:
+        """The trip gone round, or else the piece that starts nearest the bus."""
+        buses = self._buses
+        if (route := trip.source.timetabled.route) in self._rules.locked:
+            name = buses.schedule.operations.timetable.routes[route]
+            raise InputError(f"route {name} is locked, but it drives a closed link")
 
+        def allowed(option: Trip) -> bool:
+            driven = buses.drive(option, free)
+            return self._rules.allow_length(driven) and not self._closed.are_met_by(driven)
 
-def _repaired(trip: Trip, limits: Limits, ways: Ways, free: VehicleState) -> Trip | None:
-    """The trip gone round, or else the piece that starts nearest the bus, which cannot cross."""
-    driver = limits.driver
+        diverted = self._gone_round(trip)
+        if allowed(diverted):
+            return diverted
+        pieces = list(filter(allowed, self._pieces(diverted)))
+        pieces = pieces or list(filter(allowed, self._pieces(trip)))
+        return min(
+            pieces,
+            key=lambda piece: buses.deadhead_seconds(free.platform, piece.first_platform),
+            default=None,
+        )
 
-    def allowed(option: Trip) -> bool:
-        driven = driver.drive(option, driver.start_of(option, free))
-        return limits.keeps_rules(driven, fewest_calls=2)
+    def _gone_round(self, trip: Trip) -> Trip:
+        """The trip with a detour for each closed hop that has one."""
+        passed = 0  # closed hops without a way round
+        while len(hops := self._closed.hops(trip)) > passed:
+            hop = hops[passed]
+            if diverted := self._as_before(trip, hop) or self._cheapest(trip, hop):
+                trip = diverted
+            else:
+                passed += 1
+        return trip
 
-    detoured = _gone_round(trip, ways, limits.closed)
-    if allowed(detoured):
-        return detoured
-    pieces = list(filter(allowed, _pieces(detoured, limits)))
-    pieces = pieces or list(filter(allowed, _pieces(trip, limits)))
-    deadhead_seconds = driver.hour.operations.platforms.deadhead_seconds
-    return min(
-        pieces, key=lambda p: deadhead_seconds(free.platform, p.first_platform), default=None
-    )
+    def _as_before(self, trip: Trip, hop: int) -> Trip | None:
+        """The trip by a way that an earlier one of its direction takes round this hop."""
+        kerbs = self._ways.kerbs.of_course(trip).tolist()
+        for way in self._chosen[trip.source.direction]:
+            starts = [at for at in range(trip.first, hop) if kerbs[at] == way[0]]
+            ends = [at for at in range(hop, trip.end) if kerbs[at] == way[-1]]
+            if starts and ends and (diverted := self._ways.detour(trip, starts[-1], way, ends[0])):
+                return diverted
+        return None
 
+    def _cheapest(self, trip: Trip, hop: int) -> Trip | None:
+        """The trip by the detour round this hop that loses least time and fewest stops."""
+        ways, links = self._ways, trip.course["link"]
+        kerbs, ends = ways.kerbs.of_course(trip), np.arange(hop, trip.end)
+        along = np.where(links >= 0, ways.seconds[links], trip.course["hop"]).cumsum()
+        options = []
+        for start in range(max(hop - _LOOK_BACK, trip.first), hop):
+            extra = ways.tree(int(kerbs[start])).seconds[kerbs[ends]] - (along[ends] - along[start])
+            costs = np.maximum(extra, 0) + _STOP_MISSED * (ends - start - 1)
+            pairs = zip(costs.round().tolist(), ends.tolist(), strict=True)
+            options += [(cost, start, end) for cost, end in pairs if np.isfinite(cost)]
+        for _, start, end in sorted(options):
+            way = ways.between(int(kerbs[start]), int(kerbs[end]))
+            if way and (diverted := ways.detour(trip, start, way, end)):
+                self._chosen[trip.source.direction].append(way)
+                return diverted
+        return None
 
-def _pieces(trip: Trip, limits: Limits) -> list[Trip]:
-    """The longest stretch between closed links that starts and ends where a trip may."""
-    pieces = []
-    for first, end in pairwise([trip.first, *limits.closed.hops(trip), trip.end]):
-        calls = trip.course[first:end]
-        starts = np.flatnonzero(limits.may_start(trip.source, calls))
-        ends = np.flatnonzero(limits.may_end(trip.source, calls))
-        if len(starts) and len(ends) and starts[0] < ends[-1]:
-            pieces.append(trip.recut(first + int(starts[0]), first + int(ends[-1]) + 1))
-    return pieces
+    def _pieces(self, trip: Trip) -> list[Trip]:
+        """The longest stretch between closed links that starts and ends where a trip may."""
+        pieces, last = [], len(trip.source.calls) - 1
+        for first, end in pairwise([trip.first, *self._closed.hops(trip), trip.end]):
+            calls = trip.course[first:end]
+            turns = self._rules.closure_turns[calls["platform"]]
+            starts = np.flatnonzero((calls["boards"] & turns) | (calls["index"] == 0))
+            ends = np.flatnonzero((calls["alights"] & turns) | (calls["index"] == last))
+            if len(starts) and len(ends) and starts[0] < ends[-1]:
+                pieces.append(trip.recut(first + int(starts[0]), first + int(ends[-1]) + 1))
+        return pieces

@@ -1,56 +1,36 @@
 """Buses whose orders only make sense together."""
 
-from collections.abc import Callable, Sequence
-
-from optimization.simulation.driving import Proposal
-from optimization.trips.limits import Breach, Limits
+from lineshift.transit.schedule.slot import Orders, SlotSchedule
 
 Group = tuple[int, ...]  # the numbers of buses
 
 
-def linked_buses(limits: Limits, bus: int) -> Group:
-    """The bus, and all that are tied to it because one drives another's published trip."""
-    ties = [
-        (driver, driven.trip.source.bus)
-        for driver in limits.changed
-        for driven in limits.workings[driver].slot
-        if driven.trip.source.bus != driver and not driven.trip.added
-    ]
-    linked = {bus}
-    while more := {end for tie in ties if linked.intersection(tie) for end in tie} - linked:
-        linked |= more
-    return tuple(sorted(linked))
+def groups_of(orders: Orders) -> list[Group]:
+    """The buses, sorted into those that are tied because one drives another's published trip."""
+    group_of = {bus: {bus} for bus in orders}
+    for bus, trips in orders.items():
+        for trip in trips:
+            if not trip.added and trip.source.bus in group_of:
+                joined = group_of[bus] | group_of[trip.source.bus]
+                group_of.update(dict.fromkeys(joined, joined))
+    return sorted({tuple(sorted(group)) for group in group_of.values()})
 
 
-def groups_of(limits: Limits, buses: set[int]) -> list[Group]:
-    """The buses, sorted into those that are linked."""
-    return sorted({linked_buses(limits, bus) for bus in buses})
+def differing(schedule: SlotSchedule, orders: Orders) -> Orders:
+    """Without the buses that would drive their usual trips."""
+    return {bus: trips for bus, trips in orders.items() if trips != schedule.usual[bus]}
 
 
-def needed_with(
-    chosen: Sequence[Group],
-    others: Sequence[Group],
-    propose: Callable[[Sequence[Group]], Proposal],
-    limits: Limits,
-    cost: Callable[[Group], float],
-) -> list[Group]:
-    """A few of the other groups that make the proposal for the chosen ones keep the limits.
+def taken_back(schedule: SlotSchedule, group: Group) -> Orders:
+    """The usual trips for these buses."""
+    return {bus: schedule.usual[bus] for bus in group}
 
-    If none will do, all of them.
-    """
-    needed: list[Group] = []
-    rest = list(others)
-    while rest and (breach := limits.breach(propose([*chosen, *needed]))):
 
-        def merit(group: Group, breach: Breach = breach) -> tuple[int, float]:
-            proposal = propose([*chosen, *needed, group])
-            still = limits.breach(proposal)
-            if still is None:
-                return 0, cost(group)
-            if breach is Breach.BUS_MINUTES:
-                return 1, proposal.extra_seconds
-            return 1, limits.stranded_by(proposal)
-
-        needed.append(min(rest, key=merit))
-        rest.remove(needed[-1])
-    return needed
+def count_orders(schedule: SlotSchedule, orders: Orders) -> int:
+    """One for each trip that a bus gives up, takes on, or drives in another way."""
+    count = 0
+    for bus, trips in orders.items():
+        usual, driven = schedule.usual[bus], {trip.source for trip in trips if not trip.added}
+        count += sum(trip.source not in driven for trip in usual)
+        count += sum(trip not in usual for trip in trips)
+    return count

@@ -7,31 +7,31 @@ from lineshift.transit.schedule.arrays import HOUR
 from lineshift.transit.schedule.courses import Trip
 from lineshift.transit.schedule.dispatch import ClosureReport
 from lineshift.transit.schedule.platforms import Platforms
-from optimization.simulation.driving import BlockSchedule, BusSimulation
+from optimization.simulation.driving import BlockSchedule, BusSimulation, drive_from
 from optimization.trips.closed import ClosedLinks
 
 
 def closure_report(
-    driver: BusSimulation, workings: list[BlockSchedule], closed: ClosedLinks, saved: float
+    buses: BusSimulation, schedules: list[BlockSchedule], closed: ClosedLinks, saved: float
 ) -> ClosureReport:
-    """Under these workings. `saved` is the figure of the forced changes alone."""
-    network, platforms = driver.hour.operations.network, driver.hour.operations.platforms
-    running = [trip for working in workings for trip in working.trips]
+    """Under these schedules. `saved` is the figure of the forced changes alone."""
+    network, platforms = buses.schedule.operations.network, buses.schedule.operations.platforms
+    running = [trip for bus in schedules for trip in bus.trips]
     kept = {trip.source: _served(trip) for trip in running if not trip.added}
     missed: set[int] = set()
-    for source, usual in driver.if_nothing.items():
+    for source, usual in buses.if_nothing.items():
         if closed.are_met_by(usual):
             missed |= _served(usual.trip) - kept.get(source, set())
     served = set[int]().union(*map(_served, running))
     unserved = sorted(missed - served)
-    under_way = [driven.trip for driven in driver.under_way if closed.are_met_by(driven, since=0)]
+    under_way = [driven.trip for driven in buses.under_way if closed.are_met_by(driven, since=0)]
     later = [
         trip
-        for bus in driver.hour.buses
+        for bus in buses.schedule.buses
         for trip in bus.after
         if trip.leaves < 24 * HOUR
         and closed.hops(trip)
-        and closed.are_met_by(driver.drive(trip, trip.leaves))
+        and closed.are_met_by(drive_from(trip, trip.leaves, buses.traffic))
     ]
     is_listed = closed.links[:-1] & ~network.unscheduled
     return ClosureReport(

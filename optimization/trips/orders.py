@@ -8,62 +8,59 @@ from lineshift.transit.schedule.arrays import HOUR
 from lineshift.transit.schedule.courses import Published, Trip
 from lineshift.transit.schedule.orders import Action, Call, Order
 from lineshift.transit.schedule.slot import SlotSchedule
-from optimization.simulation.driving import BlockSchedule, BusSimulation, Driven
+from optimization.simulation.driving import BlockSchedule, BusSimulation, DrivenTrip, drive_from
+from optimization.simulation.kernels.layout import Traffic
 
 
 def orders_of_bus(
-    driver: BusSimulation, workings: list[BlockSchedule], bus: int, group: Sequence[int]
+    buses: BusSimulation,
+    normal: Traffic,
+    schedules: list[BlockSchedule],
+    bus: int,
+    group: Sequence[int],
 ) -> list[Order]:
     """What the bus drives, with its trips that no bus of the group drives among them."""
-    running = {d.trip.source for each in group for d in workings[each].slot if not d.trip.added}
-    orders = [_order(driver, bus, driven) for driven in workings[bus].slot]
-    for trip in driver.hour.usual[bus]:
+    running = {trip.source for each in group for trip in schedules[each].trips if not trip.added}
+    orders = [_order(buses, normal, bus, driven.trip, driven) for driven in schedules[bus].slot]
+    for trip in buses.schedule.usual[bus]:
         if trip.source not in running:
-            cancelled = _order(driver, bus, None, trip)
-            place = sum(order.leaves < cancelled.leaves for order in orders)
-            orders.insert(place, cancelled)
+            cancelled = _order(buses, normal, bus, trip, None)
+            orders.insert(sum(order.leaves < cancelled.leaves for order in orders), cancelled)
     return orders
 
 
 def _order(
-    driver: BusSimulation, bus: int, driven: Driven | None, cancelled: Trip | None = None
+    buses: BusSimulation, normal: Traffic, bus: int, trip: Trip, driven: DrivenTrip | None
 ) -> Order:
-    """The order for a trip that is `driven`, or else for one that is `cancelled`."""
-    hour, trip = driver.hour, driven.trip if driven else cancelled
-    assert trip is not None
-    source, name = trip.source, hour.buses[bus].name
-    departure, route = source.departure, source.timetabled.route
+    """The order for a trip, which is cancelled unless it is `driven`."""
+    schedule, source = buses.schedule, trip.source
+    departure, route, name = source.departure, source.timetabled.route, schedule.buses[bus].name
+    leaves, published = trip.leaves - source.day_start, source.calls["published"]
     if driven is None:
         action, trip_id = Action.CANCEL, departure.trip_id
     elif trip.added:
-        stamp = _stamp(driven.start - source.day_start)
-        action, trip_id = Action.ADD, f"extra-{departure.date}-{stamp}-{name}"
-    elif driver.is_altered(bus, driven):
+        action, trip_id = Action.ADD, f"extra-{departure.date}-{_stamp(leaves)}-{name}"
+    elif source.bus != bus or not trip.is_published:
         stamp = _stamp(departure.start)
         action, trip_id = Action.ALTER, f"{departure.trip_id}-altered-{departure.date}-{stamp}"
     else:
         action, trip_id = Action.KEEP, departure.trip_id
-    late = 0
-    if action is Action.ALTER and driven and driven.start >= HOUR > trip.leaves:
-        # It stays a trip of the slot, announced for the last minute, whose bus comes late.
-        # A forced short cut would then list waits that the late bus skips, so it keeps its times.
-        announced = driver.drive(trip, max(trip.leaves, HOUR - 60))
-        if announced.end - announced.start <= driven.end - driven.start + 1:
-            late, driven = driven.start - announced.start, announced
-    published = source.calls["published"]
+    is_new = action in (Action.ADD, Action.ALTER)
     return Order(
         action,
         departure,
         trip_id,
         route_id=route,
-        route=hour.operations.timetable.routes[route],
+        route=schedule.operations.timetable.routes[route],
         bus=name,
-        usual_bus=None if trip.added else hour.buses[source.bus].name,
-        leaves=trip.leaves - source.day_start,
-        calls=_driven_calls(hour, driven) if driven else (),
-        published=_calls(hour, source, source.calls, published - source.calls["dwell"], published),
-        usual=() if trip.added else _driven_calls(hour, driver.if_nothing[source]),
-        late=late,
+        usual_bus=None if trip.added else schedule.buses[source.bus].name,
+        leaves=leaves,
+        calls=_driven_calls(schedule, driven) if driven else (),
+        published=_calls(
+            schedule, source, source.calls, published - source.calls["dwell"], published
+        ),
+        usual=() if trip.added else _driven_calls(schedule, buses.if_nothing[source]),
+        scheduled=_driven_calls(schedule, drive_from(trip, trip.leaves, normal)) if is_new else (),
     )
 
 
@@ -71,10 +68,10 @@ def _stamp(seconds: int) -> str:
     return f"{seconds // HOUR:02}{seconds // 60 % 60:02}{seconds % 60:02}"
 
 
-def _driven_calls(hour: SlotSchedule, driven: Driven) -> tuple[Call, ...]:
+def _driven_calls(schedule: SlotSchedule, driven: DrivenTrip) -> tuple[Call, ...]:
     shift = seconds_lent(driven.arrivals[1:] - driven.departures[:-1])
     arrivals, departures = driven.arrivals + shift, driven.departures + shift
-    return _calls(hour, driven.trip.source, driven.trip.calls, arrivals, departures)
+    return _calls(schedule, driven.trip.source, driven.trip.calls, arrivals, departures)
 
 
 def seconds_lent(hops: np.ndarray) -> np.ndarray:
@@ -92,14 +89,14 @@ def seconds_lent(hops: np.ndarray) -> np.ndarray:
 
 
 def _calls(
-    hour: SlotSchedule,
+    schedule: SlotSchedule,
     source: Published,
     calls: np.ndarray,
     arrivals: np.ndarray,
     departures: np.ndarray,
 ) -> tuple[Call, ...]:
     """The calls by the feed's ids, with times on the service day's clock."""
-    ids, sequences = hour.operations.platforms.ids, source.timetabled.rows.sequences
+    ids, sequences = schedule.operations.platforms.ids, source.timetabled.rows.sequences
     return tuple(
         Call(
             stop_id=ids[call["platform"]],

@@ -1,131 +1,201 @@
-"""One set of orders under one set of link times, on which changes can be tried quickly."""
+"""Orders on a fixed sample of days and riders, on which any change to them can be scored."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from optimization.simulation.connections import Connections, service_of
-from optimization.simulation.driving import BlockSchedule, BusSimulation, Proposal
-from optimization.simulation.kernels.layout import Service
+from lineshift.transit.schedule.arrays import HOUR
+from lineshift.transit.schedule.slot import Orders
+from optimization.simulation.kernels.layout import (
+    INFORMED,
+    MOST_LEGS,
+    MOST_RIDES,
+    MUCH_LATER,
+    UNAWARE,
+    Blocks,
+    Crowd,
+    Rides,
+    Traffic,
+)
+from optimization.simulation.kernels.riding import play_journeys
+from optimization.simulation.riders import room_for_rides
 from optimization.simulation.scanning import Scanners
-from optimization.trips.rider_sample import RiderSample
+from optimization.simulation.slot_blocks import SlotBlocks
+from optimization.trips.candidates import grouped, overlay_for, present_on, some_of
+from optimization.trips.kernels.layout import WATCH, Candidates, Present, Watches
+from optimization.trips.kernels.touching import list_watches, score_candidates
 
-_BENEFIT_OF_DOUBT = 1.0  # standard errors that a change may lag before it is given up
+_TASKS_A_THREAD = 4
+_SUMS = 4  # for each group: seconds saved, and riders much later, earlier and later
 
 
-class Benefit(NamedTuple):
-    """What a change does, in the percentages of `Figures`."""
+class Effects(NamedTuple):
+    """What changes do on each day, as arrays [..., day].
 
-    saved: float
-    much_later: float
-    earlier: float
-    later: float
-    error: float = 0.0  # the standard error of `saved`, from the sampling of riders
+    Time is in percent of the time of the slot's riders if nothing is done, and riders in percent
+    of their number.
+
+    Attributes:
+        saved: By all riders.
+        informed: What would be saved if all were informed.
+        unaware: What would be saved if none were.
+        much_later: The rise in those who arrive 15 minutes or more later than usual.
+        earlier: Those who arrive a minute or more earlier.
+        later: Those who arrive a minute or more later.
+    """
+
+    saved: np.ndarray
+    informed: np.ndarray
+    unaware: np.ndarray
+    much_later: np.ndarray
+    earlier: np.ndarray
+    later: np.ndarray
+
+    def plus(self, other: "Effects") -> "Effects":
+        """Both together."""
+        return Effects(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    def of(self, number: int | np.ndarray) -> "Effects":
+        """Those of one candidate, or of some."""
+        return Effects(*(array[number] for array in self))
+
+
+class _Day(NamedTuple):
+    """One day under some orders. `rides` is by the place of a journey among those played."""
+
+    present: Present
+    watches: Watches
+    rides: Rides
 
 
 class Trial:
-    """`workings` is the present state. Riders come in several samples, each a sample of its own.
+    """The orders so far on a sample of days, each with its crowd of riders.
 
-    While `searching`, riders are wary (see `RiderSample`), and a journey that needs two new trips
-    at once is overlooked. Otherwise the worth is exact for the samples' riders.
+    Every comparison uses the same days and riders. The orders begin as the `forced` ones, against
+    which all is measured. A group of riders that has no share is not played.
+
+    Attributes:
+        total: What the orders so far do.
     """
 
     def __init__(
         self,
-        driver: BusSimulation,
-        workings: list[BlockSchedule],
-        sample_sizes: list[int],
+        blocks: SlotBlocks,
+        forced: Orders,
+        days: Sequence[Traffic],
+        crowds: Sequence[Crowd],
+        informed: float,
         scanners: Scanners,
-        rng: np.random.Generator,
-        searching: bool = False,
     ) -> None:
-        network = driver.hour.network
-        self.driver = driver
-        self._searching = searching
-        self._redrawn = 0
-        self.workings = list(workings)
-        self._scanners = scanners
-        self._usual = service_of(driver.all_driven(driver.usual))
-        self._now = Connections(driver.all_driven(self.workings))
-        streams = zip(sample_sizes, rng.spawn(len(sample_sizes)), strict=True)
-        self._samples = [
-            RiderSample(network, size, scanners, stream, wary=searching) for size, stream in streams
+        self._blocks, self._forced, self._scanners = blocks, forced, scanners
+        self._traffic, self._shares = days, np.array([informed, 1 - informed])
+        self._crowds = [crowds[day % len(crowds)] for day in range(len(days))]
+        self._journeys = [
+            np.flatnonzero(np.tile(self._shares > 0, len(crowd.riders))).astype(np.int32)
+            for crowd in self._crowds
         ]
-        self._sizes = [sample.size for sample in self._samples]
-        scanners.spread(lambda sample: sample.draw(self._usual, self._now), self._samples[::-1])
-        self._riders = float(network.demand.sum())
-        mean_trip = float(
-            np.average([sample.mean_trip for sample in self._samples], weights=self._sizes)
+        laid = blocks.blocks(forced)
+        self._days = scanners.spread(lambda day: self._play(day, laid, None), range(len(days)))
+        self._usual_rides = [day.rides for day in self._days]
+        riders, *self._own_seconds = np.mean(
+            [self._in_slot(day) for day in range(len(days))], axis=0
         )
-        self.rider_seconds = self._riders * max(mean_trip, 1)  # of the slot, if nothing is done
+        seconds, weight = self._shares @ self._own_seconds, crowds[0].weight
+        self._a_rider, self._a_second = (100 / n if n else 0.0 for n in (riders, seconds))
+        self.rider_hours = float(weight * seconds / HOUR)
+        self.total = self._effects(np.zeros((len(days), _SUMS, 2)))
 
-    def worth(
-        self, proposal: Proposal, shortfall: Callable[[Benefit], float] | None = None
-    ) -> Benefit | None:
-        """Ask one sample after another.
+    @property
+    def days(self) -> int:
+        """How many it has."""
+        return len(self._days)
 
-        `shortfall` says how much more a change would have to save to be wanted. Once that is
-        clearly above zero the other samples are spared, and the answer is None.
-        """
-        change = self._change(proposal)
-        saved = variance = much_later = earlier = later = 0.0
-        asked, everyone = 0, sum(self._sizes)
-        for sample in self._samples:
-            effect = sample.effect(*change)
-            asked += sample.size
-            saved += sample.size * effect.seconds_saved
-            variance += sample.size**2 * effect.variance
-            much_later += sample.size * effect.much_later
-            earlier += sample.size * effect.earlier
-            later += sample.size * effect.later
-            of_time, of_riders = 100 / self.rider_seconds / asked, 100 / self._riders / asked
-            error = of_time * math.sqrt(variance)
-            worth = Benefit(
-                of_time * saved,
-                of_riders * much_later,
-                of_riders * earlier,
-                of_riders * later,
-                error,
-            )
-            if shortfall is None:
-                continue
-            # With all riders asked the error would be smaller, and the estimate could still move.
-            hoped = worth._replace(error=error * math.sqrt(asked / everyone))
-            if shortfall(hoped) >= _BENEFIT_OF_DOUBT * error * math.sqrt(1 - asked / everyone):
-                return None
-        return worth
+    def of_own_time(self, informed: float, unaware: float) -> list[float | None]:
+        """Each group's saving in percent of its own time. None for one that is not played."""
+        return [
+            float(100 * saved / self._a_second / own) if own else None
+            for saved, own in zip((informed, unaware), self._own_seconds, strict=True)
+        ]
 
-    def accept(self, proposal: Proposal) -> None:
-        """Make the proposal the present state."""
-        _, lost, gained = self._change(proposal)
-        self._now.replace(proposal.lost, proposal.gained)
-        for bus, working in proposal.workings.items():
-            self.workings[bus] = working
-        self._scanners.spread(
-            lambda sample: sample.follow(lost, gained, self._usual, self._now), self._samples[::-1]
+    def loads(self) -> np.ndarray:
+        """For each bus, the sampled journeys that ride its trips of the slot."""
+        spans = self._days[0].present.slot_spans
+        return np.diff(np.sum([day.watches.on_trip.first[spans] for day in self._days], 0))[:, 0]
+
+    def adopt(self, orders: Orders) -> None:
+        """Play every rider again, under these orders beside the forced ones."""
+        laid = self._blocks.blocks(self._forced | orders)
+
+        def play(day: int) -> np.ndarray:
+            usual = self._days[day].watches.usual_arrivals
+            self._days[day] = played = self._play(day, laid, (usual, self._usual_rides[day]))
+            saved = (usual - played.watches.arrivals).reshape(-1, 2)
+            return np.sum([saved, saved <= -MUCH_LATER, saved >= 60, saved <= -60], axis=1)
+
+        self.total = self._effects(np.array(self._scanners.spread(play, range(self.days))))
+
+    def score(self, candidates: Candidates, days: Sequence[int] | None = None) -> Effects:
+        """What each candidate would add to the orders so far, on these days or else on all."""
+        days, count = range(self.days) if days is None else days, len(candidates.buses)
+        parts = -(-_TASKS_A_THREAD * self._scanners.threads // len(days))
+        numbers = [each for each in np.array_split(np.arange(count), parts) if len(each)]
+        parted = [(some, some_of(candidates, some)) for some in numbers]
+        sums, calls = np.zeros((count, len(days), _SUMS, 2)), self._blocks.calls
+
+        def score(task: tuple[int, np.ndarray, Candidates]) -> None:
+            place, some, these = task
+            sums[some, place] = self._score_on(days[place], these, calls)
+
+        self._scanners.spread(score, [(at, *part) for at in range(len(days)) for part in parted])
+        return self._effects(sums)
+
+    def _score_on(self, day: int, candidates: Candidates, calls: np.ndarray) -> np.ndarray:
+        (present, watches, _), walks = self._days[day], self._scanners.walks
+        present = present._replace(blocks=present.blocks._replace(calls=calls))
+        overlay, journeys = overlay_for(present, candidates), len(watches.arrivals)
+        scratch = (
+            np.zeros(journeys // 64 + 1, np.int64),
+            np.zeros(walks.nowhere + 1, np.int64),
+            np.empty(journeys, np.int32),
+            np.empty(journeys, np.int32),
         )
+        space, sums = (
+            self._scanners.space(len(overlay.dropped)),
+            np.zeros((len(candidates.buses), _SUMS, 2)),
+        )
+        crowd, no_rides = self._crowds[day], room_for_rides(0)
+        score_candidates(
+            present, walks, crowd, watches, candidates, overlay, space, no_rides, scratch, sums
+        )
+        return sums
 
-    def redraw(self) -> None:
-        """Give the next two samples new riders, so that luck with the old ones wears off."""
-        turn = [self._samples[(self._redrawn + step) % len(self._samples)] for step in (0, 1)]
-        self._redrawn += 2
-        samples = list(dict.fromkeys(turn))
-        self._scanners.spread(lambda sample: sample.draw(self._usual, self._now), samples)
+    def _play(self, day: int, laid: Blocks, usual: tuple[np.ndarray, Rides] | None) -> _Day:
+        """Drive the blocks, play the crowd, and index the journeys."""
+        present = present_on(self._blocks, laid, self._traffic[day])
+        crowd, journeys, walks = self._crowds[day], self._journeys[day], self._scanners.walks
+        found, rides = np.empty_like(journeys), room_for_rides(len(journeys))
+        space = self._scanners.space(len(laid.trips))
+        play_journeys(present.service, walks, crowd, journeys, space, found, rides)
+        arrivals = crowd.riders["start"].repeat(2)
+        arrivals[journeys] = found
+        usual_arrivals, usual_rides = usual or (arrivals, rides)
+        listed = np.empty(len(journeys) * (2 * MOST_RIDES + MOST_LEGS), WATCH)
+        listed = listed[: list_watches(crowd, journeys, found, rides, usual_rides, listed)]
+        at_stop = grouped(listed["board"], listed, walks.nowhere)
+        on_trip = grouped(listed["trip"], listed["journey"], len(laid.trips))
+        return _Day(present, Watches(arrivals, usual_arrivals, at_stop, on_trip), rides)
 
-    def _change(self, proposal: Proposal) -> tuple[Service, np.ndarray, np.ndarray]:
-        """The service under the proposal, and the connections that it loses and gains."""
-        service, lost, gained = self._now.with_change(proposal.lost, proposal.gained)
-        if not self._searching:
-            # As one trip, they let whoever can board any of them get off any later one.
-            gained = service.extra.copy()
-            gained["trip"] = 0
-        return service, lost, gained
+    def _in_slot(self, day: int) -> list[int]:
+        """The sampled riders who set out in the slot, and their seconds in each group."""
+        starts = self._crowds[day].riders["start"]
+        first, end = starts.searchsorted([0, HOUR])
+        seconds = self._days[day].watches.arrivals.reshape(-1, 2) - starts[:, None]
+        return [end - first, *seconds[first:end].sum(axis=0)]
 
-    def total(self) -> Benefit:
-        """The present state against doing nothing, by the samples' own riders."""
-        saved, much_later = np.average(
-            [sample.totals() for sample in self._samples], axis=0, weights=self._sizes
-        ).tolist()
-        return Benefit(100 * saved / self.rider_seconds, 100 * much_later / self._riders, 0, 0)
+    def _effects(self, sums: np.ndarray) -> Effects:
+        """From [..., day, sum, group]."""
+        saved, *riders = np.moveaxis(sums, -2, 0)
+        saved = self._a_second * saved
+        counted = (self._a_rider * each @ self._shares for each in riders)
+        return Effects(saved @ self._shares, saved[..., INFORMED], saved[..., UNAWARE], *counted)

@@ -1,125 +1,123 @@
-"""After the search, each change must earn its place with other riders and imperfect forecasts."""
+"""After the search, each change must earn its place on other days, with other riders."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from lineshift.transit.schedule.slot import Orders
-from optimization.settings import DispatchSettings
-from optimization.simulation.driving import Proposal
-from optimization.simulation.scanning import Scanners
-from optimization.trips.groups import Group, groups_of, needed_with
-from optimization.trips.limits import Limits
-from optimization.trips.trial import Benefit, Trial
+from optimization.trips.aims import Aims, standard_error
+from optimization.trips.candidates import as_candidates
+from optimization.trips.groups import Group, groups_of, taken_back
+from optimization.trips.limits import Breach, Limits
+from optimization.trips.trial import Effects, Trial
+
+_CAUTION = 0.5  # standard errors by which a change must clear `min_gain`
 
 
-class FinalGroup(NamedTuple):
-    """The buses of one change that will be proposed."""
+def needed_with(
+    chosen: Sequence[Group],
+    others: Sequence[Group],
+    change_for: Callable[[Sequence[Group]], Orders],
+    limits: Limits,
+    cost: Callable[[Group], float],
+) -> list[Group]:
+    """A few of the other groups that make the change for the chosen ones keep the limits.
 
-    buses: Group
-    forced: bool  # by a closure
+    If none will do, all of them.
+    """
+    needed: list[Group] = []
+    rest = list(others)
+    while rest and (breach := limits.breach(change_for([*chosen, *needed]))):
+
+        def merit(group: Group, breach: Breach = breach) -> tuple[int, float]:
+            change = change_for([*chosen, *needed, group])
+            if limits.breach(change) is None:
+                return 0, cost(group)
+            costs = limits.costs(as_candidates(limits.buses.blocks, [change]))
+            return 1, (costs.extra_seconds if breach is Breach.BUS_MINUTES else costs.stranded)[0]
+
+        needed.append(min(rest, key=merit))
+        rest.remove(needed[-1])
+    return needed
 
 
 class Validation:
-    """`groups` are the changes that still stand. Each trial has its own draw of the link times.
+    """A second look at the orders of `limits`, on a trial that the search never saw."""
 
-    A change's worth is what all the others would lose without it.
-    """
+    def __init__(self, limits: Limits, trial: Trial) -> None:
+        self._limits, self._trial = limits, trial
+        if limits.orders:
+            trial.adopt(limits.orders)
 
-    def __init__(self, limits: Limits, trials: Sequence[Trial], scanners: Scanners) -> None:
-        self._limits, self._trials, self._scanners = limits, trials, scanners
-        usual = limits.driver.usual
-        self._forced = {
-            bus for bus, working in enumerate(limits.reference) if working.trips != usual[bus].trips
-        }
-        self.groups = groups_of(limits, limits.changed)
-        self.rider_hours = float(np.mean([trial.rider_seconds for trial in trials])) / 3600
+    def benefits(self, groups: Sequence[Group]) -> Effects:
+        """What each group adds to the rest, as [group, day]."""
+        changes = [self._without([group]) for group in groups]
+        undone = self._trial.score(as_candidates(self._limits.buses.blocks, changes))
+        saved, informed, unaware, much_later, earlier, later = undone
+        return Effects(-saved, -informed, -unaware, -much_later, later, earlier)
 
-    @property
-    def orders(self) -> Orders:
-        """The trips of every bus that does something else than usual."""
-        return {
-            bus: self._limits.workings[bus].trips for bus in self._limits.changed | self._forced
-        }
+    def prune(self, aims: Aims) -> list[Group]:
+        """Take changes back until all the rest hold. Returns those, as groups of buses.
 
-    def final_groups(self) -> list[FinalGroup]:
-        """All changes: those that still stand, and those that a closure forces."""
-        rest = self._forced.difference(*self.groups)
-        groups = self.groups + [(bus,) for bus in sorted(rest)]
-        return [FinalGroup(group, not self._forced.isdisjoint(group)) for group in groups]
-
-    def prune(self, settings: DispatchSettings) -> None:
-        """Take back or join changes, until each saves enough and there are not too many."""
-        least, most = 100 * settings.min_gain, settings.max_changes
-        settled = False
-        while not settled:
-            settled = True
-            worths = {group: self.worth(group).saved for group in self.groups}
-            for group in sorted(worths, key=worths.__getitem__):
-                too_many = most is not None and len(self._limits.changed) > most
-                if group not in self.groups or (worths[group] >= least and not too_many):
-                    continue
-                if not settled and not too_many and self.worth(group).saved >= least:
-                    continue
-                settled = False
-                together = [group, *self._dependants(group, worths)]
-                joined = tuple(sorted(bus for each in together for bus in each))
-                self.groups = [each for each in self.groups if each not in together]
-                if (
-                    len(together) > 1
-                    and not too_many
-                    and (saved := self.worth(joined).saved) >= least
-                ):
-                    self.groups.append(joined)
-                    worths[joined] = saved
-                else:
-                    self._take_back(joined)
-
-    def drop_long_delays(self, percent: float) -> None:
-        """Take back the changes that cause most long delays for what they save, by this much."""
-        worths = {group: self.worth(group) for group in self.groups}
-        saved = {group: max(worth.saved, 1e-6) for group, worth in worths.items()}
-        while percent > 0 and self.groups:
-            group = max(self.groups, key=lambda group: worths[group].much_later / saved[group])
-            together = [group, *self._dependants(group, saved)]
-            self.groups = [each for each in self.groups if each not in together]
-            self._take_back(tuple(bus for each in together for bus in each))
-            percent -= max(sum(worths[each].much_later for each in together), 1e-3)
-
-    def drop_all(self) -> None:
-        """Leave only what a closure forces."""
-        self._take_back(tuple(self._limits.changed))
-        self.groups = []
-
-    def worth(self, group: Group, against_usual: bool = False) -> Benefit:
-        """The mean over the trials, against the reference's orders or else the usual ones."""
-        without = self._limits.driver.usual if against_usual else self._limits.reference
-        orders = {bus: without[bus].trips for bus in group}
-        worths = self._scanners.spread(
-            lambda trial: trial.worth(trial.driver.propose(trial.workings, orders)), self._trials
-        )
-        saved, much_later, earlier, later, _ = np.mean(np.array(worths), axis=0).tolist()
-        return Benefit(saved=-saved, much_later=-much_later, earlier=later, later=earlier)
-
-    def _undoing(self, groups: Sequence[Group]) -> Proposal:
-        """The proposal that gives these groups the reference's orders again."""
+        A change that saves too little stays only if others need what it frees, and together they
+        save enough. They are then one change.
+        """
         limits = self._limits
-        orders = {bus: limits.reference[bus].trips for group in groups for bus in group}
-        return limits.driver.propose(limits.workings, orders)
+        while groups := groups_of(limits.orders):
+            benefits = self.benefits(groups)
+            sure = benefits.saved.mean(axis=1) - _CAUTION * standard_error(benefits.saved)
+            surplus = dict(zip(groups, (sure - aims.min_gain).tolist(), strict=True))
+            bundles = self._take_back_weak(surplus)
+            if len(groups_of(limits.orders)) == len(groups):
+                breach = aims.breach(self._trial.total)
+                if not breach:
+                    return _merged(groups, bundles)
+                self._take_back_worst(aims, breach, benefits, surplus)
+            self._trial.adopt(limits.orders)
+        return []
 
-    def _dependants(self, group: Group, saved: dict[Group, float]) -> list[Group]:
-        """The changes that would break a limit without this one."""
-        others = [each for each in self.groups if each != group]
+    def _without(self, groups: Sequence[Group]) -> Orders:
+        return taken_back(self._limits.schedule, tuple(bus for group in groups for bus in group))
 
-        def cost(other: Group) -> float:
-            # Best is the smallest change that is still worth having together with this one.
-            return len(other) * 100 + abs(saved[other] + 2 * min(saved[group], 0) - 0.2)
+    def _bundle(self, group: Group, surplus: dict[Group, float]) -> list[Group]:
+        """The group, and the others that cannot stay without it."""
+        others = [each for each in surplus if each != group and each[0] in self._limits.orders]
+        return [
+            group,
+            *needed_with([group], others, self._without, self._limits, surplus.__getitem__),
+        ]
 
-        return needed_with([group], others, self._undoing, self._limits, cost)
+    def _take_back_weak(self, surplus: dict[Group, float]) -> list[list[Group]]:
+        """The weaker half of those that do not pay. Returns the bundles that keep a weak one."""
+        weak, bundles = sorted((g for g in surplus if surplus[g] < 0), key=surplus.__getitem__), []
+        left = max(len(weak) // 2, 1) if len(weak) < 8 else len(weak)
+        for group in weak:
+            if not left or group[0] not in self._limits.orders:
+                continue
+            bundle = self._bundle(group, surplus)
+            if sum(surplus[each] for each in bundle) >= 0:
+                bundles.append(bundle)
+            else:
+                self._limits.adopt(self._without(bundle))
+                left -= 1
+        return bundles
 
-    def _take_back(self, group: Group) -> None:
-        proposal = self._undoing([group])
-        self._limits.accept(proposal)
-        for trial in self._trials:
-            trial.accept(trial.driver.propose(trial.workings, proposal.orders))
+    def _take_back_worst(
+        self, aims: Aims, breach: Breach, benefits: Effects, surplus: dict[Group, float]
+    ) -> None:
+        """The change that does most of the harm, for what it saves."""
+        harms = {
+            Breach.MUCH_LATER: benefits.much_later.mean(axis=1),
+            Breach.UNAWARE: -aims.unaware_surplus(benefits),
+        }.get(breach, np.maximum(-benefits.saved, 0).mean(axis=1))
+        worst = int(np.argmax(harms / np.maximum(benefits.saved.mean(axis=1), 1e-6)))
+        self._limits.adopt(self._without(self._bundle(list(surplus)[worst], surplus)))
+
+
+def _merged(groups: list[Group], bundles: list[list[Group]]) -> list[Group]:
+    """The groups, with those of each bundle made one."""
+    joined = {bus: set(group) for group in groups for bus in group}
+    for bundle in bundles:
+        buses = set[int]().union(*(joined[group[0]] for group in bundle))
+        joined.update(dict.fromkeys(buses, buses))
+    return sorted({tuple(sorted(buses)) for buses in joined.values()})

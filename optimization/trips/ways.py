@@ -1,6 +1,5 @@
 """Quickest ways over the network's open links, for detours."""
 
-import random
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -11,7 +10,6 @@ import numpy as np
 from lineshift.transit.schedule.courses import Trip, link_seconds, way_over
 from lineshift.transit.schedule.kerbs import Kerbs
 from lineshift.transit.schedule.operations import Operations
-from optimization.simulation.driving import Driven
 
 
 class Tree(NamedTuple):
@@ -22,9 +20,9 @@ class Tree(NamedTuple):
 
 
 class Ways:
-    """Under one set of link times. A bus calls at every stop that it passes on a detour.
+    """The quickest ways under one set of link times. A bus calls at every stop that it passes.
 
-    A way is a list of `Kerbs`, so on a network with roads no bus turns round at a stop.
+    A way is a list of `Kerbs`, so no bus turns round at a stop, or crosses to another platform.
     """
 
     def __init__(self, operations: Operations, times: np.ndarray, closed: np.ndarray) -> None:
@@ -33,16 +31,17 @@ class Ways:
         network = operations.network
         self._operations = operations
         links = np.arange(len(network.links))
-        self.seconds = link_seconds(operations, links) * times / network.nominal
+        self.normal_seconds = link_seconds(operations, links)
+        self.seconds = self.normal_seconds * times / network.nominal
         # A stop that a user added to the network has no platform for a trip to call at.
         is_usable = ~closed[links] & (operations.link_platforms >= 0).all(axis=1)
         self.kerbs = Kerbs(operations)
-        starts, usable = self.kerbs.joins[is_usable[self.kerbs.joins[:, 1]]].T
-        ends, count = np.column_stack([starts, self.kerbs.link_ends[usable, 1]]), self.kerbs.count
-        self._link_of = dict(zip(map(tuple, ends.tolist()), usable.tolist(), strict=True))
-        self._graph = csr_array((self.seconds[usable], tuple(ends.T)), shape=(count, count))
+        starts, usable, ends = self.kerbs.joins[is_usable[self.kerbs.joins[:, 1]]].T
+        hops, count = zip(starts.tolist(), ends.tolist(), strict=True), self.kerbs.count
+        self._link_of = dict(zip(hops, usable.tolist(), strict=True))
+        self._graph = csr_array((self.seconds[usable], (starts, ends)), shape=(count, count))
         self._heads = network.links[:, 1]
-        self.tree = lru_cache(maxsize=4096)(self._tree)
+        self.tree = lru_cache(maxsize=1024)(self._tree)
 
     def _tree(self, kerb: int) -> Tree:
         from scipy.sparse.csgraph import dijkstra
@@ -74,7 +73,12 @@ class Ways:
         if not links or min(links) < 0:
             return None
         # A bus that comes to one of its own stops by another arm joins its course from there.
-        while len(links) > 1 and rejoins - 1 > start and links[-1] == trip.course["link"][rejoins]:
+        while (
+            self.kerbs.on_roads
+            and len(links) > 1
+            and rejoins - 1 > start
+            and links[-1] == trip.course["link"][rejoins]
+        ):
             rejoins, links = rejoins - 1, links[:-1]
         ends, called = trip.course[[start, rejoins]], self._heads[links].tolist()
         if called == stops[start + 1 : rejoins + 1] or called[-1] != stops[rejoins]:
@@ -85,7 +89,10 @@ class Ways:
         around += stops[rejoins + 1 : trip.end][:1]
         if any(a == b for a, b in zip(around, around[2:], strict=False)):
             return None
-        return trip.rerouted(start, rejoins, way_over(self._operations, links))
+        calls = way_over(self._operations, links)
+        if (platforms := self.kerbs.platforms_of(way[1 : len(links) + 1])) is not None:
+            calls["platform"] = platforms
+        return trip.rerouted(start, rejoins, calls)
 
     def by_way_of(self, trip: Trip, stops: list[int]) -> Trip | None:
         """The trip by these stops, if it calls at the first and later at the last."""
@@ -97,37 +104,17 @@ class Ways:
         links = [self._operations.patterns.link_of.get(hop, -1) for hop in pairwise(stops)]
         if min(links) < 0:
             return None
-        kerbs = self.kerbs.of_course(trip)
-        way = [kerbs[start], *self.kerbs.link_ends[links, 1]]
-        while way[-1] != kerbs[rejoins]:  # it came by another arm, so it must turn onto its course
-            if (rejoins := rejoins + 1) == trip.end:
-                return None
-            way.append(self.kerbs.link_ends[trip.course["link"][rejoins], 1])
-        return self.detour(trip, start, list(map(int, way)), rejoins)
+        kerbs = self.kerbs.of_course(trip).tolist()
+        ways = {kerbs[start]: [kerbs[start]]}  # by the kerb at which each has arrived
+        for link in links:
+            ways = self._on_by(ways, link)
+        # A bus that came by another arm must turn onto its course.
+        while ways and kerbs[rejoins] not in ways and (rejoins := rejoins + 1) < trip.end:
+            ways = self._on_by(ways, int(trip.course["link"][rejoins]))
+        way = ways.get(kerbs[rejoins]) if rejoins < trip.end else None
+        return self.detour(trip, start, way, rejoins) if way else None
 
-    def some_detour(self, driven: Driven, chance: random.Random) -> Trip | None:
-        """The trip by a quicker way from a random call, or by a stop nearby that costs little."""
-        trip = driven.trip
-        kerbs = self.kerbs.of_course(trip)[trip.first : trip.end]
-        for _ in range(4):
-            start = chance.randrange(len(kerbs) - 1)
-            way = [int(kerbs[start])]
-            from_start = self.tree(way[0]).seconds
-            seconds = from_start[kerbs[start + 1 :]]
-            if chance.random() < 0.3:
-                nearby = np.flatnonzero(from_start < chance.choice((120, 300, 600)))
-                via = int(nearby[chance.randrange(len(nearby))])
-                way = self.between(way[0], via) or way
-                from_via = self.tree(via).seconds
-                seconds = from_start[via] + from_via[kerbs[start + 1 :]] - chance.choice((120, 400))
-            own = driven.arrivals[start + 1 :] - driven.departures[start]
-            quicker = np.flatnonzero(seconds < 0.9 * own - 30)
-            if not len(quicker):
-                continue
-            rejoins = start + 1 + int(quicker[chance.randrange(len(quicker))])
-            way = way[:-1] + (self.between(way[-1], int(kerbs[rejoins])) or [])
-            if len(set(way)) < len(way) or way[-1:] != [kerbs[rejoins]]:
-                continue
-            if detoured := self.detour(trip, trip.first + start, way, trip.first + rejoins):
-                return detoured
-        return None
+    def _on_by(self, ways: dict[int, list[int]], link: int) -> dict[int, list[int]]:
+        """The ways that can go on by this link."""
+        joins = self.kerbs.joins[self.kerbs.joins[:, 1] == link].tolist()
+        return {end: [*ways[start], end] for start, _, end in joins if start in ways}

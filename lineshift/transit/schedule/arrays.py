@@ -9,6 +9,8 @@ FIRST_START, LAST_START = -HOUR, 3 * HOUR  # riders set out between these
 LONGEST_TRIP = 3 * HOUR
 HORIZON = LAST_START + LONGEST_TRIP
 NOT_PUBLISHED = -(10**6)
+DEADHEAD_METRES_A_SECOND = 320 / 60
+UNKNOWN_METRES = 1000  # to or from a platform without a position
 
 # A call as planned. The fields `link` and `hop` describe the way to it from the call before.
 CALL = np.dtype(

@@ -24,6 +24,11 @@ class Published:
     calls: np.ndarray
     is_last: bool  # of its route and direction on its day
 
+    @property
+    def direction(self) -> tuple[str, str]:
+        """Its route and direction."""
+        return direction_of(self.timetabled)
+
     @cached_property
     def trip(self) -> "Trip":
         """The trip as published."""
@@ -35,7 +40,7 @@ class Trip:
     """It calls at course[first:end], and sets out at `leaves` or when its bus gets there.
 
     The course is the source's calls with any detours. An added trip only borrows the source's
-    route and stops. A trip is never changed once it is made; the search makes too many to afford a
+    route and stops. A trip is never changed once it is made; a city has too many to afford a
     frozen class.
     """
 
@@ -69,10 +74,6 @@ class Trip:
             return whole
         return Trip(self.source, self.course, first, end, leaves, self.added)
 
-    def leaving(self, leaves: int) -> "Trip":
-        """The same calls at another time."""
-        return self.recut(self.first, self.end, leaves)
-
     def rerouted(self, start: int, rejoins: int, way: np.ndarray) -> "Trip":
         """With the calls of `way` between two of its course's. The last call of `way` only tells
         the link and the time to the call where it rejoins.
@@ -86,6 +87,11 @@ class Trip:
         course[back:] = self.course[rejoins:]
         course["link"][back], course["hop"][back] = way["link"][-1], way["hop"][-1]
         return replace(self, course=course, end=self.end + back - rejoins)
+
+
+def direction_of(trip: TimetabledTrip) -> tuple[str, str]:
+    """Its route and direction. Without direction ids, its first stop stands in."""
+    return trip.route, trip.direction or trip.platforms[0]
 
 
 def keep_published_times(detour: np.ndarray, source: Published) -> None:

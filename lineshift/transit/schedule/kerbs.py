@@ -1,6 +1,8 @@
 """Where a bus stands at each call, and so by which links it can go on without turning round."""
 
-from itertools import groupby
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import groupby, pairwise, product
 
 import numpy as np
 
@@ -10,43 +12,50 @@ from lineshift.transit.schedule.operations import Operations
 
 
 class Kerbs:
-    """A kerb is a platform's place on a road, facing one way. They are numbered after the stops.
+    """The places at which a bus can stand, and the links between them.
 
-    Off the roads a whole stop counts as one kerb, under the stop's own number.
+    On a network with roads a kerb is a platform's place on a road, facing one way, and a stop off
+    the roads counts as one kerb, under its own number. Without roads each platform is a kerb, and
+    a link joins those between which buses drive it, or all of its stops' if none does.
 
     Attributes:
-        count: Of both kinds.
-        link_ends: Each link's kerb at its start and at its end.
-        joins: Rows of a kerb and a link that a bus can take from it, round a corner or not.
+        on_roads: Whether the network has roads.
+        count: Of the kerbs.
+        joins: Rows of a kerb, a link that a bus can take from it, and the kerb that it comes to.
     """
 
     def __init__(self, operations: Operations) -> None:
         network = operations.network
         self._streets, self._ids = network.streets, operations.platforms.ids
-        self._stops = self.count = len(operations.platforms.stop_points)
-        self.link_ends = network.links.astype(np.int64)
+        self._stops = len(operations.platforms.stop_points)
         self._of_pattern: dict[bytes, np.ndarray] = {}
-        corners = []
-        if self._streets:
-            paths = [self._streets.path_of.get(hop) for hop in network.link_index]
-            corners = [
-                (self._stops + kerb, link)
-                for link, path in enumerate(paths)
-                for kerb in (path.also_from if path else ())
-            ]
-            kerbs = np.array([path.kerbs if path else (NO_KERB, NO_KERB) for path in paths])
-            self.link_ends = np.where(kerbs == NO_KERB, self.link_ends, self._stops + kerbs)
-            self.count += 1 + max(max(path.kerbs) for path in self._streets.paths)
-        own = np.column_stack([self.link_ends[:, 0], np.arange(len(self.link_ends))])
-        self.joins = np.vstack([own, np.array(corners, np.int64).reshape(-1, 2)])
+        self.on_roads = self._streets is not None
+        if self._streets is None:
+            self.count, self.joins = len(self._ids), _between_platforms(operations)
+            return
+        paths = [self._streets.path_of.get(hop) for hop in network.link_index]
+        kerbs = np.array([path.kerbs if path else (NO_KERB, NO_KERB) for path in paths])
+        self._link_ends = np.where(kerbs == NO_KERB, network.links, self._stops + kerbs)
+        self.count = self._stops + 1 + max(max(path.kerbs) for path in self._streets.paths)
+        rows = [(start, link, end) for link, (start, end) in enumerate(self._link_ends.tolist())]
+        rows += [
+            (self._stops + kerb, link, rows[link][2])
+            for link, path in enumerate(paths)
+            for kerb in (path.also_from if path else ())
+        ]
+        self.joins = np.array(rows, np.int64)
+
+    def platforms_of(self, kerbs: Sequence[int]) -> Sequence[int] | None:
+        """None on roads, where each link says which platform it leaves from."""
+        return None if self.on_roads else kerbs
 
     def of_course(self, trip: Trip) -> np.ndarray:
         """For each call of the trip's course."""
         course = trip.course
         if self._streets is None:
-            return course["stop"]
+            return course["platform"]
         own = self._of_source(trip.source)[course["index"]]
-        return np.where(course["index"] >= 0, own, self.link_ends[course["link"], 1])
+        return np.where(course["index"] >= 0, own, self._link_ends[course["link"], 1])
 
     def _of_source(self, source: Published) -> np.ndarray:
         """The kerb at each call of a published trip, known by the platforms on either side."""
@@ -62,3 +71,20 @@ class Kerbs:
                 if passing in self._streets.kerbs:
                     kerbs[visits[at][1]] = self._stops + self._streets.kerbs[passing]
         return self._of_pattern[key]
+
+
+def _between_platforms(operations: Operations) -> np.ndarray:
+    """The joins of a network without roads."""
+    platforms, link_of = operations.platforms, operations.patterns.link_of
+    stop_of, joins = platforms.stop.tolist(), set()
+    for pattern in {trip.platforms for trip in operations.timetable.trips}:
+        for start, end in pairwise(platforms.index[platform] for platform in pattern):
+            if (link := link_of.get((stop_of[start], stop_of[end]))) is not None:
+                joins.add((start, link, end))
+    driven, of_stop = {link for _, link, _ in joins}, defaultdict(list)
+    for platform, stop in enumerate(stop_of):
+        of_stop[stop].append(platform)
+    for (tail, head), link in link_of.items():
+        if link not in driven:
+            joins |= {(start, link, end) for start, end in product(of_stop[tail], of_stop[head])}
+    return np.array(sorted(joins), np.int64).reshape(-1, 3)

@@ -1,7 +1,7 @@
 """The feed's own stops: where they are, the stop that each belongs to, and the walks between."""
 
 import math
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -9,13 +9,11 @@ from lineshift import limits
 from lineshift.transit.geometry import METRES_A_DEGREE, metres, near_pairs
 from lineshift.transit.gtfs.stations import Stations
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.arrays import Walks
+from lineshift.transit.schedule.arrays import DEADHEAD_METRES_A_SECOND, UNKNOWN_METRES, Walks
 from lineshift.transit.schedule.orders import Platform
 
 WALK_METRES = 400
 _WALKING_METRES_A_SECOND = 80 / 60
-_DEADHEAD_METRES_A_SECOND = 320 / 60
-_UNKNOWN_METRES = 1000  # to or from a platform without a position
 
 
 class Platforms:
@@ -42,7 +40,6 @@ class Platforms:
         self.stop = np.array([stop_index.get(stop, -1) for stop in self._stop_ids], np.int32)
         self.stop_points = np.array(stop_points, dtype=np.float64)
         self._plain_points = self.points.tolist()
-        self.deadhead_seconds_from = lru_cache(maxsize=4096)(self._deadhead_seconds_from)
 
     def describe(self, platform: int) -> Platform:
         """The platform as a result names it."""
@@ -52,7 +49,7 @@ class Platforms:
         return Platform(self.names[platform], lon, lat, self._stop_ids[platform])
 
     def deadhead_seconds(self, start: int, end: int) -> int:
-        """How long an empty bus takes from one platform to another."""
+        """How long a deadhead takes from one platform to another."""
         if start == end:
             return 0
         (lon, lat), (other_lon, other_lat) = self._plain_points[start], self._plain_points[end]
@@ -60,18 +57,12 @@ class Platforms:
         east *= math.cos(math.radians((lat + other_lat) / 2))
         distance = METRES_A_DEGREE * math.hypot(east, other_lat - lat)
         if math.isnan(distance):
-            distance = _UNKNOWN_METRES
-        return math.ceil(distance / _DEADHEAD_METRES_A_SECOND)
-
-    def _deadhead_seconds_from(self, platform: int) -> np.ndarray:
-        """To every platform, and so also from it."""
-        return self.deadhead_seconds_between(np.array([platform]), np.arange(len(self.ids)))
+            distance = UNKNOWN_METRES
+        return math.ceil(distance / DEADHEAD_METRES_A_SECOND)
 
     def deadhead_seconds_between(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """`deadhead_seconds` for arrays of platforms, which broadcast."""
-        seconds = np.ceil(
-            metres(self.points[starts], self.points[ends]) / _DEADHEAD_METRES_A_SECOND
-        )
+        seconds = np.ceil(metres(self.points[starts], self.points[ends]) / DEADHEAD_METRES_A_SECOND)
         return np.where(starts == ends, 0, seconds).astype(np.int32)
 
     @cached_property

@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from lineshift.transit.schedule.blocks import ServiceDay, runs_on
 from lineshift.transit.schedule.courses import (
     Published,
     Trip,
+    direction_of,
     extra_course,
     keep_published_times,
     way_over,
@@ -54,11 +56,20 @@ class SlotBlock:
         return ends > -HOUR or (bool(self.after) and self.after[0].leaves < 2 * HOUR)
 
 
+class Progress(NamedTuple):
+    """A sighting of a trip's bus, in seconds from the slot's start."""
+
+    call: int  # the place of the last call that it made, or -1
+    left: int
+    seen: int
+
+
 class SlotSchedule:
     """The blocks round a slot, as the `earlier` dispatches left them.
 
     Times are seconds from the slot's start. `network` has the demand of the hour in which the slot
     starts. If that has no riders, the mean hour's stand in, to simulate what a closure forces.
+    `layover` is for the blocks that are inferred, as in `Operations.day`.
     """
 
     def __init__(
@@ -70,6 +81,8 @@ class SlotSchedule:
         sightings: Sightings | None = None,
     ) -> None:
         self.layover = layover
+        self.now = round((sightings.now - slot).total_seconds()) if sightings else None
+        self.sighted = {each.departure: each for each in sightings.trips} if sightings else {}
         self.operations = operations
         self.slot = slot
         self.clock_hour = slot.tz_convert(operations.zone).hour
@@ -87,9 +100,42 @@ class SlotSchedule:
             if dispatch.slot < slot:
                 self._follow(dispatch)
         blocks = zip(self.bus_number, self._blocks, strict=True)
-        self.buses = [_split(name, date, block) for (date, name), block in blocks]
+        self.buses = [self._split(name, date, block) for (date, name), block in blocks]
         self.usual: Orders = {number: bus.usual for number, bus in enumerate(self.buses)}
         self.trips = [trip for bus in self.buses for trip in bus.usual]
+
+    def progress(self, trip: Trip) -> Progress | None:
+        """How far the trip's bus was seen to have got, if it was seen at one of its calls."""
+        sighting = None if trip.added else self.sighted.get(trip.source.departure)
+        if sighting is None:
+            return None
+        left, seen = (round(time - self.slot.timestamp()) for time in sighting[2:])
+        if sighting.sequence is None:
+            return Progress(-1, seen, seen)
+        indexes, sequences = trip.calls["index"], trip.source.timetabled.rows.sequences
+        made = np.flatnonzero((indexes >= 0) & (sequences[indexes] == sighting.sequence))
+        return Progress(int(made[0]), left, seen) if len(made) else None
+
+    def _split(self, name: str, date: str, block: list[Trip]) -> SlotBlock:
+        """Divide a block into the trips that are settled, those of the slot, and the later ones."""
+        settled = [at for at in range(len(block)) if self._is_settled(block, at)]
+        first = max(settled, default=-1) + 1
+        end = first + sum(trip.leaves < HOUR for trip in block[first:])
+        before, usual, after = block[:first], block[first:end], block[end:]
+        return SlotBlock(name, date, tuple(before), tuple(usual), tuple(after))
+
+    def _is_settled(self, block: list[Trip], at: int) -> bool:
+        """Whether the trip is due before the slot, was announced, or may have left by now."""
+        trip = block[at]
+        if trip.announced_as or trip.leaves < 0:
+            return True
+        if seen := self.progress(trip):
+            return seen.call >= 0
+        if self.now is None or trip.leaves >= self.now:
+            return False
+        # Only a block of the feed's own shows that the bus on the trip before is this trip's.
+        before = self.progress(block[at - 1]) if at and trip.source.timetabled.block else None
+        return not (before and before.call < len(block[at - 1].calls) - 1)
 
     def _add_day(self, date: datetime.date) -> None:
         """Take in a service day, if any of its trips can matter to the simulation."""
@@ -110,7 +156,7 @@ class SlotSchedule:
                 departure = Departure(trip.id, f"{date:%Y%m%d}", start)
                 calls = operations.patterns.calls(trip).copy()
                 calls["published"] += begins + start
-                is_last = start == last_starts[trip.route, trip.direction or trip.platforms[0]]
+                is_last = start == last_starts[direction_of(trip)]
                 source = Published(
                     len(self.published), departure, trip, begins, bus, calls, is_last
                 )
@@ -181,17 +227,17 @@ class SlotSchedule:
         trip = Trip(source, calls, 0, len(calls), source.day_start + order.leaves, added)
         if not announced:
             return trip
-        start = order.calls[0].departure
+        start = (order.scheduled or order.calls)[0].departure
         told = Departure(order.trip_id, order.source.date, start)
         return replace(trip, leaves=source.day_start + start, announced_as=told)
 
 
 def _last_starts(day: ServiceDay) -> dict[tuple[str, str], int]:
-    """By route and direction. Without direction ids, a trip's first stop stands in."""
+    """By route and direction."""
     starts: dict[tuple[str, str], int] = {}
     for runs in day.blocks.values():
         for trip, start in runs:
-            key = trip.route, trip.direction or trip.platforms[0]
+            key = direction_of(trip)
             starts[key] = max(starts.get(key, start), start)
     return starts
 
@@ -203,11 +249,3 @@ def timetable_key(operations: Operations, slot: pd.Timestamp) -> Hashable:
         (begins, frozenset(services(datetime.date.fromisoformat(date))))
         for date, begins in SlotSchedule(operations, slot).day_starts.items()
     )
-
-
-def _split(name: str, date: str, block: list[Trip]) -> SlotBlock:
-    """Divide a block into its trips before, in and after the slot."""
-    settled = [at for at, trip in enumerate(block) if trip.announced_as or trip.leaves < 0]
-    first = max(settled, default=-1) + 1
-    end = first + sum(trip.leaves < HOUR for trip in block[first:])
-    return SlotBlock(name, date, tuple(block[:first]), tuple(block[first:end]), tuple(block[end:]))

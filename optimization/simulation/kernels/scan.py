@@ -1,8 +1,8 @@
-"""Earliest arrivals by a connection scan, for 64 riders at once."""
+"""Earliest arrivals by a connection scan, for 64 riders at once, and the legs behind them."""
 
 import numpy as np
 
-from lineshift.compiled import as_int, helper, kernel
+from lineshift.compiled import as_int, helper
 from lineshift.transit.schedule.arrays import Walks
 from optimization.simulation.kernels.lanes import (
     at_most,
@@ -14,9 +14,10 @@ from optimization.simulation.kernels.lanes import (
     store,
     where,
 )
-from optimization.simulation.kernels.layout import LANES, LONGEST_WALK, NEVER, ScanSpace, Service
+from optimization.simulation.kernels.layout import LANES, NEVER, Running, Service
 
 _BETWEEN_CHECKS = 256  # connections between two looks at who is still travelling
+ON_FOOT = -1  # from the origin, in place of a stop at which a rider got off
 
 
 @helper
@@ -33,46 +34,65 @@ def _first_from(connections: np.ndarray, time: int) -> int:
 
 
 @helper
-def _set_out(walks: Walks, block: np.ndarray, ready: np.ndarray, space: ScanSpace) -> int:
-    """Clear the labels and let each rider walk from their origin. Returns the first start."""
-    for stop in range(walks.nowhere + 1):
-        store(ready, stop, splat(NEVER))
-        store(space.alighted, stop, splat(NEVER))
-    space.aboard[:] = 0
-    earliest = NEVER
-    for lane in range(len(block)):
-        rider = block[lane]
-        earliest = min(earliest, rider.start)
-        space.changes[lane] = rider.change
-        for walk in range(walks.first[rider.origin], walks.first[rider.origin + 1]):
-            ready[walks.stop[walk] * LANES + lane] = rider.start + walks.seconds[walk]
-    return earliest
+def first_visit_from(running: Running, stop: int, time: int) -> int:
+    """The place in `by_stop` of the stop's first visit that departs at `time` or later."""
+    low, high = as_int(running.first_at[stop]), as_int(running.first_at[stop + 1])
+    while low < high:
+        middle = (low + high) // 2
+        if running.visits[running.by_stop[middle]].departs < time:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
 @helper
-def _still_travelling(block: np.ndarray, ready: np.ndarray, lanes: int, now: int) -> int:
+def set_out(walks: Walks, batch: np.ndarray, ready: np.ndarray, alighted: np.ndarray) -> None:
+    """Clear the labels, and let each rider walk from their origin."""
+    for stop in range(walks.nowhere + 1):
+        store(ready, stop, splat(NEVER))
+        store(alighted, stop, splat(NEVER))
+    for lane in range(len(batch)):
+        query = batch[lane]
+        for walk in range(walks.first[query.origin], walks.first[query.origin + 1]):
+            ready[walks.stop[walk] * LANES + lane] = query.start + walks.seconds[walk]
+
+
+@helper
+def _still_travelling(batch: np.ndarray, ready: np.ndarray, lanes: int, now: int) -> int:
     """Those of the lanes whose rider has neither arrived nor given up by `now`."""
     rest = lanes
     while rest:
         lane = first_lane(rest)
         rest &= rest - 1
-        if now > min(block[lane].deadline, ready[block[lane].destination * LANES + lane]):
+        if now > min(batch[lane].deadline, ready[batch[lane].destination * LANES + lane]):
             lanes &= ~(1 << lane)
     return lanes
 
 
 @helper
 def scan(
-    service: Service, walks: Walks, block: np.ndarray, ready: np.ndarray, space: ScanSpace
+    service: Service,
+    walks: Walks,
+    batch: np.ndarray,
+    change: int,
+    boarding: np.ndarray,
+    ready: np.ndarray,
+    alighted: np.ndarray,
+    aboard: np.ndarray,
 ) -> None:
-    """Fill the labels `ready` and `space.alighted`, until all riders have arrived or given up.
+    """Lower the labels `ready` and `alighted`, until all riders have arrived or given up.
 
-    A rider whose destination is `walks.nowhere` gets labels for every stop.
+    Riders board by the labels `boarding`. If those are `ready` itself, they take any number of
+    buses, and otherwise one more.
     """
-    usual, extra, alighted, aboard = service.usual, service.extra, space.alighted, space.aboard
-    earliest = _set_out(walks, block, ready, space)
+    usual, extra = service.running.connections, service.extra_connections
+    aboard[: len(service.dropped)] = 0
+    earliest, travelling = as_int(NEVER), as_int(0)
+    for lane in range(len(batch)):
+        if batch[lane].deadline >= batch[lane].start:
+            earliest, travelling = min(earliest, batch[lane].start), travelling | 1 << lane
     next_usual, next_extra = _first_from(usual, earliest), _first_from(extra, earliest)
-    travelling = -1 if len(block) == LANES else (1 << len(block)) - 1
     until_check = _BETWEEN_CHECKS
     extra_departs = extra[next_extra].departs if next_extra < len(extra) else NEVER
     while travelling:
@@ -87,15 +107,16 @@ def scan(
             break
         until_check -= 1
         if until_check == 0:
-            travelling = _still_travelling(block, ready, travelling, as_int(connection.departs))
+            travelling = _still_travelling(batch, ready, travelling, as_int(connection.departs))
             until_check = _BETWEEN_CHECKS
-        aboard[connection.trip] |= at_most(load(ready, connection.tail), splat(connection.departs))
+        boards = at_most(load(boarding, connection.tail), splat(connection.departs))
+        on_board = aboard[connection.trip] = aboard[connection.trip] | boards
         head, arrives = connection.head, splat(connection.arrives)
-        first_here = aboard[connection.trip] & travelling & ~at_most(load(alighted, head), arrives)
+        first_here = on_board & travelling & ~at_most(load(alighted, head), arrives)
         if first_here and not service.dropped[connection.trip]:
             arrivals = where(first_here, arrives, splat(NEVER))
             store(alighted, head, earlier(load(alighted, head), arrivals))
-            arrivals = plus(arrivals, load(space.changes, 0))
+            arrivals = plus(arrivals, splat(change))
             for walk in range(walks.first[head], walks.first[head + 1]):
                 stop = walks.stop[np.uint64(walk)]
                 walked = plus(arrivals, splat(walks.seconds[np.uint64(walk)]))
@@ -103,55 +124,44 @@ def scan(
 
 
 @helper
-def arrival_at(
-    walks: Walks, block: np.ndarray, lane: int, stop: int, ready: np.ndarray, space: ScanSpace
-) -> int:
-    """After a scan, when the lane's rider reaches the stop, or else their deadline."""
-    rider = block[lane]
-    label = ready[np.uint64(stop * LANES + lane)]
-    if label > rider.start + LONGEST_WALK:
-        return min(label - rider.change, rider.deadline)
-    # So close to the origin, the label may come from the first walk and hold no change of bus.
-    best = as_int(rider.deadline)
-    for walk in range(walks.first[stop], walks.first[stop + 1]):
-        near = walks.stop[walk]
-        there = rider.start if near == rider.origin else space.alighted[near * LANES + lane]
-        best = min(best, there + walks.seconds[walk])
-    return best
+def way_to(
+    walks: Walks, query: np.record, lane: int, stop: int, alighted: np.ndarray, change: int
+) -> tuple[int, int, int]:
+    """After a scan: when the rider can be at the stop, where they got off, and the walk from there.
 
-
-@kernel
-def trip_seconds(
-    service: Service,
-    walks: Walks,
-    riders: np.ndarray,
-    first_pair: np.ndarray,
-    destinations: np.ndarray,
-    space: ScanSpace,
-    seconds: np.ndarray,
-) -> None:
-    """Write each rider's trip time to each destination of their origin, rider after rider.
-
-    Origin o has the destinations first_pair[o] to first_pair[o + 1].
+    `change` is added to any way that takes a bus.
     """
-    count = 0
-    for first in range(0, len(riders), LANES):
-        block = riders[first : first + LANES]
-        scan(service, walks, block, space.ready, space)
-        for lane in range(len(block)):
-            origin, start = block[lane].origin, block[lane].start
-            for pair in range(first_pair[origin], first_pair[origin + 1]):
-                stop = as_int(destinations[np.uint64(pair)])
-                seconds[count] = arrival_at(walks, block, lane, stop, space.ready, space) - start
-                count += 1
+    best, off_at, seconds = as_int(NEVER), as_int(ON_FOOT), as_int(0)
+    for walk in range(walks.first[stop], walks.first[stop + 1]):
+        near, walked = as_int(walks.stop[walk]), as_int(walks.seconds[walk])
+        if near == query.origin and query.start + walked <= best:
+            best, off_at, seconds = query.start + walked, ON_FOOT, walked
+        if alighted[near * LANES + lane] + change + walked < best:
+            best, off_at, seconds = alighted[near * LANES + lane] + change + walked, near, walked
+    return best, off_at, seconds
 
 
-@kernel
-def find_arrivals(service: Service, walks: Walks, riders: np.ndarray, space: ScanSpace) -> None:
-    """Set each rider's `arrival` at their own destination."""
-    for first in range(0, len(riders), LANES):
-        block = riders[first : first + LANES]
-        scan(service, walks, block, space.ready, space)
-        for lane in range(len(block)):
-            stop = as_int(block[lane].destination)
-            block[lane].arrival = arrival_at(walks, block, lane, stop, space.ready, space)
+@helper
+def trace_leg(
+    running: Running, lane: int, stop: int, arrives: int, boarding: np.ndarray, leg: np.record
+) -> bool:
+    """Write the leg by which a rider got off at this stop and time, but not the walk to it.
+
+    Of the stops at which they could have boarded, it takes the one that they reached first.
+    """
+    visits = running.visits
+    for place in range(first_visit_from(running, stop, arrives), running.first_at[stop + 1]):
+        off = at = as_int(running.by_stop[place])
+        if visits[off].arrives != arrives or not visits[off].alights:
+            continue
+        leg.since = NEVER
+        while at > 0 and not visits[at - 1].is_last:
+            at -= 1
+            since = boarding[visits[at].stop * LANES + lane]
+            if visits[at].boards and since <= visits[at].departs and since < leg.since:
+                leg.board, leg.since, leg.departs = visits[at].stop, since, visits[at].departs
+                leg.ride = visits[off].normal - visits[at].normal
+        if leg.since < NEVER:
+            leg.alight, leg.trip = stop, visits[off].trip
+            return True
+    return False
