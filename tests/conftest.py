@@ -43,6 +43,13 @@ def data():
 
 
 @pytest.fixture(scope="session")
+def street(tmp_path_factory):
+    from tests.bus_street import street_network
+
+    return street_network(tmp_path_factory.mktemp("street"))
+
+
+@pytest.fixture(scope="session")
 def mandl():
     return load_network()
 

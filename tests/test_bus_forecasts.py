@@ -172,6 +172,18 @@ def test_only_buses_default_to_boosted():
     assert names == ["boosted", "dcrnn", "dcrnn"]
 
 
+@pytest.mark.parametrize("name", ["{}|{}", "link {} to {}"])
+def test_a_table_of_readings_alone_trains_a_model(command, tmp_path, name):
+    write_demo("obs", links=4)
+    readings = pd.read_parquet("obs/readings.parquet")
+    readings["sensor"] = [name.format(at, at + 1) for at in pd.factorize(readings["sensor"])[0]]
+    readings.to_csv("alone.csv", index=False)
+    command(
+        "forecasting.train", "dataset=buses", "dataset.path=alone.csv", "model.trees=5", "out=m"
+    )
+    assert set(load_bus_forecaster("m").sensors) == set(readings["sensor"])
+
+
 def test_the_commands_train_without_a_day_and_forecast_the_next_slot(command, tmp_path):
     write_demo("obs", links=4)
     options = ("dataset.path=obs", "dataset.skip_days=[2024-03-03]", "model.trees=20", "out=m")

@@ -1,5 +1,6 @@
 """Reading what `lineshift observe` wrote, or a table like it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +61,13 @@ def read_links(path: str | Path) -> tuple[tuple[str, ...], sparse.csr_array]:
     require(len(table), f"{table.source}: it lists no links")
     owners, sensors = pd.factorize(np.array(table.ids("sensor"), dtype=object))
     return tuple(sensors), from_junctions(owners, table.ids("from"), table.ids("to"), len(sensors))
+
+
+def named_links(sensors: Sequence[str]) -> sparse.csr_array:
+    """The same graph without a sensors.csv. A sensor that is not named `from|to` stands alone."""
+    ends = [name.split("|") if name.count("|") == 1 else [f"|{name}"] * 2 for name in sensors]
+    tails, heads = ([pair[side] for pair in ends] for side in (0, 1))
+    return from_junctions(np.arange(len(sensors)), tails, heads, len(sensors))
 
 
 def _parquet(path: Path) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from forecasting.buses.boosting import fit_boosted
 from forecasting.buses.days import Days
 from forecasting.buses.examples import Example, Split
 from forecasting.buses.features import MEMORY_DAYS, Neighbours, SlotInputs
-from forecasting.buses.files import load_bus_readings, read_links
+from forecasting.buses.files import load_bus_readings, named_links, read_links
 from forecasting.buses.forecaster import BusForecaster, predictor
 from forecasting.buses.ranges import Outcome, Ranges
 from forecasting.buses.readings import BusReadings
@@ -145,9 +145,12 @@ def train_bus_model(
 
 
 def _observed(path: Path, skip_days: tuple[str, ...]) -> tuple[BusReadings, sparse.csr_array]:
-    """The readings in the order of the sensors.csv beside them, and the graph of those links."""
+    """The readings in the order of any sensors.csv beside them, and the graph of those links."""
     readings = load_bus_readings(path)
     links = (path if path.is_dir() else path.parent) / "sensors.csv"
+    if not links.exists():
+        sensors = tuple(sorted(readings.sensors))
+        return readings.select(sensors).without_days(skip_days), named_links(sensors)
     sensors, graph = read_links(links)
     unlisted = sorted(set(readings.sensors) - set(sensors))
     require(not unlisted, f"{links}: it lacks sensor {some(unlisted)}; add a row for each")

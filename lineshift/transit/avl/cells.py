@@ -4,8 +4,11 @@ Ids, dates and times repeat, so each distinct value is read once.
 """
 
 import datetime
+import logging
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +16,30 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from lineshift.errors import InputError
 from lineshift.files.tables import plain_id
 from lineshift.files.tables.numerals import MISSING, parse_numbers
 from lineshift.files.tables.timestamps import looks_like_time, parse_times
+
+log = logging.getLogger(__name__)
 
 DAY = 86_400
 EPOCH = datetime.date(1970, 1, 1)
 LAST_DAY = 84_000  # days from then, in the year 2199
 _ISO = r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d"
-_OFFSET = (
-    r"(?i)\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$|T\d{4,6}(?:Z|[+-].*)$|^1\d{9}(?:\d{3})?$"
-)
+_OFFSET = r"(?i)\d:\d\d.*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$|T\d{4,6}(?:Z|[+-].*)$"
 _SERIAL = r"[3-6]\d{4}(?:[.,]\d+)?"  # a spreadsheet's days
+# As in 20240331 17:05.
+_COMPACT = r"^((?:19|20)\d\d)(\d\d)(\d\d)[ _-](\d\d?):?(\d\d)(?::?(\d\d))?"
+# Unix time, in seconds or down to nanoseconds.
+_UNIX = r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?|1\.\d{8,}[eE]\+?0?9"
+_NUMBER = {  # by the decimal mark
+    mark: re.compile(
+        rf"[+\u2212-]?(\d+|\d{{1,3}}([{other} ']\d{{3}})+)?([{mark}]\d*)?([eE][+-]?\d\d?)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_MOST_BAD_TIMES = 200  # distinct ones in a batch; with more, the column is at fault and not a cell
 _SERIAL_OF_1970 = 25_569
 _CLOCK = r"(?i)^(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*(?:([AP])M)?$"
 
@@ -40,7 +55,10 @@ def distinct_texts(column: pa.Array) -> tuple[list[str], np.ndarray]:
     """The column's values as text, blank where missing, and each cell's place among them."""
     coded = _plain(column).dictionary_encode(null_encoding="encode")
     values = coded.dictionary.to_pylist()
-    texts = ["" if pd.isna(value) else str(value).strip() for value in values]
+    texts = [
+        value.strip() if isinstance(value, str) else "" if pd.isna(value) else str(value).strip()
+        for value in values
+    ]
     return texts, coded.indices.to_numpy()
 
 
@@ -54,13 +72,13 @@ def _plain(column: pa.Array) -> pa.Array:
 def id_hashes(column: pa.Array) -> np.ndarray:
     """A number for each id that is the same in every run and every type of column. 0 if blank."""
     texts, codes = distinct_texts(column)
-    ids = np.array([plain_id(text) for text in texts], dtype=object)
-    blank = np.isin(ids, ["", "NA", "NaN"])  # TIDES's words for a missing value
+    ids = np.array([text if text.isalnum() else plain_id(text) for text in texts], dtype=object)
+    blank = (ids == "") | (ids == "NA") | (ids == "NaN")  # TIDES's words for none
     return np.where(blank, np.uint64(0), pd.util.hash_array(ids))[codes]
 
 
 def numbers(column: pa.Array, place: str, delimiter: str) -> np.ndarray:
-    """NaN where missing. Infinity stays, for the caller to count."""
+    """NaN where missing or no number. Infinity stays, for the caller to count."""
     column = _plain(column)
     if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return column.to_numpy(zero_copy_only=False).astype(np.float64)
@@ -68,7 +86,26 @@ def numbers(column: pa.Array, place: str, delimiter: str) -> np.ndarray:
     endless = np.array([text.lower().lstrip("+-") in ("inf", "infinity") for text in texts])
     # A text without a digit, such as the header of a file joined to this one, is no number.
     finite = [text if re.search(r"\d", text) else "" for text in texts]
-    return np.where(endless, np.inf, parse_numbers(finite, delimiter, lambda _: place))[codes]
+    try:
+        values = parse_numbers(finite, delimiter, lambda _: place)
+    except InputError:
+        readable = (
+            [text * bool(form.fullmatch(text)) for text in finite] for form in _NUMBER.values()
+        )
+        sound = min(readable, key=lambda each: each.count(""))
+        _warn(
+            place,
+            "a number",
+            [text for text, kept in zip(finite, sound, strict=True) if text != kept],
+        )
+        values = parse_numbers(sound, delimiter, lambda _: place)
+    return np.where(endless, np.inf, values)[codes]
+
+
+def _warn(place: str, kind: str, bad: list[str]) -> None:
+    if bad:
+        others = f", nor {len(bad) - 1:,} other values" * (len(bad) > 1)
+        log.warning("%s: %r is not %s%s, and is left out", place, bad[0][:40], kind, others)
 
 
 def days(column: pa.Array, place: str, dayfirst: bool | None) -> np.ndarray:
@@ -98,15 +135,22 @@ def times(column: pa.Array, day: np.ndarray, place: str, dayfirst: bool | None) 
         return Times(seconds, np.full(len(column), column.type.tz is not None))
     distinct, codes = distinct_texts(column)
     texts = pd.Series([plain_id(text) for text in distinct], dtype=object)
-    clock = _clock_seconds(texts)
-    dated = texts.where(np.isnan(clock), "")
+    clock, unix = _clock_seconds(texts), texts.str.fullmatch(_UNIX).to_numpy(bool)
+    dated = texts.where(np.isnan(clock) & ~unix, "").str.replace(_COMPACT, _iso_form, regex=True)
     zoned = dated.str.contains(_OFFSET).to_numpy(bool)
     seconds = np.full(len(texts), np.nan)
     for part in (zoned, ~zoned):
         seconds[part] = _spelled(dated[part], place, dayfirst)
+    stamps = texts[unix].to_numpy(np.float64)
+    seconds[unix], zoned = stamps / 1000 ** (np.log10(stamps) // 3 - 3), zoned | unix
     return Times(
         np.where(np.isnan(clock)[codes], seconds[codes], day * DAY + clock[codes]), zoned[codes]
     )
+
+
+def _iso_form(compact: re.Match[str]) -> str:
+    year, month, day, hour, minute, second = compact.groups("00")
+    return f"{year}-{month}-{day} {hour:0>2}:{minute}:{second}"
 
 
 def _clock_seconds(texts: pd.Series) -> np.ndarray:
@@ -135,6 +179,34 @@ def _spelled(texts: pd.Series, place: str, dayfirst: bool | None) -> np.ndarray:
         and looks_like_time(text)
     ]
     if others:
-        parsed = parse_times(texts.iloc[others].tolist(), lambda _: place, "UTC", dayfirst)
-        seconds[others] = (parsed - pd.Timestamp(0, tz="UTC")).total_seconds()
+        seconds[others] = _parsed(texts.iloc[others].tolist(), place, dayfirst)
+    unread = texts[np.isnan(seconds)]
+    _warn(place, "a date or time", unread[~unread.str.lower().isin(MISSING)].tolist())
+    return seconds
+
+
+def _parsed(texts: list[str], place: str, dayfirst: bool | None) -> np.ndarray:
+    """NaN for a few texts that are no time. Dates that could be read two ways are refused."""
+
+    def parse(some: list[str], order: bool | None) -> np.ndarray:
+        moments = parse_times(some, lambda _: place, "UTC", order) - pd.Timestamp(0, tz="UTC")
+        return moments.total_seconds().to_numpy()
+
+    def unreadable(some: list[str]) -> Iterator[str]:
+        for order in (True, False) if dayfirst is None else (dayfirst,):
+            with suppress(InputError):
+                parse(some, order)
+                return
+        if len(some) == 1:
+            yield some[0]
+        else:
+            yield from unreadable(some[: len(some) // 2])
+            yield from unreadable(some[len(some) // 2 :])
+
+    with suppress(InputError):
+        return parse(texts, dayfirst)
+    bad = set(islice(unreadable(texts), _MOST_BAD_TIMES))
+    sound, seconds = np.array([text not in bad for text in texts]), np.full(len(texts), np.nan)
+    if sound.any():
+        seconds[sound] = parse([text for text in texts if text not in bad], dayfirst)
     return seconds

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lineshift.transit.avl.causes import OUTSIDE
 from lineshift.transit.avl.hops import USED, link_sums
 from lineshift.transit.avl.network_index import NetworkIndex
-from lineshift.transit.avl.performed_trips import HOUR, opens_trip, ordered_trips
+from lineshift.transit.avl.performed_trips import HOUR, opens_trip
 from lineshift.transit.avl.rides import clock_hours, fit_rides
 from lineshift.transit.avl.settings import ObserveSettings, Period
-from lineshift.transit.avl.visits import OUTSIDE
 
 
 @dataclass(frozen=True)
@@ -46,15 +46,18 @@ def observe_day(
     settings: ObserveSettings,
     period: Period,
     half: int | None,
+    account: Counter[str],
 ) -> ObservedDay:
-    """Time the hops of a day's visits, and fit its rides. `half` does not touch the rides."""
-    account, counts = Counter[str](), Counter[str]()
-    visits = ordered_trips(date, visits, index.record_zone, account)
+    """Time the hops of a day's visits, and fit its rides. `half` does not touch the rides.
+
+    The visits are as `ordered_trips` gives them, and `account` has the day's rows that are not.
+    """
+    counts = Counter[str]()
     since, until = period.seconds
     unseen = np.fmax(visits["arrival"], visits["departure"]) > until
     account[OUTSIDE] += int(unseen.sum())
-    visits = visits[~unseen]
-    rides = fit_rides(visits, index.zone, since, counts)
+    visits = visits.compress(~unseen)
+    rides = fit_rides(visits, index, since, counts)
     hours = _hours(np.fmax(visits["arrival"], visits["departure"]), since, index.zone)
     if half is not None:
         other = _halves(date, visits) != half

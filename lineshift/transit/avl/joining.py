@@ -8,12 +8,12 @@ import pandas as pd
 import pyarrow as pa
 
 from lineshift.transit.avl.days import DayFacts
+from lineshift.transit.avl.hops import SHORTEST
 from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import EARLIEST_HOUR, HOUR
 from lineshift.transit.avl.rides import BOARDINGS, COUNTED, key_parts, pair_keys, sum_by_key
 
 RIDES_NOTE = "Demand holds rides on one bus, not journeys: a rider who changes buses counts twice."
-_SHORTEST = 0.05  # minutes, as for an imported link
 _FEW_COUNTS = 0.1  # of the boardings a trip on a well-counted day
 _GRAIN = 0.01  # trips an hour
 
@@ -57,7 +57,7 @@ def _readings(index: NetworkIndex, links: pd.DataFrame) -> pa.Table:
     columns = [
         links["step"].to_numpy() * 1000,
         pa.array(index.sensors).take(links["link"].to_numpy()),
-        np.maximum(minutes, _SHORTEST).round(5),
+        np.maximum(minutes, SHORTEST / 60).round(5),
         links["buses"].to_numpy(),
     ]
     return pa.table(columns, schema=readings_schema(index))

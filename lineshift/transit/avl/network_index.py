@@ -3,6 +3,7 @@
 import datetime
 import hashlib
 import json
+import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -11,9 +12,14 @@ import pandas as pd
 
 from lineshift.files.tables import plain_id
 from lineshift.files.tables.timestamps import time_zone
+from lineshift.transit.avl.cells import DAY
+from lineshift.transit.avl.in_service import FeedIds
 from lineshift.transit.avl.timetable import operations_of
-from lineshift.transit.geometry import METRES_A_DEGREE
-from lineshift.transit.gtfs.provenance import FeedProvenance
+from lineshift.transit.geometry import METRES_A_DEGREE, metres
+from lineshift.transit.gtfs.feed import Feed
+from lineshift.transit.gtfs.provenance import FEED_FILE, FeedProvenance
+from lineshift.transit.gtfs.service_days import day_start
+from lineshift.transit.gtfs.timetabled import TimetabledTrip
 from lineshift.transit.network.network import Network
 from lineshift.transit.schedule.operations import Operations
 
@@ -44,6 +50,42 @@ class NetworkIndex:
     def operations(self) -> Operations:
         """The feed, which takes a while to read."""
         return operations_of(self._whole)
+
+    @cached_property
+    def feed_ids(self) -> FeedIds:
+        """The feed's routes and trips. None for a network without a feed."""
+        folder = self._whole.folder
+        if self._provenance is None or folder is None or not (folder / FEED_FILE).exists():
+            return FeedIds()
+        return FeedIds.read(Feed.open(folder / FEED_FILE))
+
+    @cached_property
+    def _trip_numbers(self) -> dict[str, int]:
+        return {trip: number for number, trip in enumerate(self.feed_ids.bus_trips)}
+
+    @cached_property
+    def _timetabled(self) -> dict[int, TimetabledTrip]:
+        return {self.trip_number(trip.id): trip for trip in self.operations.timetable.trips}
+
+    def trip_number(self, text: str) -> int:
+        """The place in `feed_ids.bus_trips` of the trip with an id of the records, or -1."""
+        numbers = self._trip_numbers
+        return numbers.get(text if text in numbers else text.removesuffix(".0"), -1)
+
+    def due(self, trip: int, stop: int, near: float) -> float:
+        """When the timetable has a trip leave a stop, on the day that is nearest to a Unix time.
+
+        NaN if it does not say: the trip is not the feed's, runs by frequency or lacks the stop.
+        """
+        timetabled = self._timetabled.get(trip) if trip >= 0 else None
+        if timetabled is None or timetabled.runs or stop < 0 or math.isnan(near):
+            return math.nan
+        calls = zip(timetabled.platforms, timetabled.departures.tolist(), strict=True)
+        seconds = next((time for at, time in calls if self._stop_of.get(at) == stop), math.nan)
+        if math.isnan(seconds):
+            return math.nan
+        noon = datetime.datetime.fromtimestamp(near - seconds + DAY / 2, self.zone)
+        return day_start(noon.date(), self.zone).timestamp() + seconds
 
     @cached_property
     def _stop_of(self) -> dict[str, int]:
@@ -81,6 +123,14 @@ class NetworkIndex:
         links = self._links.get_indexer(starts.astype(np.int64) * len(self.stop_ids) + ends)
         return np.where((starts >= 0) & (ends >= 0), links, -1)
 
+    def metres_between(self, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+        """From each stop to each other, in a straight line. Infinite where that is not known."""
+        found = np.full(len(starts), np.inf)
+        if self.network.geographic:
+            points = np.array([(stop.x, stop.y) for stop in self.network.stops], dtype=np.float64)
+            found = metres(points[starts], points[ends])
+        return np.where((starts < 0) | (ends < 0), np.inf, np.where(starts == ends, 0, found))
+
     @cached_property
     def least_metres(self) -> np.ndarray:
         """How far a bus drives on each link at least. 0 where positions do not tell."""
@@ -90,10 +140,10 @@ class NetworkIndex:
         points = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
         starts, ends = points[network.links[:, 0]], points[network.links[:, 1]]
         east, north = ((ends - starts + 180) % 360 - 180).T
-        metres = METRES_A_DEGREE * np.hypot(east * np.cos(np.radians(starts[:, 1])), north)
+        straight = METRES_A_DEGREE * np.hypot(east * np.cos(np.radians(starts[:, 1])), north)
         # A merged stop lies amid its platforms, which may be nearer to each other.
         width = self._provenance.merge_metres if self._provenance else 0
-        return np.maximum(np.nan_to_num(metres) - width, 0)
+        return np.maximum(np.nan_to_num(straight) - width, 0)
 
     @cached_property
     def fingerprint(self) -> str:

@@ -20,6 +20,7 @@ from lineshift.errors import InputError, require, some
 from lineshift.files.storage import check_writable, publish, read_json, stored_fields, write_json
 from lineshift.files.switching import finish_switches
 from lineshift.files.tables import write_table
+from lineshift.transit.avl.causes import account_lines, main_cause
 from lineshift.transit.avl.days import DayFacts, ObservedDay
 from lineshift.transit.avl.joining import (
     RIDES_NOTE,
@@ -29,7 +30,7 @@ from lineshift.transit.avl.joining import (
     readings_schema,
     sensors_frame,
 )
-from lineshift.transit.avl.reader import AvlReader, account_lines
+from lineshift.transit.avl.reader import AvlReader
 from lineshift.transit.avl.settings import STEP_MINUTES
 
 log = logging.getLogger(__name__)
@@ -75,11 +76,11 @@ def _nothing_usable(reader: AvlReader) -> str:
         *account_lines("records of positions", reader.positions_account),
         *account_lines("stop visits", reader.account),
     ]
+    cause = main_cause(reader.positions_account, reader.account)
     return "\n".join(
         [
             f"{reader.source}: no bus drove a link of {reader.index.network.name} in these "
-            "records, so nothing is written. Check that they are of this network, and of the days "
-            "asked for",
+            f"records, so nothing is written. {cause}",
             *lines,
         ]
     )

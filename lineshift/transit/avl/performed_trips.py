@@ -7,31 +7,49 @@ import numpy as np
 import pandas as pd
 
 from lineshift.transit.avl.cells import DAY
+from lineshift.transit.avl.trip_identity import (
+    filled_trips,
+    joined_trips,
+    parted_trips,
+    visit_times,
+)
 
 HOUR = 3600
 # A service day's times lie within these hours of its date's midnight, in UTC or on a wall clock.
-EARLIEST_HOUR, _LATEST_HOUR = -16, 48
+EARLIEST_HOUR, LATEST_HOUR = -16, 48
 
 
 def ordered_trips(
     date: datetime.date, visits: np.ndarray, zone: datetime.tzinfo, account: Counter[str]
 ) -> np.ndarray:
-    """The visits by trip and sequence, without the rows that `account` is told of."""
+    """The visits by trip and sequence, without the rows that `account` is told of.
+
+    Each trip is then one pass of one bus, whatever the records' ids were.
+    """
     midnight = pd.Timestamp(date).timestamp()
     for name in ("arrival", "departure"):
         hours = (visits[name] - midnight) / HOUR
-        visits[name][(hours < EARLIEST_HOUR) | (hours > _LATEST_HOUR)] = np.nan
+        visits[name][(hours < EARLIEST_HOUR) | (hours > LATEST_HOUR)] = np.nan
+    if not visits["trip"].all():
+        visits["trip"] = filled_trips(visits)
     numbered = np.isfinite(visits["sequence"])
-    unplaced = ~numbered & np.isin(visits["trip"], np.unique(visits["trip"][numbered]))
-    account["no sequence number"] += int(unplaced.sum())
-    visits = _each_once(visits[~unplaced], account)
+    if numbered.any() and not numbered.all():
+        unplaced = ~numbered & np.isin(visits["trip"], np.unique(visits["trip"][numbered]))
+        account["no sequence number"] += int(unplaced.sum())
+        visits = visits[~unplaced]
+    if not len(visits):
+        return visits
+    visits = _in_order(visits)
+    trips, deadhead = parted_trips(visits, opens_trip(visits))
+    account["a deadhead before its trip"] += int(deadhead.sum())
+    visits = _each_once(_regrouped(visits, trips, ~deadhead), account)
     for name in ("arrival", "departure"):
         wall = np.where(visits[f"{name}_zoned"], np.nan, visits[name])
         if np.isfinite(wall).any():
             trips = np.cumsum(opens_trip(visits))
             moments = _in_utc(_past_midnight(wall, trips, midnight), trips, zone)
             visits[name] = np.where(np.isnan(wall), visits[name], moments)
-    return visits
+    return _regrouped(visits, joined_trips(visits, opens_trip(visits)), slice(None))
 
 
 def opens_trip(visits: np.ndarray) -> np.ndarray:
@@ -41,18 +59,38 @@ def opens_trip(visits: np.ndarray) -> np.ndarray:
     return opens
 
 
+def _places(visits: np.ndarray) -> np.ndarray:
+    """What orders a trip's visits: their sequence numbers, or else their times."""
+    return np.where(np.isfinite(visits["sequence"]), visits["sequence"], visit_times(visits))
+
+
+def _in_order(visits: np.ndarray) -> np.ndarray:
+    return visits.take(np.lexsort((visit_times(visits), _places(visits), visits["trip"])))
+
+
+def _regrouped(visits: np.ndarray, trips: np.ndarray, kept: np.ndarray | slice) -> np.ndarray:
+    """Visits that were in order, under other trips and in order again."""
+    if (trips == visits["trip"]).all():
+        return visits
+    visits["trip"] = trips
+    return _in_order(visits[kept])
+
+
 def _each_once(visits: np.ndarray, account: Counter[str]) -> np.ndarray:
     """Of rows for one visit, the fullest stays, whatever the order that they came in."""
-    time = np.fmin(visits["arrival"], visits["departure"])
-    numbered = np.isfinite(visits["sequence"])
-    place = np.where(numbered, visits["sequence"], time)
+    place = _places(visits)
+    tied = ~opens_trip(visits) & (place == np.roll(place, 1))
+    if not tied.any():
+        return visits
     blanks = np.zeros(len(visits), np.int8)
     for name, worth in (("arrival", 4), ("departure", 4), ("boardings", 1), ("alightings", 1)):
         blanks += worth * ~np.isfinite(visits[name])
-    order = np.lexsort((visits["stop"], time, blanks, place, visits["trip"]))
-    visits, place, numbered = visits[order], place[order], numbered[order]
-    again = ~opens_trip(visits)
-    again[1:] &= (place[1:] == place[:-1]) & (numbered[1:] | (np.diff(visits["stop"]) == 0))
+    visits = visits.take(
+        np.lexsort((visits["stop"], visit_times(visits), blanks, np.cumsum(~tied)))
+    )
+    again = tied & (
+        np.isfinite(visits["sequence"]) | (visits["stop"] == np.roll(visits["stop"], 1))
+    )
     account["a duplicate"] += int(again.sum())
     return visits[~again]
 

@@ -1,18 +1,22 @@
 """From files of stop visits or positions to observed days."""
 
+import datetime
 import tempfile
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from lineshift.errors import require
+from lineshift.transit.avl.causes import warn_if_off_timetable
 from lineshift.transit.avl.days import ObservedDay, observe_day
 from lineshift.transit.avl.network_index import NetworkIndex
-from lineshift.transit.avl.record_files import RowBatch, read_batches, table_files, trips_beside
+from lineshift.transit.avl.performed_trips import ordered_trips
+from lineshift.transit.avl.record_files import RowBatch, read_batches, record_files, trips_beside
 from lineshift.transit.avl.settings import Edge, ObserveSettings, Period, VisitColumns
-from lineshift.transit.avl.visits import DaySorter, frame_batch, visit_columns
+from lineshift.transit.avl.visits import DaySorter, frame_batch, in_service, visit_columns
 from lineshift.transit.network.network import Network
 
 
@@ -49,20 +53,37 @@ class AvlReader:
 
     def days(self) -> Iterator[ObservedDay]:
         """The service days that have a hop, in order of date."""
-        index, settings, period = self.index, self._settings, self.period
+        for date, visits, dropped in self._cleaned_days():
+            day = observe_day(
+                date, visits, self.index, self._settings, self.period, self.half, dropped
+            )
+            self.account.update(day.facts.account)
+            if day.facts.hops:
+                yield day
+
+    def visits_by_day(self) -> Iterator[tuple[datetime.date, np.ndarray]]:
+        """Each service day's visits by buses in service, as `ordered_trips` gives them."""
+        for date, visits, dropped in self._cleaned_days():
+            self.account.update(dropped)
+            yield date, visits
+
+    def _cleaned_days(self) -> Iterator[tuple[datetime.date, np.ndarray, Counter[str]]]:
+        """Each day, its visits, and the account of its other rows."""
         with tempfile.TemporaryDirectory(prefix="lineshift-visits-") as folder:
-            sorter = DaySorter(Path(folder), index, settings, period)
+            sorter = DaySorter(Path(folder), self.index, self._settings, self.period)
             for batch in self._batches():
                 sorter.add(batch)
             sorter.check(self.source)
-            if self.half is not None and isinstance(self._visits, str | Path):
-                sorter.add_vehicles(trips_beside(Path(self._visits)))
+            if isinstance(self._visits, str | Path):
+                sorter.add_trips(trips_beside(Path(self._visits)))
             self.account.update(sorter.account)
+            warned = False
             for date, visits in sorter:
-                day = observe_day(date, visits, index, settings, period, self.half)
-                self.account.update(day.facts.account)
-                if day.facts.hops:
-                    yield day
+                dropped = Counter[str]()
+                visits = in_service(visits, dropped)
+                visits = ordered_trips(date, visits, self.index.record_zone, dropped)
+                warned = warned or warn_if_off_timetable(self.source, visits, self.index)
+                yield date, visits, dropped
 
     def _batches(self) -> Iterator[RowBatch]:
         """Stop visits from a DataFrame or from files, or else made from positions."""
@@ -71,7 +92,7 @@ class AvlReader:
             if len(self._visits):
                 yield frame_batch(self.source, self._visits, columns)
         elif self._visits is not None:
-            files = table_files(Path(self._visits), "stop_visits")
+            files = record_files(Path(self._visits), "stop_visits", visit_columns(columns))
             require(
                 files,
                 f"{self.source}: it holds no CSV or Parquet file of stop visits. For vehicle "
@@ -93,11 +114,3 @@ class AvlReader:
             ):
                 if len(frame):
                     yield frame_batch(self.source, frame, VisitColumns())
-
-
-def account_lines(title: str, account: Mapping[str, int]) -> list[str]:
-    """The total, and below it a line for each entry, the largest first."""
-    total = sum(account.values())
-    entries = Counter(account).most_common()
-    lines = [f"{count:>12,} {count / total:>6.1%}  {name}" for name, count in entries if count]
-    return [f"{total:,} {title}:", *lines] if total else []

@@ -1,6 +1,8 @@
 """The files of a TIDES table, read a batch of rows at a time."""
 
+import datetime
 import os
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +21,8 @@ from lineshift.files.tables.sheets import Sheet, column_key, open_sheet
 BATCH_ROWS = 250_000
 HEAD_BYTES = 2**22  # a longer text file is streamed
 _PARQUET = (".parquet", ".pq")
-_ENDINGS = (*_PARQUET, ".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".txt.gz")
+_ENDINGS = (*_PARQUET, ".csv", ".tsv", ".txt", ".xlsx", ".csv.gz", ".tsv.gz", ".txt.gz")
+_ONE_DAY = re.compile(r"/service_date=(\d{4}-\d\d-\d\d)/|/(\d{4}-\d\d-\d\d)\.[^/]+$")
 _TIDES_TABLES = (
     "stop_visits",
     "trips_performed",
@@ -33,6 +36,7 @@ _TIDES_TABLES = (
     "devices",
     "operators",
 )
+_SURELY_OTHER = ("trips_performed", "fare_transactions", "passenger_events", "station_activities")
 
 
 @dataclass(frozen=True)
@@ -80,6 +84,36 @@ def table_files(path: Path, table: str) -> list[Path]:
     require(path.exists(), f"{path}: no such file or folder")
     if not path.is_dir():
         return [path] if table == "stop_visits" else []
+    files = _by_name(path)
+    return files.get(table) or (files.get(None, []) if table == "stop_visits" else [])
+
+
+def record_files(path: Path, table: str, wanted: Headings, unnamed: bool = True) -> list[Path]:
+    """The files of stop visits or vehicle locations at a path: those named for the table.
+
+    Failing those, they are the `unnamed` ones, and those whose names mislead but whose columns
+    fit, such as positions in vehicles_2024.csv.
+    """
+    require(path.exists(), f"{path}: no such file or folder")
+    if not path.is_dir():
+        return [path]
+    files = _by_name(path)
+    if table in files:
+        return files[table]
+    others = (file for name in files if name and name not in _SURELY_OTHER for file in files[name])
+    fitting = [file for file in others if _has_columns(file, wanted)]
+    return [*(files.get(None, []) if unnamed else []), *fitting]
+
+
+def _has_columns(path: Path, wanted: Headings) -> bool:
+    try:
+        return next(read_batches(path, wanted, Counter()), None) is not None
+    except InputError:
+        return False
+
+
+def _by_name(path: Path) -> dict[str | None, list[Path]]:
+    """The tables in and below a folder, by the TIDES table that each is named for."""
     files: dict[str | None, list[Path]] = {}
     for folder, folders, names in os.walk(path, followlinks=True):
         ours = "observed.json" in names or "network.json" in names
@@ -88,12 +122,14 @@ def table_files(path: Path, table: str) -> list[Path]:
             if name.lower().endswith(_ENDINGS) and name[0] not in "._~":
                 file = Path(folder, name)
                 files.setdefault(_named_for(file.relative_to(path)), []).append(file)
-    return files.get(table) or (files.get(None, []) if table == "stop_visits" else [])
+    return files
 
 
 def trips_beside(visits: Path) -> list[Path]:
     """The files of trips_performed, in the folder of the visits or next to it."""
-    near = [path for path in (visits, visits.parent) if _named_for(Path(path.name))]
+    near = [
+        path for path in (visits, visits.parent) if _named_for(Path(path.name)) or path.is_file()
+    ]
     found = table_files(visits, "trips_performed")
     for path in (other for each in near for other in sorted(each.absolute().parent.iterdir())):
         if _named_for(Path(path.name)) == "trips_performed":
@@ -103,6 +139,15 @@ def trips_beside(visits: Path) -> list[Path]:
                 if file.name.lower().endswith(_ENDINGS) and file.is_file()
             ]
     return list(dict.fromkeys(found))
+
+
+def named_day(path: Path) -> datetime.date | None:
+    """The day that a file is named for, as 2024-03-31.csv or in service_date=2024-03-31/."""
+    day = _ONE_DAY.search(path.absolute().as_posix())
+    try:
+        return datetime.date.fromisoformat(day[1] or day[2]) if day else None
+    except ValueError:
+        return None
 
 
 def _named_for(path: Path) -> str | None:

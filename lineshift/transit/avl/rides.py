@@ -11,15 +11,20 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import opens_trip
+from lineshift.transit.avl.trip_identity import visit_times
 
 COUNTED = "trips with counts"
 BOARDINGS = "boardings"
 _MOST_AT_A_STOP = 1000
+_BAYS = 300  # metres between a terminal's stops for arriving and for leaving, at most
+_OVERLAP = 300  # seconds by which the records of a bus's two trips may overlap
+_LONGEST_LAYOVER = 2 * 3600  # seconds through which riders are taken to wait on board
 
 
 def fit_rides(
-    visits: np.ndarray, zone: datetime.tzinfo, since: float, account: Counter[str]
+    visits: np.ndarray, index: NetworkIndex, since: float, account: Counter[str]
 ) -> pd.DataFrame:
     """One day's `rides` by the `hour` of boarding, `origin` and `destination`.
 
@@ -39,6 +44,11 @@ def fit_rides(
     account[COUNTED] += int(counted.sum())
     account["trips without counts"] += int((blank & ~absurd).sum())
     account["trips with an impossible count"] += int(absurd.sum())
+    ending, beginning = _turnarounds(visits, firsts, counted, index)
+    account["boardings at a last stop that ride on the next trip"] += round(ons[ending].sum())
+    ons[beginning] += ons[ending]
+    offs[ending] += offs[beginning]
+    ons[ending] = 0
     offs = np.where(opens, 0, offs)
     unknown = (np.bincount(trip, offs) == 0) & (np.bincount(trip, ons) > 0)
     account["of those with counts, trips on which nobody got off"] += int(unknown.sum())
@@ -51,7 +61,7 @@ def fit_rides(
 
     times = pd.Series(np.fmax(visits["departure"], visits["arrival"]))
     times = times.groupby(trip).ffill().groupby(trip).bfill().to_numpy()
-    hours = clock_hours(times, zone)
+    hours = clock_hours(times, index.zone)
     boarding = ~closes & (hours >= 0) & (times >= since)
     account[BOARDINGS] += round(ons.sum())
     account["boardings at a last stop, or at no time"] += round(ons[~boarding].sum())
@@ -67,6 +77,27 @@ def fit_rides(
         parts.append((keys[kept], (riders * weight[trip[origins]])[kept]))
     account["boardings for an unknown stop, or their own"] += round(lost)
     return _summed(parts)
+
+
+def _turnarounds(
+    visits: np.ndarray, firsts: np.ndarray, counted: np.ndarray, index: NetworkIndex
+) -> tuple[np.ndarray, np.ndarray]:
+    """The last visit of each counted trip that its bus follows with another, and that one's first.
+
+    A counter changes trips at some moment of the layover, so either may hold the other's riders.
+    """
+    lasts = np.r_[firsts[1:], len(visits)] - 1
+    vehicles, times = np.maximum.reduceat(visits["vehicle"], firsts), visit_times(visits)
+    order = np.lexsort((times[firsts], vehicles))
+    earlier, later = order[:-1], order[1:]
+    rest = times[firsts[later]] - times[lasts[earlier]]
+    follows = (vehicles[earlier] == vehicles[later]) & (vehicles[later] > 0)
+    follows &= counted[earlier] & counted[later] & (rest > -_OVERLAP) & (rest <= _LONGEST_LAYOVER)
+    # A bus that goes elsewhere for its next trip takes nobody there.
+    follows &= (
+        index.metres_between(visits["stop"][lasts[earlier]], visits["stop"][firsts[later]]) <= _BAYS
+    )
+    return lasts[earlier[follows]], firsts[later[follows]]
 
 
 def clock_hours(seconds: np.ndarray, zone: datetime.tzinfo) -> np.ndarray:

@@ -13,13 +13,18 @@ import pyarrow as pa
 
 from lineshift.errors import require, some
 from lineshift.transit.avl import cells
+from lineshift.transit.avl.causes import NO_DATE, OUTSIDE
+from lineshift.transit.avl.in_service import SERVICE_HEADINGS, left_out
 from lineshift.transit.avl.network_index import NetworkIndex
-from lineshift.transit.avl.record_files import Headings, RowBatch, read_batches
+from lineshift.transit.avl.performed_trips import EARLIEST_HOUR, HOUR, LATEST_HOUR
+from lineshift.transit.avl.record_files import Headings, RowBatch, named_day, read_batches
 from lineshift.transit.avl.settings import ObserveSettings, Period, VisitColumns
+from lineshift.transit.avl.trip_identity import visit_times
 
 log = logging.getLogger(__name__)
 
-OUTSIDE = "outside since and until"
+# How visits that were made from positions or trip updates say so, in a column `timed_by`.
+TRACK, REPORTS, WHOLE_MINUTES = "a close track", "reports", "whole minutes"
 VISIT = np.dtype(
     [
         ("trip", np.uint64),  # a hash of the id, as is the vehicle; 0 if blank
@@ -32,8 +37,14 @@ VISIT = np.dtype(
         ("departure_zoned", np.bool_),
         ("boardings", np.float32),
         ("alightings", np.float32),
+        ("scheduled", np.int32),  # see `NetworkIndex.trip_number`
+        ("marks", np.uint8),  # see `FeedIds.marks`
+        ("derived", np.bool_),  # made from positions or trip updates
+        ("tracked", np.bool_),  # from positions so close together that they show any layover
+        ("coarse", np.bool_),  # from a delay in whole minutes
     ]
 )
+_TRIP = np.dtype([(name, VISIT[name]) for name in ("trip", "vehicle", "scheduled", "marks")])
 _HEADINGS = {
     "date": ("service_date",),
     "trip": ("trip_id_performed", "trip_id"),
@@ -47,7 +58,15 @@ _HEADINGS = {
     "alightings_2": ("alighting_2",),
     "vehicle": ("vehicle_id",),
     "status": ("schedule_relationship",),
+    "scheduled": ("trip_id_scheduled",),
+    "route": ("route_id",),
+    "timed_by": ("timed_by",),
+    **SERVICE_HEADINGS,
 }
+_OF_TRIPS = ("date", "trip", "vehicle", "scheduled", "route", *SERVICE_HEADINGS)
+_MARKING = ("trip", "scheduled", "route", "relationship", *SERVICE_HEADINGS)
+_EVERY_DAY = -1  # for the trips of a table without dates
+_MISDATED = 0.05  # of the visits; more than these are no stray rows
 _LEAST_KNOWN = 0.05  # of the visits; ids that are small numbers can match by chance
 
 
@@ -72,6 +91,14 @@ def frame_batch(source: str, frame: pd.DataFrame, columns: VisitColumns) -> RowB
     return RowBatch(source, {name: table[name].combine_chunks() for name in typed})
 
 
+def in_service(visits: np.ndarray, account: Counter[str]) -> np.ndarray:
+    """The visits of buses in service. `account` gets the others."""
+    reasons = left_out(visits["marks"])
+    account.update({reason: int(rows.sum()) for reason, rows in reasons.items()})
+    dropped = np.any([*reasons.values()], axis=0)
+    return visits[~dropped] if dropped.any() else visits
+
+
 class DaySorter:
     """A sorter on disk, which takes batches of visits and gives back service days.
 
@@ -89,6 +116,7 @@ class DaySorter:
         self._rows = self._known = 0
         self._unknown: dict[str, None] = {}
         self._zoned = False
+        self._misdated = Counter[int]()  # rows, by the days from their service dates to their times
         self.account = Counter[str]()
 
     def add(self, batch: RowBatch) -> None:
@@ -96,30 +124,43 @@ class DaySorter:
         day = self._service_days(batch)
         visits = self._visits(batch, day)
         kept = np.ones(len(batch), bool)
+        followed = (visits["vehicle"] > 0) & np.isfinite(visits["sequence"])
         for reason, dropped in (
-            ("no service date", ~((day >= 0) & (day < cells.LAST_DAY))),
+            (NO_DATE, ~((day >= 0) & (day < cells.LAST_DAY))),
             (OUTSIDE, (day < self._first) | (day > self._last)),
-            ("no trip", visits["trip"] == 0),
+            ("no trip", (visits["trip"] == 0) & ~followed),
         ):
             self.account += Counter({reason: int((kept & dropped).sum())})
             kept &= ~dropped
-        self._rows += int(kept.sum())
-        self._known += int((visits["stop"][kept] >= 0).sum())
+        day, visits = day[kept], visits.compress(kept)
+        buses = ~np.any([*left_out(visits["marks"]).values()], axis=0)
+        self._rows += int(buses.sum())
+        self._known += int((visits["stop"][buses] >= 0).sum())
         self._zoned |= bool((visits["arrival_zoned"] | visits["departure_zoned"]).any())
-        self._file("visits", day[kept], visits[kept])
-        self._days.update(np.unique(day[kept]).astype(int).tolist())
+        hours = (visit_times(visits) - day * cells.DAY)[buses] / HOUR
+        far = hours[(hours < EARLIEST_HOUR) | (hours > LATEST_HOUR)]
+        self._misdated.update((far // 24).astype(int).tolist())
+        self._file("visits", day, visits)
+        self._days.update(np.unique(day).astype(int).tolist())
 
-    def add_vehicles(self, files: Iterable[Path]) -> None:
-        """Take each trip's vehicle from trips_performed."""
-        wanted = Headings({name: _HEADINGS[name] for name in ("date", "trip", "vehicle")}, [])
+    def add_trips(self, files: Iterable[Path]) -> None:
+        """Take from trips_performed what it says of each trip's vehicle, timetable and service."""
+        chosen = visit_columns(self._settings.columns).headings
+        headings = {name: (*chosen[name], *_HEADINGS[name]) for name in _OF_TRIPS}
+        headings["date"] += ("date",)  # of TIDES's drafts
+        wanted = Headings(headings | {"relationship": _HEADINGS["status"]}, [])
+        dates = {cells.EPOCH + datetime.timedelta(day + by) for day in self._days for by in (0, 1)}
+        files = [path for path in files if named_day(path) in (None, *dates)]
         for batch in (each for path in files for each in read_batches(path, wanted, Counter())):
-            if len(batch.columns) == 3:
-                day = self._service_days(batch)
-                ids = [cells.id_hashes(batch.columns[name]) for name in ("trip", "vehicle")]
-                self._file("trips", day[day >= 0], np.column_stack(ids)[day >= 0])
+            if "trip" in batch.columns:
+                trips, day = np.zeros(len(batch), _TRIP), np.full(len(batch), _EVERY_DAY)
+                self._identify(batch, trips)
+                if "date" in batch.columns:
+                    day = self._service_days(batch)
+                self._file("trips", day, trips)
 
     def check(self, source: object) -> None:
-        """Refuse the records of another city."""
+        """Refuse the records of another city, and those under the wrong service dates."""
         index = self._index
         require(
             self._known >= _LEAST_KNOWN * self._rows,
@@ -128,24 +169,32 @@ class DaySorter:
             f"has {some(index.stop_ids, 3)}. Are they of another city? Give the network that was "
             "imported from their feed, or name the column of the feed's ids with columns.stop",
         )
+        if (misdated := self._misdated.total()) > _MISDATED * self._rows:
+            days = self._misdated.most_common(1)[0][0]
+            cause = (
+                f"{source}: {misdated:,} of {self._rows:,} visits have the wrong service date, "
+                f"mostly with times {abs(days)} day{'s' * (abs(days) > 1)} "
+                f"{'after' if days > 0 else 'before'} it. Correct the dates, name their column "
+                "with columns.date, or set dayfirst if the day and the month are swapped"
+            )
+            require(misdated < self._rows, cause)
+            log.warning("%s", cause)
         if self._zoned and not index.knows_zone:
             log.warning("the network has no feed, so hours are those of UTC; set timezone")
 
     def __iter__(self) -> Iterator[tuple[datetime.date, np.ndarray]]:
         for day in sorted(self._days):
             visits = np.fromfile(self._folder / f"visits-{day}", VISIT)
-            if (path := self._folder / f"trips-{day}").exists():
-                trips, vehicles = np.fromfile(path, np.uint64).reshape(-1, 2).T
-                trips, firsts = np.unique(trips, return_index=True)
-                at = pd.Index(trips).get_indexer(visits["trip"].copy())
-                visits["vehicle"] = np.where(at >= 0, vehicles[firsts][at], visits["vehicle"])
+            paths = (self._folder / f"trips-{each}" for each in (day, _EVERY_DAY))
+            if tables := [np.fromfile(path, _TRIP) for path in paths if path.exists()]:
+                _complete(visits, np.concatenate(tables))
             yield cells.EPOCH + datetime.timedelta(days=day), visits
 
     def _file(self, kind: str, day: np.ndarray, rows: np.ndarray) -> None:
         """Append each row to its day's file of that kind."""
         for number, places in pd.Series(day).groupby(day).indices.items():
             with (self._folder / f"{kind}-{int(number)}").open("ab") as stream:
-                stream.write(rows[places].tobytes())
+                stream.write(rows.take(places).tobytes())
 
     def _service_days(self, batch: RowBatch) -> np.ndarray:
         place = f"{batch.source}, the service date"
@@ -163,8 +212,7 @@ class DaySorter:
         visits["stop"] = self._stops(columns["stop"])
         # Without the column all visits tie, and their times put them in order.
         visits["sequence"] = numbers("sequence")
-        for name in {"trip", "vehicle"} & set(columns):
-            visits[name] = cells.id_hashes(columns[name])
+        self._identify(batch, visits)
         for name in ("arrival", "departure"):
             visits[name] = np.nan
             if name in columns:
@@ -181,7 +229,28 @@ class DaySorter:
             # Any times on such a row were not seen.
             unseen = np.array([text.lower().startswith(("missing", "cancel")) for text in texts])
             visits["arrival"][unseen[codes]] = visits["departure"][unseen[codes]] = np.nan
+        if "timed_by" in columns:
+            texts, codes = cells.distinct_texts(columns["timed_by"])
+            visits["derived"] = True
+            for name, word in (("tracked", TRACK), ("coarse", WHOLE_MINUTES)):
+                visits[name] = (np.array(texts) == word)[codes]
         return visits
+
+    def _identify(self, batch: RowBatch, rows: np.ndarray) -> None:
+        """Fill in the rows' trip, vehicle, scheduled trip and marks."""
+        index, columns = self._index, batch.columns
+        for name in {"trip", "vehicle"} & set(columns):
+            rows[name] = cells.id_hashes(columns[name])
+        rows["scheduled"] = -1
+        # A trip that was made from positions is a bus's, whatever id it ran under.
+        for name in ("scheduled",) if "timed_by" in columns else _MARKING:
+            if name in columns:
+                texts, codes = cells.distinct_texts(columns[name])
+                marks = [index.feed_ids.marks(name, text) for text in texts]
+                rows["marks"] |= np.array(marks, np.uint8)[codes]
+                if name in ("trip", "scheduled"):
+                    found = np.array([index.trip_number(text) for text in texts])[codes]
+                    rows["scheduled"] = np.where(found >= 0, found, rows["scheduled"])
 
     def _stops(self, column: pa.Array) -> np.ndarray:
         """Each row's stop, or -1. A few unknown ids are kept for a message."""
@@ -190,3 +259,20 @@ class DaySorter:
         if len(self._unknown) < 3:
             self._unknown |= {repr(texts[at]): None for at in np.flatnonzero(stops < 0)[:3]}
         return stops[codes]
+
+
+def _complete(visits: np.ndarray, trips: np.ndarray) -> None:
+    """Add what rows of trips_performed say. Where a trip has several, its vehicle picks one."""
+    ids, firsts, counts = np.unique(trips["trip"], return_index=True, return_counts=True)
+    found = pd.Index(ids).get_indexer(visits["trip"].copy())
+    rows = np.where(found >= 0, firsts[found], -1)
+    if (several := (found >= 0) & (counts[found] > 1)).any():
+        pairs, firsts = np.unique(trips["trip"] + 3 * trips["vehicle"], return_index=True)
+        own = pd.Index(pairs).get_indexer((visits["trip"] + 3 * visits["vehicle"])[several])
+        rows[several] = np.where(own >= 0, firsts[own], rows[several])
+    stated, listed = trips.take(rows), rows >= 0
+    visits["marks"] |= stated["marks"] * listed
+    blank = listed & ~several & (visits["vehicle"] == 0)
+    visits["vehicle"] = np.where(blank, stated["vehicle"], visits["vehicle"])
+    known = listed & (stated["scheduled"] >= 0)
+    visits["scheduled"] = np.where(known, stated["scheduled"], visits["scheduled"])

@@ -1,5 +1,6 @@
 """The paths that a feed's trips follow, in metres, with the place of each stop along them."""
 
+import datetime
 import logging
 from collections import defaultdict
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from scipy.sparse import csr_array
 
 from lineshift.errors import InputError
 from lineshift.files.tables import plain_id
+from lineshift.transit.avl.cells import DAY
 from lineshift.transit.avl.positions.kernels import BLOCK
 from lineshift.transit.geometry import METRES_A_DEGREE
 from lineshift.transit.gtfs.shapes import read_shapes
@@ -23,6 +25,7 @@ _SHAPE_REACH = 80  # metres from a shape within which a bus is on it
 _CHORD_SHARE = 0.4  # without a shape, the road may stray by this share of the way between stops
 _CHORD_REACH = 100, 1500  # metres, at least and at most
 _STOP_REACH = 200  # metres; a shape that passes a stop farther off is not the trip's
+_AROUND = 30_000  # metres beyond the outermost stops
 _CELL = 250  # metres
 _STRETCH = 40  # positions that vote together for the courses near them
 
@@ -36,6 +39,11 @@ class Course:
     path: np.ndarray  # [point, (east, north)]
     along: np.ndarray  # of each point
     reach: np.ndarray  # of each segment
+
+    @cached_property
+    def length(self) -> float:
+        """In metres."""
+        return float(self.along[-1])
 
     @cached_property
     def boxes(self) -> np.ndarray:
@@ -60,11 +68,36 @@ class Courses:
         known = np.array([*self._timetable.places.points.values()] or [(0.0, 0.0)])
         self._origin = np.quantile(known, 0.5, axis=0, method="lower")
         self._laid: dict[tuple[tuple[str, ...], str], Course | None] = {}
+        self._of_route: dict[tuple[str, str], list[Course]] = {}
+        self._starts: dict[Course, np.ndarray] = {}
+        self._corners = self.metres(known).min(axis=0), self.metres(known).max(axis=0)
 
     def metres(self, degrees: np.ndarray) -> np.ndarray:
         """[point, (longitude, latitude)] as metres east and north of the city's middle."""
         scale = METRES_A_DEGREE * np.array([np.cos(np.radians(self._origin[1])), 1])
         return np.ascontiguousarray(((degrees - self._origin + 180) % 360 - 180) * scale)
+
+    def points(self, pings: np.ndarray) -> np.ndarray:
+        """The same for positions."""
+        return self.metres(np.column_stack([pings["longitude"], pings["latitude"]]))
+
+    def around(self, east: np.ndarray, north: np.ndarray) -> np.ndarray:
+        """Whether each longitude and latitude lies in the region of the feed's stops."""
+        points, (low, high) = self.metres(np.column_stack([east, north])), self._corners
+        inside = (points >= low - _AROUND) & (points <= high + _AROUND)
+        return inside[:, 0] & inside[:, 1] & (np.abs(east) <= 360) & (np.abs(north) <= 90)
+
+    def has_stop(self, stop: str) -> bool:
+        """Whether the feed has a stop with this id."""
+        return stop in self._timetable.places.points
+
+    def has_route(self, route: str) -> bool:
+        """Whether a bus route with trips has this id or name."""
+        return bool(self._route_trips(route))
+
+    def is_of(self, trip: TimetabledTrip, route: str) -> bool:
+        """Whether the trip is of the route with this id or name."""
+        return any(other.route == trip.route for other in self._route_trips(route))
 
     def trip(self, name: str) -> TimetabledTrip | None:
         """The timetable's trip. A column of numbers may have made 7.0 of 7."""
@@ -80,9 +113,36 @@ class Courses:
 
     def of_route(self, route: str, direction: str) -> list[Course]:
         """Those of a route, by its id or its name, in the direction if it has any such."""
-        trips = self._by_route.get(route) or self._by_route.get(plain_id(route), [])
-        trips = [trip for trip in trips if trip.direction == plain_id(direction)] or trips
-        return list(dict.fromkeys(filter(None, map(self.of_trip, trips))))
+        if (route, direction) not in self._of_route:
+            trips = self._route_trips(route)
+            trips = [trip for trip in trips if trip.direction == plain_id(direction)] or trips
+            courses = dict.fromkeys(filter(None, map(self.of_trip, trips)))
+            self._of_route[route, direction] = list(courses)
+        return self._of_route[route, direction]
+
+    def scheduled_seconds(self, course: Course, along: np.ndarray) -> np.ndarray:
+        """How long the quickest trip on a course takes from its start to some places on it."""
+        times = min(
+            (trip.departures - trip.departures[0] for trip in self._by_stops[course.stops]),
+            key=np.nanmax,
+        )
+        known = np.isfinite(times + course.stop_along)
+        return (
+            np.interp(along, course.stop_along[known], times[known]) if known.any() else 0 * along
+        )
+
+    def seconds_from_a_trip(self, course: Course, time: float) -> float:
+        """From a Unix time to the nearest start of a trip on a course, on any day's timetable."""
+        if course not in self._starts:
+            trips = self._by_stops[course.stops]
+            self._starts[course] = np.array([start for trip in trips for start in trip.starts()])
+        return self.clock_distance(time, self._starts[course])
+
+    def clock_distance(self, time: float, seconds: np.ndarray) -> float:
+        """From a Unix time to the nearest of some times of day, whatever the date."""
+        clock = datetime.datetime.fromtimestamp(time, self._timetable.zone)
+        apart = seconds - (3600 * clock.hour + 60 * clock.minute + clock.second)
+        return float(np.abs((apart + DAY / 2) % DAY - DAY / 2).min(initial=DAY))
 
     def near(self, points: np.ndarray) -> list[Course]:
         """The courses that lie as near as any to some stretch of a track."""
@@ -97,6 +157,16 @@ class Courses:
         votes = (stretches @ passes).toarray()
         liked = votes >= np.maximum(0.85 * votes.max(axis=1, keepdims=True), 1)
         return [courses[number] for number in np.flatnonzero(liked.any(axis=0))]
+
+    def _route_trips(self, route: str) -> list[TimetabledTrip]:
+        return self._by_route.get(route) or self._by_route.get(plain_id(route), []) if route else []
+
+    @cached_property
+    def _by_stops(self) -> dict[tuple[str, ...], list[TimetabledTrip]]:
+        trips = defaultdict(list)
+        for trip in self.trips.values():
+            trips[trip.platforms].append(trip)
+        return trips
 
     @cached_property
     def _by_route(self) -> dict[str, list[TimetabledTrip]]:

@@ -1,6 +1,7 @@
 """From a file or a folder of positions to stop visits, with one day in memory at a time."""
 
 import datetime
+import logging
 import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -10,15 +11,27 @@ import numpy as np
 import pandas as pd
 
 from lineshift.errors import require
+from lineshift.transit.avl.in_service import FeedIds
 from lineshift.transit.avl.positions.courses import Courses
-from lineshift.transit.avl.positions.driven import SILENCE, DrivenTrip, driven_trips, sign_on_edges
+from lineshift.transit.avl.positions.driven import (
+    SILENCE,
+    DrivenTrip,
+    day_zero,
+    driven_trips,
+    sign_on_edges,
+)
 from lineshift.transit.avl.positions.locations import Locations, location_files
 from lineshift.transit.avl.positions.messages import Messages, message_files
-from lineshift.transit.avl.positions.pings import PING, SignOns, TimeSpan, tracks
+from lineshift.transit.avl.positions.pings import PING, SignOns, TimeSpan
+from lineshift.transit.avl.positions.screening import screened
+from lineshift.transit.avl.positions.tracks import tracks
 from lineshift.transit.avl.positions.updates import TripUpdates
 from lineshift.transit.avl.settings import ObserveSettings
 from lineshift.transit.schedule.operations import Operations
 
+log = logging.getLogger(__name__)
+
+_SERVICE_DAY = -3 * 3600, 30 * 3600  # seconds from its start within which its trips begin
 _LEAD = 3600  # seconds before `since` that are read, for the trips that are then under way
 _LONGEST_CARRY = 4 * 3600  # seconds of a sign-on that wait for the next day
 
@@ -31,9 +44,10 @@ def position_visits(
     until: pd.Timestamp | None = None,
     settings: ObserveSettings | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """Batches of whole trips as TIDES stop visits, with `vehicle_id`, a batch for each day.
+    """Batches of whole trips as TIDES stop visits, a batch for each day.
 
-    A stop that was not seen leaves a gap in `trip_stop_sequence`.
+    A stop that was not seen leaves a gap in `trip_stop_sequence`. They also have `vehicle_id`,
+    `trip_id_scheduled`, and in `timed_by` what kind of record gave their times.
 
     Args:
         operations: The network with its feed.
@@ -48,36 +62,45 @@ def position_visits(
     Raises:
         InputError: There is no such file, or a table cannot be read or lacks a column.
     """
-    path = Path(path)
+    path, settings = Path(path), settings or ObserveSettings()
     require(path.exists(), f"{path}: no such file or folder")
     start = -np.inf if since is None else operations.slot(since).timestamp() - _LEAD
     end = np.inf if until is None else operations.slot(until).timestamp()
-    span, sign_ons = TimeSpan(start, end, operations.zone), SignOns()
+    span, sign_ons = TimeSpan(start, end, operations.zone), SignOns(FeedIds.read(operations.feed))
     files, courses = message_files(path), Courses(operations)
-    messages, updates = Messages(files, span, account), TripUpdates(courses, span, account)
-    tables = location_files(path, alone=len(messages.unreadable) == len(files))
+    messages, updates = (
+        Messages(files, span, account),
+        TripUpdates(courses, sign_ons, span, account),
+    )
+    tables = location_files(path, len(messages.unreadable) == len(files), settings.columns)
     require(
         files or tables,
         f"{path}: it holds no GTFS-Realtime file (.pb), and no CSV or Parquet file of vehicle "
-        "locations. Fill it with lineshift collect, or give stop visits as visits=",
+        "locations; .json and .zip files are not read. Fill it with lineshift collect, or give "
+        "stop visits as visits=",
     )
     with tempfile.TemporaryDirectory(prefix="lineshift-positions-") as folder:
-        locations = Locations(Path(folder), sign_ons, span, settings or ObserveSettings(), account)
+        locations = Locations(Path(folder), sign_ons, span, settings, account)
         locations.add(path, tables)
         days = sorted(locations.days | set(messages.days))
         carried, earlier = np.zeros(0, PING), list[DrivenTrip]()
         names = Counter[tuple[datetime.date, str]]()
         for day in days:
-            read = [carried, locations.read(day), messages.read(day, sign_ons, updates)]
-            pings = tracks(np.concatenate(read), sign_ons, account)
+            read = np.concatenate(
+                [locations.read(day), messages.read(day, sign_ons, updates, courses)]
+            )
+            read = np.concatenate([carried, screened(read, sign_ons, courses, account)])
+            pings = tracks(read, sign_ons, courses, account)
             del read
             cut = np.inf if day == days[-1] else span.day_end(day)
             waits = _unfinished(pings, cut)
             carried, pings = pings[waits], pings[~waits]
-            trips = list(driven_trips(pings, sign_ons, courses, span, account))
+            trips = list(
+                driven_trips(pings, sign_ons, courses, span, 60 * settings.layover_minutes, account)
+            )
             tracked, earlier = _Tracked([*earlier, *trips]), trips
             if trips := [*trips, *updates.finished(cut - SILENCE, tracked)]:
-                yield _visits(trips, names, span)
+                yield _visits(_dated(trips, span), names, span)
     messages.warn()
 
 
@@ -105,6 +128,24 @@ class _Tracked:
         spans = self._spans["bus", trip.vehicle] + self._spans["trip", trip.scheduled]
         firsts, lasts = np.reshape(spans, (-1, 2)).T
         return ((times >= firsts) & (times <= lasts)).any(axis=1)
+
+
+def _dated(trips: list[DrivenTrip], span: TimeSpan) -> list[DrivenTrip]:
+    """A trip whose times are not on its service date goes to the day on which it ran."""
+    dated, wrong = [], []
+    for trip in trips:
+        began = float(np.fmin(trip.passage.arrivals[0], trip.passage.departures[0]))
+        if not _SERVICE_DAY[0] <= began - day_zero(trip.date, span.zone) <= _SERVICE_DAY[1]:
+            wrong.append((trip.date, span.day(began)))
+            trip = trip._replace(date=span.day(began))
+        dated.append(trip)
+    if wrong:
+        log.warning(
+            "trips with the wrong service date are filed by their times: %d, such as one of %s "
+            "that ran on %s",
+            *(len(wrong), *wrong[0]),
+        )
+    return dated
 
 
 def _visits(
@@ -135,6 +176,8 @@ def _visits(
             "actual_arrival_time": moments([passed.arrivals for passed in passages]),
             "actual_departure_time": moments([passed.departures for passed in passages]),
             "vehicle_id": each([trip.vehicle for trip in trips]),
+            "trip_id_scheduled": each([trip.scheduled for trip in trips]),
+            "timed_by": each([trip.timed_by for trip in trips]),
         }
     )
     # A bus just short of its last stop is timed there a little after its position.

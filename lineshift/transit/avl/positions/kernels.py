@@ -11,6 +11,9 @@ SLACK = 60.0  # metres by which noise may move a bus along its path, either way
 _LOOK_BACK = 8  # so one fewer outliers in a row can be passed over
 _SAME_PLACE = 20.0  # metres
 _DETOUR = 400.0  # metres of path beyond the straight line that cost as much as a position earns
+_MINUTE = 60.0  # between positions that are farther apart, a path may wind in proportion
+_FORGOTTEN = 300.0  # seconds after which a bus is no longer followed
+_SWERVE = 12.0  # metres a second by which a bus may stray from where it was heading
 
 
 @kernel
@@ -86,12 +89,13 @@ def link_places(
                 )
                 straight = np.sqrt(dx * dx + dy * dy)
                 farthest = FASTEST * (times[point] - times[earlier]) + SLACK
+                detour = _DETOUR * max(1.0, (times[point] - times[point - 1]) / _MINUTE)
                 for other in range(PLACES):
                     if fits[earlier, other] <= 0:
                         break
                     moved = places[point, slot] - places[earlier, other]
                     if -SLACK <= moved <= farthest:
-                        score = scores[earlier, other] - abs(moved - straight) / _DETOUR
+                        score = scores[earlier, other] - abs(moved - straight) / detour
                         if score > best:
                             best, before[point, slot] = score, earlier * PLACES + other
             scores[point, slot] = best + fits[point, slot]
@@ -123,3 +127,35 @@ def trace_chains(
         for point in range(first, end // PLACES + 1):
             taken[point] = True
     return count
+
+
+@kernel
+def follow_buses(
+    points: np.ndarray, times: np.ndarray, buses: np.ndarray, speeds: np.ndarray, passed: np.ndarray
+) -> None:
+    """Number the buses among positions in order of time: each is of the one heading nearest to it.
+
+    `speeds`, east and north for each position, must start as zeros, and `passed` as False.
+    """
+    count = 0
+    for point in range(len(points)):
+        best, least = -1, np.inf
+        for earlier in range(point - 1, -1, -1):
+            seconds = times[point] - times[earlier]
+            if seconds > _FORGOTTEN:
+                break
+            if passed[earlier] or seconds <= 0:
+                continue
+            dx = points[point, 0] - points[earlier, 0] - speeds[earlier, 0] * seconds
+            dy = points[point, 1] - points[earlier, 1] - speeds[earlier, 1] * seconds
+            miss = np.sqrt(dx * dx + dy * dy)
+            if miss <= SLACK + _SWERVE * seconds and miss + seconds < least:
+                best, least = earlier, miss + seconds
+        if best < 0:
+            buses[point] = count
+            count += 1
+            continue
+        buses[point], passed[best] = buses[best], True
+        for axis in range(2):
+            moved = points[point, axis] - points[best, axis]
+            speeds[point, axis] = moved / (times[point] - times[best])

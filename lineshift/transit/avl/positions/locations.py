@@ -1,7 +1,6 @@
 """Tables of vehicle locations in any order, sorted into days on disk."""
 
 import datetime
-import re
 from collections import Counter
 from pathlib import Path
 
@@ -11,46 +10,72 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from lineshift.files.tables import plain_id
-from lineshift.files.tables.sheets import column_key
 from lineshift.files.tables.timestamps import time_zone
 from lineshift.transit.avl import cells
-from lineshift.transit.avl.positions.pings import PING, SignOn, SignOns, TimeSpan, tally
+from lineshift.transit.avl.in_service import SERVICE_HEADINGS
+from lineshift.transit.avl.positions.pings import PING, SignOn, SignOns, TimeSpan
 from lineshift.transit.avl.record_files import (
     Headings,
     RowBatch,
+    named_day,
     read_batches,
-    table_files,
+    record_files,
     trips_beside,
 )
-from lineshift.transit.avl.settings import ObserveSettings
+from lineshift.transit.avl.settings import ObserveSettings, VisitColumns
+
+
+def _flattened(*fields: str) -> tuple[str, ...]:
+    """The headings that fields of GTFS-Realtime's VehiclePosition get in a table."""
+    prefixes = "", "vehicle.", "entity.vehicle.", "vehicle_position."
+    return tuple(prefix + name for name in fields for prefix in prefixes)
+
 
 _HEADINGS = {
-    "time": ("event_timestamp", "timestamp", "vehicle_timestamp", "datetime", "time"),
-    "latitude": ("latitude", "lat", "position_latitude"),
-    "longitude": ("longitude", "lon", "lng", "long", "position_longitude"),
-    "vehicle": ("vehicle_id", "vehicle", "bus_id", "vehicle_label"),
-    "trip": ("trip_id_performed", "trip_id"),
+    "time": ("event_timestamp", *_flattened("timestamp"), "datetime", "time", "header.timestamp"),
+    "latitude": (*_flattened("latitude"), "lat", *_flattened("position.latitude")),
+    "longitude": (
+        *_flattened("longitude"),
+        "lon",
+        "lng",
+        "long",
+        *_flattened("position.longitude"),
+    ),
+    "vehicle": (
+        "vehicle_id",
+        *_flattened("vehicle.id"),
+        "vehicle",
+        "bus_id",
+        *_flattened("vehicle.label"),
+    ),
+    "trip": ("trip_id_performed", *_flattened("trip_id", "trip.trip_id")),
     "scheduled": ("trip_id_scheduled",),
-    "route": ("route_id", "route"),
-    "direction": ("direction_id",),
-    "date": ("service_date", "start_date"),
-    "kind": ("trip_type",),
+    "route": (*_flattened("route_id", "trip.route_id"), "route"),
+    "direction": _flattened("direction_id", "trip.direction_id"),
+    "date": ("service_date", *_flattened("start_date", "trip.start_date")),
+    "start": _flattened("trip.start_time", "start_time"),
+    "relationship": _flattened("trip.schedule_relationship", "schedule_relationship"),
+    "occupancy": _flattened("occupancy_status"),
+    **SERVICE_HEADINGS,
 }
-_TEXTS = ("vehicle", "trip", "scheduled", "route", "direction", "kind")
-_EMPTY_RUNS = ("deadhead", "layover", "pullout", "pullin", "extrapull", "othernotinservice")
-_ONE_DAY = re.compile(r"/service_date=(\d{4}-\d\d-\d\d)/|/(\d{4}-\d\d-\d\d)\.[^/]+$")
+_MARKING = ("relationship", "occupancy", *SERVICE_HEADINGS)
+_TEXTS = ("vehicle", "trip", "scheduled", "route", "direction", "start", *_MARKING)
 _ZONES = 15 * 3600  # seconds by which a wall clock may differ from UTC
 
 
-def location_files(path: Path, alone: bool) -> list[Path]:
+def location_files(path: Path, alone: bool, columns: VisitColumns) -> list[Path]:
     """Those named for vehicle_locations. With no messages beside them, any unnamed table does."""
     if not path.is_dir():
         return [path] if alone and ".pb" not in path.suffixes else []
-    named = table_files(path, "vehicle_locations")
-    unnamed = table_files(path, "stop_visits") if alone and not named else []
-    return named or [
-        file for file in unnamed if "stopvisits" not in column_key(str(file.relative_to(path)))
-    ]
+    return record_files(path, "vehicle_locations", _location_columns(columns), unnamed=alone)
+
+
+def _location_columns(columns: VisitColumns) -> Headings:
+    """The usual headings, or the user's. One that the user named must be there."""
+    chosen = {name: getattr(columns, name, None) for name in _HEADINGS}
+    named = {name: (heading,) for name, heading in chosen.items() if heading}
+    required = [("time",), ("latitude",), ("longitude",), ("vehicle", "trip", "scheduled")]
+    return Headings(_HEADINGS | named, [*dict.fromkeys([*required, *((n,) for n in named)])])
 
 
 class Locations:
@@ -75,14 +100,11 @@ class Locations:
 
     def add(self, path: Path, files: list[Path]) -> None:
         """Read the files that were found at `path`, with any trips_performed beside them."""
-        chosen = {name: getattr(self._settings.columns, name, None) for name in _HEADINGS}
-        named = {name: (heading,) for name, heading in chosen.items() if heading}
-        required = [("time",), ("latitude",), ("longitude",), ("vehicle", "trip", "scheduled")]
-        wanted = Headings(_HEADINGS | named, [*dict.fromkeys([*required, *((n,) for n in named)])])
+        wanted = _location_columns(self._settings.columns)
         beside = [file for file in trips_beside(path) if file not in files]
         files = [file for file in files if self._may_matter(file, wanted)]
         of_trips = Headings(
-            {name: (*named.get(name, ()), *_HEADINGS[name]) for name in (*_TEXTS, "date")}, []
+            {name: (*wanted.headings[name], *_HEADINGS[name]) for name in (*_TEXTS, "date")}, []
         )
         for file in beside if files else ():
             for batch in read_batches(file, of_trips, Counter()):
@@ -101,8 +123,8 @@ class Locations:
         """False if its name or its folder is a day outside the span, or its statistics say so."""
         first, last = -np.inf, np.inf
         try:
-            if day := _ONE_DAY.search(path.absolute().as_posix()):
-                first = pd.Timestamp(day[1] or day[2]).timestamp()
+            if day := named_day(path):
+                first = pd.Timestamp(day).timestamp()
                 last = first + 2 * cells.DAY
             with pyarrow.parquet.ParquetFile(path) as file:
                 (at,) = wanted.find(file.schema.names)["time"]
@@ -133,17 +155,19 @@ class Locations:
         zone = time_zone(self._settings.timezone) or self._span.zone
         pings["time"] = np.where(zoned, seconds, _in_utc(seconds, zone))
         kinds, codes = self._kinds(batch, days)
-        numbers, empty = np.zeros((len(kinds), 2), np.int32), np.zeros(len(kinds), bool)
+        numbers, said = np.zeros((len(kinds), 2), np.int32), self._sign_ons.feed_ids.marks
         for at, (date, texts) in enumerate(kinds):
             if texts["trip"]:
                 day = date or self._day_of(pings["time"], codes, at)
-                stated = self._performed.get((day, plain_id(texts["trip"])), {})
+                trip = plain_id(texts["trip"])
+                stated = self._performed.get((day, trip)) or self._performed.get((None, trip), {})
                 texts = {name: text or stated.get(name, "") for name, text in texts.items()}
-            empty[at] = column_key(texts.pop("kind")).startswith(_EMPTY_RUNS)
-            numbers[at] = self._sign_ons.numbers(SignOn(date=date, **texts))
+            marks = 0
+            for name in _MARKING:
+                marks |= said(name, texts.pop(name))
+            numbers[at] = self._sign_ons.numbers(SignOn(date=date, marks=marks, **texts))
         pings["vehicle"], pings["sign_on"] = numbers[codes].T
-        tally(self._account, "not in service", empty[codes].sum())
-        return self._span.sound(pings[~empty[codes]], self._account)
+        return self._span.sound(pings, self._account)
 
     def _day_of(self, times: np.ndarray, codes: np.ndarray, code: int) -> datetime.date | None:
         """For looking up a trip whose rows have no service date."""

@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import count
 
 import numpy as np
@@ -29,6 +30,22 @@ class Match:
         """With only some of its positions."""
         return Match(self.course, self.rows[kept], self.along[kept], self.fits[kept])
 
+    def shifted(self, rows: int) -> "Match":
+        """As a match of a track that has so many more positions in front."""
+        return Match(self.course, self.rows + rows, self.along, self.fits, self.rivals)
+
+    def followed_by(self, later: "Match", rivals: tuple[Course, ...]) -> "Match":
+        """Joined to a later one on the same course."""
+        rest = later.part(later.rows > self.rows[-1])
+        pairs = (self.rows, rest.rows), (self.along, rest.along), (self.fits, rest.fits)
+        rows, along, fits = map(np.concatenate, pairs)
+        return Match(self.course, rows, along, fits, rivals)
+
+    @property
+    def share(self) -> float:
+        """How much of its course it covers."""
+        return float(self.along[-1] - self.along[0]) / self.course.length
+
     @property
     def moves(self) -> bool:
         """Whether the bus gets anywhere."""
@@ -39,6 +56,7 @@ class Match:
         return float(self.fits[(self.rows >= first) & (self.rows <= last)].sum())
 
 
+@lru_cache(maxsize=4096)
 def terminal_zones(course: Course) -> tuple[float, float]:
     """The metres along it up to which a bus is at its start, and from which it is at its end."""
     places = course.stop_along[np.isfinite(course.stop_along)]
@@ -51,6 +69,8 @@ def terminal_zones(course: Course) -> tuple[float, float]:
 def match_track(points: np.ndarray, times: np.ndarray, courses: Sequence[Course]) -> list[Match]:
     """The best matches that do not overlap, in order of time. Neighbours may share a position."""
     found = [match for course in courses for match in _matches(points, times, course)]
+    if len(found) < 2:
+        return found
     spans = np.array([match.rows[[0, -1]] for match in found]).reshape(-1, 2)
     order = count()
     queue = [(-match.fits.sum(), next(order), match) for match in found]
@@ -91,7 +111,7 @@ def _matches(points: np.ndarray, times: np.ndarray, course: Course) -> list[Matc
     names, slots = np.zeros((2, 2 * len(points)), np.int64)
     entries = kernels.trace_chains(ends, before.ravel(), names, slots, np.zeros(len(points), bool))
     names, slots = names[:entries][::-1], slots[:entries][::-1]
-    edges = np.flatnonzero(np.diff(names, prepend=-1, append=-1))
+    edges = np.flatnonzero(np.concatenate((names, [-1])) != np.concatenate(([-1], names)))
     whole = Match(course, slots // kernels.PLACES, places.ravel()[slots], fits.ravel()[slots])
     starts, stops = edges[:-1], edges[1:]
     moving = whole.along[stops - 1] - whole.along[starts] >= _LEAST_METRES

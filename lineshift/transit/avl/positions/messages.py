@@ -8,28 +8,22 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from google.transit.gtfs_realtime_pb2 import TripDescriptor, VehicleDescriptor
+from google.transit.gtfs_realtime_pb2 import TripDescriptor, TripUpdate, VehiclePosition
 
 from lineshift.errors import some
-from lineshift.transit.avl.positions.pings import (
-    NO_TIME,
-    PING,
-    REPEATED,
-    SignOn,
-    SignOns,
-    TimeSpan,
-    tally,
-)
+from lineshift.transit.avl.causes import AHEAD, STALE, UNREADABLE
+from lineshift.transit.avl.in_service import FeedIds
+from lineshift.transit.avl.positions.courses import Courses
+from lineshift.transit.avl.positions.pings import PING, SignOn, SignOns, TimeSpan, is_time, tally
 from lineshift.transit.avl.positions.updates import TripUpdates
+from lineshift.transit.avl.positions.vehicle_clocks import CLOCK_SKEW, set_clocks
 from lineshift.transit.avl.realtime_files import read_message, report_time, unix_seconds
 
 log = logging.getLogger(__name__)
 
-UNREADABLE = "a file that is cut short or not GTFS-Realtime"
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".pq")
 _NOT_MESSAGES = (*_TABLES, ".json", ".yaml", ".md", ".zip", ".log")
 _OLDEST = 3600  # seconds by which a position may be older than its message
-_CLOCK_SKEW = 300  # and newer
 
 
 def message_files(path: Path) -> list[Path]:
@@ -62,6 +56,7 @@ class Messages:
         self._span, self._account = span, account
         self.days: dict[datetime.date, list[tuple[float, Path]]] = defaultdict(list)
         self.unreadable: list[Path] = []
+        self._warnings: set[str] = set()
         for path in files:
             time = report_time(path)
             if time is None:
@@ -71,9 +66,11 @@ class Messages:
             elif span.start <= time <= span.end:
                 self.days[span.day(time)].append((time, path))
 
-    def read(self, day: datetime.date, sign_ons: SignOns, updates: TripUpdates) -> np.ndarray:
+    def read(
+        self, day: datetime.date, sign_ons: SignOns, updates: TripUpdates, courses: Courses
+    ) -> np.ndarray:
         """The day's positions. Its trip updates go to `updates`."""
-        account, batches = self._account, [np.zeros(0, PING)]
+        account, batches, reports = self._account, [np.zeros(0, PING)], [0.0]
         for reported, path in sorted(self.days.get(day, [])):
             if (message := read_message(path)) is None:
                 self._pass_over(path)
@@ -85,21 +82,26 @@ class Messages:
                     continue
                 if entity.HasField("trip_update"):
                     update = entity.trip_update
-                    updates.add(update, _sign_on(update.trip, update.vehicle, ""), reported)
+                    updates.add(update, _sign_on(update, ""), reported)
                 if entity.HasField("vehicle"):
                     bus = entity.vehicle
                     time = unix_seconds(bus.timestamp) if bus.timestamp else reported
-                    numbers = sign_ons.numbers(_sign_on(bus.trip, bus.vehicle, entity.id))
+                    numbers = sign_ons.numbers(_sign_on(bus, entity.id))
                     rows.append((time, bus.position.longitude, bus.position.latitude, *numbers))
-            pings = self._span.sound(np.array(rows, PING), account)
-            old, early = pings["time"] < reported - _OLDEST, pings["time"] > reported + _CLOCK_SKEW
-            tally(account, REPEATED, old.sum())
-            tally(account, NO_TIME, early.sum())
-            batches.append(pings[~old & ~early])
-        return np.concatenate(batches)
+            batches.append(np.array(rows, PING))
+            reports.append(reported)
+        pings, sent = np.concatenate(batches), np.repeat(reports, [len(each) for each in batches])
+        self._warnings |= set_clocks(pings, sent, sign_ons, courses)
+        old = is_time(pings["time"]) & (pings["time"] < sent - _OLDEST)
+        ahead = pings["time"] > sent + CLOCK_SKEW
+        tally(account, STALE, old.sum())
+        tally(account, AHEAD, ahead.sum())
+        return self._span.sound(pings[~old & ~ahead], account)
 
     def warn(self) -> None:
-        """Name the files that were passed over."""
+        """Name the wrong clocks, and the files that were passed over."""
+        for warning in sorted(self._warnings):
+            log.warning("%s", warning)
         if self.unreadable:
             log.warning(
                 "%d files are cut short or are not GTFS-Realtime, and were passed over: %s in %s",
@@ -113,22 +115,35 @@ class Messages:
         self._account[UNREADABLE] += 1
 
 
-def _sign_on(trip: TripDescriptor, vehicle: VehicleDescriptor, entity: str) -> SignOn:
+def _sign_on(report: VehiclePosition | TripUpdate, entity: str) -> SignOn:
     """An entity's id may be a mere counter, so it names the bus only if nothing else does."""
-    name = vehicle.id or vehicle.label or vehicle.license_plate or ("" if trip.trip_id else entity)
+    trip, vehicle, performed, occupancy = report.trip, report.vehicle, "", 0
+    ids = trip.trip_id, trip.start_date, trip.start_time
+    if trip.HasField("modified_trip"):
+        modified = trip.modified_trip
+        ids = modified.affected_trip_id, modified.start_date, modified.start_time
+    if isinstance(report, VehiclePosition):
+        occupancy = report.occupancy_status
+    elif trip.schedule_relationship == TripDescriptor.DUPLICATED:
+        copy = report.trip_properties
+        performed, ids = copy.trip_id, (ids[0], copy.start_date or ids[1], copy.start_time)
+    name = vehicle.id or vehicle.label or vehicle.license_plate or ("" if ids[0] else entity)
     direction = str(trip.direction_id) if trip.HasField("direction_id") else ""
-    texts = name, trip.trip_id, trip.route_id, trip.start_date, trip.start_time
-    return _decoded(*texts, direction)
+    texts = name, performed, trip.route_id, direction, vehicle.label, *ids
+    return _decoded(texts, trip.schedule_relationship, occupancy)
 
 
 @lru_cache(maxsize=2**16)
-def _decoded(*parts: str | bytes) -> SignOn:
+def _decoded(texts: tuple[str | bytes, ...], relationship: int, occupancy: int) -> SignOn:
     """Protobuf gives text that is not UTF-8 as bytes."""
-    vehicle, trip, route, day, start, direction = (
-        (part if isinstance(part, str) else part.decode(errors="replace")).strip() for part in parts
+    vehicle, performed, route, direction, label, trip, day, start = (
+        (part if isinstance(part, str) else part.decode(errors="replace")).strip() for part in texts
     )
     try:
         date = datetime.date.fromisoformat(day)
     except ValueError:
         date = None
-    return SignOn(vehicle, "", trip, route, direction, date, start)
+    said = FeedIds().marks
+    marks = said("label", label) | said("relationship", str(relationship))
+    marks |= said("occupancy", str(occupancy))
+    return SignOn(vehicle, performed, trip, route, direction, date, start, marks)

@@ -1,4 +1,4 @@
-"""Positions as plain rows, whatever file they came from, and the ones that say nothing new."""
+"""Positions as plain rows, whatever file they came from."""
 
 import datetime
 from collections import Counter
@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
+
+from lineshift.transit.avl.causes import NO_PLACE, NO_TIME, OUTSIDE
+from lineshift.transit.avl.in_service import FeedIds
 
 USED = "used"
-OUTSIDE = "outside since and until"
-REPEATED = "a repeated or stale report"
-NO_TIME = "no time"
-NO_PLACE = "no position"
 PING = np.dtype(
     [
         ("time", np.float64),  # Unix time
@@ -24,7 +22,6 @@ PING = np.dtype(
 )
 _DAY_BEGINS = datetime.timedelta(hours=3)  # few buses run then
 _LATEST = 7_000_000_000  # Unix time, in the year 2191
-_CATCHING_UP = 1.5  # times its speed before and after
 
 
 class SignOn(NamedTuple):
@@ -37,25 +34,53 @@ class SignOn(NamedTuple):
     direction: str = ""
     date: datetime.date | None = None
     start: str = ""  # tells the departures of a frequency-based trip apart
+    marks: int = 0  # what its other cells say of its service; see `FeedIds.marks`
+
+    @property
+    def told(self) -> bool:
+        """Whether it names a trip or a route."""
+        return bool(self.trip or self.scheduled or self.route)
+
+    @property
+    def departure(self) -> str | None:
+        """A name for its trip on its day, if it has one."""
+        trip = self.trip or self.scheduled
+        return f"{trip} {self.date} {self.start}" if trip else None
 
 
 class SignOns:
-    """A numbering of sign-ons and vehicles. A trip stands in for a vehicle that is not named."""
+    """A numbering of sign-ons and vehicles. A trip or a route stands in for a vehicle with no name.
 
-    def __init__(self) -> None:
+    Attributes:
+        all: The sign-ons, by their numbers.
+        vehicles: The number of each one's vehicle, which is -1 if nothing tells it.
+        marks: What each one says of its service, with the feed's help.
+    """
+
+    def __init__(self, feed_ids: FeedIds) -> None:
+        self.feed_ids = feed_ids
         self.all: list[SignOn] = []
+        self.vehicles: list[int] = []
+        self.marks: list[int] = []
         self._numbers: dict[SignOn, tuple[int, int]] = {}
         self._vehicles: dict[tuple[str, ...], int] = {("", "", ""): -1}
 
     def numbers(self, sign_on: SignOn) -> tuple[int, int]:
-        """The vehicle's, which is -1 if nothing tells it, and the sign-on's."""
+        """The vehicle's and the sign-on's."""
         if sign_on not in self._numbers:
-            trip = sign_on.trip or sign_on.scheduled
+            trip = sign_on.trip or sign_on.scheduled or sign_on.route
             key = (sign_on.vehicle,) if sign_on.vehicle else ("", trip, sign_on.start)
             vehicle = self._vehicles.setdefault(key, len(self._vehicles))
             self._numbers[sign_on] = vehicle, len(self.all)
             self.all.append(sign_on)
+            self.vehicles.append(vehicle)
+            self.marks.append(self.marks_of(sign_on))
         return self._numbers[sign_on]
+
+    def marks_of(self, sign_on: SignOn) -> int:
+        """What its ids and its other cells say of its service."""
+        marks, trip = self.feed_ids.marks, sign_on.scheduled or sign_on.trip
+        return sign_on.marks | marks("route", sign_on.route) | marks("trip", trip)
 
 
 @dataclass(frozen=True)
@@ -78,17 +103,17 @@ class TimeSpan:
     def sound(self, pings: np.ndarray, account: Counter[str]) -> np.ndarray:
         """Those with a time within it, a position and a vehicle. `account` gets the others."""
         time, east, north = pings["time"], pings["longitude"], pings["latitude"]
-        on_earth = (np.abs(east) <= 180) & (np.abs(north) <= 90) & ((east != 0) | (north != 0))
+        placed = np.isfinite(east) & np.isfinite(north) & ((east != 0) | (north != 0))
         kept = np.ones(len(pings), bool)
         for reason, dropped in (
             (NO_TIME, ~is_time(time)),
             (OUTSIDE, (time < self.start) | (time > self.end)),
-            (NO_PLACE, ~on_earth),
+            (NO_PLACE, ~placed),
             ("no vehicle or trip", pings["vehicle"] < 0),
         ):
             tally(account, reason, (kept & dropped).sum())
             kept &= ~dropped
-        return pings[kept]
+        return pings.compress(kept)
 
 
 def is_time(seconds: np.ndarray | float) -> np.ndarray | bool:
@@ -100,35 +125,3 @@ def tally(account: Counter[str], reason: str, count: int | np.integer) -> None:
     """Count records, without making an entry for none."""
     if count:
         account[reason] += int(count)
-
-
-def tracks(pings: np.ndarray, sign_ons: SignOns, account: Counter[str]) -> np.ndarray:
-    """By vehicle and time, without repeats. Positions that name no trip, amid one, are of it."""
-    told = [bool(sign_on.trip or sign_on.scheduled or sign_on.route) for sign_on in sign_ons.all]
-    blank = ~np.array(told, bool)[pings["sign_on"]]
-    order = np.lexsort((pings["longitude"], blank, pings["time"], pings["vehicle"]))
-    pings, blank = pings[order], blank[order]
-    new = np.ones(len(pings), bool)
-    new[1:] = (np.diff(pings["vehicle"]) != 0) | (np.diff(pings["time"]) != 0)
-    new[new] = ~_frozen(pings[new])
-    tally(account, REPEATED, (~new).sum())
-    pings, blank = pings[new], blank[new]
-    known = pd.Series(np.where(blank, np.nan, pings["sign_on"])).groupby(pings["vehicle"].copy())
-    earlier, later = known.ffill().to_numpy(), known.bfill().to_numpy()
-    pings["sign_on"] = np.where(earlier == later, earlier, pings["sign_on"])
-    return pings
-
-
-def _frozen(pings: np.ndarray) -> np.ndarray:
-    """An old position under a new time. Unlike a bus that stood, it then leaps ahead."""
-    if len(pings) < 2:
-        return np.zeros(len(pings), bool)
-    east = np.diff(pings["longitude"]) * np.cos(np.radians(pings["latitude"][1:]))
-    degrees = np.hypot(east, np.diff(pings["latitude"]))
-    same_bus = np.diff(pings["vehicle"]) == 0
-    speed_into = np.r_[0, np.where(same_bus, degrees, 0) / np.diff(pings["time"]).clip(1e-3), 0, 0]
-    again = np.r_[False, same_bus & (degrees == 0)]
-    firsts = np.flatnonzero(~again)
-    nexts = np.r_[firsts[1:], len(pings)]
-    leaps = speed_into[nexts] > _CATCHING_UP * np.maximum(speed_into[firsts], speed_into[nexts + 1])
-    return again & leaps[np.cumsum(~again) - 1]

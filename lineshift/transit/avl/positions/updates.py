@@ -1,84 +1,42 @@
 """The stop times in trip updates that were seen, and not predicted."""
 
-import datetime
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from google.transit.gtfs_realtime_pb2 import TripDescriptor, TripUpdate
 
+from lineshift.transit.avl.causes import OUTSIDE, PREDICTED, REPEATED
+from lineshift.transit.avl.in_service import left_out
 from lineshift.transit.avl.positions.courses import Courses
-from lineshift.transit.avl.positions.driven import DrivenTrip, service_date
+from lineshift.transit.avl.positions.departures import Call, Departure
+from lineshift.transit.avl.positions.driven import DrivenTrip, day_zero, service_date
 from lineshift.transit.avl.positions.passing import StopTimes
-from lineshift.transit.avl.positions.pings import OUTSIDE, REPEATED, USED, SignOn, TimeSpan, tally
+from lineshift.transit.avl.positions.pings import USED, SignOn, SignOns, TimeSpan, tally
 from lineshift.transit.avl.realtime_files import unix_seconds
+from lineshift.transit.avl.visits import REPORTS, WHOLE_MINUTES
 from lineshift.transit.gtfs.feed import clock_seconds
-from lineshift.transit.gtfs.service_days import day_start
 from lineshift.transit.gtfs.timetabled import TimetabledTrip
 
-_PREDICTED = "a prediction"
 _PROPAGATED = "the timetable plus an earlier stop's delay"
 _UNSERVED = "a skipped stop, a cancelled trip, or no data"
-_UNCERTAIN = 60  # seconds; a time that is less sure than this was estimated
 _NOT_RUN = (TripDescriptor.CANCELED, TripDescriptor.DELETED)
+_COPIES = (TripDescriptor.DUPLICATED, TripDescriptor.ADDED)
 _NOT_SEEN = (TripUpdate.StopTimeUpdate.SKIPPED, TripUpdate.StopTimeUpdate.NO_DATA)
-
-
-class _Call(NamedTuple):
-    """A stop of a trip, with Unix times that are NaN where it has none."""
-
-    stop: str
-    arrival: float = math.nan
-    departure: float = math.nan
-    delays: tuple[float, ...] = ()  # in seconds, of those that can be set against the timetable
-
-    def repeats(self, earlier: "_Call | None") -> bool:
-        """Whether it only carries the earlier stop's delay on."""
-        return (
-            earlier is not None and bool(self.delays) and {*self.delays} == {*earlier.delays[-1:]}
-        )
-
-
-@dataclass
-class _Departure:
-    """One departure of a trip, as far as it is known. Calls are numbered from 1."""
-
-    sign_on: SignOn
-    date: datetime.date
-    timetabled: TimetabledTrip | None
-    due: dict[int, _Call] = field(default_factory=dict)
-    numbers: dict[int, int] = field(default_factory=dict)  # by the feed's stop_sequence
-    seen: dict[int, _Call] = field(default_factory=dict)
-    reported: float = 0
-    last_report: bytes = b""
-
-    def number(self, update: TripUpdate.StopTimeUpdate, after: int) -> int | None:
-        """The call that an update is for. On a loop, a bare stop id means its next visit."""
-        if self.timetabled is None:
-            if not update.stop_id or update.HasField("stop_sequence"):
-                return update.stop_sequence if update.stop_id else None
-            known = (at for at, call in self.seen.items() if call.stop == update.stop_id)
-            return next((at for at in known if at > after), max([after, *self.seen]) + 1)
-        number = (
-            self.numbers.get(update.stop_sequence) if update.HasField("stop_sequence") else None
-        )
-        if not update.stop_id or (number and self.due[number].stop == update.stop_id):
-            return number
-        calls = [at for at, call in self.due.items() if at > after and call.stop == update.stop_id]
-        if len(calls) > 1 and (time := update.arrival.time or update.departure.time):
-            calls.sort(key=lambda at: np.nan_to_num(abs(self.due[at].departure - time), nan=np.inf))
-        return calls[0] if calls else number
+_LEAST_CHANGES = 2  # of delays in whole minutes, to show that a feed measures them at each stop
+_NEXT_LAP = 600  # seconds by which a stop's time moves when a bus drives a trip without times again
 
 
 class TripUpdates:
     """A log of trip updates, in the order of their reports. A stop time update is one record."""
 
-    def __init__(self, courses: Courses, span: TimeSpan, account: Counter[str]) -> None:
-        self._courses, self._span, self._account = courses, span, account
-        self._trips: dict[tuple[object, ...], _Departure] = {}
+    def __init__(
+        self, courses: Courses, sign_ons: SignOns, span: TimeSpan, account: Counter[str]
+    ) -> None:
+        self._courses, self._sign_ons, self._span, self._account = courses, sign_ons, span, account
+        self._departures: dict[tuple[object, ...], list[Departure]] = defaultdict(list)
+        self._left_out: dict[SignOn, str | None] = {}
 
     def add(self, update: TripUpdate, sign_on: SignOn, reported: float) -> None:
         """Keep the times that lie before the report. A later report corrects an earlier one."""
@@ -87,44 +45,79 @@ class TripUpdates:
             return tally(account, _UNSERVED, len(stops) or 1)
         if not (sign_on.scheduled or sign_on.vehicle or sign_on.start):
             return tally(account, "no vehicle or trip", len(stops))
-        trip, content = self._trip(sign_on, reported), update.SerializePartialToString()
-        trip.reported = reported
-        # A prediction does not come true by being sent again.
-        if content == trip.last_report:
+        if sign_on not in self._left_out:
+            reasons = left_out(np.array(self._sign_ons.marks_of(sign_on)))
+            self._left_out[sign_on] = next((name for name in reasons if reasons[name]), None)
+        if reason := self._left_out[sign_on]:
+            return tally(account, reason, len(stops))
+        trip = self._departure(update, sign_on, reported)
+        content, trip.reported = update.SerializePartialToString(), reported
+        # A feed may go on reporting a trip as scheduled, beside its replacement.
+        if content == trip.last_report or (trip.replaces and not _replaces(update)):
             return tally(account, REPEATED, len(stops))
         trip.last_report, trip.sign_on = content, sign_on if sign_on.vehicle else trip.sign_on
-        measured = min(unix_seconds(update.timestamp) or reported, reported)
+        self._read(trip, update, min(unix_seconds(update.timestamp) or reported, reported))
+
+    def _read(self, trip: Departure, update: TripUpdate, measured: float) -> None:
+        """Take an update's stops, up to the first that was yet to come when it was `measured`."""
+        account, stops = self._account, update.stop_time_update
         number, earlier = 0, None
         for at, stop in enumerate(stops):
             found = trip.number(stop, number)
+            if found is not None and (trip.replaces or _is_new(update)):
+                trip.listed.add(found)
             if stop.schedule_relationship in _NOT_SEEN:
                 account[_UNSERVED] += 1
-                if stop.schedule_relationship == stop.SKIPPED and trip.seen.pop(found or -1, None):
+                if stop.schedule_relationship == stop.SKIPPED and trip.past.pop(found or -1, None):
                     account[_UNSERVED] += 1
                 continue
             if found is None:
                 account["a stop that its trip lacks"] += 1
                 continue
-            number, call = (found, _reported(stop, trip.due.get(found) or _Call(str(stop.stop_id))))
-            if call.arrival > measured or (math.isnan(call.arrival) and call.departure > measured):
-                return tally(account, _PREDICTED, len(stops) - at)
-            if reason := self._keep(trip, number, call, earlier, measured):
+            number, due = found, trip.due.get(found)
+            if due is None or (stop.stop_id != due.stop and self._courses.has_stop(stop.stop_id)):
+                due = Call(str(stop.stop_id))
+            call = due.reported(stop)
+            if call.time > measured:
+                for later in stops[at:]:
+                    trip.predict(later, "arrival", "departure")
+                # What was reported as past, and is now to come, was a prediction too.
+                withdrawn = [trip.past.pop(each) for each in [*trip.past] if each >= number]
+                return tally(account, PREDICTED, len(stops) - at + len(withdrawn))
+            if reason := self._keep(
+                trip, number, stop, call._replace(carried=call.repeats(earlier)), measured
+            ):
                 account[reason] += 1
             earlier = call
 
     def _keep(
-        self, trip: _Departure, number: int, call: _Call, earlier: _Call | None, measured: float
+        self,
+        trip: Departure,
+        number: int,
+        stop: TripUpdate.StopTimeUpdate,
+        call: Call,
+        measured: float,
     ) -> str | None:
         """The reason why a record is not used: this one, or the one that it replaces."""
-        if math.isnan(call.arrival) and math.isnan(call.departure):
+        if math.isnan(call.time):
             return "no time, or an uncertain one"
-        if call.repeats(earlier):
+        known = trip.past.get(number)
+        if call.carried and known and not known.carried:
             return _PROPAGATED
+        first = "departure" if math.isnan(call.arrival) else "arrival"
+        call = call._replace(foretold=trip.was_predicted(stop, first))
         if call.departure > measured:
+            trip.predict(stop, "departure")
+        if (
+            first == "arrival"
+            and not call.foretold
+            and trip.was_predicted(stop, "departure")
+            or call.departure > measured
+        ):
             call = call._replace(departure=math.nan, delays=call.delays[:1])
         if call.departure < self._span.start:
             return OUTSIDE
-        known, trip.seen[number] = number in trip.seen, call
+        trip.past[number] = call
         return REPEATED if known else None
 
     def finished(
@@ -134,64 +127,108 @@ class TripUpdates:
 
         `tracked` tells which of a trip's visits were timed by positions already.
         """
-        for key in [key for key, trip in self._trips.items() if trip.reported < before]:
-            trip = self._trips.pop(key)
-            seen = {
-                number: call
-                for number, call in sorted(trip.seen.items())
-                if not call.repeats(trip.seen.get(number - 1))
-            }
-            tally(self._account, _PROPAGATED, len(trip.seen) - len(seen))
-            if seen:
-                twice = tracked(_performed(trip, seen))
-                tally(self._account, "timed by positions too", twice.sum())
-                tally(self._account, USED, (~twice).sum())
-                if kept := [item for item, out in zip(seen.items(), twice, strict=True) if not out]:
-                    yield _performed(trip, dict(kept))
+        trips = [trip for each in self._departures.values() for trip in each]
+        # With delays in whole minutes, one that equals the last stop's is the usual thing.
+        changes = Counter[bool]()
+        for trip in trips:
+            changes[trip.in_minutes] += trip.changes
+        in_minutes = changes[True] >= max(_LEAST_CHANGES, changes[False])
+        for key in [
+            key
+            for key, each in self._departures.items()
+            if all(trip.reported < before for trip in each)
+        ]:
+            for trip in self._departures.pop(key):
+                coarse = in_minutes and trip.in_minutes
+                if seen := self._seen(trip, coarse):
+                    twice = tracked(_driven(trip, seen, coarse))
+                    tally(self._account, "timed by positions too", twice.sum())
+                    tally(self._account, USED, (~twice).sum())
+                    if kept := dict(
+                        item for item, out in zip(seen.items(), twice, strict=True) if not out
+                    ):
+                        yield _driven(trip, kept, coarse)
 
-    def _trip(self, sign_on: SignOn, reported: float) -> _Departure:
+    def _seen(self, trip: Departure, coarse: bool) -> dict[int, Call]:
+        """The calls whose times were measured. The account gets the others."""
+        past = trip.confirmed(coarse)
+        tally(self._account, PREDICTED, len(trip.past) - len(past))
+        # A trip with no bus and no delay is the timetable itself.
+        if coarse and (trip.sign_on.vehicle or any(trip.delays)):
+            return past
+        seen = {
+            number: call
+            for number, call in past.items()
+            if not call.carried and not call.repeats(past.get(number - 1))
+        }
+        tally(self._account, _PROPAGATED, len(past) - len(seen))
+        return seen
+
+    def _departure(self, update: TripUpdate, sign_on: SignOn, reported: float) -> Departure:
         """The departure that an update is for, with its timetable if the feed has it."""
-        timetabled, start = self._courses.trip(sign_on.scheduled), clock_seconds(sign_on.start)
-        repeated, which = bool(timetabled and timetabled.runs), sign_on.start or sign_on.vehicle
+        trip = None if _is_new(update) else self._courses.trip(sign_on.scheduled)
+        if (
+            trip
+            and self._courses.has_route(sign_on.route)
+            and not self._courses.is_of(trip, sign_on.route)
+        ):
+            trip = None
+        start, copy = clock_seconds(sign_on.start), update.trip.schedule_relationship in _COPIES
         date = sign_on.date or service_date(
-            timetabled, reported, self._span, start if start >= 0 else None
+            trip, reported, self._span, start if start >= 0 else None
         )
-        if timetabled is not None and not repeated:
-            key: tuple[object, ...] = date, timetabled.id
+        if trip is not None and not trip.runs and not copy:
+            key: tuple[object, ...] = date, trip.id
         else:
+            which = sign_on.start or sign_on.trip or sign_on.vehicle
             key = date, sign_on.scheduled, sign_on.route, sign_on.direction, which
-        if key not in self._trips:
-            trip = self._trips[key] = _Departure(sign_on, date, timetabled)
-            if timetabled is not None:
-                rows, zero = timetabled.rows, day_start(date, self._span.zone).timestamp()
-                if repeated:
-                    zero += start - rows.departures[0] if start >= 0 else math.nan
-                for number, row in enumerate(np.flatnonzero(rows.boards | rows.alights), 1):
-                    times = zero + float(rows.arrivals[row]), zero + float(rows.departures[row])
-                    trip.due[number] = _Call(rows.platforms[row], *times)
-                    trip.numbers[int(rows.sequences[row])] = number
-        return self._trips[key]
+        known = self._departures[key]
+        fitting = [each for each in reversed(known) if each.is_of(update, sign_on.vehicle)]
+        found = min(fitting, key=lambda each: each.sign_on.vehicle != sign_on.vehicle, default=None)
+        if found and len(key) > 2 and start < 0 and found.lateness(update) > _NEXT_LAP:
+            found = None
+        if found and _replaces(update) and not found.replaces:
+            own = {stop.stop_id for stop in update.stop_time_update}
+            kept = {number: call for number, call in found.past.items() if call.stop not in own}
+            tally(self._account, REPEATED, len(found.past) - len(kept))
+            found.past, found = kept, None
+        if found is None:
+            name = (
+                sign_on.trip
+                or sign_on.scheduled
+                or f"{sign_on.vehicle or sign_on.route}@{sign_on.start}"
+            )
+            found = Departure(sign_on, date, name, None if copy else trip, _replaces(update))
+            if trip is not None and not found.replaces:
+                found.follow(trip, day_zero(date, self._span.zone) + _shift(trip, start, copy))
+            known.append(found)
+        return found
 
 
-def _reported(stop: TripUpdate.StopTimeUpdate, due: _Call) -> _Call:
-    """An absolute time comes before a delay, as the reference has it."""
-    times, delays = [], []
-    for event, planned in ((stop.arrival, due.arrival), (stop.departure, due.departure)):
-        time = unix_seconds(event.time) or math.nan
-        if math.isnan(time) and event.HasField("delay"):
-            time = planned + event.delay
-        times.append(math.nan if event.uncertainty > _UNCERTAIN else time)
-        if not math.isnan(times[-1] - planned):
-            delays.append(time - planned)
-        elif not math.isnan(times[-1]) and event.HasField("delay"):
-            delays.append(event.delay)
-    return _Call(due.stop, times[0], times[1], tuple(delays))
+def _replaces(update: TripUpdate) -> bool:
+    """Whether its stops stand in the place of its trip's, as on a detour."""
+    trip = update.trip
+    return trip.schedule_relationship == trip.REPLACEMENT or trip.HasField("modified_trip")
 
 
-def _performed(trip: _Departure, calls: dict[int, _Call]) -> DrivenTrip:
-    stops, arrivals, departures, _ = zip(*calls.values(), strict=True)
-    passed = StopTimes(np.array([*calls]), list(stops), np.array(arrivals), np.array(departures))
-    sign_on = trip.sign_on
-    name = sign_on.scheduled or f"{sign_on.vehicle or sign_on.route}@{sign_on.start}"
-    scheduled = trip.timetabled.id if trip.timetabled else sign_on.scheduled
-    return DrivenTrip(trip.date, name, scheduled, sign_on.vehicle, passed)
+def _is_new(update: TripUpdate) -> bool:
+    return update.trip.schedule_relationship == TripDescriptor.NEW
+
+
+def _shift(trip: TimetabledTrip, start: float, copy: bool) -> float:
+    """The seconds by which a departure runs after its trip's times. NaN if nothing tells."""
+    if not trip.runs and not copy:
+        return 0
+    return start - trip.rows.departures[0] if start >= 0 else math.nan
+
+
+def _driven(trip: Departure, calls: dict[int, Call], coarse: bool) -> DrivenTrip:
+    stops, arrivals, departures, *_ = zip(*calls.values(), strict=True)
+    # A trip's own stops may be numbered in tens.
+    numbers = np.searchsorted(sorted(trip.listed), [*calls]) + 1 if trip.listed else [*calls]
+    passed = StopTimes(np.array(numbers), list(stops), np.array(arrivals), np.array(departures))
+    scheduled = (
+        trip.timetabled.id if trip.timetabled else "" if trip.due else trip.sign_on.scheduled
+    )
+    timed_by = WHOLE_MINUTES if coarse else REPORTS
+    return DrivenTrip(trip.date, trip.name, scheduled, trip.sign_on.vehicle, passed, timed_by)
