@@ -6,8 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from lineshift.errors import require, some
-from lineshift.transit.export.alerts import Notice, alerts, closure_notice, trip_notice
-from lineshift.transit.export.block_table import new_blocks, write_blocks
+from lineshift.transit.export.alerts import alerts, notices_of
+from lineshift.transit.export.block_table import write_blocks
 from lineshift.transit.export.changed_trips import ChangedTrip, changed_trips
 from lineshift.transit.export.fares import fare_warnings
 from lineshift.transit.export.geojson import write_trips_map
@@ -56,13 +56,15 @@ def write_announcement(
     moment = min(pd.Timestamp.now("UTC"), dispatch.slot) if now is None else operations.slot(now)
     stamp = int(moment.timestamp())
     earlier = sorted((each for each in earlier if each.slot < dispatch.slot), key=lambda d: d.slot)
-    blocks = new_blocks(SlotSchedule(operations, dispatch.slot, earlier), dispatch)
+    # A slot without changes names no bus, so its blocks are those of the last one that does.
+    last = next((each for each in [dispatch, *reversed(earlier)] if each.changes), dispatch)
+    schedule = SlotSchedule(operations, dispatch.slot, earlier, operations.layover_for(last))
     [*before, own], warnings = _trips_of(operations, [*earlier, dispatch])
     past = [trip for trips in before for trip in trips]
 
     new = new_feed(operations, past + own)
     new.feed.save(folder / "gtfs.zip", _COMPRESSION)
-    write_blocks(folder / "duties.csv", operations, blocks, new.unchanged_runs)
+    write_blocks(folder / "duties.csv", schedule, dispatch, new.unchanged_runs)
 
     current = [trip for trip in past if trip.ends + _LINGERS > stamp] + own
     updates = trip_updates(operations, current, stamp)
@@ -73,8 +75,8 @@ def write_announcement(
 
     notices = []
     for each, trips in zip(earlier, before, strict=True):
-        notices += [notice for notice in _notices(operations, each, trips) if notice.ends > stamp]
-    notices += _notices(operations, dispatch, own)
+        notices += [notice for notice in notices_of(operations, each, trips) if notice.ends > stamp]
+    notices += notices_of(operations, dispatch, own)
     (folder / "alerts.pb").write_bytes(alerts(notices, stamp).SerializeToString())
     if lost := [trip.order.source.trip_id for trip in own if trip.loses_zones]:
         warnings.append(f"On-demand zones lose these trips, and no alert says so: {some(lost)}.")
@@ -95,9 +97,3 @@ def _trips_of(
     if gone := sorted(named - known):
         warnings.append(f"Earlier changes to trips that the feed lacks are left out: {some(gone)}.")
     return [[next(trips) for _ in these] for these in orders], warnings
-
-
-def _notices(operations: Operations, dispatch: Dispatch, trips: list[ChangedTrip]) -> list[Notice]:
-    notices = [closure_notice(operations, dispatch, trips)]
-    notices += [trip_notice(operations, trip) for trip in trips]
-    return [notice for notice in notices if notice]

@@ -16,8 +16,7 @@ Span = tuple[float, float]  # a trip's first and last time
 def assign_blocks(operations: Operations, trips: Sequence[ChangedTrip]) -> None:
     """A trip joins its bus's block, if the feed has that block and the trip overlaps none of it.
 
-    Changed trips have forecast times and the others published ones, so a late trip can overlap
-    the next, which GTFS forbids. It then has no block.
+    A held or longer trip can overlap its bus's next one, which GTFS forbids. It then has no block.
     """
     withdrawn = {trip.order.source for trip in trips if trip.order.action is not Action.ADD}
     dates = {trip.order.source.date for trip in trips}
@@ -25,7 +24,7 @@ def assign_blocks(operations: Operations, trips: Sequence[ChangedTrip]) -> None:
     for trip in trips:
         if not trip.calls:
             continue
-        start, end = trip.calls[0].arrival, trip.calls[-1].departure
+        start, end = trip.scheduled[0].arrival, trip.scheduled[-1].departure
         spans = blocks[trip.order.source.date].get(trip.order.bus)
         if spans is None or any(first < end and start < last for first, last in spans):
             trip.row["block_id"] = ""

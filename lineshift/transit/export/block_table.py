@@ -1,20 +1,20 @@
 """duties.csv: which bus drives each departure, in the source feed and in the new one."""
 
-import csv
 import datetime
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from lineshift.files.tables.columns import write_table
 from lineshift.transit.export.services import UnchangedRuns
 from lineshift.transit.gtfs.feed import clock_text
 from lineshift.transit.schedule.courses import Trip
 from lineshift.transit.schedule.dispatch import Dispatch
-from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.orders import Action, Departure
 from lineshift.transit.schedule.slot import SlotSchedule
 
 
-def new_blocks(schedule: SlotSchedule, dispatch: Dispatch) -> list[tuple[str, Departure]]:
+def _new_blocks(schedule: SlotSchedule, dispatch: Dispatch) -> list[tuple[str, Departure]]:
     """Each departure's bus after the changes, on the service days that have one in the slot.
 
     In an hour without service that is the slot's day.
@@ -28,7 +28,8 @@ def new_blocks(schedule: SlotSchedule, dispatch: Dispatch) -> list[tuple[str, De
         if order.action is Action.KEEP:
             told.append(order.source)
         elif order.action is not Action.CANCEL:
-            told.append(Departure(order.trip_id, date, order.calls[0].departure))
+            first = (order.scheduled or order.calls)[0]
+            told.append(Departure(order.trip_id, date, first.departure))
 
     def listed(trips: Sequence[Trip]) -> list[Departure]:
         return [trip.announced_as or trip.source.departure for trip in trips]
@@ -42,19 +43,17 @@ def new_blocks(schedule: SlotSchedule, dispatch: Dispatch) -> list[tuple[str, De
 
 def write_blocks(
     path: Path,
-    operations: Operations,
-    blocks: Sequence[tuple[str, Departure]],
+    schedule: SlotSchedule,
+    dispatch: Dispatch,
     unchanged: Sequence[UnchangedRuns],
 ) -> None:
-    """The usual plan is the source feed's, whatever earlier dispatches have changed since.
-
-    Ids are written as the feeds have them, so that the files can be joined.
-    """
+    """The usual plan is the source feed's, whatever earlier dispatches have changed since."""
+    blocks, day = _new_blocks(schedule, dispatch), schedule.operations.day
     dates = sorted({departure.date for _, departure in blocks})
     rows = [
         ("usual", bus, run.trip.id, clock_text(run.start), date)
         for date in dates
-        for bus, runs in operations.day(datetime.date.fromisoformat(date)).blocks.items()
+        for bus, runs in day(datetime.date.fromisoformat(date), schedule.layover).blocks.items()
         for run in runs
     ]
     renamed = {(runs.source.trip["trip_id"], runs.date): runs.row["trip_id"] for runs in unchanged}
@@ -63,7 +62,9 @@ def write_blocks(
     columns = ["plan", "bus", "trip_id", "start_time"]
     if len(dates) > 1:
         columns.append("service_date")
-    with open(path, "w", encoding="utf-8", newline="") as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(row[: len(columns)] for row in rows)
+    write_table(path, columns, ([_cell(text) for text in row[: len(columns)]] for row in rows))
+
+
+def _cell(text: str) -> str | int:
+    """An id such as -12 is no formula, so it needs no apostrophe and joins as it stands."""
+    return int(text) if re.fullmatch(r"-[1-9][0-9]{0,14}", text) else text

@@ -33,7 +33,7 @@ class StopTime(NamedTuple):
 
     row: Row
     sequence: int | None  # that of the source's row, and None on a detour
-    call: Call | None  # None for an on-demand zone
+    place: int | None  # among the trip's calls, and None for an on-demand zone
 
 
 @dataclass(eq=False)
@@ -44,7 +44,8 @@ class ChangedTrip:
         order: What its bus is told.
         source: The published trip that it stands for, or follows.
         day_start: The POSIX time from which its service day's clock counts.
-        calls: The order's, but at least a second apart, as GTFS-Realtime wants them.
+        calls: At the times expected, and at least a second apart, as GTFS-Realtime wants them.
+        scheduled: The same calls at their times in gtfs.zip.
         row: Its row of trips.txt.
         stop_times: Its rows of stop_times.txt.
         points: Where it drives, as rows of (longitude, latitude), once its shape is spliced.
@@ -54,6 +55,7 @@ class ChangedTrip:
     source: PublishedRows
     day_start: int
     calls: list[Call]
+    scheduled: list[Call]
     row: Row = field(default_factory=dict)
     stop_times: list[StopTime] = field(default_factory=list)
     points: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
@@ -140,7 +142,10 @@ def changed_trips(operations: Operations, orders: Sequence[Order]) -> list[Chang
             frequencies[trip_id],
         )
         begins = int(day_start(date, operations.zone).timestamp())
-        trip = ChangedTrip(order, source, begins, _seconds_apart(order.calls))
+        expected = _seconds_apart(order.calls, order.late)
+        trip = ChangedTrip(
+            order, source, begins, expected, _seconds_apart(order.scheduled or order.calls)
+        )
         if trip.calls:
             trip.row = source.trip | {"trip_id": order.trip_id}
             trip.stop_times = _stop_times(trip)
@@ -149,25 +154,25 @@ def changed_trips(operations: Operations, orders: Sequence[Order]) -> list[Chang
     return trips
 
 
-def _seconds_apart(calls: Sequence[Call]) -> list[Call]:
+def _seconds_apart(calls: Sequence[Call], late: int = 0) -> list[Call]:
     """A timetable in whole minutes has hops that take no time, which realtime feeds may not."""
-    spaced = list(calls[:1])
-    for call in calls[1:]:
-        arrival = max(call.arrival, spaced[-1].departure + 1)
-        spaced.append(call._replace(arrival=arrival, departure=max(call.departure, arrival)))
+    spaced: list[Call] = []
+    for call in calls:
+        arrival = max(call.arrival + late, spaced[-1].departure + 1 if spaced else 0)
+        spaced.append(call._replace(arrival=arrival, departure=max(call.departure + late, arrival)))
     return spaced
 
 
 def _stop_times(trip: ChangedTrip) -> list[StopTime]:
     """A row for each call, and for each on-demand zone that the trip still passes."""
-    calls = trip.calls
+    calls = trip.scheduled
     stop_times = _zones(trip, None, calls[0]) if trip.keeps_start else []
-    for call, following in zip(calls, [*calls[1:], None], strict=True):
+    for place, (call, following) in enumerate(zip(calls, [*calls[1:], None], strict=True)):
         if call.sequence is None:
             row = _detour_row(call, stop_times[-1].row if stop_times else {})
         else:
             row = _own_row(trip, call, call.sequence)
-        stop_times.append(StopTime(row, call.sequence, call))
+        stop_times.append(StopTime(row, call.sequence, place))
         if following is not None and trip.leaves_course(call, following):
             # Nobody has said that a bus may be hailed along the other road.
             for column in _CONTINUOUS:
@@ -176,8 +181,8 @@ def _stop_times(trip: ChangedTrip) -> list[StopTime]:
         elif following is not None or trip.keeps_end:
             stop_times += _zones(trip, call, following)
     renumber = bool(trip.order.calls_added)
-    for place, stop_time in enumerate(stop_times, start=1):
-        sequence = place if renumber else stop_time.sequence
+    for number, stop_time in enumerate(stop_times, start=1):
+        sequence = number if renumber else stop_time.sequence
         stop_time.row.update(trip_id=trip.order.trip_id, stop_sequence=str(sequence))
     return stop_times
 

@@ -23,7 +23,7 @@ def write_trips_map(path: Path, operations: Operations, trips: Sequence[ChangedT
 
 
 def _feature(operations: Operations, trip: ChangedTrip) -> dict[str, Any]:
-    order, network, calls = trip.order, operations.network, public_calls(trip.calls)
+    order, network, calls = trip.order, operations.network, public_calls(trip.scheduled)
     hops = [link_between(operations, *pair) for pair in pairwise(calls)]
     unverified, link_of = network.unverified, network.link_index
     properties = {

@@ -42,7 +42,7 @@ def trip_modifications(trips: Sequence[ChangedTrip], now: int) -> FeedMessage:
 
 def _changes(trip: ChangedTrip) -> Iterator[Modification]:
     """One for each gap between the calls that stay as they are."""
-    published, calls = trip.order.published, trip.calls
+    published, calls = trip.order.published, trip.scheduled
     place_of = {call.sequence: place for place, call in enumerate(published)}
     # As (place among the new calls, place among the published), with one beyond either end.
     kept = [(-1, -1)]

@@ -64,7 +64,7 @@ def _rows(shape_id: str, points: np.ndarray, along: np.ndarray, scale: float | N
 
 def _measure(trip: ChangedTrip, distances: np.ndarray) -> None:
     """Distances must increase, so a call that is no further along than the last has none."""
-    rows = [stop_time.row for stop_time in trip.stop_times if stop_time.call]
+    rows = [stop_time.row for stop_time in trip.stop_times if stop_time.place is not None]
     for row, distance, before in zip(rows, distances, [-1, *distances], strict=False):
         if distance > before:
             row[DISTANCE] = f"{distance:.6f}"

@@ -36,7 +36,7 @@ def descriptor(trip: ChangedTrip) -> TripDescriptor:
     if source.trip.get("direction_id") in ("0", "1"):
         named.direction_id = int(source.trip["direction_id"])
     if order.action is Action.ADD:
-        named.trip_id, named.start_time = order.trip_id, clock_text(trip.calls[0].departure)
+        named.trip_id, named.start_time = order.trip_id, clock_text(trip.scheduled[0].departure)
         return named
     named.trip_id = order.source.trip_id
     # Consumers disagree on whether a trip starts at its first arrival or its first departure.
@@ -88,8 +88,8 @@ def _give_own_stops(update: TripUpdate, trip: ChangedTrip) -> None:
         stop = StopTimeUpdate(stop_sequence=sequence, stop_id=row["stop_id"])
         if sequence not in kept:
             stop.schedule_relationship = StopTimeUpdate.SKIPPED
-        elif call := kept[sequence].call:
-            _set_times(stop, trip, call)
+        elif (place := kept[sequence].place) is not None:
+            _set_times(stop, trip, trip.calls[place])
             if served is not None:
                 stop.schedule_relationship = served
             if row.get("stop_headsign") and not trip.keeps_end:
@@ -111,17 +111,18 @@ def _give_whole_trip(update: TripUpdate, trip: ChangedTrip) -> None:
         update.vehicle.wheelchair_accessible = update.vehicle.WHEELCHAIR_ACCESSIBLE
     elif trip.row.get("wheelchair_accessible") == "2":
         update.vehicle.wheelchair_accessible = update.vehicle.WHEELCHAIR_INACCESSIBLE
-    for row, _, call in trip.stop_times:
-        if call is None:
+    for row, _, place in trip.stop_times:
+        if place is None:
             continue
+        call, scheduled = trip.calls[place], trip.scheduled[place]
         stop = update.stop_time_update.add(
             stop_sequence=int(row["stop_sequence"]),
             stop_id=call.stop_id,
             schedule_relationship=StopTimeUpdate.SCHEDULED,
         )
         _set_times(stop, trip, call)
-        stop.arrival.scheduled_time = stop.arrival.time
-        stop.departure.scheduled_time = stop.departure.time
+        stop.arrival.scheduled_time = trip.day_start + scheduled.arrival
+        stop.departure.scheduled_time = trip.day_start + scheduled.departure
         for rule in ("pickup_type", "drop_off_type"):  # both formats number the rules alike
             if row.get(rule) in ("1", "2", "3"):
                 setattr(stop.stop_time_properties, rule, int(row[rule]))

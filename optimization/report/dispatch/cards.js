@@ -5,6 +5,13 @@ const FIRST_TRIPS = 4; // in a gist
 const cards = new Map(); // by change
 let shownCards = FIRST_CARDS;
 
+const dotted = (kind, parts) => html("p", { class: kind }, ...parts.filter(Boolean).flatMap((part) => [" · ", part]).slice(1));
+
+function changeGroups(change) {
+  const parts = change.groups.map(([text, loses]) => html("span", { class: loses ? "loss" : "gain" }, text));
+  return parts.length ? dotted("quiet groups", parts) : "";
+}
+
 function changeEffects(change) {
   const unverified = footprintOf(change).unverified.length;
   const parts = [
@@ -14,7 +21,7 @@ function changeEffects(change) {
     html("span", {}, `${signed(change.seconds / 60)} bus-minutes`),
     unverified && html("span", { class: "doubt" }, counted(unverified, "unverified link")),
   ];
-  return html("p", { class: "quiet effects" }, ...parts.filter(Boolean).flatMap((part) => [" · ", part]).slice(1));
+  return dotted("quiet effects", parts);
 }
 
 const bullets = (kind, texts) => html("ul", { class: kind }, ...texts.map((text) => html("li", {}, text)));
@@ -35,6 +42,7 @@ function changeCard(change) {
     html("h3", {}, current.approve ? tickBox(change) : "", button),
     bullets("orders", change.text),
     isLong ? bullets("gist", changeGist(change)) : "",
+    changeGroups(change),
     changeEffects(change),
     html("div", { class: "detail" }),
   );

@@ -32,8 +32,7 @@ def packed_trip(catalogue: Catalogue, dispatch: Dispatch, order: Order) -> dict[
 
     `stops` lists the published trip's platforms, and `course` those that it now calls at. `places`
     gives each of the latter its place among the former, or -1 on a detour. `hops` lists those
-    that it drove, and those that it drives now. The times `after` are those forecast, which
-    may be later than those announced.
+    that it drove, and those that it drives now. The times `after` are those expected.
     """
     published, usual, calls = map(_public, (order.published, order.usual, order.calls))
     shift = seconds_after_slot(dispatch.slot, order)

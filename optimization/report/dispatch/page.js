@@ -50,7 +50,10 @@ function drawNotes({ caveats, notes }) {
 function show(view) {
   showFrame(view);
   drawNotes(view);
+  drawOutcomes(view);
   drawClosure(view);
+  document.querySelector("header").classList.toggle("settled", view.settled);
+  byId("method").textContent = view.method ?? "";
   byId("side").append(mapBox);
   chosen = null;
   drawCards();
@@ -71,5 +74,6 @@ onkeydown = (event) => {
 };
 openPage(() => {
   showFrame(current);
+  drawOutcomes(current);
   drawChoice();
 });

@@ -28,12 +28,22 @@ _FILES = (
     "diagram.js",
     "approval.js",
     "closure.js",
+    "outcomes.js",
     "cards.js",
     "page.js",
 )
 _NO_CHANGE = "Run the usual trips"
+_WHY_NO_CHANGE = (
+    "Changing nothing is a good answer. An order is worth giving only if it pays on days that "
+    "differ from the forecast, and with riders who have not heard of it."
+)
 _FIGURES = (
     ("Rider time saved", "saved", "{:z.1f}%"),
+    ("… by informed riders", "saved_informed", "{:z.1f}%"),
+    ("… by unaware riders", "saved_unaware", "{:z.1f}%"),
+    ("… on a bad day, one in ten", "saved_low", "{:z.1f}%"),
+    ("… on a good day, one in ten", "saved_high", "{:z.1f}%"),
+    ("Days on which the changes lose", "days_worse", "{:.0f}%"),
     ("Passenger-hours saved", "passenger_hours_saved", "{:z,.0f}"),
     ("Riders who arrive earlier", "earlier", "{:.1f}%"),
     ("Riders who arrive later", "later", "{:.1f}%"),
@@ -134,7 +144,9 @@ def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict
         "verdict": [sentence(view.reason)] if view.reason else [],
         "notes": [],
         "caveats": [],
+        "settled": view.state == "calm",
         "figures": [],
+        "days": None,
         "changes": [],
         "closure": None,
     }
@@ -145,7 +157,13 @@ def _view(catalogue: Catalogue, view: DispatchView, said: Sequence[str]) -> dict
     notes = [note for note in dispatch.notes if note not in said and note != credit]
     sentences = _verdict(view, dispatch)
     headline = sentences.pop(0) if ranked else _NO_CHANGE
+    settled = not (ranked or dispatch.closure or dispatch.interrupted)
+    if settled and dispatch.evaluations and dispatch.informed is not None:
+        sentences.append(_WHY_NO_CHANGE)
     return content | {
+        "settled": settled,
+        "days": _days(dispatch) if ranked else None,
+        "method": _method(dispatch),
         "headline": headline,
         "verdict": sentences,
         "notes": [note for note in notes if note not in ground.network.notes],
@@ -177,11 +195,39 @@ def _figures(dispatch: Dispatch, realized: Figures | None) -> list[list[str]]:
     columns = {"Forecast": dispatch.figures, "Normal traffic": dispatch.in_normal_traffic}
     if realized:
         columns["Outcome"] = realized
-    rows = [
-        [name, *(form.format(getattr(figures, field)) for figures in columns.values())]
-        for name, field, form in _FIGURES
-    ]
+    rows = []
+    for name, field, form in _FIGURES:
+        values = [getattr(figures, field) for figures in columns.values()]
+        if values[0] is not None:
+            rows.append([name, *("–" if each is None else form.format(each) for each in values)])
     return [["Against doing nothing", *columns], *rows]
+
+
+def _days(dispatch: Dispatch) -> dict[str, Any] | None:
+    """The saving on each simulated day, with its mean and its range. None if none was stored."""
+    figures = dispatch.figures
+    if not dispatch.days or figures.saved_low is None:
+        return None
+    return {
+        "saved": sorted(float(f"{saved:.3g}") for saved in dispatch.days),
+        "mean": figures.saved,
+        "low": figures.saved_low,
+        "high": figures.saved_high,
+    }
+
+
+def _method(dispatch: Dispatch) -> str:
+    """Who the simulated riders are."""
+    if dispatch.informed is None:
+        return (
+            "These come from a simulation in which every rider knows the changes and the jam lasts "
+            "as forecast, so they may overstate the saving."
+        )
+    return (
+        "These are means over simulated days. Informed riders, taken to be "
+        f"{dispatch.informed:.0%} of all, know each day's times and take the earliest arrival. "
+        "Unaware riders go by the published timetable."
+    )
 
 
 def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict[str, Any]:
@@ -196,6 +242,7 @@ def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict
         "begins": begins // TICK,
         "text": change.text,
         "benefit": f"{verb} {abs(change.saved):.2f}% ({hours:,.1f} passenger-hours)",
+        "groups": _groups(change),
         "earlier": f"{change.earlier:.1f}%",
         "later": f"{change.later:.1f}%",
         "seconds": round(60 * change.extra_bus_minutes),
@@ -203,3 +250,13 @@ def _change(catalogue: Catalogue, dispatch: Dispatch, change: BusChange) -> dict
         "kept": len(change.orders) - len(changed),
         "trips": [packed_trip(catalogue, dispatch, order) for order in changed],
     }
+
+
+def _groups(change: BusChange) -> list[tuple[str, bool]]:
+    """What it does for each group of riders, in words, and whether that is a loss."""
+    groups = {"informed": change.saved_informed, "unaware": change.saved_unaware}
+    rounded = {name: round(saved, 2) for name, saved in groups.items() if saved is not None}
+    return [
+        (f"{name} riders {'lose' if saved < 0 else 'save'} {abs(saved):.2f}%", saved < 0)
+        for name, saved in rounded.items()
+    ]
