@@ -25,6 +25,7 @@ from lineshift.cli.overwriting import check_out, keep_old
 from lineshift.errors import require
 from lineshift.files.storage import publish, write_json
 from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES, write_announcement
+from lineshift.transit.export.updates import DetourForm
 from lineshift.transit.network.line_table import read_lines
 from lineshift.transit.network.link_table import link_times
 from lineshift.transit.network.loading import load_network
@@ -49,10 +50,12 @@ class Options(Settings):
     plan: str | None
     out: str
     demand: str | None = None
+    detours_as: str = DetourForm.NEW
 
 
 def run(options: Options) -> None:
     """Search behind a progress bar, publish the files together, and print the changes."""
+    detours_as = DetourForm.named(options.detours_as)
     network, out = load_network(options.network, demand=options.demand), Path(options.out)
     require(
         out.resolve() != network.folder,
@@ -69,7 +72,7 @@ def run(options: Options) -> None:
     with publish(out) as scratch:
         if (out / "gtfs.zip").exists() and not (out / DISPATCH_FILE).exists():  # the agency's own
             keep_old(out / "gtfs.zip", scratch)
-        warnings = write_announcement(scratch, operations, dispatch)
+        warnings = write_announcement(scratch, operations, dispatch, detours_as=detours_as)
         dispatch = replace(dispatch, notes=(*warnings, *dispatch.notes))
         write_json(scratch / DISPATCH_FILE, dispatch.to_json(), indent=None)
         label = f"{dispatch.slot:%a %d %b %Y, %H:%M %Z}"

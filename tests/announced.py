@@ -4,6 +4,7 @@ import csv
 import datetime
 import io
 import json
+import re
 import zipfile
 from collections import Counter, defaultdict
 from functools import cache
@@ -16,7 +17,8 @@ from gtfs_rt_validator import api as validator
 from gtfs_rt_validator.inputs import resolve_roles
 
 SKIPPED = TripUpdate.StopTimeUpdate.SKIPPED
-WHOLE = (TripDescriptor.NEW, TripDescriptor.REPLACEMENT)
+NEW = (TripDescriptor.NEW, TripDescriptor.ADDED)
+WHOLE = (*NEW, TripDescriptor.REPLACEMENT)
 
 
 @cache
@@ -92,14 +94,20 @@ def _stop(row, shift):
     return Stop(row["stop_id"], *(None if time is None else time + shift for time in times), *rules)
 
 
+def name_of(entity):
+    mark, _, name = entity.id.partition(":")
+    assert mark == "lineshift"
+    return name
+
+
 class Announcement:
     def __init__(self, folder, source):
         self.folder, self.source, self.feed = folder, source, Gtfs(folder / "gtfs.zip")
         updates = FeedMessage.FromString((folder / "trip_updates.pb").read_bytes())
         self.now = updates.header.timestamp
-        self.updates = {entity.id: entity.trip_update for entity in updates.entity}
+        self.updates = {name_of(entity): entity.trip_update for entity in updates.entity}
         alerts = FeedMessage.FromString((folder / "alerts.pb").read_bytes())
-        self.alerts = {entity.id: entity.alert for entity in alerts.entity}
+        self.alerts = {name_of(entity): entity.alert for entity in alerts.entity}
         self.blocks = list(csv.DictReader(io.StringIO((folder / "duties.csv").read_text("utf-8"))))
 
     def rebuilt(self, date):
@@ -109,7 +117,7 @@ class Announcement:
             trip, stops = update.trip, []
             if trip.start_date != date:
                 continue
-            if trip.schedule_relationship == trip.NEW:
+            if trip.schedule_relationship in NEW:
                 assert trip.trip_id not in self.source.trips
             else:
                 [key] = [
@@ -138,6 +146,22 @@ class Announcement:
 
 def words(alert):
     return f"{alert.header_text.translation[0].text}. {alert.description_text.translation[0].text}"
+
+
+def contradictions(text, names):
+    """The names at which the text says both that the bus will not stop and that it will."""
+    clauses = re.split(r"(?=It will |It is |It comes |Its call |At |The nearest )", text)[1:]
+    denied = " ".join(each for each in clauses if each.startswith("It will not"))
+    promised = " ".join(each for each in clauses if not each.startswith("It will not"))
+
+    def named(name, text):
+        return re.search(
+            rf"(at|to|and|leave|reach|At|named|\),) {re.escape(name)} (\(|at |it )", text
+        )
+
+    return [
+        name for name in names if name in denied and named(name, denied) and named(name, promised)
+    ]
 
 
 def static_errors(path):
@@ -198,25 +222,32 @@ def _filled(row):
     return {column: cell for column, cell in row.items() if cell and column}
 
 
+def _timed(stops, calls, late=0):
+    """The stops at the calls' times. A hop that takes no time gets a second."""
+    timed, left = [], -1
+    for stop, (stop_id, _, arrival, departure, _) in zip(stops, calls, strict=True):
+        arrival = max(arrival + late, left + 1)
+        left = max(departure + late, arrival)
+        timed.append(stop._replace(stop_id=stop_id, arrival=arrival, departure=left))
+    return tuple(timed)
+
+
 def _check_day(told, date, orders):
     old, new = told.source.runs(date), told.feed.runs(date)
-    assert Counter(told.rebuilt(date).values()) == Counter(new.values())
-    expected = Counter(old.values())
+    timetabled, expected = Counter(old.values()), Counter(old.values())
     for order in orders:
         if order["action"] != "add":
-            expected[old[order["source"]["trip_id"], order["source"]["start"]]] -= 1
+            withdrawn = old[order["source"]["trip_id"], order["source"]["start"]]
+            timetabled[withdrawn] -= 1
+            expected[withdrawn] -= 1
         if order["calls"]:
-            run = route, stops = new[order["trip_id"], order["calls"][0][3]]
-            expected[run] += 1
-            assert route == order["route_id"]
-            in_a_row = 0  # hops that take no time get a second each
-            for stop, (stop_id, _, arrival, departure, _) in zip(
-                stops, order["calls"], strict=True
-            ):
-                assert stop.stop_id == stop_id and 0 <= stop.arrival - arrival <= in_a_row
-                assert stop.departure == max(departure, stop.arrival)
-                in_a_row = stop.departure - departure + 1
-    assert +expected == Counter(new.values())
+            scheduled = order.get("scheduled") or order["calls"]
+            run = route, stops = new[order["trip_id"], scheduled[0][3]]
+            assert route == order["route_id"] and stops == _timed(stops, scheduled)
+            timetabled[run] += 1
+            expected[route, _timed(stops, order["calls"], order["late"])] += 1
+    assert +timetabled == Counter(new.values())
+    assert +expected == Counter(told.rebuilt(date).values())
     blocks = [row for row in told.blocks if row.get("service_date", date) == date]
     bus_routes = {row["route_id"] for row in told.source.where("routes", route_type="3")}
     for plan, runs in (("usual", old), ("new", new)):
@@ -231,6 +262,8 @@ def _check_alerts(told, orders):
     """Each stop that a trip loses or gains is named, in the text and as an entity."""
     names = {row["stop_id"]: row["stop_name"].strip() for row in told.source.tables["stops"]}
     assert {key for key in told.alerts if not key.startswith("closure")} <= set(told.updates)
+    for alert in told.alerts.values():
+        assert not contradictions(words(alert), set(names.values())), words(alert)
     for order in orders:
         source = order["source"]
         zero = told.source.day_start(source["date"])
@@ -242,10 +275,10 @@ def _check_alerts(told, orders):
         [alert] = [
             told.alerts[key]
             for key, update in told.updates.items()
-            if update.trip.trip_id == order["trip_id"] == key
+            if key == order["trip_id"]
             or (update.trip.trip_id, update.trip.start_date) == (source["trip_id"], source["date"])
             and seconds(update.trip.start_time) in (None, source["start"])
-            and order["action"] != "add"
+            and order["action"] == "cancel"
         ]
         assert words(alert).startswith(f"Route {order['route']}: ")
         assert all(names.get(stop, stop) in words(alert) for stop in old ^ new)

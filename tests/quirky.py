@@ -132,21 +132,25 @@ def write_tables(path, files, restyle=lambda text: text):
 class City:
     """A feed, imported. `announce` checks all that holds for any announcement."""
 
-    def __init__(self, folder, feed, settings=None):
-        settings = settings or ImportSettings(date=DATE, window="07:00-09:00", dwell=0)
+    def __init__(self, folder, network):
+        self.folder, self.operations = folder, Operations(network)
+        self.source = Gtfs(network.folder / "feed.zip")
+
+    @classmethod
+    def imported(cls, folder, feed, settings):
         import_feed(feed, settings).save(folder / "city")
-        self.folder, self.operations = folder, Operations(load_network(folder / "city"))
-        self.source = Gtfs(folder / "city/feed.zip")
+        return cls(folder, load_network(folder / "city"))
 
     @classmethod
     def of(cls, folder, files, **style):
-        return cls(folder, write_tables(folder / "feed.zip", files, **style))
+        settings = ImportSettings(date=DATE, window="07:00-09:00", dwell=0)
+        return cls.imported(folder, write_tables(folder / "feed.zip", files, **style), settings)
 
-    def announce(self, dispatch, earlier=(), now=None, checked=True):
+    def announce(self, dispatch, earlier=(), now=None, checked=True, **options):
         out = self.folder / f"out{len(list(self.folder.iterdir()))}"
         out.mkdir()
         before = dict(self.operations.feed.files)
-        warnings = write_announcement(out, self.operations, dispatch, earlier, now)
+        warnings = write_announcement(out, self.operations, dispatch, earlier, now, **options)
         assert self.operations.feed.files == before
         told = Announcement(out, self.source)
         told.warnings = warnings
@@ -158,9 +162,9 @@ class City:
 class Board:
     """Orders given by hand. A trip is named by its id, and its start if it has several."""
 
-    def __init__(self, city, slot=SLOT, earlier=()):
+    def __init__(self, city, slot=SLOT, earlier=(), layover=None):
         self.operations = city.operations
-        self.hour = SlotSchedule(self.operations, self.operations.slot(slot), earlier)
+        self.hour = SlotSchedule(self.operations, self.operations.slot(slot), earlier, layover)
         self.orders = {}
 
     def trip(self, trip_id, start=None):
@@ -205,4 +209,4 @@ class Board:
         driver = BusSimulation(self.hour, self.operations.network.nominal * slowdown, 2)
         workings, group = driver.workings(self.orders), tuple(sorted(self.orders))
         change = bus_change(driver, workings, group, 1, False, Benefit(0, 0, 0, 0), 0)
-        return Dispatch(self.hour.slot, changes=(change,))
+        return Dispatch(self.hour.slot, changes=(change,), block_layover=self.hour.layover)

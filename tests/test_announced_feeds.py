@@ -205,9 +205,9 @@ def test_runs_of_a_trip_that_has_only_a_headway(tmp_path):
     told = city.announce(
         board.run(first.leaving(120)).run(second.recut(0, 2)).cancel(third).dispatch()
     )
-    kinds = {u.trip.start_time: u.trip.schedule_relationship for u in told.updates.values()}
-    assert kinds["08:00:00"] == TripDescriptor.UNSCHEDULED
-    assert kinds["08:40:00"] == TripDescriptor.CANCELED
+    trips = {update.trip.start_time: update.trip for update in told.updates.values()}
+    assert not trips["08:00:00"].HasField("schedule_relationship")
+    assert trips["08:40:00"].schedule_relationship == TripDescriptor.CANCELED
     rest = told.feed.where("frequencies", trip_id=f"often-00:00-rest-{DATE}")
     spans = [(row["start_time"], row["end_time"]) for row in rest]
     assert spans == [("02:00:00", "08:00:00"), ("09:00:00", "26:00:00")]
@@ -283,7 +283,7 @@ def random_changes(city, slot, generator):
     "name", ["kuopio.zip", "cairns.zip", "uozu.zip", "berlin.zip", "riogrande", "spec-sample.zip"]
 )
 def test_real_feeds_are_announced_validly_and_rebuilt_from_the_updates(data, tmp_path, name):
-    city = City(tmp_path, data / "gtfs" / name, ImportSettings())
+    city = City.imported(tmp_path, data / "gtfs" / name, ImportSettings())
     forced, later = random_changes(city, city.operations.usual_slot(), random.Random(0))
     assert list(forced.orders())
     told = city.announce(later, [forced], forced.slot - pd.Timedelta(minutes=20), checked=False)

@@ -10,7 +10,7 @@ from google.transit.gtfs_realtime_pb2 import Alert, TripDescriptor
 from lineshift import InputError
 from optimization import Dispatch
 from tests.announced import SKIPPED, check, realtime_errors, static_errors, words
-from tests.quirky import DATE, STOPS, Board, City, bend, rows, tables, write_tables
+from tests.quirky import STOPS, Board, City, bend, rows, tables, write_tables
 
 DETOURED = "out-08:05-altered-20241025-080500"
 CUT = "also-08:15-altered-20241025-081500"
@@ -79,7 +79,8 @@ def column(found, name):
 def test_each_kind_of_change_has_its_kind_of_update(told):
     kinds = {key: update.trip.schedule_relationship for key, update in told.updates.items()}
     assert kinds == {
-        DETOURED: TripDescriptor.REPLACEMENT,
+        "out-08:05-cancelled-20241025-080500": TripDescriptor.CANCELED,
+        DETOURED: TripDescriptor.NEW,
         CUT: TripDescriptor.SCHEDULED,
         HELD: TripDescriptor.SCHEDULED,
         RUN: TripDescriptor.SCHEDULED,
@@ -275,7 +276,8 @@ def test_the_checks_and_the_validators_catch_what_is_wrong(city, dispatch, tmp_p
     with pytest.raises(AssertionError):
         check(told, [replace(dispatch, changes=())])
     told.updates[HELD].stop_time_update[1].arrival.time += 1
-    assert sorted(told.rebuilt(DATE).values()) != sorted(told.feed.runs(DATE).values())
+    with pytest.raises(AssertionError):
+        check(told, [dispatch], realtime=False)
     path = told.folder / "trip_updates.pb"
     path.write_bytes(path.read_bytes().replace(b"\n\nhome-08:45", b"\n\nhome-08:46"))
     assert [code for code, _ in realtime_errors(told)] == ["E003"]

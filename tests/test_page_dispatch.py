@@ -10,7 +10,16 @@ import pytest
 
 from lineshift.transit.schedule.dispatch import Figures
 from lineshift.transit.schedule.orders import Platform
-from optimization import Budget, Dispatch, Rules, Settings, dispatch_buses, link_times, load_network
+from optimization import (
+    Budget,
+    Dispatch,
+    Rules,
+    Settings,
+    dispatch_buses,
+    link_times,
+    load_dispatch,
+    load_network,
+)
 from optimization.report import DispatchView, render_dispatch_page
 from tests.dispatch_pages import (
     ROUND,
@@ -24,6 +33,7 @@ from tests.dispatch_pages import (
     view_of,
 )
 from tests.test_page import NASTY
+from tests.test_stored_dispatch import EIGHT, STORED
 
 pytest_plugins = ["tests.browser"]
 
@@ -57,7 +67,8 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
     stored = json.loads((tmp_path / "d/dispatch.json").read_text())
     page = visit(tmp_path / "d/report.html")
     assert stored["changes"] and f"save {stored['saved']:.1f}%" in page.inner_text("h1")
-    assert page.locator("h1, #verdict p").all_inner_texts() == printed.splitlines()[1:4]
+    verdict = page.locator("h1, #verdict p").all_inner_texts()
+    assert len(verdict) >= 3 and verdict == printed.splitlines()[1 : len(verdict) + 1]
     figures = {row[0]: row[1:] for row in rows_of(page.locator("#figures"))}
     for name, key in (("Rider time saved", "saved"), ("Riders who arrive later", "later")):
         assert figures[name] == [f"{stored[key]:.1f}%", f"{stored['in_normal_traffic'][key]:z.1f}%"]
@@ -80,6 +91,48 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
         for each in (each for each in changed if each["calls"]):
             stop, _, arrival, _, _ = each["calls"][-1]
             assert (stored["platforms"][stop]["name"], hhmm(arrival + each["late"])) in shown
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_range_of_outcomes_and_both_groups_of_riders_are_shown(look, width):
+    groups = {"saved_informed": 3.0, "saved_unaware": -0.25}
+    figures = Figures(saved=1.5, days_worse=20, saved_low=-0.5, saved_high=4.0, **groups)
+    dispatch = replace(
+        proposal(replace(change(1), **groups)),
+        figures=figures,
+        informed=0.5,
+        days=(2, -0.01, 0.01, 5, 0.5),
+    )
+    page = look(view_of(dispatch), width=width)
+    assert page.inner_text("#days-title").endswith("5 simulated days: a loss on 1 of them")
+    zero = page.locator("#days .zero").evaluate("line => line.getBBox().x")
+    worse, better = (
+        page.locator(f"#days .{kind}").evaluate_all("all => all.map(dot => dot.cx.baseVal.value)")
+        for kind in ("worse", "better")
+    )
+    assert (len(worse), len(better)) == (1, 4) and worse[0] < zero < min(better)
+    assert (better[3] - zero) / (better[2] - zero) == pytest.approx(5 / 2, rel=0.05)
+    shown = [row[1:] for row in rows_of(page.locator("#figures"))[1:7]]
+    assert [row[0] for row in shown] == ["1.5%", "3.0%", "-0.2%", "-0.5%", "4.0%", "20%"]
+    assert shown[1][1] == "–" and "50% of all" in page.inner_text("#method")
+    assert page.inner_text(".groups") == "informed riders save 3.00% · unaware riders lose 0.25%"
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_stored_dispatch_is_shown_without_the_figures_that_it_lacks(look):
+    folder = STORED / "format-1-dispatch"
+    page = look(view_of(load_dispatch(folder / EIGHT)), network=load_network(folder / "network"))
+    assert page.locator(".change").count() and not page.locator(".groups").count()
+    assert page.is_hidden("#outcomes") and len(rows_of(page.locator("#figures"))) == 7
+    assert "every rider knows the changes" in page.inner_text("#method")
+
+
+@pytest.mark.parametrize("interrupted", [False, True])
+def test_changing_nothing_is_a_good_answer_once_the_search_has_run(look, interrupted):
+    searched = Dispatch(SLOT, reason="none holds up", evaluations=90, informed=0.5)
+    page = look(view_of(replace(searched, interrupted=interrupted)))
+    assert ("is a good answer" in page.inner_text("#verdict")) != interrupted
+    assert page.locator("header.settled").count() != interrupted and page.is_hidden("#outcomes")
 
 
 @pytest.mark.parametrize("width", [1280, 375])
@@ -259,6 +312,7 @@ def test_a_day_has_calm_failed_and_changed_slots(look, town):
         page.locator("#chart button").nth(index).click()
         assert page.inner_text("h1") == "Run the usual trips" and page.is_hidden("#list")
         assert page.inner_text("#verdict") == reason
+        assert page.locator("header.settled").count() == (index != 1)
         assert (hops_drawn(page, "jam") > 0) == (index == 3)
     page.keyboard.press("ArrowLeft")
     assert page.text_content("#command") == "approve 'changes=[2]'"

@@ -9,7 +9,13 @@ from google.transit.gtfs_realtime_pb2 import Alert, EntitySelector, FeedMessage
 
 from lineshift.transit.export.changed_trips import ChangedTrip, public_calls, stop_name
 from lineshift.transit.export.stop_words import StopWords, clock, closed_stop_labels, listed
-from lineshift.transit.export.updates import descriptor, entity_id, new_message, runs_by_headway
+from lineshift.transit.export.updates import (
+    entity_id,
+    new_message,
+    published_descriptor,
+    runs_by_headway,
+)
+from lineshift.transit.gtfs.own_entities import OWN_PREFIX
 from lineshift.transit.schedule.arrays import HOUR
 from lineshift.transit.schedule.blocks import runs_on
 from lineshift.transit.schedule.dispatch import Dispatch
@@ -92,19 +98,21 @@ def _closure_notice(
     ]
     if routes:
         sentences.append(f"This affects route{'s' if len(routes) > 1 else ''} {listed(routes)}.")
+    nearest: dict[str, str] = {}  # for each name, from the first stop that bears it
     for stop, (other, metres) in dispatch.closure.nearest.items():
+        name, other_name = stop_name(operations, stop), stop_name(operations, other)
         if stop in labels:
-            name, other_name = stop_name(operations, stop), stop_name(operations, other)
-            nearest = "another of that name" if other_name == name else other_name
-            sentences.append(
-                f"The nearest stop to {name} that is served is {nearest}, {metres} m away."
-            )
+            where = "another of that name" if other_name == name else other_name
+            nearest.setdefault(name, f"{where}, {metres} m away")
+    sentences += [
+        f"The nearest stop to {name} that is served is {at}." for name, at in nearest.items()
+    ]
     return Notice(
-        f"closure-{dispatch.slot.tz_convert('UTC'):%Y%m%dT%H%MZ}",
+        f"{OWN_PREFIX}closure-{dispatch.slot.tz_convert('UTC'):%Y%m%dT%H%MZ}",
         # With NO_SERVICE, planners would also drop the buses that call before the slot.
         Alert.REDUCED_SERVICE,
         f"Road closed: no buses at {listed(names) if len(names) <= 3 else f'{len(stops)} stops'}",
-        " ".join(dict.fromkeys(sentences)),
+        " ".join(sentences),
         [EntitySelector(stop_id=stop) for stop in stops],
         begins,
         max([begins + HOUR, *(trip.ends for trip in missing)]),
@@ -189,7 +197,7 @@ class _TripWords:
 
     def _on_trip(self, calls: Sequence[Call]) -> list[EntitySelector]:
         """The trip, and these stops of it. A route and a stop alone would speak of every trip."""
-        route, trip = self._order.route_id, descriptor(self._trip)
+        route, trip = self._order.route_id, published_descriptor(self._trip)
         stops = [None, *(call.stop_id for call in calls)]
         return [EntitySelector(route_id=route, trip=trip, stop_id=stop) for stop in stops]
 

@@ -13,7 +13,7 @@ from lineshift.transit.export.fares import fare_warnings
 from lineshift.transit.export.geojson import write_trips_map
 from lineshift.transit.export.modifications import trip_modifications
 from lineshift.transit.export.new_feed import new_feed
-from lineshift.transit.export.updates import trip_updates
+from lineshift.transit.export.updates import DetourForm, trip_updates
 from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.slot import SlotSchedule
@@ -37,6 +37,7 @@ def write_announcement(
     dispatch: Dispatch,
     earlier: Sequence[Dispatch] = (),
     now: pd.Timestamp | None = None,
+    detours_as: str = DetourForm.NEW,
 ) -> list[str]:
     """Write `ANNOUNCEMENT_FILES` into a folder that exists.
 
@@ -46,6 +47,7 @@ def write_announcement(
         dispatch: The changes to announce.
         earlier: The dispatches that it started from. The files hold their changes too.
         now: When alerts begin to show. Default: the present, or the slot's start if that is past.
+        detours_as: How trip updates tell of a detour: new, added, replacement or modifications.
 
     Returns:
         Warnings for the operator, such as of new rides without a fare rule.
@@ -53,6 +55,7 @@ def write_announcement(
     Raises:
         InputError: The feed has changed since a dispatch for the slot's service day was made.
     """
+    form = DetourForm.named(detours_as)
     moment = min(pd.Timestamp.now("UTC"), dispatch.slot) if now is None else operations.slot(now)
     stamp = int(moment.timestamp())
     earlier = sorted((each for each in earlier if each.slot < dispatch.slot), key=lambda d: d.slot)
@@ -67,7 +70,7 @@ def write_announcement(
     write_blocks(folder / "duties.csv", schedule, dispatch, new.unchanged_runs)
 
     current = [trip for trip in past if trip.ends + _LINGERS > stamp] + own
-    updates = trip_updates(operations, current, stamp)
+    updates = trip_updates(operations, current, stamp, form)
     (folder / "trip_updates.pb").write_bytes(updates.SerializeToString())
     detours = trip_modifications(current, stamp)
     (folder / "trip_modifications.pb").write_bytes(detours.SerializeToString())

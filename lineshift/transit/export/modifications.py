@@ -11,8 +11,9 @@ import polyline
 from google.transit.gtfs_realtime_pb2 import FeedMessage, Shape, TripModifications
 
 from lineshift.transit.export.changed_trips import ChangedTrip
-from lineshift.transit.export.updates import entity_id, new_message
+from lineshift.transit.export.updates import entity_id, modifications_id, new_message
 from lineshift.transit.gtfs.feed import clock_text
+from lineshift.transit.gtfs.own_entities import OWN_PREFIX
 from lineshift.transit.schedule.orders import Action
 
 Modification = TripModifications.Modification
@@ -35,8 +36,8 @@ def trip_modifications(trips: Sequence[ChangedTrip], now: int) -> FeedMessage:
             if selected.shape_id not in shapes:
                 shapes.add(selected.shape_id)
                 shape = Shape(shape_id=selected.shape_id, encoded_polyline=line)
-                message.entity.add(id=selected.shape_id, shape=shape)
-        message.entity.add(id=f"{entity_id(trip)}-detour", trip_modifications=modified)
+                message.entity.add(id=OWN_PREFIX + selected.shape_id, shape=shape)
+        message.entity.add(id=modifications_id(trip), trip_modifications=modified)
     return message
 
 

@@ -99,7 +99,7 @@ def closed_stop_labels(operations: Operations, stops: Collection[str]) -> dict[s
     for stop in stops:
         name = stop_name(operations, stop)
         count = "one" if closed[name] == 1 else closed[name]
-        labels[stop] = f"{count} of the stops named {name}" if name in still_open else name
+        labels[stop] = f"{name} ({count} of the stops of that name)" if name in still_open else name
     return labels
 
 
