@@ -44,7 +44,10 @@ def without_blocks(told):
 
     No two stops share a station or a name, since a walk between them would hide a missing bus.
     """
-    stops = [row | {"parent_station": "", "stop_name": row["stop_id"]} for row in told.source.tables["stops"]]
+    stops = [
+        row | {"parent_station": "", "stop_name": row["stop_id"]}
+        for row in told.source.tables["stops"]
+    ]
     trips = [row | {"block_id": ""} for row in told.source.tables["trips"]]
     files = {name: raw.decode() for name, raw in told.source.raw.items()}
     del files["trips.txt"], files["stops.txt"]
