@@ -7,12 +7,22 @@ import zipfile
 import numpy as np
 
 from lineshift.transit.export.announcement import write_announcement
+from lineshift.transit.network.link_table import timed_link_times
 from lineshift.transit.schedule.courses import Trip, extra_course, way_over
+from lineshift.transit.schedule.orders import BusChange
 from lineshift.transit.schedule.slot import SlotSchedule
-from optimization import Dispatch, ImportSettings, Operations, import_feed, load_network
+from optimization import (
+    Dispatch,
+    DispatchSettings,
+    ImportSettings,
+    Operations,
+    import_feed,
+    load_network,
+)
+from optimization.simulation.days import Days
 from optimization.simulation.driving import BusSimulation
-from optimization.trips.results import bus_change
-from optimization.trips.trial import Benefit
+from optimization.simulation.slot_blocks import SlotBlocks
+from optimization.trips.orders import orders_of_bus
 from tests.announced import Announcement, Gtfs, check
 
 DATE, SLOT = "20241025", "2024-10-25 08:00"
@@ -191,6 +201,9 @@ class Board:
         self.orders[bus] = tuple(sorted(trips, key=lambda each: each.leaves))
         return self
 
+    def hold(self, trip, leaves):
+        return self.run(trip.recut(trip.first, trip.end, leaves))
+
     def detour(self, trip, stops):
         """The trip by these stops, of which the first and the last are its own."""
         own = [self.operations.platforms.ids[platform] for platform in trip.course["platform"]]
@@ -206,7 +219,13 @@ class Board:
         return Trip(like.source, course, 0, end or len(course), 60 * minute, added=True)
 
     def dispatch(self, slowdown=1.0):
-        driver = BusSimulation(self.hour, self.operations.network.nominal * slowdown, 2)
-        workings, group = driver.workings(self.orders), tuple(sorted(self.orders))
-        change = bus_change(driver, workings, group, 1, False, Benefit(0, 0, 0, 0), 0)
-        return Dispatch(self.hour.slot, changes=(change,), block_layover=self.hour.layover)
+        """The orders as one change, on a day when every link takes so many times as long."""
+        schedule, network = self.hour, self.operations.network
+        times = timed_link_times(network, network.nominal * slowdown, schedule.slot, 2)
+        days = Days(network, times, schedule.slot, len(schedule.buses), DispatchSettings())
+        buses, group = BusSimulation(SlotBlocks(schedule), days.forecast), sorted(self.orders)
+        driven = buses.schedules(self.orders)
+        orders = [o for bus in group for o in orders_of_bus(buses, days.normal, driven, bus, group)]
+        names = tuple(schedule.buses[bus].name for bus in group)
+        change = BusChange(1, names, (), 0, 0, 0, 0, 0, False, tuple(orders))
+        return Dispatch(schedule.slot, changes=(change,), block_layover=schedule.layover)

@@ -85,7 +85,7 @@ def test_new_trips_call_at_every_stop_of_a_street_whose_stops_share_a_name(tmp_p
         files["stops"] += [{"stop_id": stop, "stop_name": "High Street", **where}] * bool(place)
     city = City.of(tmp_path, files)
     board = Board(city)
-    board.run(board.trip("street").leaving(15 * 60)).run(board.extra(board.trip("street"), 40))
+    board.hold(board.trip("street"), 15 * 60).run(board.extra(board.trip("street"), 40))
     dispatch = board.dispatch()
     feed = city.announce(dispatch).feed
     calls = [[row["stop_id"] for row in feed.calls[order.trip_id]] for order in dispatch.orders()]
@@ -108,7 +108,7 @@ def test_an_on_demand_zone_moves_with_its_trip(tmp_path):
     )
     city = City.of(tmp_path, files)
     board = Board(city)
-    board.run(board.trip("out-08:05").leaving(8 * 60)).run(board.trip("also-08:15").recut(0, 2))
+    board.hold(board.trip("out-08:05"), 8 * 60).run(board.trip("also-08:15").recut(0, 2))
     told = city.announce(board.dispatch())
     held, cut, zone = "out-08:05-altered-20241025-080500", "also-08:15-altered-20241025-081500", 2
     assert told.feed.calls[held][zone] == told.source.calls["out-08:05"][zone] | {
@@ -129,7 +129,7 @@ def test_a_depot_stays_closed_to_riders_and_out_of_alerts(tmp_path):
             row.update(arrival_time="", departure_time="")
     city = City.of(tmp_path, files)
     board = Board(city)
-    told = city.announce(board.run(board.trip("out-08:05").leaving(9 * 60)).dispatch(1.2))
+    told = city.announce(board.hold(board.trip("out-08:05"), 9 * 60).dispatch(1.2))
     [alert] = told.alerts.values()
     assert "the 08:10 from Bridge to Dock" in words(alert) and "Abbey" not in words(alert)
 
@@ -178,7 +178,7 @@ def test_a_damaged_file_that_import_never_reads_does_not_stop_the_announcement(
     files = {key: rows for key, rows in tables().items() if key != name} | {f"{name}.txt": content}
     city = City.of(tmp_path, files)
     board = Board(city)
-    told = city.announce(board.run(board.trip("out-08:05").leaving(540)).dispatch(), checked=False)
+    told = city.announce(board.hold(board.trip("out-08:05"), 540).dispatch(), checked=False)
     [warning] = told.warnings
     assert f"{name}.txt" in warning and len(told.updates) == 1
 
@@ -202,9 +202,7 @@ def test_runs_of_a_trip_that_has_only_a_headway(tmp_path):
     city = City.of(tmp_path, files)
     board = Board(city)
     first, second, third = (board.trip("often-00:00", 8 * 3600 + 1200 * run) for run in range(3))
-    told = city.announce(
-        board.run(first.leaving(120)).run(second.recut(0, 2)).cancel(third).dispatch()
-    )
+    told = city.announce(board.hold(first, 120).run(second.recut(0, 2)).cancel(third).dispatch())
     trips = {update.trip.start_time: update.trip for update in told.updates.values()}
     assert not trips["08:00:00"].HasField("schedule_relationship")
     assert trips["08:40:00"].schedule_relationship == TripDescriptor.CANCELED
@@ -227,9 +225,7 @@ def test_times_past_midnight_and_on_the_nights_that_clocks_change(
     city, slot, date, start, wall_clock
 ):
     board = Board(city, pd.Timestamp(slot))
-    told = city.announce(
-        board.run(board.trip("often-00:00", seconds(start)).leaving(120)).dispatch()
-    )
+    told = city.announce(board.hold(board.trip("often-00:00", seconds(start)), 120).dispatch())
     [(trip_id, update)] = told.updates.items()
     assert (update.trip.start_date, update.trip.start_time) == (date, start)
     assert update.stop_time_update[0].departure.time == pd.Timestamp(slot).timestamp() + 120
@@ -266,10 +262,10 @@ def random_changes(city, slot, generator):
     closed = tuple({"|".join(network.stops[stop].id for stop in pair) for pair in ends})
     settings = Settings(rules=Rules(closed=closed))
     forced = forced_dispatch(operations, slot, network.nominal * 1.2, settings)
-    board = Board(city, slot + pd.Timedelta(hours=1), [forced])
+    board = Board(city, slot + pd.Timedelta(hours=1), [forced], forced.block_layover)
     trips = generator.sample(board.hour.trips, min(len(board.hour.trips), 4))
     changes = (
-        lambda trip: board.run(trip.leaving(trip.leaves + 240)),
+        lambda trip: board.hold(trip, trip.leaves + 240),
         lambda trip: board.run(board.extra(trip, 59)),
         lambda trip: board.run(trip.recut(0, max(trip.end // 2, 2))),
         board.cancel,

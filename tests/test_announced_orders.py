@@ -49,7 +49,7 @@ def test_the_feed_has_the_timetable_and_riders_are_told_the_time_expected(
     city, stored_by_a_release
 ):
     board = Board(city)
-    dispatch = board.run(board.trip("out-08:05").leaving(9 * 60)).dispatch()
+    dispatch = board.hold(board.trip("out-08:05"), 9 * 60).dispatch()
     ordered = later(next(dispatch.orders()).published, 4)
     if stored_by_a_release:
         dispatch = with_order(dispatch, calls=ordered, late=17 * 60, scheduled=())
@@ -79,7 +79,7 @@ def test_the_feed_has_the_timetable_and_riders_are_told_the_time_expected(
 def test_a_stop_is_not_both_missed_and_gained(city, stops, said):
     """A small letter is one of its own stops, reached as part of the detour."""
     board = Board(city)
-    dispatch = board.run(board.trip("out-08:05").leaving(9 * 60)).dispatch()
+    dispatch = board.hold(board.trip("out-08:05"), 9 * 60).dispatch()
     calls = tuple(
         call if call.stop_id == stop else call._replace(stop_id=stop.upper(), sequence=None)
         for call, stop in zip(next(dispatch.orders()).published, stops, strict=False)
@@ -112,7 +112,7 @@ def test_a_cancelled_bus_is_not_taken_for_the_relief_that_runs_beside_it(city):
 
 def test_a_closure_spares_a_stop_of_the_same_name_and_one_that_a_changed_trip_serves(city):
     board = Board(city)
-    dispatch = board.run(board.trip("out-08:05").leaving(9 * 60)).dispatch()
+    dispatch = board.hold(board.trip("out-08:05"), 9 * 60).dispatch()
     nearest = {"K": ("C", 334), "D": ("C", 1112)}
     closure = ClosureReport(0, ("K", "D"), ("K", "D"), (), (), nearest=nearest)
     told = city.announce(replace(dispatch, closure=closure), checked=False)
@@ -151,7 +151,7 @@ def test_a_block_named_like_a_formula_stays_text_and_still_joins(tmp_path):
         row["trip_id"] = row["trip_id"].replace("out-", "+out-")
     city = City.of(tmp_path, files)
     board = Board(city)
-    told = city.announce(board.run(board.trip("+out-08:05").leaving(540)).dispatch(), checked=False)
+    told = city.announce(board.hold(board.trip("+out-08:05"), 540).dispatch(), checked=False)
     assert {"'=2+2", "-12", "'@home"} <= {row["bus"] for row in told.blocks}
     assert not any(row["trip_id"].startswith("+") for row in told.blocks)
     table = read_table(told.folder / "duties.csv", ["plan", "bus", "trip_id"])

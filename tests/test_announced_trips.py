@@ -60,8 +60,8 @@ def dispatch(city):
     board = Board(city)
     board.run(board.detour(board.trip("out-08:05"), "BEC"))
     board.run(board.trip("also-08:15").recut(0, 3))
-    board.run(board.trip("home-08:45").leaving(50 * 60))
-    board.run(board.trip("often-00:00", 8 * 3600 + 1200).leaving(23 * 60))
+    board.hold(board.trip("home-08:45"), 50 * 60)
+    board.hold(board.trip("often-00:00", 8 * 3600 + 1200), 23 * 60)
     board.cancel(board.trip("down-08:30"))
     board.run(board.extra(board.trip("up-08:10"), 40))
     return board.dispatch()
@@ -239,7 +239,7 @@ def test_a_trip_takes_the_block_of_its_new_bus_unless_it_would_overlap(city):
     assert not told.alerts
     assert not told.feed.where("transfers", from_trip_id=DETOURED, transfer_type="4")
     board = Board(city)
-    late = city.announce(board.run(board.trip("back-08:35").leaving(55 * 60)).dispatch())
+    late = city.announce(board.hold(board.trip("back-08:35"), 55 * 60).dispatch())
     assert late.feed.trips["back-08:35-altered-20241025-083500"]["block_id"] == ""
 
 

@@ -24,10 +24,10 @@ def every_kind(city):
     """A change of each kind, to timetabled trips and to the runs of a frequency-based one."""
     board = Board(city)
     first, second, third = (board.trip("often-00:00", 8 * 3600 + 1200 * run) for run in range(3))
-    board.run(board.detour(first, "CE")).run(second.leaving(23 * 60)).cancel(third)
+    board.run(board.detour(first, "CE")).hold(second, 23 * 60).cancel(third)
     board.run(board.detour(board.trip("out-08:05"), "BEC"))
     board.run(board.trip("also-08:15").recut(0, 3)).run(board.trip("back-08:35").recut(1, 4))
-    board.run(board.trip("home-08:45").leaving(50 * 60))
+    board.hold(board.trip("home-08:45"), 50 * 60)
     board.cancel(board.trip("down-08:30")).run(board.extra(board.trip("up-08:10"), 40))
     return board.dispatch(1.2)
 
