@@ -1,6 +1,7 @@
 """The two plans of an announcement, as its gtfs.zip and duties.csv give them, driven."""
 
 import datetime
+import math
 import re
 from collections import defaultdict
 from itertools import pairwise
@@ -8,9 +9,10 @@ from itertools import pairwise
 import networkx as nx
 import pandas as pd
 
-from tests.refereeing.driving import drive
+from tests.refereeing.driving import Hops, Plan
 from tests.refereeing.reading import Gtfs, Streets, csv_rows, seconds
 from tests.refereeing.rules import Broken
+from tests.refereeing.traffic import Traffic, from_slot
 
 ALTERED = re.compile(r"(.*)-altered-(\d{8})-(\d+)(\d\d)(\d\d)")
 
@@ -27,7 +29,7 @@ def _renamed(before, after):
     return {
         key: gone[_service(trip)].pop(0)
         for key, trip in after.items()
-        if key not in before and not trip.is_forecast and gone[_service(trip)]
+        if key not in before and not trip.is_ordered and gone[_service(trip)]
     }
 
 
@@ -37,8 +39,9 @@ def _service(trip):
 
 
 class Case:
-    """`usual` and `new` hold each plan's runs, and `faults` what is wrong with the files.
+    """An announcement beside its source feed.
 
+    `usual` and `new` hold each plan's runs on the forecast, and `faults` what the files get wrong.
     `removed` lists the source's trips that the announced feed lacks, and `changed` has those that
     only it holds. `sources` has the source trip of each of these that is not an added one.
     """
@@ -48,15 +51,20 @@ class Case:
         slot = pd.Timestamp(slot)
         self.slot = slot.tz_convert(source.zone) if slot.tz else slot.tz_localize(source.zone)
         self.settings, self.points, self.faults = settings, source.points, []
-        self.streets = Streets(network_folder, source_zip, times)
+        self.streets = Streets(network_folder, source_zip)
+        self.traffic = Traffic(self.streets, times, self.slot, settings.dispatch)
+        self.patterns = source.patterns()
         closed = [tuple(link.split("|")) for link in settings.rules.closed]
         self.closed = {*closed, *(link[::-1] for link in closed)}
+        self.closed_from = from_slot(settings.rules.closed_from, self.slot, -math.inf)
+        self.closed_until = from_slot(settings.rules.closed_until, self.slot, math.inf)
 
         dates = [self.slot.date() + datetime.timedelta(days) for days in (-1, 0, 1)]
         before = {trip.key: trip for date in dates for trip in source.trips(date, self.slot)}
         after = {trip.key: trip for date in dates for trip in announced.trips(date, self.slot)}
         renamed = _renamed(before, after)
         after = {trip.key: trip for trip in (renamed.get(key, after[key]) for key in after)}
+        self.published = before
         self.removed = [trip for key, trip in before.items() if key not in after]
         self.changed = {key: trip for key, trip in after.items() if key not in before}
         self.sources = dict(self._sources())
@@ -70,6 +78,8 @@ class Case:
         usual, new = ([row for row in rows if row["plan"] == plan] for plan in ("usual", "new"))
         self.usual_blocks = self._blocks(usual, before, {})
         self.new_blocks = self._blocks(new, after, renamed)
+        self.buses = {bus: at for at, bus in enumerate(self.usual_blocks | self.new_blocks)}
+        self.hops = Hops(self.streets, before, self.sources)
         self.usual, self.new = self.driven(self.usual_blocks), self.driven(self.new_blocks)
 
     def _sources(self):
@@ -109,10 +119,16 @@ class Case:
                 self.faults.append(Broken("blocks", f"{trip.key} has no bus"))
         return blocks
 
-    def driven(self, blocks):
-        since = -3600 * self.settings.dispatch.hours_before
+    def plan(self, blocks):
         homes = {bus: trips[0].calls[0].platform for bus, trips in self.usual_blocks.items()}
-        return drive(blocks, homes, self.streets, self.points, since)
+        return Plan(blocks, self.buses, homes, self.points, self.hops)
+
+    def driven(self, blocks):
+        return self.plan(blocks).runs(self.traffic.forecast(len(self.buses)))
+
+    def source(self, trip):
+        """The published trip that this one is, or replaces. An added trip has none."""
+        return self.sources.get(trip.key) if trip.key in self.changed else trip
 
     def groups(self):
         """The buses with new orders. Those that hand trips to one another are one group."""
@@ -126,5 +142,21 @@ class Case:
                 handing.add_edge(usual.bus, run.bus)
         return sorted(map(sorted, nx.connected_components(handing)))
 
-    def crosses_closure(self, trip):
-        return not self.closed.isdisjoint(pairwise(self.streets.stops(trip)))
+    def closed_links(self, calls):
+        """The links that these calls enter while they are closed."""
+        for here, there in pairwise(call for call in calls if call.public):
+            link = self.streets.link(here.platform, there.platform)
+            if link in self.closed and self.closed_from <= here.departure < self.closed_until:
+                yield link
+
+    def meets_closure(self, trip):
+        """Whether a published trip that has not left would, on time or on the forecast.
+
+        A closure with no end is dealt with one slot at a time.
+        """
+        last = self.closed_until if math.isfinite(self.closed_until) else 3600
+        if not self.closed or not 0 <= trip.start < last:
+            return False
+        return any(self.closed_links(trip.calls)) or any(
+            self.closed_links(self.usual[trip.key].calls)
+        )

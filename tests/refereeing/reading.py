@@ -15,9 +15,6 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-import numpy as np
-import pandas as pd
-
 from lineshift.transit.gtfs.feed import Feed
 from lineshift.transit.gtfs.provenance import FeedProvenance
 from lineshift.transit.gtfs.stations import Stations
@@ -49,6 +46,7 @@ class Trip(NamedTuple):
     date: datetime.date
     clock: int
     route: str
+    direction: str
     block: str
     calls: tuple[Call, ...]
 
@@ -61,8 +59,15 @@ class Trip(NamedTuple):
         return self.calls[0].departure
 
     @property
-    def is_forecast(self):
-        """An altered or added trip has the link times in its own times already."""
+    def end(self):
+        return self.calls[-1].arrival
+
+    @property
+    def platforms(self):
+        return [call.platform for call in self.calls if call.public]
+
+    @property
+    def is_ordered(self):
         return "-altered-" in self.id or self.id.startswith("extra-")
 
     @property
@@ -165,15 +170,25 @@ class Gtfs:
             first = int(calls[0].departure)
             for clock in sorted(set(self.frequencies.get(row["trip_id"], [first]))):
                 moved = tuple(call.shifted(day_start + clock - first) for call in calls)
-                block = row.get("block_id") or ""
-                found.append(Trip(row["trip_id"], date, clock, row["route_id"], block, moved))
+                names = row["route_id"], row.get("direction_id") or "", row.get("block_id") or ""
+                found.append(Trip(row["trip_id"], date, clock, *names, moved))
+        return found
+
+    def patterns(self):
+        """Each route with each row of platforms that one of its trips serves, on any date."""
+        found = set()
+        for trip in self.files["trips"]:
+            rows = sorted(self.rows[trip["trip_id"]], key=lambda row: int(row["stop_sequence"]))
+            public = (r for r in rows if {r.get("pickup_type"), r.get("drop_off_type")} != {"1"})
+            if platforms := tuple(row["stop_id"] for row in public):
+                found.add((trip["route_id"], platforms))
         return found
 
 
 class Streets:
     """A network folder, with link times in seconds."""
 
-    def __init__(self, folder, source_zip, times):
+    def __init__(self, folder, source_zip):
         about = json.loads((folder / "network.json").read_text(encoding="utf-8"))
         stops = csv_rows(folder / "stops.csv")
         self.stop_of = about["gtfs"].get("stop_of")
@@ -186,34 +201,29 @@ class Streets:
             name: {line["route"], line.get("return_route") or line["route"]}
             for name, line in about["gtfs"]["lines"].items()
         }
-        self.nominal = _link_seconds(csv_rows(folder / "links.csv"))
+        self.dwell = 60 * about["dwell"]
+        links = both_ways(csv_rows(folder / "links.csv"))
+        self.nominal = {link: 60 * float(row["travel_time"]) for link, row in links}
+        self.stop_number = {stop: number for number, stop in enumerate(self.points)}
+        self.link_number = {link: number for number, link in enumerate(self.nominal)}
         self.demand = {
             (row["from"], row["to"]): float(row["demand"])
             for row in csv_rows(folder / "demand.csv")
         }
-        self.forecast = self.nominal | self._given(times)
 
-    def _given(self, times):
-        if times is None:
-            return {}
-        if isinstance(times, np.ndarray):  # by the places of both ends in stops.csv
-            place = {stop: number for number, stop in enumerate(self.points)}
-            links = sorted(self.nominal, key=lambda link: (place[link[0]], place[link[1]]))
-            return dict(zip(links, (60 * times).tolist(), strict=True))
-        rows = times.to_dict("records") if isinstance(times, pd.DataFrame) else csv_rows(times)
-        return {link: time for link, time in _link_seconds(rows).items() if link in self.nominal}
+    def link(self, platform, next_platform):
+        return self.stop_of.get(platform), self.stop_of.get(next_platform)
 
     def stops(self, trip):
         """The stops of its public calls, with those in a row at one stop made one."""
-        stops = [self.stop_of[call.platform] for call in trip.calls if call.public]
+        stops = [self.stop_of.get(platform, platform) for platform in trip.platforms]
         return [stop for at, stop in enumerate(stops) if at == 0 or stop != stops[at - 1]]
 
 
-def _link_seconds(rows):
-    """A row serves the way back too, unless it is one-way or that way has its own."""
-    own, back = {}, {}
+def both_ways(rows):
+    """Each row with its link, and with the way back, unless it is one-way or that has its own."""
+    own = {(row["from"], row["to"]) for row in rows}
     for row in rows:
-        own[row["from"], row["to"]] = 60 * float(row["travel_time"])
-        if str(row.get("oneway")) != "1":
-            back[row["to"], row["from"]] = 60 * float(row["travel_time"])
-    return back | own
+        yield (row["from"], row["to"]), row
+        if str(row.get("oneway")) != "1" and (row["to"], row["from"]) not in own:
+            yield (row["to"], row["from"]), row

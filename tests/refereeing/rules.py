@@ -1,11 +1,11 @@
-"""The rules that changes to trips must keep. Each check yields a `Broken` for every breach."""
+"""The limits that are judged on the forecast. Each check yields a `Broken` for every breach."""
 
 import math
 from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import NamedTuple
 
-from tests.refereeing.driving import bus_minutes, slowdowns
+from tests.refereeing.driving import bus_minutes, kept_calls
 from tests.refereeing.riders import FIRST_START, LAST_START, LONGEST
 
 ROUNDING = 2  # seconds, since a feed's times are whole
@@ -14,11 +14,12 @@ ROUNDING = 2  # seconds, since a feed's times are whole
 class Broken(NamedTuple):
     rule: str
     detail: str
+    bus: str | None = None
 
 
 def only_the_slot(case):
     for trip in case.removed:
-        if not trip.in_slot:
+        if not trip.in_slot and not case.meets_closure(trip):
             yield Broken("slot", f"{trip.key} is changed, but does not leave in the slot")
     for trip in case.changed.values():
         source = case.sources.get(trip.key)
@@ -27,8 +28,8 @@ def only_the_slot(case):
         if source and trip.route != source.route:
             yield Broken("slot", f"{trip.key} has moved to another route")
     for key, run in case.usual.items():
-        if run.trip.start < 0 and key in case.new and case.new[key].bus != run.bus:
-            yield Broken("slot", f"{key} left before the slot, but has another bus")
+        if not run.trip.in_slot and key in case.new and case.new[key].bus != run.bus:
+            yield Broken("slot", f"{key} does not leave in the slot, but has another bus")
 
 
 def same_buses(case):
@@ -47,64 +48,25 @@ def on_time_afterwards(case):
 
 
 def never_early(case):
-    """A trip's second call at a platform answers to the second that was published, and so on."""
     for key, source in case.sources.items():
-        published = defaultdict(list)
-        for call in source.calls[:-1]:
-            if call.public:
-                published[call.platform].append(call.departure)
-        for call in case.changed[key].calls[:-1]:
-            due = published[call.platform]
-            if call.public and due and call.departure < due.pop(0) - ROUNDING:
-                yield Broken("early", f"{key} leaves {call.platform} before its time")
-
-
-def _hops(trip, streets):
-    """Each hop between public calls at two stops: its link, its seconds, and those when scaled."""
-    factors = slowdowns(trip, streets)
-    hops = [there.arrival - here.departure for here, there in pairwise(trip.calls)]
-    public = [at for at, call in enumerate(trip.calls) if call.public]
-    for tail, head in pairwise(public):
-        link = tuple(streets.stop_of[trip.calls[at].platform] for at in (tail, head))
-        if link[0] != link[1]:
-            yield link, sum(hops[tail:head]), sum(hops[tail:head]) * factors[tail]
-
-
-def drivable(case):
-    """A hop takes its link's time, or its scheduled time scaled.
-
-    An added trip does not say whose schedule it follows, so it may take any of its route's.
-    """
-    scheduled = defaultdict(list)
-    routes = {trip.route for trip in case.changed.values()}
-    for run in case.usual.values():
-        if run.trip.route in routes:
-            for link, _, scaled in _hops(run.trip, case.streets):
-                scheduled[run.trip.key, link].append(scaled)
-                scheduled[run.trip.route, link].append(scaled)
-    for key, trip in case.changed.items():
-        # A published trip whose bus comes after the slot is announced for the last minute.
-        awaits_bus = key in case.sources and 3540 <= trip.start < 3600
-        if case.new[key].start > trip.start + ROUNDING and not awaits_bus:
-            late = case.new[key].start - trip.start
-            yield Broken("drivable", f"the bus gets to {key} {late:.0f} s after it leaves")
-        owner = case.sources[key].key if key in case.sources else trip.route
-        for link, taken, _ in _hops(trip, case.streets):
-            if link in case.streets.forecast:
-                least = min([case.streets.forecast[link], *scheduled[owner, link]])
-                if taken < least - ROUNDING:
-                    yield Broken("drivable", f"{key} drives {link} in {taken} s, not {least:.0f}")
+        calls = case.changed[key].calls
+        for at, own in kept_calls(case.changed[key], source).items():
+            early = calls[at].departure < source.calls[own].departure - ROUNDING
+            if early and calls[at].public and at < len(calls) - 1:
+                yield Broken("early", f"{key} leaves {calls[at].platform} before its time")
 
 
 def only_open_links(case):
     for key, run in case.new.items():
-        if key in case.changed or run.trip.in_slot:
-            source = case.sources.get(key, None if key in case.changed else run.trip)
-            own = set(pairwise(case.streets.stops(source))) if source else set()
+        source = case.source(run.trip)
+        if key in case.changed or case.meets_closure(source):
+            for link in {*case.closed_links(run.calls), *case.closed_links(run.trip.calls)}:
+                yield Broken("closed", f"{key} drives {link}")
+        if key in case.changed:
+            model = source or case.hops.model(run.trip)
+            own = set(pairwise(case.streets.stops(model))) if model else set()
             for link in pairwise(case.streets.stops(run.trip)):
-                if link in case.closed:
-                    yield Broken("closed", f"{key} drives {link}")
-                elif link not in case.streets.nominal and link not in own:
+                if link not in case.streets.nominal and link not in own:
                     yield Broken("links", f"{key} drives {link}, which is no link")
 
 
@@ -119,17 +81,11 @@ def operators_rules(case):
         moved = key in case.new and case.new[key].bus != run.bus
         if moved and run.trip.in_slot and run.trip.route in locked:
             yield Broken("locked", f"{key} has another bus")
-    may_end = set(rules.terminals or streets.points)
-    if case.settings.dispatch.turn_at == "terminals":
-        may_end &= streets.terminals
     for key, trip in case.changed.items():
         alike = [run for run in case.usual.values() if run.trip.route == trip.route]
         if key in case.sources:
             alike = [case.usual[case.sources[key].key]]
         stops, published = streets.stops(trip), [streets.stops(run.trip) for run in alike]
-        ends = {each[at] for each in published for at in (0, -1)}
-        if not {stops[0], stops[-1]} <= ends | may_end:
-            yield Broken("terminals", f"{key} runs from {stops[0]} to {stops[-1]}")
         if len(stops) < min([rules.min_stops, *map(len, published)]):
             yield Broken("min_stops", f"{key} has {len(stops)}")
         if rules.max_stops and len(stops) > max([rules.max_stops, *map(len, published)]):
@@ -192,21 +148,22 @@ def _first(times, since):
 
 
 def last_trips_whole(case):
+    """A route has a last trip in each direction that the feed names."""
     altered = {source.key: case.changed[key] for key, source in case.sources.items()}
     for trip in case.removed:
-        of_day = (run.trip for run in case.usual.values() if run.trip.date == trip.date)
-        if trip.start == max(other.start for other in of_day if other.route == trip.route):
+        way = trip.date, trip.route, trip.direction
+        starts = (t.start for t in case.published.values() if (t.date, t.route, t.direction) == way)
+        if trip.start == max(starts):
             kept = case.streets.stops(altered[trip.key]) if trip.key in altered else []
             if not set(case.streets.stops(trip)) <= set(kept):
                 yield Broken("last_trip", f"{trip.key} loses stops")
 
 
-CHECKS = (
+LIMITS = (
     only_the_slot,
     same_buses,
     on_time_afterwards,
     never_early,
-    drivable,
     only_open_links,
     operators_rules,
     headways,
