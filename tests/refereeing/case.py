@@ -15,6 +15,7 @@ from tests.refereeing.rules import Broken
 from tests.refereeing.traffic import Traffic, from_slot
 
 ALTERED = re.compile(r"(.*)-altered-(\d{8})-(\d+)(\d\d)(\d\d)")
+DEFUSED = re.compile(r"^'(?=[=+\-@])")  # the apostrophe that keeps a cell from being a formula
 
 
 def _renamed(before, after):
@@ -103,7 +104,8 @@ class Case:
         The days without rows follow their blocks.
         """
         blocks, left = defaultdict(list), dict(trips)
-        for row in rows:
+        for written in rows:
+            row = {column: DEFUSED.sub("", text) for column, text in written.items()}
             date = datetime.date.fromisoformat(row.get("service_date") or str(self.dates[0]))
             key = row["trip_id"], date, seconds(row["start_time"])
             key = renamed[key].key if key in renamed else key
