@@ -3,6 +3,7 @@
 import csv
 import io
 import random
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -21,6 +22,7 @@ from optimization import (
 from optimization.trips.dispatching import forced_dispatch
 from tests.announced import check, seconds, words
 from tests.quirky import DATE, SLOT, Board, City, add_pattern, clock, rows, tables, write_tables
+from tests.trip_planner import TripPlanner, faults, without_blocks
 
 
 def searched(city, slot=SLOT, **rules):
@@ -285,3 +287,8 @@ def test_real_feeds_are_announced_validly_and_rebuilt_from_the_updates(data, tmp
     told = city.announce(later, [forced], forced.slot - pd.Timedelta(minutes=20), checked=False)
     # The realtime validator cannot load the sample feed itself, whose rows are ragged.
     check(told, [forced, later], realtime=name != "spec-sample.zip")
+    if name in ("kuopio.zip", "cairns.zip"):
+        updates = (told.folder / "trip_updates.pb").read_bytes()
+        planner = TripPlanner(without_blocks(told), next(forced.orders()).source.date, updates)
+        wrong, asked = faults(planner, told, replace(later, changes=forced.changes + later.changes))
+        assert (wrong, planner.refused) == ([], 0) and asked > 100
