@@ -93,7 +93,7 @@ def imports(folder: Path) -> None:
         run = runs[name] = in_new_process(import_city, own_feed, own_roads, folder / name)
         size = f"{own_roads.stat().st_size / 1e6:.1f}" if own_roads else ""
         row(name, size, f"{run.seconds:.0f}", f"{run.gigabytes:.2f}")
-    print("", *runs["with roads"].account[-6:], sep="\n")
+    print("", *runs["with roads"].account[-7:], sep="\n")
     shaped, unshaped = runs["with roads"].lengths, runs["the feed without its shapes"].lengths
     near = [abs(unshaped.get(hop, np.inf) - true) <= 0.1 * true for hop, true in shaped.items()]
     print(f"Without shapes, {np.mean(near):.1%} of those links come within 10% of that length.\n")

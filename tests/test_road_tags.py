@@ -2,10 +2,10 @@
 
 import pytest
 
+from lineshift.transit.roads.conditions import Bus
 from lineshift.transit.roads.tags import (
     ROAD_CLASSES,
     Access,
-    Bus,
     class_number,
     node_access,
     restriction_for_buses,
@@ -88,6 +88,41 @@ def parsed(text):
         ("maxweightrating:hgv=3.5", "yy"),
         ("maxwidth=2.2", "nn"),
         ("maxlength=10", "nn"),
+        ("maxaxleload=8", "nn"),
+        ("maxaxleload=11.5", "yy"),
+        ("width=2", "??"),
+        ("width=narrow", "yy"),
+        ("access=no, access:bus=designated", "yy"),
+        ("access:psv=no", "nn"),
+        ("access=psv", "yy"),
+        ("highway=busway, vehicle=no", "yy"),
+        ("highway=busway, bus=no", "nn"),
+        ("highway=bus_guideway, motor_vehicle=no", "??"),
+        ("highway=cycleway, bus=yes", "yy"),
+        ("highway=construction", "nn"),
+        ("vehicle:forward=no, lanes:psv:forward=1", "yy"),
+        ("bus=no, lanes:psv:forward=1", "nn"),
+        ("oneway=-1, busway:both=lane", "?y"),
+        ("oneway=yes, oneway:psv:conditional=no @ (Mo-Fr 06:00-09:00)", "y?"),
+        ("oneway=yes, oneway:conditional=no @ psv", "yy"),
+        ("oneway=yes, oneway:conditional=no @ bicycle", "yn"),
+        ("oneway:conditional=yes @ (06:00-09:00); -1 @ (15:00-18:00)", "??"),
+        ("oneway=-1, oneway:psv=no, oneway:psv:conditional=-1 @ Sa", "?y"),
+        ("oneway:vehicle:conditional=-1 @ Su", "?y"),
+        ("maxheight:conditional=3 @ (22:00-05:00)", "??"),
+        ("maxweight:conditional=30 @ wet", "yy"),
+        ("maxweight:backward:conditional=5 @ (Sa; Su)", "y?"),
+        ("maxweight=5, maxweight:conditional=none @ destination", "??"),
+        ("maxweight=5, maxweight:conditional=none @ taxi; none @ bus; none @ delivery", "yy"),
+        ("maxweight=5, maxweight:conditional=none @ (delivery;psv)", "yy"),
+        ("maxweight=5, maxweight:conditional=none @ (psv AND 06:00-20:00)", "??"),
+        ("maxweight:conditional=none @ psv; 5 @ Su", "??"),
+        ("maxweight:conditional=5 @ Su; none @ psv", "yy"),
+        ("motor_vehicle:conditional=no @ (weight>7.5)", "nn"),
+        ("motor_vehicle:conditional=no @ (length > 15 AND 07:00-19:00)", "yy"),
+        ("motor_vehicle=no, motor_vehicle:conditional=yes @ delivery", "nn"),
+        ("motor_vehicle=no, bus:conditional=yes @ Mo-Fr 06:00-09:00; Sa 08:00-12:00", "??"),
+        ("motor_vehicle:conditional=yes @ Mo-Fr 06:00-09:00; Sa 08:00-12:00", "yy"),
     ],
 )
 def test_a_way(tags, forward_and_backward):
@@ -108,6 +143,14 @@ def test_a_way(tags, forward_and_backward):
         ("barrier=gate, access=no", "n"),
         ("barrier=height_restrictor, maxheight=2.1", "n"),
         ("maxheight=4.2", "y"),
+        ("barrier=height_restrictor", "?"),
+        ("barrier=height_restrictor, maxheight=4", "y"),
+        ("barrier=bollard, bollard=rising", "?"),
+        ("barrier=bus_trap, motor_vehicle=no", "y"),
+        ("barrier=kerb, kerb=rolled", "y"),
+        ("barrier=kerb, highway=crossing", "y"),
+        ("barrier=kerb", "?"),
+        ("barrier=kerb, kerb=raised", "n"),
     ],
 )
 def test_a_node(tags, access):
@@ -127,10 +170,17 @@ def test_a_node(tags, access):
         ("restriction:conditional=no_u_turn @ (06:00-22:00)", "no_u_turn"),
         ("restriction=no_right_turn_on_red", None),
         ("restriction=give_way", None),
+        ("restriction=no_u_turn, restriction:bus=none", None),
+        ("restriction=no_u_turn, restriction:psv:conditional=none @ (Mo-Fr)", "no_u_turn"),
+        ("restriction=no_u_turn, restriction:conditional=none @ psv", None),
+        ("restriction:conditional=no_u_turn @ Sa; none @ Su", "no_u_turn"),
+        ("restriction:conditional=none @ Su; no_u_turn @ Sa", "no_u_turn"),
+        ("restriction:conditional=no_left_turn @ (length>10)", "no_left_turn"),
+        ("restriction:conditional=no_left_turn @ (weight>26)", None),
     ],
 )
 def test_a_turn_restriction(tags, binding):
-    assert restriction_for_buses({"type": "restriction"} | parsed(tags)) == binding
+    assert restriction_for_buses({"type": "restriction"} | parsed(tags), BUS) == binding
 
 
 def test_a_road_that_only_buses_may_use_is_timed_as_a_busway():

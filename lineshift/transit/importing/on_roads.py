@@ -17,10 +17,10 @@ from lineshift.transit.gtfs.timetable import Timetable
 from lineshift.transit.importing.patterns import on_stops
 from lineshift.transit.importing.settings import ImportSettings
 from lineshift.transit.network.plan import Hop
+from lineshift.transit.roads.conditions import Bus
 from lineshift.transit.roads.map_matching import ShapedPattern
 from lineshift.transit.roads.sensors import Sensors, pair_sensors, read_sensors
 from lineshift.transit.roads.survey import Survey, survey_roads
-from lineshift.transit.roads.tags import Bus
 
 log = logging.getLogger(__name__)
 
@@ -147,6 +147,11 @@ def _about_roads(survey: Survey, stations: Stations, links: Mapping[Hop, float])
             1,
             f"On routes within the extract, {survey.fit.fitting / survey.fit.hops:.1%} of "
             f"{survey.fit.hops} hops have a road path within 10% of their shape's length.",
+        )
+    if barred := survey.against_tags:
+        account.append(
+            "Driven by the timetable's buses, though the tags bar them in that direction: "
+            f"{len(barred)} ({some(barred)}). No new link goes that way."
         )
     if error := survey.error:
         account.append(

@@ -92,7 +92,7 @@ class Streets:
     """A network's streets, and the path of each link on them.
 
     Attributes:
-        ways: All that a bus may drive in the feed's area.
+        ways: All that a bus may drive in the feed's area, or that the timetable's do.
         paths: A link's first path is the one that most buses take, and the one for detours.
         kerbs: The kerb at which the timetable's trips make each call.
         credit: Goes wherever the roads are shown.

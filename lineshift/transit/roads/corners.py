@@ -61,7 +61,7 @@ class Corners:
         for arc in arcs[1:]:
             options = range(turns.first[state], turns.first[state + 1])
             turn = next((turn for turn in options if turns.arc[turns.following[turn]] == arc), None)
-            if turn is None or turns.access[turn] < Access.OPEN:
+            if turn is None or turns.access[turn] < Access.OPEN or self._graph.wrong_way[arc]:
                 return False
             state = turns.following[turn]
         return True

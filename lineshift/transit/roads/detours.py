@@ -108,7 +108,7 @@ class NewLinks:
             offsets = np.abs(self._points - (cell + 0.5) * _CELL)
             near = np.flatnonzero(offsets.max(axis=1) <= _CELL / 2 + reach)
             starts, ends = [self._kerbs[at] for at in inside], [self._kerbs[at] for at in near]
-            arcs = self._graph.around(self._points[inside], reach)
+            arcs = self._graph.around(self._points[inside], reach, only_open=True)
             yield starts, ends, self._routes(arcs, starts, ends, reach)
 
     def go_round(self, patterns: Iterable[Matched]) -> None:
@@ -173,7 +173,7 @@ class NewLinks:
         for back, ahead, margin in _SEARCHES if closed.kind == "street" else _SEARCHES[:-1]:
             starts, ends = before[:back], after[:ahead]
             points = np.array([self._graph.position(kerb) for kerb in (*starts, *passed, *ends)])
-            arcs = self._graph.around(points, margin)
+            arcs = self._graph.around(points, margin, only_open=True)
             routes = self._routes(arcs[~self._blocks(closed, arcs)], starts, ends)
             costs = routes.costs + _STOP_MISSED * np.add.outer(range(len(starts)), range(len(ends)))
             for choice in np.argsort(costs, axis=None, kind="stable")[: np.isfinite(costs).sum()]:
@@ -222,7 +222,6 @@ class NewLinks:
         self, arcs: np.ndarray, starts: list[Kerb], ends: list[Kerb], limit: float = np.inf
     ) -> Routes:
         graph = self._graph
-        arcs = arcs[graph.access[arcs] == Access.OPEN]
         return Routes(graph, self._turns, arcs, graph.cost[arcs], starts, ends, limit=limit)
 
     def _hop(self, start: Kerb, end: Kerb) -> Hop:

@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from lineshift.transit.roads.graph import Drive, Kerb, RoadGraph
-from lineshift.transit.roads.tags import Access
 from lineshift.transit.roads.turns import Turns, spans
 
 
@@ -17,7 +16,7 @@ class Routes:
     Args:
         arcs: Those that may be driven. A kerb on any other is out of reach.
         costs: Of driving each.
-        doubt: The cost of a doubtful turn. By default there is no taking one.
+        tolls: The costs of a barred turn and of a doubtful one. By default neither is taken.
         limit: The search goes no further.
 
     Attributes:
@@ -32,7 +31,7 @@ class Routes:
         costs: np.ndarray,
         starts: Sequence[Kerb],
         ends: Sequence[Kerb],
-        doubt: float = np.inf,
+        tolls: tuple[float, float] = (np.inf, np.inf),
         limit: float = np.inf,
     ) -> None:
         self._starts, self._ends = starts, ends
@@ -52,7 +51,7 @@ class Routes:
         leaving, taken = spans(turns.first, states)
         entering = place[turns.following[taken]]
         weights = costs[own[leaving]] + turns.cost[taken]
-        weights[turns.access[taken] < Access.OPEN] += doubt
+        weights += np.array([*tolls, 0])[turns.access[taken]]
         kept = (entering >= 0) & np.isfinite(weights)
         first = np.append(0, np.bincount(leaving[kept], minlength=len(states)).cumsum())
         matrix = csr_array(

@@ -1,6 +1,7 @@
-"""An OpenStreetMap file, streamed, and cut to the roads that a bus may drive in a feed's area."""
+"""An OpenStreetMap file, streamed, and cut to the roads in a feed's area."""
 
 import tempfile
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise, product
@@ -13,12 +14,18 @@ from osmium.filter import KeyFilter, TagFilter
 
 from lineshift.errors import InputError, require
 from lineshift.files.storage import existing
+from lineshift.transit.roads.conditions import BUS_MODES, Bus
+from lineshift.transit.roads.osm_files import deleted_objects, format_of
 from lineshift.transit.roads.tags import (
+    ALLOWED,
     HIGHWAYS,
+    NODE_KEYS,
+    PATHS,
     Access,
-    Bus,
     class_number,
+    is_car_free,
     node_access,
+    one_way,
     restriction_for_buses,
     way_access,
 )
@@ -28,18 +35,19 @@ Point = tuple[float, float]  # longitude and latitude
 _CELL = 0.02  # degrees; the area is the cells that buses pass, and those round them
 _FAR_CELL = 0.2  # a way that starts beyond these cells' neighbours cannot reach the area
 _LONGEST_HOP = 1.0  # degrees; a longer one is a stop in the wrong place
-_NODE_KEYS = ("barrier", "maxheight", "maxheight:physical", "maxwidth", "maxweight")
-_SIGNATURES = {b"\x1f\x8b": "osm.gz", b"BZh": "osm.bz2"}
+_DIRECTIONS = ("forward", "backward")
+_DAMAGE = (RuntimeError, ValueError, EOFError, OSError, zlib.error, osmium.InvalidLocationError)
 
 
 class RoadWay(NamedTuple):
-    """A way that a bus may drive in at least one direction. A missing node's point is NaN."""
+    """A road, even one that its tags bar. Pairs are forward and backward; a lost node is NaN."""
 
     id: int
     name: str
     road_class: int
-    forward: Access
-    backward: Access
+    access: tuple[Access, ...]
+    wrong_way: tuple[bool, ...]
+    car_free: bool  # the only thing against a bus is a ban on traffic in general
     nodes: np.ndarray
     points: np.ndarray
 
@@ -100,11 +108,12 @@ def _with_neighbours(cells: set[tuple[int, int]]) -> set[tuple[float, float]]:
 def read_extract(path: str | Path, area: Area, bus: Bus) -> Extract:
     """Raises `InputError` if the file is no OpenStreetMap data, is damaged, or lies elsewhere."""
     # osmium would download a name that looks like an address, so it gets an absolute path.
-    source = osmium.io.File(str(existing(path).resolve()), _format_of(Path(path)))
+    source = osmium.io.File(str(existing(path).resolve()), format_of(Path(path)))
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            extract = _OsmReader(source, area, bus, Path(scratch) / "nodes").read()
-    except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
+            index, deleted = Path(scratch) / "nodes", deleted_objects(Path(path))
+            extract = _OsmReader(source, deleted, area, bus, index).read()
+    except _DAMAGE as error:
         raise InputError(
             f"{path}: it is cut short or damaged, or not OpenStreetMap data ({error})"
         ) from error
@@ -118,31 +127,25 @@ def read_extract(path: str | Path, area: Area, bus: Bus) -> Extract:
         extract.ways or not extract.unlocated,
         f"{path}: its roads have no positions, since it lacks their nodes; export those too",
     )
-    require(extract.ways, f"{path}: it has no road that a bus may drive; it may be cut short")
-    return extract
-
-
-def _format_of(path: Path) -> str:
-    """By the content, since downloads are often misnamed."""
-    with path.open("rb") as stream:
-        start = stream.read(4096)
-    for signature, name in _SIGNATURES.items():
-        if start.startswith(signature):
-            return name
-    if b"OSMHeader" in start[:32]:
-        return "pbf"
     require(
-        b"<osm" in start,
-        f"{path}: this is not OpenStreetMap data; roads= takes a .osm.pbf, .osm or .osm.gz file",
+        any(any(way.access) for way in extract.ways),
+        f"{path}: it has no road that a bus may drive; it may be cut short",
     )
-    return "osm"
+    return extract
 
 
 class _OsmReader:
     """A reader of one file. Nodes come first, wherever it has them, and wait on disk."""
 
-    def __init__(self, source: osmium.io.File, area: Area, bus: Bus, index: Path) -> None:
-        self._source, self._area, self._bus = source, area, bus
+    def __init__(
+        self,
+        source: osmium.io.File,
+        deleted: set[tuple[str, int]],
+        area: Area,
+        bus: Bus,
+        index: Path,
+    ) -> None:
+        self._source, self._deleted, self._area, self._bus = source, deleted, area, bus
         self._index = osmium.index.create_map(f"sparse_file_array,{index}")
         self._locations = osmium.NodeLocationsForWays(self._index)
         self._locations.ignore_errors()
@@ -151,13 +154,14 @@ class _OsmReader:
 
     def read(self) -> Extract:
         """Three passes over the file: barriers, roads, and turn restrictions."""
-        nodes = self._objects(osmium.osm.NODE, self._locations, KeyFilter(*_NODE_KEYS))
+        nodes = self._objects(osmium.osm.NODE, self._locations, KeyFilter(*NODE_KEYS))
         for node in nodes:
             if node.location.valid() and not self._area.is_far(node.lon, node.lat):
                 access = node_access(dict(node.tags), self._bus)
                 if access is not Access.OPEN:
                     self._extract.barriers[node.id] = access
-        roads = TagFilter(*(("highway", highway) for highway in HIGHWAYS))
+        highways = [("highway", highway) for highway in HIGHWAYS if highway not in PATHS]
+        roads = TagFilter(*highways, *product(BUS_MODES, ALLOWED))
         for way in self._objects(osmium.osm.WAY, roads, self._locations):
             self._add_way(way)
         kept = {way.id for way in self._extract.ways}
@@ -167,14 +171,18 @@ class _OsmReader:
         return self._extract
 
     def _objects(self, kind: Any, *filters: Any) -> Iterable[Any]:
-        processor = osmium.FileProcessor(self._source, kind)
+        processor: Any = osmium.FileProcessor(self._source, kind)
         for each in filters:
             processor.with_filter(each)
-        return processor
+        return (
+            each
+            for each in processor
+            if each.visible and (each.type_str(), each.id) not in self._deleted
+        )
 
     def _add_way(self, way: Any) -> None:
-        """Keep the way if it is in the area and a bus may drive it."""
-        if len(way.nodes) < 2:
+        """Keep the way if it is a road in the area."""
+        if len(way.nodes) < 2 or way.tags.get("highway") not in HIGHWAYS:
             return
         first = self._point(way.nodes[0])
         if first and self._area.is_far(*first):
@@ -189,19 +197,21 @@ class _OsmReader:
             self._extract.elsewhere = next(filter(None, points))
             return
         tags = dict(way.tags)
-        forward, backward = (way_access(tags, each, self._bus) for each in ("forward", "backward"))
-        if forward or backward:
-            self._extract.ways.append(
-                RoadWay(
-                    way.id,
-                    name=tags.get("name") or tags.get("ref", ""),
-                    road_class=class_number(tags),
-                    forward=forward,
-                    backward=backward,
-                    nodes=np.array([node.ref for node in nodes]),
-                    points=np.array([point or (np.nan, np.nan) for point in points]),
-                )
+        if tags.get("area") == "yes":  # its outline is no road
+            return
+        access = tuple(way_access(tags, each, self._bus) for each in _DIRECTIONS)
+        self._extract.ways.append(
+            RoadWay(
+                way.id,
+                name=tags.get("name") or tags.get("ref", ""),
+                road_class=class_number(tags),
+                access=access,
+                wrong_way=tuple(not one_way(tags, each, self._bus) for each in _DIRECTIONS),
+                car_free=max(access) < Access.OPEN and is_car_free(tags, self._bus),
+                nodes=np.array([node.ref for node in nodes]),
+                points=np.array([point or (np.nan, np.nan) for point in points]),
             )
+        )
 
     def _point(self, node: Any) -> Point | None:
         """A way's node's position, or None if the file lacks it."""
@@ -217,7 +227,7 @@ class _OsmReader:
 
     def _add_restriction(self, relation: Any, kept: set[int]) -> None:
         """Keep the relation if it binds buses, and starts on one of the `kept` ways."""
-        kind = restriction_for_buses(dict(relation.tags))
+        kind = restriction_for_buses(dict(relation.tags), self._bus)
         members = [(member.role, member.type, member.ref) for member in relation.members]
 
         def having(role: str, member_type: str) -> list[int]:

@@ -33,7 +33,10 @@ class RoadGraph:
     Attributes:
         way: Its place in `ways`.
         tail: The id of the node where it starts, as `head` is of the one where it ends.
-        opposite: The arc that runs the other way, or -1.
+        opposite: The arc that runs the other way.
+        access: What its tags allow. Barred arcs are here too, since the feed may drive them.
+        wrong_way: Whether it runs against a one-way street.
+        car_free: Whether only a ban on traffic in general is against it.
         leaves_junction: Whether three roads or more meet at its tail.
         heading: A vector of length 1.
         cost: Its metres, with more for a road that buses avoid.
@@ -50,16 +53,15 @@ class RoadGraph:
         pieces = np.flatnonzero(joined & (nodes[:-1] != nodes[1:]))
 
         # Forward arcs come first, and then the backward ones of the same pieces.
-        by_way = np.array([(way.forward, way.backward) for way in ways], np.int8)
-        access = by_way[way_of[pieces]].T.ravel()
-        kept = access > Access.BARRED
-        tails = np.concatenate([pieces, pieces + 1])[kept]
-        heads = np.concatenate([pieces + 1, pieces])[kept]
-        numbers = np.where(kept, np.cumsum(kept) - 1, -1)
-        self.opposite = np.roll(numbers, len(pieces))[kept]
-        self.access, self.way = access[kept], way_of[tails]
+        tails, heads = np.concatenate([pieces, pieces + 1]), np.concatenate([pieces + 1, pieces])
+        self.way = way_of[tails]
+        self.opposite = np.roll(np.arange(len(tails)), len(pieces))
+        self.access = np.array([way.access for way in ways], np.int8)[way_of[pieces]].T.ravel()
+        self.wrong_way = np.array([way.wrong_way for way in ways])[way_of[pieces]].T.ravel()
+        self.car_free = np.array([way.car_free for way in ways])[self.way]
         self.tail, self.head = nodes[tails], nodes[heads]
-        ends, counts = np.unique(nodes[np.concatenate([pieces, pieces + 1])], return_counts=True)
+        is_road = np.maximum(self.access, self.access[self.opposite]) > Access.BARRED
+        ends, counts = np.unique(self.tail[is_road], return_counts=True)
         self.leaves_junction = np.isin(self.tail, ends[counts > 2])
         self.tail_degrees, self.head_degrees = degrees[tails], degrees[heads]
 
@@ -71,14 +73,16 @@ class RoadGraph:
         reluctance = np.array([road_class.reluctance for road_class in ROAD_CLASSES])
         self.cost = self.metres * reluctance[self.road_class]
         self._tree = shapely.STRtree(shapely.linestrings(np.stack([self.start, end], axis=1)))
+        is_open = self.access == Access.OPEN
+        self._open_tree = shapely.STRtree(np.where(is_open, self._tree.geometries, None))
 
     def __len__(self) -> int:
         return len(self.way)
 
-    def around(self, points: np.ndarray, margin: float) -> np.ndarray:
+    def around(self, points: np.ndarray, margin: float, only_open: bool = False) -> np.ndarray:
         """The arcs that touch the box round the points."""
         box = shapely.box(*(points.min(axis=0) - margin), *(points.max(axis=0) + margin))
-        return self._tree.query(box)
+        return (self._open_tree if only_open else self._tree).query(box)
 
     def beside(self, points: np.ndarray, reach: float) -> np.ndarray:
         """The arcs within reach of the line through the points."""

@@ -21,12 +21,19 @@ _KERB_REACH = 60  # from a platform to its road
 _CORRIDOR = 80  # from a shape to the road that it stands for
 _OFF_THE_SHAPE = 12  # a road this far from the shape costs double
 _MARGIN = 600  # round a hop without a shape, in which its road is sought
-_DOUBT_WITH_SHAPE, _DOUBT_WITHOUT = 30, 500  # a shape is evidence that buses do pass
+# A drive with more than so many metres so far from its shape is on another road.
+_MOST_ASTRAY, _ASTRAY = 50, 30
+# Of a barred turn or barrier, and of a doubtful one. A shape is evidence that buses do pass.
+_TOLLS_WITH_SHAPE, _TOLLS_WITHOUT = (200.0, 30.0), (np.inf, 500.0)
 _FROM_PLATFORM = 3  # for each metre between a kerb and its platform
 # A stop this near a junction is taken to be before it, if that costs no more than this.
 _AT_CORNER, _PAST_CORNER = 15, 20
 _NO_ROAD = 600
-_MOST_KERBS = 12
+_MOST_KERBS, _MOST_BARRED_KERBS = 12, 4
+# What a metre counts as, where the tags are against a bus. With a shape, driving the wrong way is
+# as bad as a road that is `_ASTRAY`, so that the right carriageway wins.
+_BY_ACCESS_WITH_SHAPE, _WRONG_WAY = np.array([2, 1.5, 1]), 3.5  # barred, doubtful, open
+_CAR_FREE, _NOT_OPEN = 2.5, 8  # without a shape
 
 
 class ShapedPattern(NamedTuple):
@@ -117,10 +124,11 @@ class Matcher:
         for at in np.argsort(distances.round(3), kind="stable"):
             arc = int(arcs[at])
             if distances[at] <= _KERB_REACH:
-                is_backward = 0 <= graph.opposite[arc] < arc
                 kerb = Kerb(platform, arc, float(along[at]))
-                nearest.setdefault((graph.way[arc], is_backward), kerb)
-        return list(nearest.values())[:_MOST_KERBS]
+                nearest.setdefault((graph.way[arc], graph.opposite[arc] < arc), kerb)
+        legal = [kerb for kerb in nearest.values() if graph.access[kerb.arc]]
+        barred = [kerb for kerb in nearest.values() if not graph.access[kerb.arc]]
+        return legal[:_MOST_KERBS] + barred[:_MOST_BARRED_KERBS]
 
     def _standing_costs(self, platform: str) -> np.ndarray:
         """A platform with no kerb has one choice, which costs nothing."""
@@ -147,29 +155,39 @@ class Matcher:
         return self._costs[key]
 
     def _drive(self, hop: _Hop, start: int, end: int) -> Drive | None:
-        """Between two of the hop's kerbs, by their places. None if off the roads costs less."""
+        """Between two of the hop's kerbs, by their places. None if no road fits."""
         if not (self._kerbs[hop.start] and self._kerbs[hop.end]):
             return None
         if (key := (hop.key, start, end)) not in self._drives:
             routes = self._routes(hop, [self._kerbs[hop.start][start]])
-            is_on_roads = routes.costs[0, end] < hop.off_roads
-            self._drives[key] = routes.drive(0, end) if is_on_roads else None
+            drive = routes.drive(0, end) if routes.costs[0, end] < hop.off_roads else None
+            self._drives[key] = None if drive and self._strays(drive, hop) else drive
         return self._drives[key]
+
+    def _strays(self, drive: Drive, hop: _Hop) -> bool:
+        """Whether it takes a road that the hop's shape does not follow."""
+        if not hop.is_shape:
+            return False
+        driven = shapely.linestrings(self._graph.projection(self._graph.degrees(drive)))
+        near = shapely.buffer(shapely.linestrings(hop.line), _ASTRAY, quad_segs=2)
+        return bool(shapely.difference(driven, near).length > _MOST_ASTRAY)
 
     def _routes(self, hop: _Hop, starts: list[Kerb]) -> Routes:
         """On the roads near the hop. With a shape, a road costs more the further it is from it."""
         graph, line, ends = self._graph, hop.line, self._kerbs[hop.end]
         if hop.is_shape:
-            arcs, doubt = graph.beside(line, _CORRIDOR), _DOUBT_WITH_SHAPE
+            arcs, tolls = graph.beside(line, _CORRIDOR), _TOLLS_WITH_SHAPE
             away = shapely.distance(shapely.points(graph.middle[arcs]), shapely.linestrings(line))
             # A long arc's middle may lie well beyond the hop, however well the arc fits.
             nearest = np.minimum(*(graph.project(point, arcs)[1] for point in line[[0, -1]]))
             holds_a_kerb = np.isin(arcs, [kerb.arc for kerb in (*starts, *ends)])
             away = np.where(holds_a_kerb, np.minimum(away, nearest), away)
             costs = graph.metres[arcs] * (1 + away / _OFF_THE_SHAPE)
-            costs[graph.access[arcs] < Access.OPEN] *= 1.5
+            by_access = _BY_ACCESS_WITH_SHAPE[graph.access[arcs]]
+            costs *= np.where(graph.wrong_way[arcs], _WRONG_WAY, by_access)
         else:
-            arcs, doubt = graph.around(line, max(_MARGIN, hop.length / 2)), _DOUBT_WITHOUT
-            costs = graph.cost[arcs]
-            costs[graph.access[arcs] < Access.OPEN] *= 8
-        return Routes(graph, self._turns, arcs, costs, starts, ends, doubt)
+            arcs, tolls = graph.around(line, max(_MARGIN, hop.length / 2)), _TOLLS_WITHOUT
+            arcs = arcs[~graph.wrong_way[arcs]]
+            costs = graph.cost[arcs] * np.where(graph.access[arcs] < Access.OPEN, _NOT_OPEN, 1)
+            costs = np.where(graph.car_free[arcs], _CAR_FREE * graph.metres[arcs], costs)
+        return Routes(graph, self._turns, arcs, costs, starts, ends, tolls)

@@ -103,7 +103,7 @@ def ways_driven(graph: RoadGraph, drive: Drive, beyond: float = 0) -> list[int]:
 
 def ways_alongside(graph: RoadGraph, degrees: np.ndarray) -> list[int]:
     """Those that a line runs along, so that closing them also closes a link with no road path."""
-    if len(degrees) < 2:
+    if len(np.unique(degrees, axis=0)) < 2:
         return []
     line = graph.projection(degrees)
     if not len(arcs := graph.beside(line, _ALONGSIDE)):

@@ -19,6 +19,7 @@ from lineshift.transit.network.streets import (
     Way,
     encode_line,
 )
+from lineshift.transit.roads.conditions import Bus
 from lineshift.transit.roads.corners import Corners
 from lineshift.transit.roads.detours import NewLinks
 from lineshift.transit.roads.extract import Area, RoadWay, read_extract
@@ -33,7 +34,7 @@ from lineshift.transit.roads.scheduled import (
     ways_alongside,
     ways_driven,
 )
-from lineshift.transit.roads.tags import ROAD_CLASSES, Bus
+from lineshift.transit.roads.tags import ROAD_CLASSES, Access
 from lineshift.transit.roads.timing import FitError, Timed, Timing, fit_error
 from lineshift.transit.roads.turns import Turns
 
@@ -51,6 +52,7 @@ class Survey(NamedTuple):
         on_own_road: The new links whose time a sensor on them would tell.
         placed: The platforms that are on a road.
         on_roads: How many scheduled links follow roads.
+        against_tags: The streets that they drive although the tags bar a bus.
         speeds: In km/h, by the classes of road that the timetable drives.
     """
 
@@ -60,6 +62,7 @@ class Survey(NamedTuple):
     on_own_road: set[Hop]
     placed: set[str]
     on_roads: int
+    against_tags: list[str]
     speeds: dict[str, float]
     fit: ShapeFit
     error: FitError | None
@@ -116,10 +119,13 @@ def survey_roads(
     paths = _PathMaker(graph, numbers, timed, Corners(graph, turns, stop_of, kerbs))
     times = {hop: timing.time(drive) for hop, drive in sorted(new.found.items())}
     passings = kerbs_by_passing(matched)  # a trip of another day may call where no link does
+    scheduled_paths = [paths.scheduled(variant) for variant in variants]
+    driven = {way for path in scheduled_paths for way in path.ways}
+    usable = (way for way in extract.ways if any(way.access) or way.id in driven)
     streets = Streets(
-        ways=tuple(way for each in extract.ways for way in _stored_ways(each)),
+        ways=tuple(way for each in usable for way in _stored_ways(each)),
         paths=(
-            *map(paths.scheduled, variants),
+            *scheduled_paths,
             *(paths.new(hop, new.found[hop], stretches) for hop, (_, stretches) in times.items()),
         ),
         kerbs={passing: numbers[kerb] for passing, kerb in passings.items() if kerb in numbers},
@@ -132,6 +138,7 @@ def survey_roads(
         on_own_road={hop for hop, d in new.found.items() if _is_on_own_road(graph, timing, d)},
         placed={kerb.platform for kerb in kerbs},
         on_roads=sum(drive is not None for drive in scheduled.values()),
+        against_tags=_barred_streets(graph, (drive for drive, _ in timed.values())),
         speeds=timing.speeds(),
         fit=shape_fit(graph, matched, matcher.beside_a_road),
         error=fit_error(graph, {n: t for n, t in timed.items() if _is_first(variants, n)}),
@@ -203,6 +210,13 @@ def _stored_ways(way: RoadWay) -> Iterable[Way]:
     for piece in np.split(way.points, np.flatnonzero(np.isnan(way.points[:, 0]))):
         if len(points := piece[np.isfinite(piece[:, 0])]) > 1:
             yield Way(way.id, way.name, ROAD_CLASSES[way.road_class].name, encode_line(points))
+
+
+def _barred_streets(graph: RoadGraph, drives: Iterable[Drive]) -> list[str]:
+    """The names, or else the ids, of the ways that these drive where a bus is barred."""
+    arcs = np.concatenate([drive.arcs[graph.metres_driven(drive) > 0.5] for drive in drives])
+    ways = (graph.ways[way] for way in graph.way[arcs[graph.access[arcs] == Access.BARRED]])
+    return sorted({way.name or f"way {way.id}" for way in ways})
 
 
 def _is_first(variants: Sequence[Variant], number: int) -> bool:

@@ -1,28 +1,23 @@
 """What OpenStreetMap's tags mean for a bus. docs/roads.md lists the rules."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable
 from enum import IntEnum
+from functools import cache
 from typing import NamedTuple
 
-Tags = Mapping[str, str]
+from lineshift.transit.roads.conditions import BUS_MODES, SIZES, Bus, Tags, amount, possible_values
 
 
 class Access(IntEnum):
-    """Whether a bus may pass. Of several rules, the lowest counts."""
+    """Whether the tags let a bus pass. Of several rules, the lowest counts.
+
+    A new link must be open. A scheduled one goes wherever the feed shows that its buses do.
+    """
 
     BARRED = 0
-    DOUBTFUL = 1  # only where the timetable shows that buses do; never on a new link
+    DOUBTFUL = 1
     OPEN = 2
-
-
-class Bus(NamedTuple):
-    """The size that limits are checked against, in metres and tonnes."""
-
-    height: float
-    weight: float
-    width: float = 2.55
-    length: float = 12.0
 
 
 class RoadClass(NamedTuple):
@@ -57,29 +52,48 @@ HIGHWAYS = {
     "bus_guideway": ("busway", Access.DOUBTFUL),  # it takes guided buses only
     "pedestrian": ("service", Access.BARRED),
     "track": ("service", Access.BARRED),
+    "construction": ("minor", Access.BARRED),
 }
+# These are read only with a tag for buses, or a shape beside its road would follow the pavement.
+PATHS = ("footway", "cycleway", "path")
+HIGHWAYS |= dict.fromkeys(PATHS, ("service", Access.BARRED))
 
-_BUS_MODES = ("bus", "psv")
-_MODES = (*_BUS_MODES, "motor_vehicle", "vehicle", "access")  # the most specific first
-_ALLOWED = {"yes", "designated", "permissive", "official"}
+_GENERAL_MODES = ("motor_vehicle", "vehicle", "access")  # the most specific first
+_MODES = (*BUS_MODES, *_GENERAL_MODES)
+ALLOWED = {"yes", "designated", "permissive", "official"}
 _NO_THROUGH_ROADS = {"driveway", "parking_aisle", "alley", "drive-through", "emergency_access"}
 _ONE_WAY = {"yes": "forward", "true": "forward", "1": "forward", "-1": "backward"}
 _ONE_WAY["reverse"] = "backward"
+_MADE_FOR_BUSES = {"busway", "bus_guideway", "bus_trap", "sump_buster"}
 _PASSABLE = {"no", "entrance", "cattle_grid", "border_control", "toll_booth", "sally_port", "arch"}
-_PASSABLE |= {"bus_trap", "sump_buster", "height_restrictor"}
-_NO_LIMIT = {"none", "default", "unsigned", "no_sign", "no_indications"}
-_FEET = re.compile(r"""(?P<feet>\d+)\s*'\s*(?:(?P<inches>\d+(?:\.\d+)?)\s*")?""")
-_AMOUNT = re.compile(r"(?P<number>\d+(?:[.,]\d+)?)\s*(?P<unit>[a-z]*)")
-_METRES = {"": 1, "m": 1, "ft": 0.3048}
-_TONNES = {"": 1, "t": 1, "kg": 0.001, "st": 0.9072, "lt": 1.016, "lbs": 0.0004536}
+_KERBS = dict.fromkeys(("lowered", "flush", "rolled", "no"), Access.OPEN)
+_KERBS["raised"] = Access.BARRED
+_NO_LIMIT = {"", "none", "no", "default", "unsigned", "no_sign", "no_indications"}
+_LIMITED = ("", ":physical", ":conditional", ":bus", ":psv")
+NODE_KEYS = ("barrier", *(f"max{size}{ending}" for size in SIZES for ending in _LIMITED))
 
 
 def class_number(tags: Tags) -> int:
     """The way's place in `ROAD_CLASSES`. A road that is closed to all but buses is a busway."""
     name, usual = HIGHWAYS[tags["highway"]]
-    general = next((tags[mode] for mode in _MODES[2:] if mode in tags), None)
-    for_buses = usual is Access.OPEN and general == "no" and _is_for_buses(tags)
+    for_buses = usual is Access.OPEN and _for_others(tags) == "no" and _is_for_buses(tags)
     return _NUMBER_OF["busway" if for_buses else name]
+
+
+def _is_for_buses(tags: Tags) -> bool:
+    """Whether a tag lets buses in by name."""
+    return any(tags.get(key) in ALLOWED for key in _access_keys(BUS_MODES, ""))
+
+
+def is_car_free(tags: Tags, bus: Bus) -> bool:
+    """Whether a public street says nothing of buses, and would be open if they were exempt."""
+    road_class, usual = HIGHWAYS[tags["highway"]]
+    is_street = tags["highway"] == "pedestrian" or (road_class != "service" and usual)
+    names_buses = any(key in tags for key in _access_keys(BUS_MODES, ""))
+    if not is_street or names_buses or _for_others(tags) == "private":
+        return False
+    exempt = {**tags, "bus": "yes"}
+    return Access.OPEN in (way_access(exempt, each, bus) for each in ("forward", "backward"))
 
 
 def way_access(tags: Tags, direction: str, bus: Bus) -> Access:
@@ -89,94 +103,107 @@ def way_access(tags: Tags, direction: str, bus: Bus) -> Access:
         return Access.BARRED
     if tags.get("service") in _NO_THROUGH_ROADS:
         usual = Access.DOUBTFUL
-    return min(
-        _permission(tags, usual, direction),
-        _one_way(tags, direction),
-        _limits(tags, bus, direction),
-    )
+    if _has_bus_lane(tags, direction):  # what keeps the others out does not bind it
+        permission = _permission(tags, _access_keys(BUS_MODES, direction), Access.OPEN, bus)
+    else:
+        permission = _permission(tags, _access_keys(_MODES, direction), usual, bus)
+    # A width is often a guess, or that of one lane.
+    is_narrow = 0 < (amount(tags.get("width", ""), "width") or 0) < bus.width
+    room = Access.DOUBTFUL if is_narrow else Access.OPEN
+    return min(permission, room, one_way(tags, direction, bus), _limits(tags, bus, direction))
 
 
 def node_access(tags: Tags, bus: Bus) -> Access:
     """Through a barrier, or under a limit that is mapped on a node."""
-    barrier, usual = tags.get("barrier", "no"), Access.BARRED
-    if barrier in _PASSABLE:
-        usual = Access.OPEN
-    elif barrier.endswith("gate") and barrier != "kissing_gate":
-        usual = Access.DOUBTFUL
-    return min(_permission(tags, usual, ""), _limits(tags, bus, ""))
+    permission = _permission(tags, _access_keys(_MODES, ""), _barrier(tags), bus)
+    return min(permission, _limits(tags, bus, ""))
 
 
-def restriction_for_buses(tags: Tags) -> str | None:
-    """Such as no_left_turn, or None if the relation does not bind a bus.
+def restriction_for_buses(tags: Tags, bus: Bus) -> str | None:
+    """Such as no_left_turn, or None if the relation never binds the bus.
 
-    One that holds only at some times is taken to hold always.
+    One that holds at some times is taken to hold always.
     """
     if not tags.get("type", "").startswith("restriction"):
         return None
-    keys = [f"restriction:{mode}" for mode in _BUS_MODES]
-    exempt = not _values(tags.get("except", "")).isdisjoint(_BUS_MODES)
+    keys = [f"restriction:{mode}" for mode in BUS_MODES]
+    exempt = not _values(tags.get("except", "")).isdisjoint(BUS_MODES)
     if not exempt and tags["type"] in ("restriction", *keys):
         keys += ["restriction:motor_vehicle", "restriction:vehicle", "restriction"]
-    for key in keys:
-        if value := tags.get(key) or tags.get(f"{key}:conditional"):
-            value = _before_condition(value)
-            binds = value.startswith(("no_", "only_")) and not value.endswith("_on_red")
-            return value if binds else None
-    return None
+    kinds = (kind for _, kind in possible_values(tags, keys, bus) if not kind.endswith("_on_red"))
+    return next((kind for kind in kinds if kind.startswith(("no_", "only_"))), None)
+
+
+def one_way(tags: Tags, direction: str, bus: Bus) -> Access:
+    """What the way's direction of flow, and any bus lane against it, allow."""
+    keys = [f"oneway:{mode}" for mode in BUS_MODES]
+    sides = [tags.get(f"busway{side}", "no") for side in ("", ":left", ":right")]
+    is_ring = tags.get("junction") in ("roundabout", "circular")
+    implied = "yes" if is_ring or tags["highway"] == "motorway" else "no"
+    if _has_bus_lane(tags, direction) or any(side.startswith("opposite") for side in sides):
+        implied = "no"
+    else:
+        keys += ["oneway:motor_vehicle", "oneway:vehicle", "oneway"]
+    flows = (value or implied for _, value in possible_values(tags, keys, bus))
+    access = _at_all_times(_with_the_flow(flow, direction) for flow in flows)
+    # Of bus lanes on both sides of a one-way street, one often runs against the flow.
+    on_both_sides = sides[1:] == ["lane", "lane"] or tags.get("busway:both") == "lane"
+    return max(access, Access.DOUBTFUL) if on_both_sides else access
+
+
+def _at_all_times(possible: Iterable[Access]) -> Access:
+    """What changes with the time is doubtful."""
+    first, *others = set(possible)
+    return Access.DOUBTFUL if others else first
 
 
 def _values(text: str) -> set[str]:
-    return {value.strip() for value in re.split("[;|]", text)}
+    return {value.strip() for value in re.split("[;,|]", text)}
 
 
-def _before_condition(text: str) -> str:
-    return text.partition("@")[0].strip()
+def _for_others(tags: Tags) -> str | None:
+    return next((tags[mode] for mode in _GENERAL_MODES if mode in tags), None)
 
 
-def _is_for_buses(tags: Tags) -> bool:
-    return any(tags.get(mode) in _ALLOWED for mode in _BUS_MODES)
+@cache
+def _access_keys(modes: tuple[str, ...], direction: str) -> list[str]:
+    """From the most specific down. `access:bus` is a long way of writing `bus`."""
+    endings = (f":{direction}", "") if direction else ("",)
+    return [f"{long}{mode}{end}" for mode in modes for end in endings for long in ("", "access:")]
 
 
-def _permission(tags: Tags, usual: Access, direction: str) -> Access:
-    """The most specific mode decides. If it changes with the time of day, it is doubtful."""
-    at_times: set[Access] = set()
-    for mode in _MODES:
-        keys = (f"{mode}:{direction}", mode)
-        for conditions in filter(None, (tags.get(f"{key}:conditional") for key in keys)):
-            # A condition in brackets may hold semicolons of its own.
-            rules = re.sub(r"\(.*?\)", "", conditions).split(";")
-            at_times.update(_access_of(_before_condition(rule)) for rule in rules)
-        if value := next((tags[key] for key in keys if key in tags), None):
-            stated = _access_of(value)
-            if mode == "access" and tags.get("highway") == "busway" and value == "no":
-                break  # it keeps the others out
-            # Leave for all makes no footpath, driveway or bollard fit for a bus.
-            usual = stated if mode in _BUS_MODES else min(stated, usual)
-            break
-    return usual if at_times <= {usual} else Access.DOUBTFUL
+def _permission(tags: Tags, keys: list[str], usual: Access, bus: Bus) -> Access:
+    """What the most specific of these keys of access says, or else the `usual`."""
+    made_for_buses = tags.get("barrier", tags.get("highway")) in _MADE_FOR_BUSES
+
+    def access(key: str, value: str) -> Access:
+        values = _values(value)
+        if values.intersection(BUS_MODES):  # such as access=psv
+            return Access.OPEN
+        stated = Access.BARRED if value in ("no", "emergency", "military") else Access.DOUBTFUL
+        stated = Access.OPEN if values & ALLOWED else stated
+        if set(key.split(":")).intersection(BUS_MODES):
+            return stated
+        if not key or (made_for_buses and value == "no"):  # it keeps the others out
+            return usual
+        return min(stated, usual)  # leave for all makes no footpath or bollard fit for a bus
+
+    return _at_all_times(access(*each) for each in possible_values(tags, keys, bus))
 
 
-def _access_of(value: str) -> Access:
-    if _values(value) & _ALLOWED:
+def _barrier(tags: Tags) -> Access:
+    """What a node's barrier allows, where no tag of access says."""
+    barrier = tags.get("barrier", "no")
+    if barrier in _PASSABLE or barrier in _MADE_FOR_BUSES:
         return Access.OPEN
-    return Access.BARRED if value in ("no", "emergency", "military") else Access.DOUBTFUL
-
-
-def _one_way(tags: Tags, direction: str) -> Access:
-    """What the way's direction of flow, and any bus lane against it, allow."""
-    for mode in _BUS_MODES:
-        if value := tags.get(f"oneway:{mode}"):
-            return _with_the_flow(value, direction)
-    is_ring = tags.get("junction") in ("roundabout", "circular")
-    implied = "yes" if is_ring or tags["highway"] == "motorway" else "no"
-    keys = ("oneway:motor_vehicle", "oneway:vehicle", "oneway")
-    access = _with_the_flow(next((tags[key] for key in keys if key in tags), implied), direction)
-    if _has_bus_lane(tags, direction, contraflow=access is Access.BARRED):
-        return Access.OPEN
-    at_times = tags.get("oneway:conditional")
-    if at_times and _with_the_flow(_before_condition(at_times), direction) is not access:
-        return Access.DOUBTFUL
-    return access
+    if barrier == "kerb":  # at a crossing, it is the pavement's
+        at_crossing = tags.get("highway") == "crossing" or "crossing" in tags
+        return Access.OPEN if at_crossing else _KERBS.get(tags.get("kerb", ""), Access.DOUBTFUL)
+    if barrier == "height_restrictor":
+        heights = (amount(tags.get(f"maxheight{end}", ""), "height") for end in ("", ":physical"))
+        return Access.OPEN if any(heights) else Access.DOUBTFUL
+    opens = barrier.endswith("gate") and barrier != "kissing_gate"
+    return Access.DOUBTFUL if opens or tags.get("bollard") == "rising" else Access.BARRED
 
 
 def _with_the_flow(oneway: str, direction: str) -> Access:
@@ -185,52 +212,32 @@ def _with_the_flow(oneway: str, direction: str) -> Access:
     return Access.OPEN if _ONE_WAY.get(oneway, direction) == direction else Access.BARRED
 
 
-def _has_bus_lane(tags: Tags, direction: str, contraflow: bool) -> bool:
-    sides = ("busway", "busway:left", "busway:right")
-    if contraflow and any(tags.get(side, "").startswith("opposite") for side in sides):
-        return True
+def _has_bus_lane(tags: Tags, direction: str) -> bool:
     return any(
         tags.get(f"lanes:{mode}:{direction}", "0") not in ("0", "no")
-        or _values(tags.get(f"{mode}:lanes:{direction}", "")) & _ALLOWED
-        or tags.get(f"{mode}:{direction}") in _ALLOWED
-        for mode in _BUS_MODES
+        or _values(tags.get(f"{mode}:lanes:{direction}", "")) & ALLOWED
+        or tags.get(f"{mode}:{direction}") in ALLOWED
+        for mode in BUS_MODES
     )
 
 
 def _limits(tags: Tags, bus: Bus, direction: str) -> Access:
-    """What the limits on size and weight allow."""
-    if not any(key.startswith("max") and not key.startswith("maxspeed") for key in tags):
-        return Access.OPEN
+    """What the limits on size and weight allow, both the signed and the physical ones."""
     access = Access.OPEN
-    for key, size, units in (
-        ("maxheight", bus.height, _METRES),
-        ("maxwidth", bus.width, _METRES),
-        ("maxlength", bus.length, _METRES),
-        ("maxweight", bus.weight, _TONNES),
-        ("maxweightrating", bus.weight, _TONNES),
-    ):
-        for value in (_legal_limit(tags, key, direction), tags.get(f"{key}:physical")):
-            access = min(access, _within(value, size, units))
+    for size in SIZES:
+        if any(key.startswith(f"max{size}") for key in tags):
+            modes = (":bus", ":psv", ":motor_vehicle", "")
+            keys = [f"max{size}{mode}{end}" for mode in modes for end in (f":{direction}", "")]
+            signed = (_within(limit, size, bus) for _, limit in possible_values(tags, keys, bus))
+            physical = _within(tags.get(f"max{size}:physical", ""), size, bus)
+            access = min(access, _at_all_times(signed), physical)
     return access
 
 
-def _legal_limit(tags: Tags, key: str, direction: str) -> str | None:
-    """The limit under this key that binds a bus, the most specific first."""
-    value, _, condition = tags.get(f"{key}:conditional", "").partition("@")
-    if condition.strip(" ()") in _BUS_MODES:
-        return value.strip()
-    endings = (":bus", ":psv", f":{direction}", "")
-    return next((tags[key + ending] for ending in endings if key + ending in tags), None)
-
-
-def _within(limit: str | None, size: float, units: Mapping[str, float]) -> Access:
+def _within(limit: str, size: str, bus: Bus) -> Access:
     """A limit that cannot be read, such as below_default, is doubtful."""
-    if limit is None or limit in _NO_LIMIT:
+    if limit in _NO_LIMIT:
         return Access.OPEN
-    if feet := _FEET.fullmatch(limit):
-        most = 0.3048 * int(feet["feet"]) + 0.0254 * float(feet["inches"] or 0)
-    elif (amount := _AMOUNT.fullmatch(limit)) and amount["unit"] in units:
-        most = float(amount["number"].replace(",", ".")) * units[amount["unit"]]
-    else:
+    if (most := amount(limit, size)) is None:
         return Access.DOUBTFUL
-    return Access.OPEN if size <= most else Access.BARRED
+    return Access.OPEN if bus.size(size) <= most else Access.BARRED

@@ -26,7 +26,7 @@ class Turns:
     Attributes:
         arc: Each state's.
         following: The state that each turn leads to.
-        access: Each turn's; none is barred.
+        access: Each turn's. One onto a barred arc has its own, which may be open.
         cost: Each turn's, in metres.
     """
 
@@ -52,7 +52,6 @@ class Turns:
                 ruled.append((state_of.get(history, history[0]), state, allowed))
         plain = np.column_stack([before, after, access])[~np.isin(before, starts)]
         turns = np.vstack([plain, np.array(ruled, int).reshape(-1, 3)])
-        turns = turns[turns[:, 2] > Access.BARRED]
         leaving, self.following, self.access = turns[turns[:, 0].argsort(kind="stable")].T
 
         self.arc = np.array([*range(len(graph)), *(history[-1] for history in histories)])
@@ -65,7 +64,8 @@ class Turns:
 
     def _tight_turns(self, before: np.ndarray, after: np.ndarray) -> Iterator[Arcs]:
         """Back the way that the bus came, at once or over one short arc."""
-        graph = self._graph
+        graph, legal = self._graph, ~self._graph.wrong_way
+        before, after = before[legal[before] & legal[after]], after[legal[before] & legal[after]]
         sharp = _cosines(graph, before, after) < _TURNING_BACK
         yield from zip(before[sharp].tolist(), after[sharp].tolist(), strict=True)
         short = graph.metres[after] < _TURNING_ROOM
@@ -73,7 +73,7 @@ class Turns:
         triples = np.column_stack([before[short][turn], after[short][turn], self._after[onward]])
         sharp = _cosines(graph, triples[:, 0], triples[:, 2]) < _TURNING_BACK
         # A road may wind as it likes.
-        sharp &= graph.way[triples[:, 0]] != graph.way[triples[:, 2]]
+        sharp &= (graph.way[triples[:, 0]] != graph.way[triples[:, 2]]) & legal[triples[:, 2]]
         yield from map(tuple, triples[sharp].tolist())
 
     def _forbidden_by(self, restriction: Restriction) -> Iterator[Arcs]:
