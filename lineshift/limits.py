@@ -1,6 +1,6 @@
 """The largest inputs that are read. Anything larger is refused before it can fill the memory."""
 
-from lineshift.errors import require
+from lineshift.errors import InputError
 
 STOPS = 30_000  # stop numbers are stored as int16
 LINES = 5_000
@@ -14,4 +14,5 @@ READINGS = 1_000_000_000  # steps x sensors
 
 def within(source: object, count: int, limit: int, what: str) -> None:
     """Refuse a count above the limit. `what` names the things counted, in the plural."""
-    require(count <= limit, f"{source}: {count:,} {what} is beyond the limit of {limit:,}")
+    if count > limit:  # not `require`, which would word the message for every row of a table
+        raise InputError(f"{source}: {count:,} {what} is beyond the limit of {limit:,}")

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from lineshift.cli.catalogue import COMMANDS, module_name
 from lineshift.cli.exiting import exit_status
 from lineshift.cli.helping import VERSION, answer, is_question, overview, usage_of
+from lineshift.cli.supervising import supervise
 from lineshift.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run on `arguments`, by default the process's, and return the exit status."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments is None and not is_question(words):
+        supervise()
     return exit_status(lambda: _run(words))
 
 

@@ -12,6 +12,7 @@ from lineshift.cli.config import as_text, listed
 from lineshift.cli.exiting import exit_status
 from lineshift.cli.options.arguments import parse_arguments
 from lineshift.cli.options.invocations import runs_of
+from lineshift.cli.supervising import supervise
 
 VERSION = f"lineshift {__version__}"
 _FLAGS = """\
@@ -66,7 +67,8 @@ def answer(command: str, usage: str | None, arguments: Sequence[str]) -> int:
 
 
 def exit_if_question(command: str) -> None:
-    """Answer the process's --help or --version and exit. A module calls it before its imports."""
+    """Answer --help or --version and exit, or else `supervise`. Call it before other imports."""
     arguments = sys.argv[1:]
     if is_question(arguments):
         raise SystemExit(exit_status(lambda: answer(command, usage_of(command), arguments)))
+    supervise()

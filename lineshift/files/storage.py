@@ -181,6 +181,8 @@ def read_arrays(path: str | Path, *, marked: bool = True) -> dict[str, np.ndarra
     try:
         with np.load(path, allow_pickle=False) as stored:
             arrays = {name: np.asarray(stored[name]) for name in stored.files}
+    except MemoryError:
+        raise
     except Exception as error:  # numpy's header parser lets many kinds of error through
         raise InputError(
             f"{path}: damaged, or not an .npz file of plain arrays ({error})"

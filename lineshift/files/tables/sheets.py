@@ -169,7 +169,7 @@ def _cell_rows(source: str, index: int) -> Iterator[Row]:
                     if "".join(cells).strip():
                         yield number, cells
                 return
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise InputError(f"{source}: damaged, or not an .xlsx workbook ({error})") from error
