@@ -6,7 +6,7 @@ import pytest
 
 from forecasting import Clock, read_readings
 from forecasting.readings import rows
-from lineshift import InputError, read_table
+from lineshift import InputError, read_table, write_table
 
 START = pd.Timestamp("2024-05-06 08:00")
 
@@ -107,6 +107,22 @@ def test_thousands_are_never_decimals_in_silence(delimiter, mark, other, caplog)
     assert numbers([doubtful, "0"], delimiter) == [1.2, 0] and "If it is 1200" in caplog.text
 
 
+@pytest.mark.parametrize(
+    ("cell", "delimiter"), [('"2,040"', ","), ("2,040", ";"), ("2.040", ";"), ("2,040", "\t")]
+)
+@pytest.mark.parametrize("column", ["population", "jobs"])
+def test_people_come_in_thousands_and_not_in_thousandths(cell, delimiter, column):
+    assert numbers([cell, "7"], delimiter, column) == [2040, 7]
+    assert numbers([cell], delimiter, column) == [2040]
+
+
+def test_a_file_of_commas_has_thousands_beside_hundreds(caplog):
+    assert numbers(['"2,040"', "850"], ",") == [2040, 850] and "read as 2040" in caplog.text
+    assert numbers(["2.040", "0.125"], ",", "population") == [2.04, 0.125]
+    with pytest.raises(InputError, match="could be 2040 or 2.040"):
+        numbers(['"2,040"', "3"], ",")
+
+
 @pytest.mark.parametrize("delimiter", [";", "\t"])
 def test_a_wide_file_has_one_decimal_mark_across_its_blocks(tmp_path, monkeypatch, delimiter):
     monkeypatch.setattr(rows, "_CELLS_AT_ONCE", 1)
@@ -120,3 +136,8 @@ def test_a_wide_file_has_one_decimal_mark_across_its_blocks(tmp_path, monkeypatc
         read("a (s)", "850", "1.200")
     assert read("a (s)", "1.200", "900", "112,5") == [3, 4, 32]
     assert read("a", "48.125", "50") == [48.125, 50]
+
+
+def test_a_carriage_return_in_a_name_cannot_begin_a_row_with_a_formula(tmp_path):
+    write_table(tmp_path / "t.csv", ["name"], [["Quay\r=2+2"]])
+    assert read_table(tmp_path / "t.csv", ["name"]).text("name") == ["Quay\n=2+2"]

@@ -13,13 +13,14 @@ import pandas as pd
 
 from lineshift import limits
 from lineshift.errors import InputError, require
-from lineshift.files.tables.numerals import DEGREES, parse_numbers
+from lineshift.files.tables.numerals import COUNTS, DEGREES, parse_numbers
 from lineshift.files.tables.sheets import Sheet, column_key, open_sheet
 
 Aliases = Mapping[str, Sequence[str]]
 Source: TypeAlias = str | Path | pd.DataFrame
 
 _MOST = {"stops": limits.STOPS, "lines": limits.LINES}
+_USUAL = {"lat": DEGREES, "lon": DEGREES, "population": COUNTS, "jobs": COUNTS}
 
 # A spreadsheet would run text that begins like this; a leading apostrophe keeps it text.
 _FORMULA = re.compile(r"'*[=+\-@]")
@@ -92,7 +93,7 @@ class Table:
         """The column's numbers. Missing ones become `blank`, and are refused if that is None."""
         if column not in self and blank is not None:
             return np.full(len(self), blank, dtype=np.float64)
-        usual = DEGREES if column.rpartition("_")[2] in ("lat", "lon") else None
+        usual = _USUAL.get(column.rpartition("_")[2])
         values = parse_numbers(
             self.columns[column], self.delimiter, lambda i: f"{self.place(i)}, {column}", usual
         )
@@ -258,7 +259,11 @@ def write_table(path: str | Path, header: Sequence[str], rows: Iterable[Sequence
     """
 
     def cell(value: object) -> object:
-        return "'" + value if isinstance(value, str) and _FORMULA.match(value.lstrip()) else value
+        if not isinstance(value, str):
+            return value
+        if "\r" in value and "\n" not in value:  # unquoted, it would begin a row of its own
+            value = value.replace("\r", "\n")
+        return "'" + value if _FORMULA.match(value.lstrip()) else value
 
     with open(path, "w", encoding="utf-8", newline="") as stream:
         writer = csv.writer(stream, lineterminator="\n")

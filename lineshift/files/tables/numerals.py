@@ -17,6 +17,7 @@ Place: TypeAlias = Callable[[int], str]  # names cell i for a message
 Span: TypeAlias = tuple[float, float]
 
 DEGREES: Span = (0, 360)
+COUNTS: Span = (0, math.inf)  # of people or things, which nobody gives to three decimals
 MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "--", "\u2013", "\u2014"})
 _SPACES = re.compile(r"(?<=\d)[ '\u00a0\u202f\u2019](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -26,6 +27,7 @@ _GROUPED = {
 }
 _EITHER_MARK = (";", "\t")  # separators that are used with decimal points and commas alike
 _GLANCE = 100
+_NEARER_THOUSANDS = 100  # beside this, in a file that commas separate, 1,200 is not 1.2
 
 
 class _DistinctCells(NamedTuple):
@@ -56,6 +58,7 @@ def parse_numbers(
 
     `1,200` and `1.200` are read as the other cells show, and refused among whole numbers. The
     exception is where decimals put the numbers in the `usual` span, which thousands are far beyond.
+    They are thousands among `COUNTS`, and so is `1,200` beside hundreds in a file of commas.
     """
     return parse_blocks([(cells, place)], delimiter, usual)[0]
 
@@ -142,6 +145,13 @@ def _unshown_mark(blocks: list[_DistinctCells], delimiter: str, usual: Span | No
     mark, (block, code) = next(iter(examples.items()))
     as_thousands, as_decimal = (block.texts[code].replace(mark, new) for new in ("", "."))
     if len(examples) == 1:
+        if usual == COUNTS:
+            return "." if mark == "," else ","
+        if delimiter == "," and max(wholes, default=0) >= _NEARER_THOUSANDS:
+            log.warning(
+                "%s is read as %s, and the others likewise", block.where(code), as_thousands
+            )
+            return "."
         if usual:
             low, high = usual
             if low <= statistics.median(decimals) <= high and max(wholes, default=0) <= high:
