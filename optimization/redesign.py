@@ -19,6 +19,7 @@ if __name__ == "__main__":  # help does not wait for the imports below
 
     exit_if_question("redesign")
 
+import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -34,6 +35,8 @@ from optimization.lines.scoring.loads import write_loads
 from optimization.options import NetworkOptions
 from optimization.progress import progress_bar
 from optimization.report import Z2_CAVEAT, View, render_page
+
+log = logging.getLogger("optimization.redesign")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +61,8 @@ def run(options: Options) -> None:
         inputs,
         evaluator.network.folder,
     )
+    if options.rules.closed_from or options.rules.closed_until:
+        log.warning("the closure's period is not used: a redesign has no slot, so it is in force")
     earlier = [scored.plan for scored in load_result(options.start).front] if options.start else []
     with progress_bar() as progress:
         result = redesign_lines(

@@ -64,7 +64,8 @@ def decide_slots(
         if planner.settings.budget == Budget():
             planner.settings = replace(planner.settings, budget=_BRIEF)
             planner.notes += (_BRIEF_NOTE,)
-    for slot in traffic.slots():
+    planner.settings.rules.warn_if_missed(slots := list(traffic.slots()))
+    for slot in slots:
         planner.expect(traffic, slot)
         try:
             decision = planner.decide(slot, traffic.forecast(slot))

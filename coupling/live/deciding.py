@@ -206,6 +206,7 @@ def _planner(
         line_ideas=setup.line_ideas,
     )
     planner.check_settings()
+    setup.rules.warn_if_missed([slot])
     if planner.changes_trips:
         planner.earlier = dispatches.approved_before(record, others, slot)
         planner.notes += tuple(dispatches.unfollowed_notes(record, others, slot))

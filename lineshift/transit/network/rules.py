@@ -1,12 +1,16 @@
 """An operator's rules, and when its closures are in force."""
 
+import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from lineshift.errors import require
 from lineshift.files.tables.timestamps import in_zone, parse_time
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,18 @@ class Rules:
         """For a line plan: without the closures, unless their period touches the slot's hour."""
         begins, ends = self.closure_seconds(slot)
         return self if begins < 3600 and ends > 0 else self.all_open()
+
+    def warn_if_missed(self, slots: Sequence[pd.Timestamp]) -> None:
+        """Log a warning if there is a closure, and its period touches none of the slots."""
+        missed = [not self.in_slot(slot).closes_anything for slot in slots]
+        if self.closes_anything and missed and all(missed):
+            log.warning(
+                "nothing is closed from %s to %s: the closure lasts from %s until %s",
+                f"{min(slots):%Y-%m-%dT%H:%M}",
+                f"{max(slots) + pd.Timedelta(hours=1):%Y-%m-%dT%H:%M}",
+                self.closed_from or "any time",
+                self.closed_until or "further notice",
+            )
 
     def __post_init__(self) -> None:
         if self.closed_from or self.closed_until:
