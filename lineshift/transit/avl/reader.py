@@ -14,9 +14,21 @@ from lineshift.transit.avl.causes import warn_if_off_timetable
 from lineshift.transit.avl.days import ObservedDay, observe_day
 from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.performed_trips import ordered_trips
-from lineshift.transit.avl.record_files import RowBatch, read_batches, record_files, trips_beside
+from lineshift.transit.avl.record_files import (
+    RowBatch,
+    named_day,
+    read_batches,
+    record_files,
+    trips_beside,
+)
 from lineshift.transit.avl.settings import Edge, ObserveSettings, Period, VisitColumns
-from lineshift.transit.avl.visits import DaySorter, frame_batch, in_service, visit_columns
+from lineshift.transit.avl.visits import (
+    DaySorter,
+    frame_batch,
+    in_service,
+    visit_columns,
+    visits_until,
+)
 from lineshift.transit.network.network import Network
 
 
@@ -61,13 +73,20 @@ class AvlReader:
             if day.facts.hops:
                 yield day
 
-    def visits_by_day(self) -> Iterator[tuple[datetime.date, np.ndarray]]:
-        """Each service day's visits by buses in service, as `ordered_trips` gives them."""
-        for date, visits, dropped in self._cleaned_days():
+    def visits_by_day(
+        self, known_at: pd.Timestamp | None = None
+    ) -> Iterator[tuple[datetime.date, np.ndarray]]:
+        """Each service day's visits by buses in service, as `ordered_trips` gives them.
+
+        What happened after `known_at` is left out before the visits are made into trips.
+        """
+        for date, visits, dropped in self._cleaned_days(known_at):
             self.account.update(dropped)
             yield date, visits
 
-    def _cleaned_days(self) -> Iterator[tuple[datetime.date, np.ndarray, Counter[str]]]:
+    def _cleaned_days(
+        self, known_at: pd.Timestamp | None = None
+    ) -> Iterator[tuple[datetime.date, np.ndarray, Counter[str]]]:
         """Each day, its visits, and the account of its other rows."""
         with tempfile.TemporaryDirectory(prefix="lineshift-visits-") as folder:
             sorter = DaySorter(Path(folder), self.index, self._settings, self.period)
@@ -80,10 +99,17 @@ class AvlReader:
             warned = False
             for date, visits in sorter:
                 dropped = Counter[str]()
+                if known_at is not None:
+                    visits = visits_until(visits, known_at.tz_convert(self.index.record_zone))
                 visits = in_service(visits, dropped)
                 visits = ordered_trips(date, visits, self.index.record_zone, dropped)
                 warned = warned or warn_if_off_timetable(self.source, visits, self.index)
                 yield date, visits, dropped
+
+    def _may_matter(self, path: Path) -> bool:
+        """False for a file that is named for a day, which is not next to any of the period's."""
+        day, period = named_day(path), self.period
+        return day is None or max(period.first_day - day, day - period.last_day).days <= 1
 
     def _batches(self) -> Iterator[RowBatch]:
         """Stop visits from a DataFrame or from files, or else made from positions."""
@@ -98,7 +124,7 @@ class AvlReader:
                 f"{self.source}: it holds no CSV or Parquet file of stop visits. For vehicle "
                 "locations or GTFS-Realtime files, give it as positions=",
             )
-            for path in files:
+            for path in filter(self._may_matter, files):
                 yield from read_batches(path, visit_columns(columns), self.account)
         else:
             from lineshift.transit.avl.positions import position_visits

@@ -99,6 +99,14 @@ def in_service(visits: np.ndarray, account: Counter[str]) -> np.ndarray:
     return visits[~dropped] if dropped.any() else visits
 
 
+def visits_until(visits: np.ndarray, moment: pd.Timestamp) -> np.ndarray:
+    """The visits that had begun by a moment on the records' clock, without any later time."""
+    zoned, wall = moment.timestamp(), moment.tz_localize(None).timestamp()
+    for name in ("arrival", "departure"):
+        visits[name][visits[name] > np.where(visits[f"{name}_zoned"], zoned, wall)] = np.nan
+    return visits[np.isfinite(visit_times(visits))]
+
+
 class DaySorter:
     """A sorter on disk, which takes batches of visits and gives back service days.
 

@@ -6,6 +6,7 @@ import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,15 @@ _LEAD = 3600  # seconds before `since` that are read, for the trips that are the
 _LONGEST_CARRY = 4 * 3600  # seconds of a sign-on that wait for the next day
 
 
+class DrivenDay(NamedTuple):
+    """A day's trips, with the positions that they were made from, by vehicle and time."""
+
+    trips: list[DrivenTrip]
+    pings: np.ndarray
+    sign_ons: SignOns
+    span: TimeSpan
+
+
 def position_visits(
     operations: Operations,
     path: Path,
@@ -62,6 +72,21 @@ def position_visits(
     Raises:
         InputError: There is no such file, or a table cannot be read or lacks a column.
     """
+    names = Counter[tuple[datetime.date, str]]()
+    for day in driven_days(operations, path, account, since, until, settings):
+        if day.trips:
+            yield _visits(day.trips, names, day.span)
+
+
+def driven_days(
+    operations: Operations,
+    path: Path,
+    account: Counter[str],
+    since: pd.Timestamp | None = None,
+    until: pd.Timestamp | None = None,
+    settings: ObserveSettings | None = None,
+) -> Iterator[DrivenDay]:
+    """Each day's trips, before they are made into visits. See `position_visits`."""
     path, settings = Path(path), settings or ObserveSettings()
     require(path.exists(), f"{path}: no such file or folder")
     start = -np.inf if since is None else operations.slot(since).timestamp() - _LEAD
@@ -84,7 +109,6 @@ def position_visits(
         locations.add(path, tables)
         days = sorted(locations.days | set(messages.days))
         carried, earlier = np.zeros(0, PING), list[DrivenTrip]()
-        names = Counter[tuple[datetime.date, str]]()
         for day in days:
             read = np.concatenate(
                 [locations.read(day), messages.read(day, sign_ons, updates, courses)]
@@ -99,8 +123,8 @@ def position_visits(
                 driven_trips(pings, sign_ons, courses, span, 60 * settings.layover_minutes, account)
             )
             tracked, earlier = _Tracked([*earlier, *trips]), trips
-            if trips := [*trips, *updates.finished(cut - SILENCE, tracked)]:
-                yield _visits(_dated(trips, span), names, span)
+            trips = [*trips, *updates.finished(cut - SILENCE, tracked)]
+            yield DrivenDay(_dated(trips, span), pings, sign_ons, span)
     messages.warn()
 
 
