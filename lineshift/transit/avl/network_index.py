@@ -53,11 +53,12 @@ class NetworkIndex:
 
     @cached_property
     def feed_ids(self) -> FeedIds:
-        """The feed's routes and trips. None for a network without a feed."""
+        """The feed's routes and trips. Empty for a network without a feed."""
         folder = self._whole.folder
         if self._provenance is None or folder is None or not (folder / FEED_FILE).exists():
             return FeedIds()
-        return FeedIds.read(Feed.open(folder / FEED_FILE))
+        read_already = "operations" in vars(self)
+        return FeedIds.read(self.operations.feed if read_already else Feed.open(folder / FEED_FILE))
 
     @cached_property
     def _trip_numbers(self) -> dict[str, int]:

@@ -12,6 +12,9 @@ _LOOK_BACK = 8  # so one fewer outliers in a row can be passed over
 _SAME_PLACE = 20.0  # metres
 _DETOUR = 400.0  # metres of path beyond the straight line that cost as much as a position earns
 _MINUTE = 60.0  # between positions that are farther apart, a path may wind in proportion
+_STANDING = 50.0  # metres that a resting bus may seem to move
+_SLOW = 3.0  # metres a second, which a bus makes at least while it is out of sight
+_NEARLY = 0.95  # of a rest's length, since reports are seldom evenly spaced
 _FORGOTTEN = 300.0  # seconds after which a bus is no longer followed
 _SWERVE = 12.0  # metres a second by which a bus may stray from where it was heading
 
@@ -126,6 +129,42 @@ def trace_chains(
             place = -1 if taken[point] else before[place]
         for point in range(first, end // PLACES + 1):
             taken[point] = True
+    return count
+
+
+@kernel
+def time_stops(
+    along: np.ndarray, times: np.ndarray, stops: np.ndarray, gap: float, found: np.ndarray
+) -> None:
+    """Fill `found` with the arrival and the departure at each stop that the positions time.
+
+    `along` never falls. Each row of `stops` has the metres at which a stop begins, is and ends.
+    """
+    for stop in range(len(stops)):
+        begins, place, ends = stops[stop, 0], stops[stop, 1], stops[stop, 2]
+        first, end = np.searchsorted(along, begins), np.searchsorted(along, ends)
+        after = min(max(np.searchsorted(along, place), 1), len(along) - 1)
+        seconds, metres = times[after] - times[after - 1], along[after] - along[after - 1]
+        if end - first > 1:
+            found[stop, 0], found[stop, 1] = times[first], times[end - 1]
+        elif along[0] <= place <= along[-1] and seconds <= gap:
+            share = (place - along[after - 1]) / metres if metres > 0 else 1.0
+            found[stop, 0] = found[stop, 1] = times[after - 1] + share * seconds
+
+
+@kernel
+def find_rests(along: np.ndarray, times: np.ndarray, seconds: float, pairs: np.ndarray) -> int:
+    """List the pairs of positions between which a bus stood for so long. Returns how many."""
+    count = later = 0
+    for at in range(len(times) - 1):
+        while later < len(times) and times[later] < times[at] + _NEARLY * seconds:
+            later += 1
+        if times[at + 1] - times[at] - (along[at + 1] - along[at]) / _SLOW > seconds:
+            pairs[count, 0], pairs[count, 1] = at, at + 1
+            count += 1
+        elif later < len(times) and along[later] - along[at] <= _STANDING:
+            pairs[count, 0], pairs[count, 1] = at, later
+            count += 1
     return count
 
 

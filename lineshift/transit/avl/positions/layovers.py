@@ -6,14 +6,12 @@ import numpy as np
 
 from lineshift.transit.avl.layover_hops import BRIEF, EARLY, LATE, READY
 from lineshift.transit.avl.positions.courses import Course
-from lineshift.transit.avl.positions.kernels import SLACK
+from lineshift.transit.avl.positions.kernels import SLACK, find_rests
 from lineshift.transit.avl.positions.matching import Match, terminal_zones
 from lineshift.transit.avl.positions.passing import CLOSE
 
 _NEAR = 1000  # metres along a course, from either end, within which a bus may take its layover
 _NEAR_SHARE = 1 / 3  # of a short course
-_STANDING = 50  # metres that a resting bus may seem to move
-_SLOW = 3.0  # metres a second, which a bus makes at least while it is out of sight
 MOST_OF_IT = 2 / 3  # of a course
 
 
@@ -22,13 +20,10 @@ def near_terminal(course: Course) -> float:
     return min(_NEAR, _NEAR_SHARE * course.length)
 
 
-def rests(along: np.ndarray, times: np.ndarray, seconds: float) -> list[tuple[int, int]]:
+def rests(along: np.ndarray, times: np.ndarray, seconds: float) -> list[list[int]]:
     """Pairs of positions between which the bus stood for so long, in sight or out of it."""
-    later = np.searchsorted(times, times + 0.95 * seconds)  # reports are seldom evenly spaced
-    some = np.flatnonzero(later < len(times))
-    stands = some[along[later[some]] - along[some] <= _STANDING]
-    unseen = np.flatnonzero(times[1:] - times[:-1] - (along[1:] - along[:-1]) / _SLOW > seconds)
-    return [*((at, later[at]) for at in stands), *((at, at + 1) for at in unseen.tolist())]
+    pairs = np.empty((len(times), 2), np.int64)
+    return pairs[: find_rests(along, times, float(seconds), pairs)].tolist()
 
 
 def between_layovers(match: Match, times: np.ndarray, due: float, layover: float) -> slice:

@@ -125,6 +125,6 @@ def _matches(points: np.ndarray, times: np.ndarray, course: Course) -> list[Matc
 def _without_waiting(match: Match) -> Match:
     """From its last position at the start of the course to its first at the end."""
     leaves, arrives = terminal_zones(match.course)
-    waiting, there = np.flatnonzero(match.along <= leaves), np.flatnonzero(match.along >= arrives)
+    waiting, there = (match.along <= leaves).nonzero()[0], (match.along >= arrives).nonzero()[0]
     first = waiting[-1] if len(waiting) else 0
     return match.part(slice(first, there[0] + 1 if len(there) else None))

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from lineshift.transit.avl.positions import kernels
 from lineshift.transit.avl.positions.courses import Course
 from lineshift.transit.avl.positions.matching import Match, terminal_zones
 
@@ -39,7 +40,7 @@ def passage(match: Match, times: np.ndarray, gap: float) -> StopTimes:
     A stop is left out if a rival course does not reach it from the same stop.
     """
     course, times = match.course, times[match.rows]
-    along, places = isotonic_regression(match.along).x, course.stop_along
+    along = isotonic_regression(match.along).x
     leaves, arrives = terminal_zones(course)
     left = came = np.nan
     if match.along[0] <= leaves:
@@ -51,17 +52,10 @@ def passage(match: Match, times: np.ndarray, gap: float) -> StopTimes:
         along[0], times[0] = 0, left
     if came < times[-1]:
         along[-1], times[-1] = course.length, came
-    after = np.searchsorted(along, places).clip(1, len(along) - 1)
-    seen = (places >= along[0]) & (places <= along[-1])
-    seen &= times[after] - times[after - 1] <= gap
-    arrivals = np.where(seen, np.interp(places, along, times), np.nan)
-    departures = arrivals.copy()
-
-    first, end = (np.searchsorted(along, edges) for edges in _stop_edges(course))
-    stands = end - first > 1
-    arrivals[stands], departures[stands] = times[first[stands]], times[end[stands] - 1]
-
-    start, finish = np.flatnonzero(np.isfinite(places))[[0, -1]]
+    found = np.full((len(course.stops), 2), np.nan)
+    kernels.time_stops(along, times, _stop_spans(course), float(gap), found)
+    arrivals, departures = found.T
+    start, finish = np.isfinite(course.stop_along).nonzero()[0][[0, -1]]
     if match.along[0] <= leaves:
         arrivals[start] = departures[start] = left
     if match.along[-1] >= arrives:
@@ -71,17 +65,19 @@ def passage(match: Match, times: np.ndarray, gap: float) -> StopTimes:
     for rival in match.rivals:
         hops = zip(course.stops, course.stops[1:], strict=False)
         kept[1:] &= np.array([hop in rival.hops for hop in hops]) | np.isnan(arrivals[:-1])
-    at = np.flatnonzero(kept)
-    return StopTimes(at + 1, [course.stops[each] for each in at], arrivals[at], departures[at])
+    at = kept.nonzero()[0]
+    return StopTimes(
+        at + 1, [course.stops[each] for each in at.tolist()], arrivals[at], departures[at]
+    )
 
 
 @lru_cache(maxsize=4096)
-def _stop_edges(course: Course) -> tuple[np.ndarray, np.ndarray]:
-    """The metres along a course between which a bus is at each stop."""
+def _stop_spans(course: Course) -> np.ndarray:
+    """The metres along a course at which each stop begins, is and ends."""
     places = course.stop_along
     room = np.fmin(np.diff(places, prepend=np.nan), np.diff(places, append=np.nan))
     width = np.fmin(AT_STOP, room / 3)
-    return places - width, places + width
+    return np.column_stack([places - width, places, places + width])
 
 
 def _setting_out(along: np.ndarray, times: np.ndarray, gap: float) -> float:
