@@ -1,14 +1,16 @@
-"""Link times from simulated positions on one Salvador day, against those of its stop visits."""
+"""Link times from Washington's real positions, and from simulated ones on a day in Salvador."""
 
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import header, in_new_process, peak_gigabytes, real, row
-from coupling import observe_buses
+from coupling import Observations, observe_buses
+from lineshift.transit.avl.positions import position_visits
 from optimization import ImportSettings, Operations, import_feed, load_network
 from tests.pings import simulate_pings
 
@@ -72,10 +74,63 @@ def _recover(folder: Path, name: str) -> list[str]:
     ]
 
 
+def _link_means(seen: Observations, dwell: float) -> pd.DataFrame:
+    """Each link's buses, and their mean seconds with the dwell."""
+    readings = seen.readings
+    seconds = 60 * (readings["travel_time"] + dwell) * readings["buses"]
+    sums = readings.assign(seconds=seconds).groupby("sensor")[["seconds", "buses"]].sum()
+    return sums.assign(seconds=sums["seconds"] / sums["buses"])
+
+
+def _washington(folder: Path) -> None:
+    """Print what its positions give as they come, and when they say less."""
+    settings = ImportSettings(date="2026-02-16", window="11:00-16:00")
+    import_feed(real("washington", "gtfs.zip"), settings).save(folder / "washington")
+    network = load_network(folder / "washington")
+    path = real("washington", "vehicle_positions.csv.gz")
+    pings = pd.read_csv(path, dtype={"vehicle.trip.trip_id": str}).sort_values("vehicle.timestamp")
+    stamps, trip = pings["vehicle.timestamp"], "vehicle.trip.trip_id"
+    tables = {
+        "as they come": pings,
+        "without trips or routes": pings.drop(columns=pings.filter(like="vehicle.trip.").columns),
+        "all under one vehicle id": pings.assign(**{"vehicle.vehicle.id": 0}),
+        "each bus under its first trip": pings.filter(regex="position|stamp|vehicle.id").assign(
+            **{trip: pings.groupby("id")[trip].transform("first")}
+        ),
+        "stamped in whole minutes": pings.assign(**{"vehicle.timestamp": stamps // 60 * 60}),
+        "one in four minutes": pings[~pings.assign(slot=stamps // 240).duplicated(["id", "slot"])],
+    }
+    found = {}
+    for name, table in tables.items():
+        table.to_parquet(folder / "pings.parquet")
+        found[name] = observe_buses(network, positions=folder / "pings.parquet")
+    visits = pd.concat(position_visits(Operations(network), path, Counter()))
+    times = {name: visits[name].dt.floor("min") for name in visits if name.startswith("actual")}
+    found["as stop visits in whole minutes"] = observe_buses(
+        network, visits.drop(columns="timed_by").assign(**times)
+    )
+    header(
+        "Washington's positions", "Rows used", "Hops", "Mean hop, s", "Error of a link's mean, s"
+    )
+    whole = _link_means(found["as they come"], network.dwell)
+    for name, seen in found.items():
+        links, account = _link_means(seen, network.dwell), seen.positions_account or seen.account
+        errors = (links["seconds"] - whole["seconds"]).dropna().abs()
+        row(
+            name,
+            f"{account['used'] / account.total():.1%}",
+            f"{links['buses'].sum():,}",
+            f"{np.average(links['seconds'], weights=links['buses']):.1f}",
+            f"{np.average(errors, weights=links['buses'][errors.index]):.1f}",
+        )
+    print(found["as they come"].summary())
+
+
 def main() -> None:
-    """Print the table."""
+    """Print the tables."""
     real("salvador")
     with tempfile.TemporaryDirectory() as scratch:
+        in_new_process(_washington, Path(scratch))
         in_new_process(_prepare, Path(scratch))
         header(
             *("Positions name", "Positions", "Link-hours recovered", "Not in the visits"),

@@ -70,8 +70,9 @@ class ObserveSettings:
         max_kmh: A hop that is faster in a straight line is dropped.
         max_minutes: A hop is dropped if it takes longer than this, and than 5 times its link's
             time.
-        layover_minutes: A bus that stands longer at a stop is resting. So is one whose first or
-            last hop takes this much more than twice its link's time, where visits have one time.
+        layover_minutes: A bus that stands longer at a stop, or anywhere near a terminal, is
+            resting. So is one whose first or last hop takes this much more than twice its link's
+            time, where visits have one time.
 
     Raises:
         InputError: The zone is not known, or a limit is not positive.
