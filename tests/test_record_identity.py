@@ -225,3 +225,9 @@ def test_a_copys_delays_count_from_its_own_start(street, tmp_path):
     write_message(tmp_path, 33, [update([5, 20, 12, 40, 33], delays=True, **trip)])
     readings = observe_buses(street, positions=tmp_path).readings
     assert len(readings) == 2 and set(readings["time"].dt.minute) == {30}
+
+
+def test_lineshifts_own_forecasts_were_not_seen(street, tmp_path):
+    write_message(tmp_path, 30, [update(SEEN) | {"id": "lineshift:up0800"}])
+    seen = observe_buses(street, positions=tmp_path)
+    assert seen.positions_account == {"a forecast of lineshift's own": 1}

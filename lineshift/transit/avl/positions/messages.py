@@ -18,6 +18,7 @@ from lineshift.transit.avl.positions.pings import PING, SignOn, SignOns, TimeSpa
 from lineshift.transit.avl.positions.updates import TripUpdates
 from lineshift.transit.avl.positions.vehicle_clocks import CLOCK_SKEW, set_clocks
 from lineshift.transit.avl.realtime_files import read_message, report_time, unix_seconds
+from lineshift.transit.gtfs.own_entities import is_own
 
 log = logging.getLogger(__name__)
 
@@ -79,6 +80,9 @@ class Messages:
             for entity in message.entity:
                 if entity.is_deleted:
                     account["a deleted entity"] += 1
+                    continue
+                if is_own(str(entity.id)):
+                    account["a forecast of lineshift's own"] += 1
                     continue
                 if entity.HasField("trip_update"):
                     update = entity.trip_update
