@@ -209,7 +209,7 @@ def test_the_deadline_ends_a_run_that_hangs(command, tmp_path, trained, jam):
 
 
 def miss_the_deadline(request):
-    yield worker.Forecast(request.times, None)
+    yield worker.Outlook(request.times)
     yield worker.Failure("the deadline passed")
 
 

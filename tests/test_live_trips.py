@@ -177,7 +177,7 @@ def test_a_slot_without_service_gets_no_proposal_and_one_outside_the_feed_is_ref
 
 
 def miss_the_deadline(request):
-    yield worker.Forecast(request.times, None)
+    yield worker.Outlook(request.times)
     yield worker.Failure("the deadline passed")
 
 

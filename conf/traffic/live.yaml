@@ -4,6 +4,8 @@ traffic:
   model: null
   readings: null          # for a bus model: the folder that lineshift collect fills, or other records
   history: null           # for a bus model: a folder of observations with the days since its training
+  positions: null         # where the buses are; default: the readings, if they are raw records
+  visits: null            # or else their stop visits
   sensors: null           # default: sensors.csv in the network's folder
   start: null             # the first row's time, for a file without timestamps
   timezone: null          # default: the model's, else the feed's, else this machine's

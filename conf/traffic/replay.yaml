@@ -2,6 +2,8 @@ name: replay
 model: null
 readings: null      # for a bus model: a folder of observations, or the records themselves
 history: null       # for a bus model: a folder of observations with the days before the readings
+positions: null     # where the buses were; default: the readings, if they are raw records
+visits: null        # or else their stop visits
 sensors: null       # default: sensors.csv in the network's folder
 hours: null         # default: all after the model's validation part
 start: null         # the first row's time, for a file without timestamps

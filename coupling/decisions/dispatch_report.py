@@ -5,6 +5,7 @@ from dataclasses import replace
 from statistics import fmean
 
 from coupling.decisions.decision import Decision
+from coupling.decisions.dispatch_summary import both_groups
 from optimization.report import DispatchView
 
 _ONLY_A_LINE_PLAN = "only a line plan was made for this hour, and it was not simulated"
@@ -19,6 +20,8 @@ def dispatch_summary(decisions: Sequence[Decision]) -> list[str]:
         f"In {sum(d.triggered for d in served)} of {len(served)} hours with service, traffic "
         f"was forecast far enough from normal to search; {changed} got changes to trips."
     ]
+    if split := both_groups([dispatch.figures for _, dispatch in dispatched if dispatch.changes]):
+        sentences.append(f"As forecast for the average such dispatch, {split}.")
     ran = [dispatch for d, dispatch in dispatched if d.changes_service and dispatch.realized]
     if outcomes := [dispatch.realized for dispatch in ran if dispatch.realized]:
         hours = sum(outcome.passenger_hours_saved for outcome in outcomes)
@@ -34,6 +37,8 @@ def dispatch_summary(decisions: Sequence[Decision]) -> list[str]:
             f"than doing nothing, and on average {much_later:.1f}% of riders arrived 15 minutes "
             "or more later.",
         ]
+        if split := both_groups(outcomes):
+            sentences.append(f"Under the traffic that came, {split}.")
     if failed := sum(decision.failed for decision in decisions):
         sentences.append(
             f"In {failed} of the hours the forecast or the search failed, and nothing was proposed "

@@ -1,7 +1,8 @@
 """What decisions.jsonl keeps of a dispatch. The orders themselves are in the slot's own file."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 from lineshift.transit.schedule.dispatch import Dispatch, Figures
@@ -24,7 +25,7 @@ class DispatchSummary:
     """A summary of a slot's changes to trips, and of what the simulations made of them.
 
     Attributes:
-        figures: Under the forecast, with draws of its error.
+        figures: The mean over many days on which traffic differs from the forecast.
         saved_in_normal_traffic: `Figures.saved` of the same changes at the timetable's own times.
         changes: Those proposed or, after an approval, those accepted.
         trips: How many leave in the slot if nothing is done.
@@ -59,23 +60,25 @@ class DispatchSummary:
         return {change.number for change in self.changes if change.forced}
 
     def lines(self) -> list[str]:
-        """Each change with its benefit, and what they all would save in normal traffic."""
+        """Each change with its benefit, and what they all save, and would in normal traffic."""
         lines = []
         for change in self.changes:
             forced = ", forced by the closure" if change.forced else ""
             lines.append(f"{change.number}. {_benefit(change.saved, 2).capitalize()}{forced}:")
             lines += [f"   {sentence}" for sentence in change.text]
+        if self.changes and (split := both_groups([self.figures])):
+            lines.append(f"All this {_benefit(self.figures.saved, 1)} of rider time: {split}.")
         if self.changes:
             lines.append(f"In normal traffic all this {_benefit(self.saved_in_normal_traffic, 1)}.")
         return lines
 
     def to_json(self) -> dict[str, Any]:
         """Its fields by name. `realized` is written only when it is known."""
-        content = asdict(self)
+        content: dict[str, Any] = vars(self) | {"figures": self.figures.to_json()}
         content["changes"] = [vars(change) | {"text": list(change.text)} for change in self.changes]
         content["follows"], content["left_out"] = list(self.follows), list(self.left_out)
-        if self.realized is None:
-            del content["realized"]
+        if realized := content.pop("realized"):
+            content["realized"] = realized.to_json()
         return content
 
     @classmethod
@@ -96,6 +99,19 @@ class DispatchSummary:
 
 def _benefit(saved: float, digits: int) -> str:
     return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):.{digits}f}%"
+
+
+def both_groups(figures: Sequence[Figures]) -> str:
+    """The mean figures of each group of riders and of the days, in words, if they were measured."""
+    rows = [(each.saved_informed, each.saved_unaware, each.days_worse) for each in figures]
+    measured = [row for row in rows if None not in row]
+    if not measured:
+        return ""
+    informed, unaware, worse = map(fmean, zip(*measured, strict=True))
+    return (
+        f"it {_benefit(informed, 1)} for riders who know the changes, {_benefit(unaware, 1)} for "
+        f"those who do not, and is a loss on {worse:.0f}% of the simulated days"
+    )
 
 
 def as_metrics(dispatch: Dispatch, figures: Figures) -> Metrics:

@@ -4,12 +4,12 @@ import logging
 from dataclasses import replace
 from typing import NoReturn
 
-import numpy as np
 import pandas as pd
 
 from coupling.decisions.budgets import REPAIR_SECONDS, SlotBudget, for_slot
 from coupling.decisions.decision import Decision
 from coupling.decisions.slot_planner import PlannerState, SlotPlanner
+from coupling.traffic.errors import Day
 from lineshift.errors import some
 from lineshift.transit.network.hourly_demand import no_riders
 from lineshift.transit.network.network import Network
@@ -41,9 +41,13 @@ class LinePlanner(SlotPlanner):
             budget = SlotBudget(self.settings.budget, state.most_seconds).left(default)
             self.settings = replace(self.settings, budget=budget)
 
-    def decide(self, times: np.ndarray) -> Decision:
+    def decide(self, times: Day) -> Decision:
         """Keep the original or the last plan in a calm slot, and search in any other."""
-        state, decision, evaluator = self.state, self.rule_1(times), self.evaluator(times)
+        state, decision, evaluator = (
+            self.state,
+            self.rule_1(times),
+            self.evaluator(self.in_slot(times)),
+        )
         if not self.has_riders:
             decision = self._repaired(decision, no_riders(self.slot.hour))
             mean = "; the figures are for the mean hour's demand" if decision.redesigned else ""
@@ -65,7 +69,7 @@ class LinePlanner(SlotPlanner):
         decision = replace(decision, redesigned=result.redesigned, verdict=result.verdict)
         return self._running(decision, result.selected.plan, result.reason)
 
-    def fall_back(self, times: np.ndarray | None, cause: object) -> Decision:
+    def fall_back(self, times: Day | None, cause: object) -> Decision:
         """The original, off any closed link. A calm slot needs no search, so it does not fail."""
 
         def fail(*_: object) -> NoReturn:
@@ -77,11 +81,12 @@ class LinePlanner(SlotPlanner):
             return replace(decision, failed=True)
         return LinePlanner(replace(self.state, redesign=fail), self.slot).decide(times)
 
-    def scored(self, decision: Decision, outcome: np.ndarray) -> Decision:
+    def scored(self, decision: Decision, outcome: Day) -> Decision:
         """Compare the plan with the original under the times that came."""
         if not self.has_riders:
             return decision
-        return replace(decision, realized=self.evaluator(outcome).compare_both(decision.plan.plan))
+        evaluator = self.evaluator(self.in_slot(outcome))
+        return replace(decision, realized=evaluator.compare_both(decision.plan.plan))
 
     def _running(self, decision: Decision, plan: Plan, reason: str) -> Decision:
         """The decision to run this plan, with what it is expected to do."""

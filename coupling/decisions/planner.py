@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.line_planner import LinePlanner
 from coupling.decisions.slot_planner import PlannerState
 from coupling.decisions.trip_planner import TripPlanner
-from coupling.traffic.source import Traffic, modelled
+from coupling.traffic.errors import Day
+from coupling.traffic.hours import on_clock
+from coupling.traffic.modelled import ModelledTraffic
+from coupling.traffic.outlook import sightings_for
+from coupling.traffic.source import Traffic
 from lineshift.errors import require, require_choice
 from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.network.network import Network
@@ -55,6 +58,7 @@ class Planner(PlannerState):
         decides: "lines" for the paper's line plans on any network, "trips" to insist on a
             timetable, or "auto".
         line_ideas: Search for a line plan before each dispatch, which then tries its detours.
+        sightings: Where the buses were last seen before the next slot. Default: on their timetable.
 
     Example:
         >>> from optimization import Budget, load_network
@@ -84,17 +88,35 @@ class Planner(PlannerState):
             TripPlanner(self, operations_of(self.network).usual_slot()).trips.forced(None)
 
     def expect(self, traffic: Traffic, slot: pd.Timestamp) -> None:
-        """Take the `normal` and the `errors` of the next slot from the traffic, if it has them."""
-        model, seed = modelled(traffic), self.settings.seed
-        self.normal = model.normal(slot)
-        self.errors = model.slot_errors(self.network, slot, seed) if self.changes_trips else None
+        """Take the next slot's `normal`, `errors` and `sightings` from traffic that knows them."""
+        if isinstance(traffic, ModelledTraffic):
+            self.normal = traffic.normal(slot)
+            if self.changes_trips:
+                self.errors = traffic.slot_errors(self.network, slot, self.settings.seed)
+                self.sightings = sightings_for(self.network, traffic.settings, slot)
+        elif self.changes_trips and hasattr(traffic, "errors"):
+            self.errors = traffic.errors(self.network)
 
-    def decide(self, slot: pd.Timestamp, times: np.ndarray) -> Decision:
+    def forecast(self, traffic: Traffic, slot: pd.Timestamp) -> Day:
+        """The times to `decide` on: for a dispatch, hour by hour if the traffic knows them so."""
+        if self.changes_trips and isinstance(traffic, ModelledTraffic):
+            return on_clock(slot, traffic.hourly_forecast(slot))
+        return traffic.forecast(slot)
+
+    def outcome(self, traffic: Traffic, slot: pd.Timestamp) -> Day | None:
+        """Likewise the times that came, for `scored`, or None while they are not known."""
+        if self.changes_trips and isinstance(traffic, ModelledTraffic):
+            came = traffic.hourly_outcome(slot)
+            return None if came is None else on_clock(slot, came)
+        return traffic.outcome(slot)
+
+    def decide(self, slot: pd.Timestamp, times: Day) -> Decision:
         """Apply Rule 1, and search if it fires or the usual service breaks an operator's rule.
 
         Args:
             slot: The start of the hour.
-            times: The forecast, in minutes, in the order of `network.links`.
+            times: The forecast, in minutes, in the order of `network.links`; or `TimedLinkTimes`,
+                whose mean over the slot is then what Rule 1 and a line plan go by.
 
         Returns:
             The decision. If the search raises an error, it is `failed`, and holds the usual
@@ -110,10 +132,10 @@ class Planner(PlannerState):
         """The decision when `cause` left no forecast: the usual service, off any closed link."""
         return self._of(slot).fall_back(None, cause)
 
-    def fall_back(self, slot: pd.Timestamp, times: np.ndarray, cause: object) -> Decision:
+    def fall_back(self, slot: pd.Timestamp, times: Day, cause: object) -> Decision:
         """The decision when `cause` ended a search elsewhere. It does not search again."""
         return self._of(slot).fall_back(times, cause)
 
-    def scored(self, decision: Decision, outcome: np.ndarray | None) -> Decision:
+    def scored(self, decision: Decision, outcome: Day | None) -> Decision:
         """The decision with its metrics under `outcome`, the link times that came, in minutes."""
         return decision if outcome is None else self._of(decision.slot).scored(decision, outcome)

@@ -68,9 +68,9 @@ def decide_slots(
     for slot in slots:
         planner.expect(traffic, slot)
         try:
-            decision = planner.decide(slot, traffic.forecast(slot))
+            decision = planner.decide(slot, planner.forecast(traffic, slot))
         except NoForecastError as error:
             decision = planner.stand_down(slot, error)
-        yield planner.scored(decision, traffic.outcome(slot))
+        yield planner.scored(decision, planner.outcome(traffic, slot))
         if planner.interrupted:
             return

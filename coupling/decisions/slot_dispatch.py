@@ -1,9 +1,10 @@
 """One slot of a network with a timetable: the blocks that it starts from, and its dispatch."""
 
 import hashlib
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,14 +12,16 @@ import pandas as pd
 from coupling.decisions.budgets import slot_seed
 from coupling.decisions.decision import Decision
 from coupling.decisions.dispatch_summary import DispatchSummary, as_metrics
-from coupling.traffic.errors import DrawnErrors, Errors
+from coupling.traffic.errors import Day, Errors, possible_days
 from lineshift.files.storage import existing
 from lineshift.transit.avl.timetable import in_timetable, operations_of
 from lineshift.transit.gtfs.provenance import FEED_FILE
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
-from lineshift.transit.schedule.dispatch import Dispatch, Figures
+from lineshift.transit.network.timed_times import TimedLinkTimes
+from lineshift.transit.schedule.dispatch import NO_CHANGE, Dispatch
 from lineshift.transit.schedule.operations import Operations
+from lineshift.transit.schedule.sightings import Sightings
 from optimization import Budget, Settings, accept_changes, dispatch_buses, rehearse_dispatch
 from optimization.trips.dispatching import forced_dispatch
 
@@ -43,7 +46,8 @@ class SlotTrips:
         slot: As the record names it. Outside the feed's dates it borrows the imported date.
         settings: The run's; the slot gets its own seed.
         earlier: Decisions whose changes run, each with its `full_dispatch`.
-        errors: Of the forecast, or None for `settings.dispatch.forecast_error`.
+        errors: Of the forecast, or None for the days that `settings.dispatch` describes.
+        sightings: Where the buses were last seen.
     """
 
     network: Network
@@ -51,6 +55,7 @@ class SlotTrips:
     settings: Settings
     earlier: Sequence[Decision] = ()
     errors: Errors | None = None
+    sightings: Sightings | None = None
 
     @property
     def operations(self) -> Operations:
@@ -77,9 +82,24 @@ class SlotTrips:
         """The slot in the timetable."""
         return in_timetable(self.operations, self.slot)
 
-    @property
-    def _draws(self) -> Callable[[np.random.Generator], np.ndarray] | None:
-        return self.errors.in_turn() if isinstance(self.errors, DrawnErrors) else self.errors
+    def _moved(self, times: Day | None) -> Day | None:
+        """The times, moved into the timetable as the slot is."""
+        if isinstance(times, TimedLinkTimes):
+            return times.shifted(
+                pd.Timedelta(seconds=self.start.timestamp() - self.slot.timestamp())
+            )
+        return times
+
+    def _given(self, times: Day | None) -> dict[str, Any]:
+        """The arguments that every function of a dispatch takes alike."""
+        times = self._moved(times)
+        errors = None if times is None else self.errors
+        return {
+            "times": times,
+            "earlier": self._before,
+            "errors": possible_days(errors, self.network, self.start, times),
+            "sightings": self.sightings,
+        }
 
     @cached_property
     def _followed(self) -> dict[str, Dispatch]:
@@ -116,27 +136,20 @@ class SlotTrips:
         )
         return forced_dispatch(self.operations, self.start, None, all_open, self._before)
 
-    def forced(self, times: np.ndarray | None) -> Dispatch:
+    def forced(self, times: Day | None) -> Dispatch:
         """Only what closed links force, on the forecast or else on nominal times."""
-        errors = None if times is None else self._draws
-        return forced_dispatch(
-            self.operations, self.start, times, self._settings, self._before, errors
-        )
+        given = self._given(times)
+        return forced_dispatch(self.operations, self.start, settings=self._settings, **given)
 
-    def searched(self, times: np.ndarray | None, plan: Plan, budget: Budget) -> Dispatch:
+    def searched(self, times: Day | None, plan: Plan, budget: Budget) -> Dispatch:
         """The changes that a search finds, trying any detours of the line plan."""
-        settings = replace(self._settings, budget=budget)
-        return dispatch_buses(
-            self.operations, self.start, times, settings, plan, self._before, self._draws
-        )
+        settings, given = replace(self._settings, budget=budget), self._given(times)
+        return dispatch_buses(self.operations, self.start, settings=settings, plan=plan, **given)
 
-    def accepted(
-        self, proposal: Dispatch, numbers: Collection[int], times: np.ndarray | None
-    ) -> Dispatch:
+    def accepted(self, proposal: Dispatch, numbers: Collection[int], times: Day | None) -> Dispatch:
         """Some of a proposal's changes, simulated again."""
-        return accept_changes(
-            self.operations, proposal, numbers, times, self._settings, self._before, self._draws
-        )
+        given = self._given(times)
+        return accept_changes(self.operations, proposal, numbers, settings=self._settings, **given)
 
     def recorded(
         self, decision: Decision, dispatch: Dispatch, left_out: tuple[int, ...] = ()
@@ -156,14 +169,19 @@ class SlotTrips:
             full_dispatch=dispatch,
         )
 
-    def scored(self, decision: Decision, outcome: np.ndarray) -> Decision:
+    def scored(self, decision: Decision, outcome: Day) -> Decision:
         """The decision with its orders played under the link times that came."""
-        dispatch, figures = decision.full_dispatch, Figures()
+        dispatch, figures = decision.full_dispatch, NO_CHANGE
         if dispatch is None or decision.dispatch is None:
             return decision
         if dispatch.changes:
             figures = rehearse_dispatch(
-                self.operations, dispatch, outcome, self._settings, self._before
+                self.operations,
+                dispatch,
+                self._moved(outcome),
+                self._settings,
+                self._before,
+                sightings=self.sightings,
             )
         summary = replace(decision.dispatch, realized=figures)
         return replace(decision, realized=as_metrics(dispatch, figures), dispatch=summary)

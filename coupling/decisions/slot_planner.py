@@ -8,9 +8,12 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.trigger import Trigger, deviation
-from coupling.traffic.errors import Errors
+from coupling.traffic.errors import Day, Errors
+from coupling.traffic.source import SLOT
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
+from lineshift.transit.network.timed_times import TimedLinkTimes
+from lineshift.transit.schedule.sightings import Sightings
 from optimization import Evaluator, Result, Settings, redesign_lines
 
 Redesign = Callable[[Network, np.ndarray, Settings, Sequence[Plan]], Result]
@@ -34,6 +37,7 @@ class PlannerState:
     normal: np.ndarray | None = None
     decides: str = "auto"
     line_ideas: bool = False
+    sightings: Sightings | None = None
 
 
 class SlotPlanner:
@@ -46,13 +50,20 @@ class SlotPlanner:
         # A record needs a scored plan even in an hour without riders: the mean hour stands in.
         self.network = self._of_hour if self.has_riders else state.network.at_hour(None)
 
+    def in_slot(self, times: Day) -> np.ndarray:
+        """Each link's minutes in the slot itself."""
+        if isinstance(times, TimedLinkTimes):
+            return times.mean(self.network, self.slot, self.slot + SLOT)
+        return times
+
     def evaluator(self, times: np.ndarray | None) -> Evaluator:
         """Scores line plans under these times, or else nominal ones."""
         return Evaluator(self.network, times, self.state.settings.service)
 
-    def rule_1(self, times: np.ndarray | None) -> Decision:
+    def rule_1(self, forecast: Day | None) -> Decision:
         """The decision to run the original, with Rule 1's verdict and a calm slot's reason."""
         state, trigger = self.state, self.state.trigger
+        times = None if forecast is None else self.in_slot(forecast)
         strayed, fires, reason = None, False, ""
         if times is not None:
             strayed = deviation(self._of_hour, times, trigger.weight, state.normal)

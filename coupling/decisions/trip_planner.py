@@ -10,6 +10,7 @@ from coupling.decisions.budgets import REPAIR_SECONDS, SlotBudget, for_slot
 from coupling.decisions.decision import Decision
 from coupling.decisions.slot_dispatch import REACH, SlotTrips
 from coupling.decisions.slot_planner import PlannerState, SlotPlanner
+from coupling.traffic.errors import Day
 from lineshift.errors import InputError
 from lineshift.transit.network.hourly_demand import HELD_NOTE
 from lineshift.transit.schedule.dispatch import Dispatch
@@ -30,13 +31,15 @@ class TripPlanner(SlotPlanner):
     """The planner of a slot's dispatch, which starts from the blocks that earlier ones left."""
 
     def __init__(self, state: PlannerState, slot: pd.Timestamp) -> None:
-        self.trips = SlotTrips(state.network, slot, state.settings, state.earlier, state.errors)
+        self.trips = SlotTrips(
+            state.network, slot, state.settings, state.earlier, state.errors, state.sightings
+        )
         super().__init__(state, slot, self.trips.start.hour)
         held = [HELD_NOTE] if state.network.hourly else []
         not_kept = [_NOT_KEPT] if state.trigger.on_calm == "keep" else []
         self.notes = [*held, *self.trips.notes, *not_kept]
 
-    def decide(self, times: np.ndarray) -> Decision:
+    def decide(self, times: Day) -> Decision:
         """Keep the usual trips in a calm slot, and search in any other."""
         decision, dispatch, rules = self.rule_1(times), self.trips.usual, self.state.settings.rules
         budget = SlotBudget(self.state.settings.budget, self.state.most_seconds)
@@ -51,20 +54,20 @@ class TripPlanner(SlotPlanner):
             dispatch = replace(dispatch, reason=decision.reason)
         return self._running(decision, dispatch)
 
-    def fall_back(self, times: np.ndarray | None, cause: object) -> Decision:
+    def fall_back(self, times: Day | None, cause: object) -> Decision:
         """The usual trips, with only the changes that closed links force."""
         dispatch = self._forced(times, cause if times is None else f"the search failed ({cause})")
         return self._running(replace(self.rule_1(times), failed=True), dispatch)
 
-    def scored(self, decision: Decision, outcome: np.ndarray) -> Decision:
+    def scored(self, decision: Decision, outcome: Day) -> Decision:
         """Simulate the orders under the times that came."""
         return self.trips.scored(decision, outcome)
 
-    def _searched(self, decision: Decision, times: np.ndarray, budget: SlotBudget) -> Decision:
+    def _searched(self, decision: Decision, times: Day, budget: SlotBudget) -> Decision:
         """Search for changes. A failure still leaves the slot with a dispatch."""
         self.state.interrupted = False
         if self.state.line_ideas:
-            decision = self._with_line_plan(decision, times, budget)
+            decision = self._with_line_plan(decision, self.in_slot(times), budget)
         if self.state.interrupted:
             dispatch = self._forced(times, "the search was interrupted")
             return self._running(decision, replace(dispatch, interrupted=True))
@@ -97,7 +100,7 @@ class TripPlanner(SlotPlanner):
             )
             return decision
 
-    def _forced(self, times: np.ndarray | None, cause: object) -> Dispatch:
+    def _forced(self, times: Day | None, cause: object) -> Dispatch:
         """Only the changes that closed links force, which may be none."""
         try:
             forced = self.trips.forced(times)

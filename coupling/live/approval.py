@@ -154,8 +154,8 @@ def _in_part(
     """Approve some of the changes, simulated again. The whole proposal is kept beside them."""
     proposal = dispatches.with_dispatch(record, decision).full_dispatch
     assert proposal is not None
-    trips = dispatches.stored_trips(record, decisions, decision.slot)
-    part = trips.accepted(proposal, changes, record.times(decision))
+    trips, times = dispatches.stored_slot(record, decisions, decision)
+    part = trips.accepted(proposal, changes, times)
     kept = {change.number for change in part.changes}
     left_out = tuple(change.number for change in proposal.changes if change.number not in kept)
     if kept:

@@ -9,7 +9,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import Decision
@@ -21,14 +20,16 @@ from coupling.live.setup import Setup
 from coupling.live.worker import Request, supervise
 from coupling.traffic.measured import next_hour
 from coupling.traffic.models import model_zone
+from coupling.traffic.outlook import Outlook
 from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
 from lineshift.errors import EmptyTableError, InputError, require
 from lineshift.files.storage import check_writable, existing
 from lineshift.files.tables.timestamps import time_zone
 from lineshift.transit.gtfs.provenance import FeedProvenance
-from lineshift.transit.network.link_table import link_times
+from lineshift.transit.network.link_table import timed_link_times
 from lineshift.transit.network.loading import network_folder
 from lineshift.transit.network.plan import Plan
+from lineshift.transit.network.timed_times import TimedLinkTimes
 
 log = logging.getLogger(__name__)
 
@@ -113,17 +114,16 @@ def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
 
 def _decide(request: Request, times_file: str | None) -> None:
     """Have a child process decide the slot, fall back if it fails, and commit the decision."""
-    planner, slot, times, scored, decided = request.planner, request.slot, None, {}, False
+    planner, slot, outlook, scored, decided = request.planner, request.slot, Outlook(), {}, False
     with closing(_messages(request, times_file)) as messages:
         for message in messages:
             match message:
                 case worker.Scored(earlier):
                     scored[earlier.slot] = earlier
-                case worker.Forecast():
-                    times, planner.errors = message.times, message.errors
-                    planner.normal = message.normal
+                case Outlook():
+                    outlook = message
                 case worker.Decided(decision, front):
-                    _commit(request, decision, front, scored)
+                    _commit(request, decision, outlook, front, scored)
                     decided = True
                 case _ if decided:  # the feeds were not written, so `settle` tries again
                     return
@@ -134,23 +134,24 @@ def _decide(request: Request, times_file: str | None) -> None:
         else:
             return
     request.check_dates()
+    times, planner.errors, planner.sightings, planner.normal = outlook
     if times is None:
         decision = planner.stand_down(slot, f"there is no forecast ({cause})")
     else:
         decision = planner.fall_back(slot, times, cause)
-    _commit(request, decision, [], scored)
+    _commit(request, decision, outlook, [], scored)
 
 
 def _messages(request: Request, times_file: str | None) -> Generator[worker.Message, None, None]:
     """The child's messages, or the failure of another forecaster's file."""
     record, traffic = request.record, request.traffic
     try:
-        times = _given_times(record, times_file, traffic, request.decisions) if times_file else None
+        times = _given_times(request, times_file) if times_file else None
     except NoForecastError as error:
         yield worker.Failure(str(error))
         return
     if times is not None:
-        yield worker.Forecast(times, None)
+        yield Outlook(times)
     # The model's own zone is not passed on, since it says nothing of the file's.
     zone = str(record.zone) if record.zone and not model_zone(traffic) else None
     traffic = replace(traffic, timezone=traffic.timezone or zone)
@@ -158,13 +159,17 @@ def _messages(request: Request, times_file: str | None) -> Generator[worker.Mess
 
 
 def _commit(
-    request: Request, decision: Decision, front: list[Plan], scored: dict[pd.Timestamp, Decision]
+    request: Request,
+    decision: Decision,
+    outlook: Outlook,
+    front: list[Plan],
+    scored: dict[pd.Timestamp, Decision],
 ) -> None:
     """Store the decision, and the outcomes of the earlier ones that were `scored`."""
     record, slot = request.record, request.slot
     record.save_setup()
     record.save_details(decision, front)
-    dispatches.save_proposal(record, decision, request.planner.errors)
+    dispatches.save_proposal(record, decision, outlook)
     with record.locked():  # read again, since an approval may have come in meanwhile
         stored = [
             _with_outcome(d, scored.get(d.slot)) for d in record.decisions() if d.slot != slot
@@ -172,16 +177,17 @@ def _commit(
         record.commit([*stored, _with_approval(record, stored, decision)])
 
 
-def _given_times(
-    record: Record, name: str, traffic: TrafficSettings, earlier: list[Decision]
-) -> np.ndarray:
+def _given_times(request: Request, name: str) -> TimedLinkTimes:
     """Another forecaster's link times. An empty or stale file is its failure: `NoForecastError`."""
+    record, hours_before = request.record, request.record.setup.dispatch.hours_before
     try:
-        times = link_times(record.network, name)
+        times = timed_link_times(record.network, name, request.slot, hours_before)
     except EmptyTableError as error:
         raise NoForecastError(f"the link times are missing; {error}") from error
     path = Path(name) if Path(name).exists() else network_folder(record.setup.network) / name
-    if _is_stale(record, existing(path if path.exists() else name), traffic, earlier):
+    if _is_stale(
+        record, existing(path if path.exists() else name), request.traffic, request.decisions
+    ):
         raise NoForecastError(
             f"the link times are stale: {name} has not changed since the last slot"
         )
@@ -241,7 +247,7 @@ def _with_approval(record: Record, others: list[Decision], decision: Decision) -
 def _is_stale(
     record: Record, path: Path, traffic: TrafficSettings, earlier: list[Decision]
 ) -> bool:
-    """A file of times has no timestamps, so it is stale if it is old and a slot has used it."""
+    """A file of times is stale if it is old and a slot has used it, whatever its periods."""
     used = [
         record.slot_folder(decision.slot) / "times.csv"
         for decision in earlier

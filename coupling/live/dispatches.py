@@ -9,12 +9,12 @@ import pandas as pd
 from coupling.decisions.decision import Decision
 from coupling.decisions.slot_dispatch import REACH, SlotTrips, feed_digest
 from coupling.live.record import Record
-from coupling.traffic.errors import Errors, load_errors
+from coupling.traffic.errors import Day
+from coupling.traffic.outlook import OUTLOOK_FILES, Outlook
 from lineshift.files.storage import write_json
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch, load_dispatch
 
 PROPOSAL_FILE = "proposal.json"  # all that was proposed, once dispatch.json holds only a part
-_ERRORS_FILE = "errors.npz"
 
 
 def write_dispatch(path: Path, dispatch: Dispatch) -> None:
@@ -22,16 +22,16 @@ def write_dispatch(path: Path, dispatch: Dispatch) -> None:
     write_json(path, dispatch.to_json(), indent=None)
 
 
-def save_proposal(record: Record, decision: Decision, errors: Errors | None) -> None:
-    """Store the decision's dispatch and the errors that it was simulated with, if it has one."""
+def save_proposal(record: Record, decision: Decision, outlook: Outlook) -> None:
+    """Store the decision's dispatch and the outlook that it was simulated with, if it has one."""
     if decision.full_dispatch is None:
         return
     folder = record.slot_folder(decision.slot)
-    for name in (PROPOSAL_FILE, _ERRORS_FILE):  # of a proposal that this one replaces
+    for name in (PROPOSAL_FILE, *OUTLOOK_FILES):  # of a proposal that this one replaces
         (folder / name).unlink(missing_ok=True)
     write_dispatch(folder / DISPATCH_FILE, decision.full_dispatch)
-    if errors and decision.full_dispatch.changes:
-        errors.save(folder / _ERRORS_FILE)
+    if decision.full_dispatch.changes:
+        outlook.save(folder, record.network)
 
 
 def with_dispatch(record: Record, decision: Decision) -> Decision:
@@ -76,12 +76,15 @@ def unfollowed_notes(
     ]
 
 
-def stored_trips(record: Record, decisions: Sequence[Decision], slot: pd.Timestamp) -> SlotTrips:
-    """The slot on the blocks as they are now, with the errors that its proposal was made with."""
-    path = record.slot_folder(slot) / _ERRORS_FILE
-    errors = load_errors(path, record.network) if path.exists() else None
+def stored_slot(
+    record: Record, decisions: Sequence[Decision], decision: Decision
+) -> tuple[SlotTrips, Day | None]:
+    """The slot on the blocks as they are now, and the link times, as its proposal had them."""
+    network, slot = record.network, decision.slot
+    times, errors, sightings, _ = Outlook.load(record.slot_folder(slot), network)
     earlier = approved_before(record, decisions, slot)
-    return SlotTrips(record.network, slot, record.setup.settings, earlier, errors)
+    trips = SlotTrips(network, slot, record.setup.settings, earlier, errors, sightings)
+    return trips, record.times(decision) if times is None else times
 
 
 def outdated(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:

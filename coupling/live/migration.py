@@ -6,8 +6,9 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.live.announcement import TEXT
-from coupling.live.dispatches import save_proposal, stored_trips, unfollowed_notes
+from coupling.live.dispatches import save_proposal, stored_slot, unfollowed_notes
 from coupling.live.record import Record
+from coupling.traffic.outlook import Outlook
 
 _MIGRATED = (
     "An earlier version of lineshift proposed only a line plan for this hour. These changes to "
@@ -24,13 +25,13 @@ def migrated(
         return decision
     if (record.slot_folder(decision.slot) / TEXT).exists():
         return decision
-    trips = stored_trips(record, decisions, decision.slot)
+    trips, times = stored_slot(record, decisions, decision)
     trips.operations.check_dates(decision.slot)
-    dispatch = trips.searched(record.times(decision), decision.plan.plan, record.setup.budget)
+    dispatch = trips.searched(times, decision.plan.plan, record.setup.budget)
     if dispatch.interrupted:
         raise KeyboardInterrupt
     general = decision.notes if decision.general_notes is None else decision.general_notes
     notes = (_MIGRATED, *general, *unfollowed_notes(record, decisions, decision.slot))
     decision = trips.recorded(replace(decision, general_notes=notes, verdict=None), dispatch)
-    save_proposal(record, decision, None)
+    save_proposal(record, decision, Outlook())
     return decision

@@ -26,6 +26,7 @@ from coupling.decisions.decision import (
 )
 from coupling.decisions.planner import decides_trips
 from coupling.live.setup import Setup
+from coupling.traffic.outlook import OUTLOOK_FILES
 from lineshift.cli.config import build
 from lineshift.cli.overwriting import LIVE_SETUP, check_out
 from lineshift.errors import InputError, require
@@ -53,6 +54,7 @@ _SLOT_FILES = (
     "lines.csv",
     "announcement.txt",
     DISPATCH_FILE,
+    *OUTLOOK_FILES,
     *ANNOUNCEMENT_FILES,
 )
 _WARM_START = 40  # plans kept for the next hour's search

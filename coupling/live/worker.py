@@ -6,7 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 
-import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import Decision
@@ -15,15 +14,17 @@ from coupling.live.dispatches import approved_before, with_dispatch
 from coupling.live.feeds import publish_feeds
 from coupling.live.record import Record
 from coupling.traffic.buses import BusTraffic
-from coupling.traffic.errors import Errors
+from coupling.traffic.errors import Day
 from coupling.traffic.measured import MeasuredTraffic
 from coupling.traffic.models import load_traffic
+from coupling.traffic.outlook import Outlook, sightings_for
 from coupling.traffic.source import NOTICE, NoForecastError, Traffic, TrafficSettings
 from lineshift.cli.command import messages_on_stderr
 from lineshift.errors import EmptyTableError, InputError
 from lineshift.processes import SPAWN, serve_parent
 from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.network.plan import Plan
+from lineshift.transit.network.timed_times import TimedLinkTimes
 from optimization.lines.planning import compile_search
 from optimization.trips.dispatching import compile_dispatch
 
@@ -38,7 +39,7 @@ class Request:
     slot: pd.Timestamp
     traffic: TrafficSettings
     record: Record
-    times: np.ndarray | None  # from another forecaster
+    times: TimedLinkTimes | None  # from another forecaster
     decisions: list[Decision]
     deadline: float  # on the clock of time.time()
     now: Callable[[], pd.Timestamp]
@@ -54,15 +55,6 @@ class Scored:
     """An earlier decision, now with its realized metrics."""
 
     decision: Decision
-
-
-@dataclass(frozen=True, eq=False)
-class Forecast:
-    """The slot's link times in minutes and their errors, sent before the search starts."""
-
-    times: np.ndarray
-    errors: Errors | None
-    normal: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
@@ -87,21 +79,25 @@ class Refusal:
     cause: str
 
 
-Message = Scored | Forecast | Decided | Failure | Refusal
+Message = Scored | Outlook | Decided | Failure | Refusal
 
 
 def work(request: Request) -> Iterator[Message]:
     """Yield each result as soon as it is known, so that a failed search loses only its own."""
-    planner, record, slot, times = request.planner, request.record, request.slot, request.times
+    planner, record, slot, settings = request.planner, request.record, request.slot, request.traffic
+    times: Day | None = request.times
     request.check_dates()
-    if times is None or request.traffic.readings:
+    if times is None or settings.readings:
         traffic = _traffic(request)
         traffic.check_scale(slot)
+        settings = traffic.settings
         yield from _outcomes(request, traffic)
-        if times is None:
-            planner.notes, times = (traffic.note, *planner.notes), traffic.forecast(slot)
-            planner.expect(traffic, slot)
-    yield Forecast(times, planner.errors, planner.normal)
+    if times is None:
+        planner.notes, times = (traffic.note, *planner.notes), planner.forecast(traffic, slot)
+        planner.expect(traffic, slot)
+    elif planner.changes_trips:
+        planner.sightings = sightings_for(planner.network, settings, slot)
+    yield Outlook(times, planner.errors, planner.sightings, planner.normal)
     if planner.changes_trips:
         compile_dispatch()
     if planner.line_ideas or not planner.changes_trips:
@@ -121,11 +117,12 @@ def _outcomes(request: Request, traffic: Traffic) -> Iterator[Scored]:
         if decision.realized or decision.slot >= request.slot:
             continue
         with suppress(InputError):  # its files are gone, or a link has since left the network
-            if (outcome := traffic.outcome(decision.slot)) is None:
+            if (outcome := planner.outcome(traffic, decision.slot)) is None:
                 continue
             if decision.dispatch:
                 earlier = approved_before(record, request.decisions, decision.slot)
-                planner = replace(planner, earlier=earlier)
+                stored = Outlook.load(record.slot_folder(decision.slot), record.network)
+                planner = replace(planner, earlier=earlier, sightings=stored.sightings)
             if (scored := planner.scored(with_dispatch(record, decision), outcome)).realized:
                 yield Scored(replace(scored, full_dispatch=None))
 

@@ -3,6 +3,7 @@
 import gzip
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def read_buses(
     history = load_bus_readings(settings.history) if settings.history else None
     if (kind := _kind(path)) == "readings":
         readings = load_bus_readings(path)
-    elif until is not None and path.is_dir() and not _holds_records(path):
+    elif until is not None and path.is_dir() and not holds_records(path):
         # The collector has had no reply yet, or has pruned its last. That is a dead feed.
         readings = load_bus_readings(pd.DataFrame(columns=_COLUMNS))
     else:
@@ -56,6 +57,16 @@ def read_buses(
         readings = readings if since is None else readings.since(since)
     readings = readings if history is None else _after(history, readings)
     return readings if until is None else readings.known_at(until)
+
+
+def with_records_named(settings: TrafficSettings) -> TrafficSettings:
+    """Readings that are raw records also tell where the buses are, unless others are named."""
+    kind = _kind(Path(str(settings.readings)))
+    if settings.positions or settings.visits or kind == "readings":
+        return settings
+    if kind == "visits":
+        return replace(settings, visits=settings.readings)
+    return replace(settings, positions=settings.readings)
 
 
 def _since(until: pd.Timestamp, history: BusReadings | None) -> pd.Timestamp:
@@ -92,7 +103,7 @@ def _after(history: BusReadings, recent: BusReadings) -> BusReadings:
     )
 
 
-def _holds_records(folder: Path) -> bool:
+def holds_records(folder: Path) -> bool:
     """Whether it has any file but the collector's options."""
     return any(path.is_file() and path.suffix != ".yaml" for path in folder.rglob("[!.]*"))
 

@@ -7,21 +7,23 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from coupling.traffic.bus_records import read_buses
-from coupling.traffic.errors import DrawnErrors
-from coupling.traffic.source import NOTICE, SLOT, ModelledTraffic, NoForecastError, TrafficSettings
+from coupling.traffic.bus_records import read_buses, with_records_named
+from coupling.traffic.errors import DrawnErrors, HourlyErrors
+from coupling.traffic.hours import COMING
+from coupling.traffic.modelled import ModelledTraffic
+from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
 from forecasting import BusForecaster, BusReadings, load_bus_forecaster
 from lineshift.errors import InputError, require
 from lineshift.transit.avl.timetable import in_timetable, operations_of
 from lineshift.transit.network.network import Network
 from lineshift.transit.schedule.operations import has_timetable
 
-_DRAWS = 16  # of a slot's errors; one dispatch uses 12
+_DRAWS = 16  # of a slot's errors, made beforehand for a caller of `errors`
 _FEWEST_HOPS = 10  # with fewer in the timetable, silence may be a single late bus
 # A link that the model lacks errs as one of this share of the links, the least certain.
 _WIDEST = 0.05
-_MOST_ERROR = 8  # times; a draw applies to every bus on the link for hours
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,8 @@ class BusTraffic(ModelledTraffic):
             f"{settings.model}: it knows none of the links of {network.name}; train it on what "
             "lineshift observe wrote for this network",
         )
-        return cls(network, forecaster, read_buses(network, settings, until), settings)
+        readings = read_buses(network, settings, until)
+        return cls(network, forecaster, readings, with_records_named(settings))
 
     @cached_property
     def _columns(self) -> np.ndarray:
@@ -149,6 +152,13 @@ class BusTraffic(ModelledTraffic):
             )
         return self._by_link(self.forecaster.slot_times(known, slot).mean)
 
+    def forecasts(self, slot: pd.Timestamp) -> dict[int, np.ndarray]:
+        """The hour before the slot, as it was forecast an hour ago. No later one can be."""
+        return {-1: self._by_link(self.forecaster.slot_times(self.readings, slot - SLOT).mean)}
+
+    def check_scale(self, slot: pd.Timestamp) -> None:
+        """Refuses nothing, since the buses' readings are always minutes."""
+
     def _has_service(self, start: pd.Timestamp, end: pd.Timestamp) -> bool:
         """Without a timetable, buses are taken to run at all hours."""
         if not has_timetable(self.network):
@@ -157,9 +167,13 @@ class BusTraffic(ModelledTraffic):
         there = in_timetable(operations, end)
         return operations.hops_between(there - (end - start), there) >= _FEWEST_HOPS
 
-    def normal(self, slot: pd.Timestamp) -> np.ndarray:
-        """What Rule 1 compares with: the training days' minutes at the slot's hour."""
+    def usual(self, slot: pd.Timestamp) -> np.ndarray:
+        """The training days' minutes at the slot's hour."""
         return self._by_link(self.forecaster.usual(slot))
+
+    def normal(self, slot: pd.Timestamp) -> np.ndarray:
+        """What Rule 1 compares with: the `usual` times."""
+        return self.usual(slot)
 
     def errors(self, slot: pd.Timestamp, seed: int = 0) -> DrawnErrors:
         """Draws of true over forecast time, wider on a link that is seldom seen at that hour.
@@ -167,15 +181,13 @@ class BusTraffic(ModelledTraffic):
         A link that the model lacks errs as one of its least certain links does.
         """
         rng = np.random.default_rng([seed, abs(int(slot.timestamp()))])
-        factors, columns = self.forecaster.draw_errors(slot, _DRAWS, rng), self._columns.copy()
-        expected = self.forecaster.slot_times(self.readings.known_at(slot - NOTICE), slot)
-        factors = factors * np.nan_to_num(expected.minutes / expected.mean, nan=1)
-        factors = factors.clip(1 / _MOST_ERROR, _MOST_ERROR)
+        errors = self.forecaster.error_field([slot + hour * SLOT for hour in COMING])
+        columns, scale = self._columns.copy(), errors.scale[COMING.index(0)]
         if (unseen := columns < 0).any():
-            by_width = np.log(factors).std(axis=0).argsort()
-            widest = by_width[int((1 - _WIDEST) * len(by_width)) :]
+            widest = scale.argsort()[int((1 - _WIDEST) * len(scale)) :]
             columns[unseen] = rng.choice(widest, unseen.sum())
-        return DrawnErrors(factors[:, columns].astype(np.float32))
+        hourly = HourlyErrors(errors, sparse.eye_array(len(scale), format="csr")[columns])
+        return DrawnErrors(np.array([hourly(rng) for _ in range(_DRAWS)], np.float32), hourly)
 
     def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> DrawnErrors:
         """The slot's own `errors`."""
@@ -188,12 +200,13 @@ class BusTraffic(ModelledTraffic):
         takes its forecast, which would flatter the changes that were made on it.
         """
         later, step = self.readings.since(slot), pd.Timedelta(minutes=self.readings.step_minutes)
-        if not len(later.since(slot + SLOT - step)):
-            return None
-        minutes, buses = (
-            later.known_at(slot + SLOT).select(link_sensors(self.network)).in_slot(slot)
-        )
-        usual, driven = self.normal(slot), buses > 0
+        return self.observed(slot, slot + SLOT) if len(later.since(slot + SLOT - step)) else None
+
+    def observed(self, slot: pd.Timestamp, by: pd.Timestamp) -> np.ndarray | None:
+        """As `outcome`, from the steps that had ended `by` then. None if no bus drove."""
+        of_hour = self.readings.since(slot).known_at(min(by, slot + SLOT))
+        minutes, buses = of_hour.select(link_sensors(self.network)).in_slot(slot)
+        usual, driven = self.usual(slot), buses > 0
         if not driven.any():
             return None
         slowdown = (buses * minutes)[driven].sum() / (buses * usual).sum()

@@ -11,11 +11,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from coupling.traffic.errors import ForecastErrors
+from coupling.traffic.errors import HourlyErrors
+from coupling.traffic.hours import COMING
+from coupling.traffic.modelled import ModelledTraffic
 from coupling.traffic.sensors import Pairing, read_pairing
-from coupling.traffic.source import NOTICE, SLOT, ModelledTraffic, NoForecastError, TrafficSettings
-from forecasting import Columns, Forecaster, Readings, Residuals, load_model, load_residuals
+from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
+from forecasting import Columns, ErrorField, Forecaster, Readings, load_model, load_residuals
 from lineshift.errors import InputError, require, some
 from lineshift.files.tables.timestamps import in_zone
 from lineshift.transit.network.network import Network
@@ -167,23 +170,57 @@ class MeasuredTraffic(ModelledTraffic):
         Raises:
             NoForecastError: The readings are stale, stuck or mostly missing.
         """
-        speeds, start = self.forecaster.predict(self.latest(slot)), self._local(slot)
+        speeds, start = self._predicted(slot), self._local(slot)
         inside = speeds[(speeds.index >= start) & (speeds.index < start + SLOT)]
         return self.pairing.link_times((inside if len(inside) else speeds.iloc[-1:]).to_numpy())
 
+    def forecasts(self, slot: pd.Timestamp) -> dict[int, np.ndarray]:
+        """Every other hour that the model's horizon reaches into, from its steps there."""
+        speeds = self._predicted(slot)
+        hours = (speeds.index - self._local(slot)) // SLOT
+        return {
+            hour: self.pairing.link_times(speeds[hours == hour].to_numpy())
+            for hour in COMING
+            if hour and hour in hours
+        }
+
+    def _predicted(self, slot: pd.Timestamp) -> pd.DataFrame:
+        """The speeds over the horizon. The last slot's are kept, so that it warns only once."""
+        if slot not in self._last:
+            self._last.clear()
+            self._last[slot] = self.forecaster.predict(self.latest(slot))
+        return self._last[slot]
+
     @cached_property
-    def _residuals(self) -> Residuals | None:
+    def _last(self) -> dict[pd.Timestamp, pd.DataFrame]:
+        return {}
+
+    def usual(self, slot: pd.Timestamp) -> np.ndarray:
+        """The link times at the training part's mean speeds for that time of day."""
+        speeds = self.forecaster.historical_average(self.readings, self.steps(slot))
+        return self.pairing.link_times(speeds)
+
+    @cached_property
+    def _error_field(self) -> ErrorField | None:
         model = Path(self.settings.model or "")
         path = (model if model.is_dir() else model.parent) / "residuals.npz"
-        return load_residuals(path).compact() if self.settings.model and path.exists() else None
-
-    def errors(self, network: Network) -> ForecastErrors | None:
-        """The model's own errors, on the links that have a sensor. None without its residuals."""
-        if self._residuals is None:
+        if not (self.settings.model and path.exists()):
             return None
-        has_sensor = self.pairing.weights.sum(axis=1) > 0
-        draw_of = np.where(has_sensor, network.undirected, -1)
-        return ForecastErrors(self._residuals, draw_of, self.settings.alpha)
+        return ErrorField.of_residuals(load_residuals(path), self.forecaster.graph, len(COMING))
+
+    def errors(self, network: Network) -> HourlyErrors | None:
+        """The model's own errors, on the links that have a sensor. None without its residuals."""
+        if self._error_field is None:
+            return None
+        weights, sensors = self.pairing.weights, len(self.forecaster.sensors)
+        total = weights.sum(axis=1)
+        shares = sparse.diags_array(self.settings.alpha / np.where(total > 0, total, 1)) @ weights
+        columns = sparse.eye_array(sensors, format="csr")[self.pairing.columns]
+        return HourlyErrors(self._error_field, sparse.csr_array(shares @ columns))
+
+    def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> HourlyErrors | None:
+        """The `errors`, which are the same in every slot."""
+        return self.errors(network)
 
     def steps(self, slot: pd.Timestamp) -> np.ndarray:
         """The indices of the slot's steps. They may lie outside the readings."""
@@ -195,7 +232,14 @@ class MeasuredTraffic(ModelledTraffic):
         steps = self.steps(slot)
         if steps[0] < 0 or steps[-1] >= len(self.readings):
             return None
-        ended = self.possible.known_at(self.readings.time(int(steps[-1]) + 1))
+        return self.observed(slot, self.readings.time(int(steps[-1]) + 1))
+
+    def observed(self, slot: pd.Timestamp, by: pd.Timestamp) -> np.ndarray | None:
+        """As `outcome`, from those of the slot's steps that had ended `by` then."""
+        ended, steps = self.possible.known_at(self._local(by)), self.steps(slot)
+        steps = steps[(steps >= 0) & (steps < len(ended))]
+        if not len(steps):
+            return None
         speeds = self.forecaster.without_stuck(ended)[0].values[steps]
         missing = np.isnan(speeds[:, self.pairing.columns]).mean()
         return (

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from coupling.traffic.errors import ForecastErrors
-from coupling.traffic.source import SLOT, ModelledTraffic, TrafficSettings
+from coupling.traffic.modelled import ModelledTraffic
+from coupling.traffic.source import SLOT, TrafficSettings
 from forecasting import Residuals, load_residuals
 from lineshift.arrays import copying
 from lineshift.files.tables.timestamps import in_zone, time_zone
@@ -84,6 +85,7 @@ class SimulatedTraffic(ModelledTraffic):
     """
 
     note = "The traffic is simulated."
+    _kept = 0.0  # each hour is drawn on its own
 
     def __init__(
         self, network: Network, settings: TrafficSettings | None = None, seed: int = 0
@@ -109,7 +111,7 @@ class SimulatedTraffic(ModelledTraffic):
         if self._feed:  # by the clock, so that an hour has its draws when the clocks change too
             hours = abs(slot.tz_localize(None) - pd.Timestamp(self._feed.date)) // SLOT
         else:
-            hours = (slot - _FIRST_SLOT) // SLOT
+            hours = abs(slot - _FIRST_SLOT) // SLOT
         seed = [self.seed, hours]
         return Draws.make(self.network, self.residuals, seed, self.settings.correlated)
 
@@ -117,6 +119,25 @@ class SimulatedTraffic(ModelledTraffic):
         """Fresh draws of the errors that its forecasts have, on every link."""
         alpha, correlated = self.settings.alpha, self.settings.correlated
         return ForecastErrors(self.residuals, network.undirected, alpha, correlated)
+
+    def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> ForecastErrors:
+        """The `errors`, which are the same in every slot."""
+        return self.errors(network)
+
+    def usual(self, slot: pd.Timestamp) -> np.ndarray:
+        """The nominal times."""
+        return self.network.nominal
+
+    def observed(self, slot: pd.Timestamp, by: pd.Timestamp) -> np.ndarray | None:
+        """The hour's outcome. Nothing is simulated before the first slot."""
+        return self.outcome(slot) if self._has_begun(slot) else None
+
+    def forecasts(self, slot: pd.Timestamp) -> dict[int, np.ndarray]:
+        """The hour before the slot. As with a model, the horizon ends with the slot."""
+        return {-1: self.forecast(slot - SLOT)} if self._has_begun(slot - SLOT) else {}
+
+    def _has_begun(self, slot: pd.Timestamp) -> bool:
+        return slot.tz_localize(None) >= self._first.tz_localize(None)
 
     def forecast(self, slot: pd.Timestamp) -> np.ndarray:
         """The slot's outcome in minutes, with a real model's errors laid over it."""

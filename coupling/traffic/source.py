@@ -7,9 +7,7 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from coupling.traffic.errors import Errors
 from lineshift.errors import require
-from lineshift.transit.network.network import Network
 
 SLOT = pd.Timedelta(minutes=60)
 NOTICE = pd.Timedelta(minutes=60)  # a slot is decided this long before it starts
@@ -62,31 +60,6 @@ class Traffic(Protocol):
         """What really happened, or None while that is not known."""
 
 
-class ModelledTraffic:
-    """What a source of traffic may know beside its forecasts. By default that is nothing."""
-
-    def normal(self, slot: pd.Timestamp) -> np.ndarray | None:
-        """The link times that Rule 1 compares the slot's forecast with, or None for nominal."""
-        return None
-
-    def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> Errors | None:
-        """How wrong the slot's forecast may be. With None, `dispatch.forecast_error` says."""
-        errors = getattr(self, "errors", None)
-        return errors(network) if errors else None
-
-    def check_scale(self, slot: pd.Timestamp) -> None:
-        """Raise `InputError` if the readings known for the slot are not on the model's scale."""
-
-
-def modelled(traffic: Traffic) -> ModelledTraffic:
-    """The traffic itself, or for a user's own class the defaults, with any `errors(network)`."""
-    if isinstance(traffic, ModelledTraffic):
-        return traffic
-    defaults = ModelledTraffic()
-    vars(defaults)["errors"] = getattr(traffic, "errors", None)
-    return defaults
-
-
 @dataclass(frozen=True)
 class TrafficSettings:
     """The options for a source of link times. Each file in conf/traffic lists those it takes.
@@ -118,6 +91,9 @@ class TrafficSettings:
         value_column: Likewise, of a long table's readings.
         unit: The readings' unit, where their heading states none; by default the model's.
         history: For a bus model, a folder of observations with the days before the readings.
+        positions: Vehicle positions, by which a dispatch starts each bus from where it was last
+            seen. Default: `readings`, if those are the buses' raw records.
+        visits: Stop visits, in place of `positions`.
 
     Raises:
         InputError: A number is out of range.
@@ -154,6 +130,8 @@ class TrafficSettings:
     value_column: str | None = None
     unit: str | None = None
     history: str | None = None
+    positions: str | None = None
+    visits: str | None = None
 
     def __post_init__(self) -> None:
         for name, most in (
@@ -164,6 +142,10 @@ class TrafficSettings:
             ("max_age_minutes", 1440),
         ):
             require(0 <= getattr(self, name) <= most, f"traffic.{name} must be from 0 to {most}")
+        require(
+            not (self.positions and self.visits),
+            "give traffic.positions or traffic.visits, not both",
+        )
         require(self.deadline_minutes > 0, "traffic.deadline_minutes must be above 0")
         require(
             self.hours is None or 1 <= self.hours <= 10_000, "traffic.hours must be from 1 to 10000"

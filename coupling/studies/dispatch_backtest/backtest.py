@@ -23,15 +23,14 @@ from coupling.studies.dispatch_backtest.slots import PlayedSlot
 from coupling.studies.findings import Findings
 from coupling.studies.runner import Runner
 from coupling.studies.settings import StudySettings
-from coupling.traffic.errors import DrawnErrors
+from coupling.traffic.errors import Errors
+from coupling.traffic.hours import SLOT_ROW
 from lineshift.errors import require
 from lineshift.transit.network.network import Network
 from lineshift.transit.schedule.slot import timetable_key
 from optimization import Budget, Settings
 
 log = logging.getLogger(__name__)
-
-_DRAWS = 16  # of the forecast's error: more than one dispatch uses
 
 
 def backtest_timetable(
@@ -65,10 +64,10 @@ def backtest_timetable(
         f"no hour has a run of every policy; results.csv in {settings.out} says why they failed",
     )
     borrowed = dict.fromkeys(note for each in slots for note in trips[each.slot].notes)
-    limits = f"Each change must save {100 * settings.dispatch.min_gain:g}% (dispatch.min_gain)."
-    return timetable_findings(
-        runs, settings.study, [limits, *notes, *borrowed, *network.slot_notes]
-    )
+    notes = [*notes, *borrowed, *network.slot_notes]
+    if (least := settings.dispatch.min_gain) is not None:
+        notes.insert(0, f"Each change must save {100 * least:g}% (dispatch.min_gain).")
+    return timetable_findings(runs, settings.study, notes)
 
 
 def _has_service(trips: SlotTrips) -> bool:
@@ -120,25 +119,20 @@ def _jobs_at(
             "hour": each.slot.hour,
         }
         for weight in WEIGHTS:
-            cells[f"deviation_{weight}"] = deviation(of_hour, each.forecast, weight, each.normal)
+            forecast = each.forecast[SLOT_ROW]
+            cells[f"deviation_{weight}"] = deviation(of_hour, forecast, weight, each.normal)
         # Without the 1, a slot on its own date would get the riders that approved its dispatch.
         return Scoring(cells, times, slot_seed(settings, each.slot) + 1)
 
-    def job(times: np.ndarray, errors: DrawnErrors | None, *scorings: Scoring) -> DispatchJob:
+    def job(times: np.ndarray, errors: Errors | None, *scorings: Scoring) -> DispatchJob:
         key = {"seed": settings.seed} | {
             name: scorings[0].cells[name] for name in ("policy", "slot")
         }
         return DispatchJob(key, network, feed, start, times, errors, searching, scorings)
 
-    def errors(each: PlayedSlot) -> DrawnErrors | None:
-        if each.errors is None or isinstance(each.errors, DrawnErrors):
-            return each.errors
-        rng = np.random.default_rng(searching.seed)
-        return DrawnErrors(np.array([each.errors(rng) for _ in range(_DRAWS)]))
-
-    yield job(slots[0].usual, errors(slots[0]), *(scoring(USUAL, s, s.seen) for s in slots))
+    yield job(slots[0].usual, slots[0].errors, *(scoring(USUAL, s, s.seen) for s in slots))
     for each in slots:
-        yield job(each.forecast, errors(each), scoring(FORECAST, each, each.seen))
+        yield job(each.forecast, each.errors, scoring(FORECAST, each, each.seen))
         fair = scoring(FORESIGHT, each, each.seen)
         if each.foresight is None:
             yield job(each.seen, None, fair)

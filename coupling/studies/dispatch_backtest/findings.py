@@ -15,6 +15,7 @@ USUAL, FORECAST, FORESIGHT = "the usual times", "the forecast", "what really cam
 FLATTERED = "what really came, scored on its own half"
 WEIGHTS = ("links", "riders")
 _FIGURES = ["saved", "passenger_hours_saved", "much_later", "changes"]
+_FIGURES += ["saved_informed", "saved_unaware", "expected_saved"]
 _DEVIATIONS = [f"deviation_{weight}" for weight in WEIGHTS]
 _COLOURS = {USUAL: GREY, FORECAST: BLUE, FORESIGHT: AMBER, FLATTERED: AMBER}
 
@@ -98,6 +99,9 @@ def _policy_cells(hours: pd.DataFrame) -> dict[str, object]:
     return {
         "Saved, %": _mean(hours["saved"]),
         "Passenger-hours an hour": _mean(hours["passenger_hours_saved"], 0),
+        "Claimed, %": f"{hours['expected_saved'].mean():.2f}",
+        "Informed, %": f"{hours['saved_informed'].mean():.2f}",
+        "Unaware, %": f"{hours['saved_unaware'].mean():.2f}",
         "Riders much later, %": f"{hours['much_later'].mean():.2f}",
         "Changes an hour": f"{hours['changes'].mean():.1f}",
         "Hours worse than nothing": _count(hours["saved"] < 0),

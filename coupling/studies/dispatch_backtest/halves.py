@@ -10,7 +10,8 @@ from coupling.studies.dispatch_backtest.seen import seen_times
 from coupling.studies.dispatch_backtest.slots import PlayedSlot
 from coupling.studies.settings import StudySettings
 from coupling.traffic.buses import BusTraffic, link_sensors
-from coupling.traffic.source import NoForecastError
+from coupling.traffic.hours import HOURS, PAST, SLOT_ROW
+from coupling.traffic.source import SLOT, NoForecastError
 from forecasting import BusReadings, load_bus_readings
 from lineshift.errors import require
 from lineshift.transit.avl.observations import observe_buses
@@ -36,19 +37,24 @@ def bus_slots(settings: StudySettings, network: Network) -> tuple[list[PlayedSlo
     played, shares = [], []
     for slot in slots:
         try:
-            forecast = traffic.forecast(slot)
+            forecast = traffic.hourly_forecast(slot)
         except NoForecastError as error:
             log.warning("%s is left out: %s", slot, error)
             continue
-        seen, (came, buses) = seen_times(scoring, network.nominal, slot), planning.in_slot(slot)
-        if seen is None or not buses.any():
+        starts = [slot + hour * SLOT for hour in HOURS]
+        seen = [seen_times(scoring, network.nominal, start) for start in starts]
+        came, buses = np.stack([planning.in_slot(start) for start in starts], axis=1)
+        if (own := seen[SLOT_ROW]) is None or not buses[SLOT_ROW].any():
             log.warning("%s is left out: one half of the buses drove no link in it", slot)
             continue
-        usual, foresight = traffic.normal(slot), np.where(buses > 0, came, forecast)
+        buses[: len(PAST)] = 0  # the forecast knows these hours from all the buses
+        usual, foresight = traffic.hourly_usual(slot), np.where(buses > 0, came, forecast)
         errors = traffic.errors(slot, settings.seed)
-        scored_on = network.with_traffic_nearby(seen.times)
-        played.append(PlayedSlot(slot, usual, forecast, errors, scored_on, foresight, usual))
-        shares.append((seen.in_slot, seen.nearby))
+        minutes = [network.nominal if each is None else each.times for each in seen]
+        scored_on = np.array([network.with_traffic_nearby(each) for each in minutes])
+        normal = traffic.normal(slot)
+        played.append(PlayedSlot(slot, usual, forecast, errors, scored_on, foresight, normal))
+        shares.append((own.in_slot, own.nearby))
     require(
         played,
         f"{study.visits or study.positions}: no test hour has a forecast and buses of both halves; "

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from coupling.decisions.slot_dispatch import feed_digest
-from coupling.traffic.errors import DrawnErrors
+from coupling.traffic.errors import Errors, possible_days
+from coupling.traffic.hours import on_clock
 from lineshift.errors import require
 from lineshift.transit.network.network import Network
-from lineshift.transit.schedule.dispatch import Figures
+from lineshift.transit.schedule.dispatch import NO_CHANGE
 from lineshift.transit.schedule.operations import Operations
 from optimization import Settings, dispatch_buses, rehearse_dispatch
 
@@ -35,8 +36,8 @@ class DispatchJob:
         network: With the demand of every hour.
         feed: The digest of its feed.
         start: The slot in the timetable.
-        predicted: Minutes, in the order of `network.links`.
-        errors: Of the predicted times, or None for `settings.dispatch.forecast_error`.
+        predicted: Minutes as [hour, link], as a scoring's are.
+        errors: Of the predicted times, or None to take them as exact.
         settings: Of the search.
         scorings: Each gives a row of results.
     """
@@ -46,7 +47,7 @@ class DispatchJob:
     feed: str
     start: pd.Timestamp
     predicted: np.ndarray
-    errors: DrawnErrors | None
+    errors: Errors | None
     settings: Settings
     scorings: tuple[Scoring, ...]
 
@@ -62,17 +63,16 @@ class DispatchJob:
     def fingerprint(self) -> str:
         """Of all that the job reads besides the study's settings."""
         times = [self.predicted, *(scoring.times for scoring in self.scorings)]
-        times += [self.errors.factors] if self.errors else []
+        times += [self.errors(np.random.default_rng(0))] if self.errors else []
         slots = [scoring.cells["slot"] for scoring in self.scorings]
         return _digest(times, self._network_digest(), *slots)
 
     def perform(self) -> dict[str, Any]:
         """Dispatch, and simulate the orders as they stand under each scoring's times."""
         operations = self._operations()
-        errors = self.errors.in_turn() if self.errors else None
-        dispatch = dispatch_buses(
-            operations, self.start, self.predicted, self.settings, errors=errors
-        )
+        times = on_clock(self.start, self.predicted)
+        errors = possible_days(self.errors, self.network, self.start, times) or (lambda _: times)
+        dispatch = dispatch_buses(operations, self.start, times, self.settings, errors=errors)
         if dispatch.interrupted:
             raise KeyboardInterrupt  # half a run must not pass for a whole one
         planned = {
@@ -83,10 +83,11 @@ class DispatchJob:
         }
         rows = []
         for scoring in self.scorings:
-            figures = Figures()
+            figures = NO_CHANGE
             if dispatch.changes:
                 settings = replace(self.settings, seed=scoring.seed)
-                figures = rehearse_dispatch(operations, dispatch, scoring.times, settings)
+                came = on_clock(self.start, scoring.times)
+                figures = rehearse_dispatch(operations, dispatch, came, settings)
             rows.append(scoring.cells | asdict(figures) | planned)
         texts = [list(change.text) for change in dispatch.changes]
         return {"rows": rows, "changes": texts, "seconds": dispatch.seconds}

@@ -17,16 +17,16 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class PlayedSlot:
-    """One test hour. Times are minutes, in the order of `network.links`.
+    """One test hour. Times are minutes as [hour, link], for the hours round it.
 
     Attributes:
         slot: Its start.
-        usual: The training days' times for that hour.
-        forecast: The model's.
+        usual: The training days' times for those hours.
+        forecast: What was known an hour before: the hours observed, and the model's forecasts.
         errors: Draws each link's true over its forecast time. None if the errors are unknown.
         seen: What every policy is scored on.
         foresight: What other buses than those of `seen` took. None where there are no others.
-        normal: What Rule 1 compares the forecast with. Default: nominal.
+        normal: What Rule 1 compares the slot's own forecast with. Default: nominal.
     """
 
     slot: pd.Timestamp
@@ -49,14 +49,13 @@ def sensor_slots(
         if not played:
             traffic.check_scale(slot)
         try:
-            forecast = traffic.forecast(slot)
+            forecast = traffic.hourly_forecast(slot)
         except NoForecastError as error:
             log.warning("%s is left out: %s", slot, error)
             continue
-        seen = traffic.outcome(slot)
+        seen = traffic.hourly_outcome(slot)
         if seen is None:
             log.warning("%s is left out: its own readings are mostly missing", slot)
             continue
-        speeds = forecaster.historical_average(traffic.readings, traffic.steps(slot))
-        played.append(PlayedSlot(slot, traffic.pairing.link_times(speeds), forecast, errors, seen))
+        played.append(PlayedSlot(slot, traffic.hourly_usual(slot), forecast, errors, seen))
     return played
