@@ -16,5 +16,6 @@ trigger:
 # for traffic=live
 times: null             # link times from another forecaster
 approval: manual        # or automatic
+detours_as: new         # in trip_updates.pb: new, added, replacement or modifications
 keep_timetables: false  # no effect: only the trips that change are ever touched
 out: outputs/hourly

@@ -20,6 +20,7 @@ from lineshift.errors import InputError
 from lineshift.files.storage import publish, read_json, write_json
 from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES, write_announcement
+from lineshift.transit.export.updates import DetourForm
 from lineshift.transit.gtfs.service_days import day_start
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch
 
@@ -54,7 +55,7 @@ def announce_trips(
     earlier = _still_running(record, decisions, decision.slot)
     with publish(folder) as scratch:
         operations = operations_of(record.network)
-        warnings = write_announcement(scratch, operations, dispatch, earlier, now)
+        warnings = write_announcement(scratch, operations, dispatch, earlier, now, record.setup.detours_as)
         dispatch = replace(dispatch, notes=tuple(dict.fromkeys([*warnings, *dispatch.notes])))
         notes = tuple(dict.fromkeys([*decision.notes, *warnings]))
         decision = replace(decision, notes=notes, full_dispatch=dispatch)
@@ -87,9 +88,11 @@ def _refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Time
         "slot": last.slot.isoformat(),
         "approved": [slot.isoformat() for slot in held],
         "feed": feed_digest(record.network),
+        "detours_as": record.setup.detours_as,
     }
     with suppress(InputError, OSError):  # a file is missing or damaged
         stored, wanted = read_json(folder / _CONTENTS), contents | {"sha256": _checksums(folder)}
+        stored.setdefault("detours_as", DetourForm.NEW)  # a released folder does not say
         if all(stored.get(key) == value for key, value in wanted.items()):
             return
     with publish(folder) as scratch:
@@ -100,7 +103,7 @@ def _refresh_current(record: Record, decisions: Sequence[Decision], now: pd.Time
             operations = operations_of(record.network)
             own = with_dispatch(record, last).full_dispatch if approved else None
             dispatch = own or Dispatch(operations.slot(last.slot))
-            write_announcement(scratch, operations, dispatch, earlier, now)
+            write_announcement(scratch, operations, dispatch, earlier, now, record.setup.detours_as)
             for name in set(ANNOUNCEMENT_FILES) - set(_SERVED):
                 (scratch / name).unlink()
         write_json(scratch / _CONTENTS, contents | {"sha256": _checksums(scratch)})
@@ -124,5 +127,5 @@ def _ends(dispatch: Dispatch) -> pd.Timestamp:
     for order in dispatch.orders():
         begins = day_start(datetime.date.fromisoformat(order.source.date), dispatch.slot.tz)
         last_call = max(call.arrival for call in (*order.calls, *order.usual, *order.published))
-        ends.append(begins + pd.Timedelta(seconds=last_call))
+        ends.append(begins + pd.Timedelta(seconds=last_call + order.late))
     return max(ends)

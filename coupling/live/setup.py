@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from coupling.decisions.trigger import Trigger
 from lineshift.errors import require
+from lineshift.transit.export.updates import DetourForm
 from optimization.options import NetworkOptions
 
 
@@ -22,6 +23,8 @@ class Setup(NetworkOptions):
         keep_timetables: Has no effect, since only the trips that change are ever touched.
         decide: "lines" for the paper's line plans on any network, "trips" or "auto".
         line_ideas: Search for a line plan before each dispatch, which then tries its detours.
+        detours_as: How trip_updates.pb tells of a detour: "new", "added", "replacement" or
+            "modifications".
 
     Raises:
         InputError: A value is out of range, or not among the choices.
@@ -37,7 +40,9 @@ class Setup(NetworkOptions):
     keep_timetables: bool = False
     decide: str = "auto"
     line_ideas: bool = False
+    detours_as: str = "new"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.approval in ("manual", "automatic"), "approval must be manual or automatic")
+        DetourForm.named(self.detours_as)
