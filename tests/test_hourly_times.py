@@ -1,6 +1,7 @@
 """The link times of the hours round a slot, from each kind of traffic to the dispatch."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,15 @@ import pytest
 
 from coupling import MeasuredTraffic, SimulatedTraffic, TrafficSettings, Trigger, decide_slots
 from coupling.decisions import slot_dispatch
+from coupling.live import deciding
 from coupling.traffic.errors import possible_days
 from coupling.traffic.hours import HOURS, PAST, SLOT_ROW, filled, on_clock
 from coupling.traffic.outlook import Outlook
 from lineshift import InputError
 from lineshift.transit.schedule.dispatch import Dispatch
 from optimization import Budget, Settings, load_network
+from tests.bus_city import driven
+from tests.live_runs import TOWN, work_here
 
 HOUR = pd.Timedelta(hours=1)
 SLOT = pd.Timestamp("2024-01-05 08:00")
@@ -90,6 +94,34 @@ def test_a_borrowed_slot_takes_its_hours_and_its_days_into_the_timetable(traffic
     assert by_hour(given["times"], town, EIGHT) == pytest.approx(expected)
     day = by_hour(given["errors"](np.random.default_rng(0)), town, EIGHT)
     assert (day != expected).any(axis=1).tolist() == [hour not in PAST for hour in HOURS]
+
+
+def test_a_replay_starts_the_buses_from_their_visits_up_to_the_decision(
+    traffic, town, given, tmp_path
+):
+    driven(TOWN / "feed.zip", SLOT.date().isoformat(), lambda _: 1.2).to_csv(tmp_path / "seen.csv")
+    settings = replace(traffic.settings, hours=8, visits=str(tmp_path / "seen.csv"))
+    list(decide_slots(town, replace(traffic, settings=settings), trigger=Trigger(tolerance=0)))
+    seen = given["sightings"]
+    assert seen.now == EIGHT - HOUR and {s.departure.date for s in seen.trips} == {"20270301"}
+    assert 0 <= seen.now.timestamp() - max(s.left for s in seen.trips) < 300
+
+
+def test_a_live_file_of_times_keeps_its_periods_and_can_come_with_visits(
+    town, given, command, monkeypatch
+):
+    monkeypatch.setattr(deciding, "supervise", work_here)
+    link = town.link_index["market-square", "theatre"]
+    Path("jam.csv").write_text("from,to,travel_time,start,end\nmarket-square,theatre,9,06:00,08:30")
+    driven(TOWN / "feed.zip", "2027-03-01", lambda _: 1.2).to_csv("seen.csv")
+    live = ["coupling.hourly", "traffic=live", "network=town", "times=jam.csv"]
+    live += ["trigger.tolerance=0", "traffic.now=2027-03-01 07:02"]
+    assert "no such file" in command(*live, "traffic.visits=gone.csv", status=2).err
+    command(*live, "traffic.visits=seen.csv")
+    usual = town.nominal[link]
+    expected = [usual, usual, 9, 9, (9 + usual) / 2, usual, usual, usual, usual]
+    assert by_hour(given["times"], town, EIGHT)[:, link] == pytest.approx(expected)
+    assert given["errors"] is None and given["sightings"].trips
 
 
 def test_a_stored_outlook_draws_the_same_days(traffic, town, tmp_path):

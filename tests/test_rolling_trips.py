@@ -57,7 +57,7 @@ def sensors(town, tmp_path):
     return path
 
 
-def broken(*_):
+def broken(*_, **__):
     raise RuntimeError("out of luck")
 
 

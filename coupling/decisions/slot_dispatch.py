@@ -90,6 +90,12 @@ class SlotTrips:
             )
         return times
 
+    @property
+    def _seen(self) -> Sightings | None:
+        """The sightings, moved likewise."""
+        moved_by = self.start - self.operations.slot(self.slot)
+        return self.sightings and self.sightings.shifted(moved_by)
+
     def _given(self, times: Day | None) -> dict[str, Any]:
         """The arguments that every function of a dispatch takes alike."""
         times = self._moved(times)
@@ -98,7 +104,7 @@ class SlotTrips:
             "times": times,
             "earlier": self._before,
             "errors": possible_days(errors, self.network, self.start, times),
-            "sightings": self.sightings,
+            "sightings": self._seen,
         }
 
     @cached_property
@@ -181,7 +187,7 @@ class SlotTrips:
                 self._moved(outcome),
                 self._settings,
                 self._before,
-                sightings=self.sightings,
+                sightings=self._seen,
             )
         summary = replace(decision.dispatch, realized=figures)
         return replace(decision, realized=as_metrics(dispatch, figures), dispatch=summary)

@@ -55,7 +55,9 @@ def announce_trips(
     earlier = _still_running(record, decisions, decision.slot)
     with publish(folder) as scratch:
         operations = operations_of(record.network)
-        warnings = write_announcement(scratch, operations, dispatch, earlier, now, record.setup.detours_as)
+        warnings = write_announcement(
+            scratch, operations, dispatch, earlier, now, record.setup.detours_as
+        )
         dispatch = replace(dispatch, notes=tuple(dict.fromkeys([*warnings, *dispatch.notes])))
         notes = tuple(dict.fromkeys([*decision.notes, *warnings]))
         decision = replace(decision, notes=notes, full_dispatch=dispatch)

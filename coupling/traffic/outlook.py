@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from lineshift.transit.avl.sightings import last_sightings
 
 from coupling.traffic.bus_records import holds_records
 from coupling.traffic.errors import Day, Errors, load_errors
@@ -13,6 +12,7 @@ from coupling.traffic.source import NOTICE, TrafficSettings
 from lineshift.errors import require
 from lineshift.files.storage import read_arrays, read_json, stored_fields, write_arrays, write_json
 from lineshift.transit.avl.settings import ObserveSettings
+from lineshift.transit.avl.sightings import last_sightings
 from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.timed_times import TimedLinkTimes
@@ -61,17 +61,14 @@ class Outlook(NamedTuple):
 def sightings_for(
     network: Network, settings: TrafficSettings, slot: pd.Timestamp
 ) -> Sightings | None:
-    """Where the buses were an hour before the slot, or None if no records tell.
-
-    A slot outside the feed's dates borrows another day's trips, on which no bus was seen.
-    """
+    """Where the buses were an hour before the slot, or None if no records tell."""
     name = settings.positions or settings.visits
     if name is None:
         return None
     path, operations = Path(name), operations_of(network)
     option = "positions" if settings.positions else "visits"
     require(path.exists(), f"traffic.{option}={name}: no such file or folder")
-    if not operations.covers(slot) or (path.is_dir() and not holds_records(path)):
+    if path.is_dir() and not holds_records(path):  # the collector has had no reply yet
         return None
     return last_sightings(
         operations,
