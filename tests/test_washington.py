@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.foresight import MOMENTS, forecast_errors
 from coupling import observe_buses
 from lineshift.transit.avl.positions import position_visits
+from lineshift.transit.avl.sightings import last_sightings
 from lineshift.transit.avl.timetable import operations_of
 from optimization import ImportSettings, import_feed, load_network
 from tests.bus_street import hops
@@ -65,3 +67,24 @@ def test_one_position_in_four_minutes_times_nearly_every_hop(network, path, tmp_
     pings[~slots.duplicated(["id", "slot"])].to_parquet(tmp_path / "thin.parquet")
     found = hops(observe_buses(network, positions=tmp_path / "thin.parquet"))
     assert len(found) > 5100 and found.mean() + DWELL == pytest.approx(INDEPENDENT, abs=1.5)
+
+
+def test_buses_are_sighted_where_they_say_they_are_and_without_hindsight(network, path, tmp_path):
+    found = last_sightings(operations_of(network), "2026-02-16 13:10", positions=path)
+    table = pd.read_csv(path, dtype={"vehicle.trip.trip_id": str})
+    table = table[table["vehicle.timestamp"] <= found.now.timestamp()]
+    table.to_csv(tmp_path / "so_far.csv", index=False)
+    so_far = last_sightings(operations_of(network), found.now, positions=tmp_path / "so_far.csv")
+    assert so_far == found
+    # The buses' own count of stops, which the reader does not use.
+    recent = table[table["vehicle.timestamp"] > found.now.timestamp() - 60]
+    said = recent.groupby("vehicle.trip.trip_id")["vehicle.current_stop_sequence"].max()
+    sighted = pd.Series({each.departure.trip_id: each.sequence or 1 for each in found.trips})
+    assert (said - sighted.reindex(said.index)).between(0, 3).mean() > 0.85
+
+
+def test_sightings_foresee_the_next_half_hour_better_than_the_timetable(network, path):
+    errors = forecast_errors(operations_of(network), path, MOMENTS[::8])
+    soon = errors[errors["ahead"] < 30]
+    assert len(soon) > 1000
+    assert soon["sighted"].abs().mean() < 0.92 * soon["timetable"].abs().mean()
