@@ -72,15 +72,16 @@ class Limits:
         self.schedules = self.buses.schedules(self.forced | self.orders)
         self.spare_seconds = self._allowance - self.buses.extra_seconds(self.schedules)
 
-    def costs(self, candidates: Candidates) -> Costs:
+    def costs(self, candidates: Candidates, with_waits: bool = True) -> Costs:
         """Of each, against the orders so far."""
+        serving = self._serving.copy() if with_waits else self._serving[:0]
         present = self._present
         present = present._replace(blocks=present.blocks._replace(calls=self._blocks.calls))
         costs, overlay = (
             np.zeros((len(candidates.buses), 2), np.int64),
             overlay_for(present, candidates),
         )
-        cost_of(present, self._waits, self._serving.copy(), candidates, overlay, costs)
+        cost_of(present, self._waits, serving, candidates, overlay, costs)
         return Costs(*costs.T)
 
     def breach(self, change: Orders) -> Breach | None:

@@ -12,7 +12,7 @@ from optimization.simulation.scanning import Scanners
 from optimization.trips.candidates import as_candidates, no_candidates, some_of
 from optimization.trips.groups import groups_of, taken_back
 from optimization.trips.kernels.layout import MOST_ORDERS, Candidates
-from optimization.trips.kernels.proposing import propose
+from optimization.trips.kernels.proposing import note_plans, propose
 from optimization.trips.limits import Limits
 from optimization.trips.rule_arrays import RuleArrays
 
@@ -70,6 +70,10 @@ class Moves:
         parents, odds, may_join = self._parents(ideas)
         arrays, stream_of = self._arrays, parents.buses[:, 0] % _STREAMS
         menu = arrays.menu._replace(may_join=may_join)
+        schedule = self._limits.schedule
+        plans = {bus: schedule.usual[bus] for bus in arrays.movable} | self._limits.orders
+        present = np.zeros(len(schedule.buses), np.uint64)
+        note_plans(as_candidates(self._blocks, [plans]), present)
         shares = np.bincount(stream_of, odds, _STREAMS).cumsum()
         wanted = np.diff(np.round(count * shares / shares[-1]), prepend=0).astype(int).tolist()
 
@@ -82,6 +86,7 @@ class Moves:
                 self._scanners.walks,
                 parents,
                 np.where(stream_of == stream, odds, 0).cumsum(),
+                present,
                 _ATTEMPTS * wanted[stream],
                 self._tried[stream],
                 self._chances[stream],

@@ -38,10 +38,11 @@ class SampleSize(NamedTuple):
     population: int
 
 
-SEARCH = SampleSize(32, 50, 2000, 12_000, 100_000)
+SEARCH = SampleSize(64, 50, 2000, 10_000, 130_000)
 BRIEF_SEARCH = SampleSize(16, 30, 1000, 8000, 32_000)
-VALIDATION = SampleSize(32, 80, 2000, 12_000, 100_000)
+VALIDATION = SampleSize(64, 60, 2000, 10_000, 100_000)
 REPORT = SampleSize(60, 100, 3000, 8000, 72_000)
+_MANY_TRIPS = 200  # in the slot; a trial then has half the days
 ONE_DAY = 8  # crowds that are played on a day that is known exactly
 
 
@@ -86,7 +87,9 @@ class Samples:
 
     def trial(self, forced: Orders, size: SampleSize, rng: np.random.Generator) -> Trial:
         """The forced orders on new days, with new riders."""
-        days, crowds = self.days.draw(size.days, rng), self.crowds(size, rng)
+        crowds = self.crowds(size, rng)
+        count = size.days // 2 if len(self._schedule.trips) > _MANY_TRIPS else size.days
+        days = self.days.draw(count, rng)
         return Trial(self.blocks, forced, days, crowds, self._informed, self.scanners)
 
     def compare(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lineshift.transit.schedule.slot import Orders
 from optimization.simulation.scanning import Scanners
 from optimization.spending import Spending
 from optimization.trips.aims import Aims
 from optimization.trips.candidates import as_orders, some_of
 from optimization.trips.groups import count_orders
-from optimization.trips.kernels.layout import NO_BUS
+from optimization.trips.kernels.layout import NO_BUS, Candidates
 from optimization.trips.limits import Costs, Limits
 from optimization.trips.moves import Batch, Moves
 from optimization.trips.selection import ORDER_PRICE, Selection, needs_of
@@ -24,7 +25,7 @@ class Tuning:
 
     Attributes:
         heats: For each heat of a race, the share of the days that it has seen by its end, and the
-            share of the round's candidates that go on. Those who finish have seen all days.
+            share of the round's candidates that go on. Those who finish are scored exactly.
         rounds: That a budget is divided into, unless the candidates would be too few or too many.
         fewest: Candidates in a round.
         most: Likewise.
@@ -32,10 +33,10 @@ class Tuning:
         ideas_a_bus: The pool's size, for each bus that may get orders.
     """
 
-    heats: tuple[tuple[float, float], ...] = ((1 / 16, 1 / 5), (1 / 6, 1 / 20), (1 / 2, 1 / 60))
+    heats: tuple[tuple[float, float], ...] = ((1 / 16, 1 / 4), (1 / 5, 1 / 20), (1, 1 / 120))
     rounds: int = 16
     fewest: int = 100
-    most: int = 6000
+    most: int = 12_000
     patience: int = 20
     ideas_a_bus: int = 8
 
@@ -53,6 +54,7 @@ class TripSearch:
         self._limits, self._trial, self._moves, self._aims = limits, trial, moves, aims
         room = _TUNING.ideas_a_bus * min(aims.most_buses, len(limits.schedule.buses))
         self._selection = Selection(limits, trial, aims, max(room, 40))
+        self._screen = trial.estimating(trial.days // 2)
         self._first_day = 0
 
     def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
@@ -63,7 +65,10 @@ class TripSearch:
             batch = self._moves.draw(wanted, [idea.change for idea in self._selection.ideas])
             spending.evaluations += len(batch.orders)
             self._race(batch, spending)
-            idle = 0 if self._selection.improve() else idle + 1
+            idle += 1
+            if self._selection.improve():
+                self._screen.adopt(self._limits.orders)
+                idle = 0
             if len(batch.orders) < wanted / 2:  # nearly all were tried: give the unlucky another go
                 self._moves.forget()
                 idle += _TUNING.patience // 5
@@ -86,41 +91,46 @@ class TripSearch:
         return int(max(min(size, most), _TUNING.fewest))
 
     def _race(self, batch: Batch, spending: Spending) -> None:
-        """Score all on a few days and the best on more, and hand the last to the selection."""
-        trial, selection, candidates = self._trial, self._selection, batch.candidates
-        if not len(batch.orders):
+        """Estimate all on a few days and the best on more, and hand the last to the selection."""
+        screen, candidates, entered = self._screen, batch.candidates, len(batch.orders)
+        if not entered:
             return
-        parts = [
-            some_of(candidates, some) for some in np.array_split(np.arange(len(batch.orders)), 4)
-        ]
-        costs = Costs(
-            *map(
-                np.concatenate, zip(*self._scanners.spread(self._limits.costs, parts), strict=True)
-            )
-        )
+        racing, (extra_seconds, _) = np.arange(entered), self._costs(candidates, with_waits=False)
         more_buses, more_orders = self._growth(batch)
         price = self._aims.min_gain * (np.clip(more_buses, 0, 1) + ORDER_PRICE * more_orders)
-        racing = np.flatnonzero(costs.stranded <= 0)
-        days = np.roll(np.arange(trial.days), -self._first_day).tolist()
-        self._first_day = (self._first_day + 2) % trial.days
-        effects = Effects(*np.zeros((len(Effects._fields), len(racing), 0)))
-        for share_of_days, share_going_on in (*_TUNING.heats, (1, 1)):
-            seen, until = effects.saved.shape[1], max(round(share_of_days * trial.days), 1)
+        days = np.roll(np.arange(screen.days), -self._first_day).tolist()
+        self._first_day = (self._first_day + 2) % screen.days
+        effects = Effects(*np.zeros((len(Effects._fields), entered, 0)))
+        for share_of_days, share_going_on in _TUNING.heats:
+            seen, until = effects.saved.shape[1], max(round(share_of_days * screen.days), 1)
             if spending.interrupted or not len(racing):
                 return
             if until > seen:
-                more = trial.score(some_of(candidates, racing), days[seen:until])
+                more = screen.score(some_of(candidates, racing), days[seen:until])
                 effects = Effects(*map(np.hstack, zip(effects, more, strict=True)))
-            needs = needs_of(self._aims, effects, costs.extra_seconds[racing], more_buses[racing])
+            needs = needs_of(self._aims, effects, extra_seconds[racing], more_buses[racing])
             gains = effects.saved.mean(axis=1) - price[racing]
-            going_on = max(round(share_going_on * len(batch.orders)), 8)
-            best = _best(
-                candidates.buses[racing, 0], gains, gains - needs @ selection.prices, going_on
-            )
+            priced, going_on = gains - needs @ self._selection.prices, share_going_on * entered
+            best = _best(candidates.buses[racing, 0], gains, priced, max(round(going_on), 8))
+            if not seen:
+                best = best[self._costs(some_of(candidates, best), with_waits=True).stranded <= 0]
             racing, effects = racing[best], effects.of(best)
-        in_order = Effects(*(array[:, np.argsort(days)] for array in effects))
         blocks = self._limits.buses.blocks
-        selection.consider([as_orders(blocks, candidates, at) for at in racing.tolist()], in_order)
+        finalists = (as_orders(blocks, candidates, at) for at in racing.tolist())
+        self._selection.consider([self._trimmed(change) for change in finalists])
+
+    def _trimmed(self, change: Orders) -> Orders:
+        """Without the buses that have no orders, and would get none."""
+        given, usual = self._limits.orders, self._limits.schedule.usual
+        return {bus: plan for bus, plan in change.items() if bus in given or plan != usual[bus]}
+
+    def _costs(self, candidates: Candidates, with_waits: bool) -> Costs:
+        """`Limits.costs`, shared among the threads."""
+        parts = np.array_split(np.arange(len(candidates.buses)), self._scanners.threads)
+        found = self._scanners.spread(
+            lambda part: self._limits.costs(some_of(candidates, part), with_waits), parts
+        )
+        return Costs(*map(np.concatenate, zip(*found, strict=True)))
 
     def _growth(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
         """About how many more buses would have orders under each candidate, and how many orders."""

@@ -20,6 +20,8 @@ from optimization.trips.trial import Effects, Trial
 
 _CAUTION = 1.0  # standard errors that are taken off a gain
 ORDER_PRICE = 0.2  # of `min_gain`, for each order: a needless one is not given
+# With normal days, a mean loss of 0.1 times the mean saving comes of a loss on 17% of them.
+_LOSS_A_DAY_WORSE = 0.1 / 17
 _IDEAS_A_BUS = 5
 _TRIES = 8  # choices that are scored in a row without success
 
@@ -76,9 +78,9 @@ class Selection:
         )
         return np.maximum(np.array(left, np.float64), 0)
 
-    def consider(self, changes: Sequence[Orders], effects: Effects | None = None) -> None:
-        """Add these to the pool, scoring them on all days unless that is done."""
-        self.ideas += self._as_ideas(changes, effects)
+    def consider(self, changes: Sequence[Orders]) -> None:
+        """Score these on all days, and add them to the pool."""
+        self.ideas += self._as_ideas(changes)
 
     def improve(self) -> bool:
         """Adopt choices from the pool for as long as they help. Returns whether any did."""
@@ -95,13 +97,13 @@ class Selection:
                 self.ideas = [idea for idea in self.ideas if idea is not weakest]
         return improved
 
-    def _as_ideas(self, changes: Sequence[Orders], effects: Effects | None = None) -> list[Idea]:
+    def _as_ideas(self, changes: Sequence[Orders]) -> list[Idea]:
         """Without those that break a limit by themselves, other than a budget."""
         if not changes:
             return []
         candidates = as_candidates(self._limits.buses.blocks, changes)
         costs = self._limits.costs(candidates)
-        effects = effects or self._trial.score(candidates)
+        effects = self._trial.score(candidates)
         buses, groups, orders = np.array([self._growth(change) for change in changes]).T
         needs = needs_of(self._aims, effects, costs.extra_seconds, buses)
         gains = effects.saved.mean(axis=1) - _CAUTION * standard_error(effects.saved)
@@ -172,22 +174,39 @@ class Selection:
         self.ideas = kept
 
     def _choose(self, most: int) -> list[Idea]:
+        """The best set of so many at most, as if their effects added up.
+
+        Beside the ideas the program has a variable for each day, which is the loss on that day.
+        The mean loss may be only a small part of the mean saving.
+        """
         from scipy.optimize import Bounds, LinearConstraint, milp
 
         if not any(idea.merit > 0 for idea in self.ideas):
             return []
         merits, rows, bounds = self._program(by_route=True)
-        within = LinearConstraint(np.vstack([rows, np.ones(len(merits))]), ub=[*bounds, most])
-        solved = milp(
-            -merits / merits.max(),
-            constraints=within,
-            integrality=np.ones(len(merits)),
-            bounds=Bounds(0, 1),
-            options={"mip_rel_gap": 0.03, "node_limit": 50},
+        saved, so_far = np.array([i.effects.saved for i in self.ideas]).T, self._trial.total.saved
+        days, count = saved.shape
+        share = _LOSS_A_DAY_WORSE * self._aims.days_worse if self._aims.days_worse < 100 else 1e3
+        room = max(share * so_far.mean(), np.maximum(-so_far, 0).mean())
+        matrix = np.block(
+            [
+                [rows, np.zeros((len(rows), days))],
+                [np.ones((1, count)), np.zeros((1, days))],
+                [-saved, -np.eye(days)],
+                [-share * saved.mean(axis=0, keepdims=True), np.full((1, days), 1 / days)],
+            ]
         )
-        if solved.x is None or merits @ solved.x <= 1e-9:
+        is_idea = np.arange(count + days) < count
+        solved = milp(
+            np.append(-merits / merits.max(), np.zeros(days)),
+            constraints=LinearConstraint(matrix, ub=[*bounds, most, *so_far, room]),
+            integrality=is_idea,
+            bounds=Bounds(0, np.where(is_idea, 1, np.inf)),
+            options={"mip_rel_gap": 0.03, "node_limit": 20},
+        )
+        if solved.x is None or merits @ solved.x[:count] <= 1e-9:
             return []
-        return [self.ideas[at] for at in np.flatnonzero(solved.x > 0.5)]
+        return [self.ideas[at] for at in np.flatnonzero(solved.x[:count] > 0.5)]
 
     def _adopt(self, chosen: list[Idea]) -> bool:
         """Score the ideas together, and adopt them if they help and keep every limit."""

@@ -18,7 +18,7 @@ from optimization.simulation.kernels.layout import (
     Rides,
     Traffic,
 )
-from optimization.simulation.kernels.riding import play_journeys
+from optimization.simulation.kernels.riding import estimate_journeys, play_journeys
 from optimization.simulation.riders import room_for_rides
 from optimization.simulation.scanning import Scanners
 from optimization.simulation.slot_blocks import SlotBlocks
@@ -73,7 +73,8 @@ class Trial:
     """The orders so far on a sample of days, each with its crowd of riders.
 
     Every comparison uses the same days and riders. The orders begin as the `forced` ones, against
-    which all is measured. A group of riders that has no share is not played.
+    which all is measured. A group of riders that has no share is not played. Unless it
+    `is_exact`, journeys are only estimated, which is several times as quick.
 
     Attributes:
         total: What the orders so far do.
@@ -87,7 +88,9 @@ class Trial:
         crowds: Sequence[Crowd],
         informed: float,
         scanners: Scanners,
+        is_exact: bool = True,
     ) -> None:
+        self._is_exact = is_exact
         self._blocks, self._forced, self._scanners = blocks, forced, scanners
         self._traffic, self._shares = days, np.array([informed, 1 - informed])
         self._crowds = [crowds[day % len(crowds)] for day in range(len(days))]
@@ -110,6 +113,11 @@ class Trial:
     def days(self) -> int:
         """How many it has."""
         return len(self._days)
+
+    def estimating(self, days: int) -> "Trial":
+        """A trial that estimates, on the first so many of its days and crowds."""
+        sample = self._traffic[:days], self._crowds[:days], float(self._shares[INFORMED])
+        return Trial(self._blocks, self._forced, *sample, self._scanners, is_exact=False)
 
     def of_own_time(self, informed: float, unaware: float) -> list[float | None]:
         """Each group's saving in percent of its own time. None for one that is not played."""
@@ -166,7 +174,17 @@ class Trial:
         )
         crowd, no_rides = self._crowds[day], room_for_rides(0)
         score_candidates(
-            present, walks, crowd, watches, candidates, overlay, space, no_rides, scratch, sums
+            present,
+            walks,
+            crowd,
+            watches,
+            candidates,
+            overlay,
+            space,
+            no_rides,
+            self._is_exact,
+            scratch,
+            sums,
         )
         return sums
 
@@ -176,12 +194,15 @@ class Trial:
         crowd, journeys, walks = self._crowds[day], self._journeys[day], self._scanners.walks
         found, rides = np.empty_like(journeys), room_for_rides(len(journeys))
         space = self._scanners.space(len(laid.trips))
-        play_journeys(present.service, walks, crowd, journeys, space, found, rides)
+        play = play_journeys if self._is_exact else estimate_journeys
+        play(present.service, walks, crowd, journeys, space, found, rides)
         arrivals = crowd.riders["start"].repeat(2)
         arrivals[journeys] = found
         usual_arrivals, usual_rides = usual or (arrivals, rides)
         listed = np.empty(len(journeys) * (2 * MOST_RIDES + MOST_LEGS), WATCH)
-        listed = listed[: list_watches(crowd, journeys, found, rides, usual_rides, listed)]
+        listed = listed[
+            : list_watches(crowd, journeys, found, rides, usual_rides, self._is_exact, listed)
+        ]
         at_stop = grouped(listed["board"], listed, walks.nowhere)
         on_trip = grouped(listed["trip"], listed["journey"], len(laid.trips))
         return _Day(present, Watches(arrivals, usual_arrivals, at_stop, on_trip), rides)

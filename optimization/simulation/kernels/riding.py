@@ -29,6 +29,7 @@ from optimization.simulation.kernels.scan import (
 
 _EARLY = 120  # seconds before the published time at which an unaware rider is at the first stop
 _PATIENCE = 20 * 60  # then they look it up
+_LONGEST_WAIT = 40 * 60  # past the published time, in an estimate
 # A bus goes the long way round if its ride in normal traffic is over 1.5 x the planned one + 10
 # min.
 _LONG_WAY_FACTOR, _LONG_WAY_SECONDS = 1.5, 600
@@ -79,6 +80,21 @@ def _first_bus(service: Service, leg: np.record, walk_from: np.ndarray, ride: np
 
 
 @helper
+def _ride_leg(
+    service: Service, walks: Walks, leg: np.record, walk_from: np.ndarray, ride: np.record
+) -> int:
+    """`_first_bus`, with the walks to the leg's last stop marked meanwhile."""
+    first, end = walks.first[leg.alight], walks.first[leg.alight + 1]
+    for walk in range(first, end):
+        walk_from[walks.stop[walk]] = walks.seconds[walk]
+    ride.trip = -1
+    arrival = _first_bus(service, leg, walk_from, ride)
+    for walk in range(first, end):
+        walk_from[walks.stop[walk]] = NEVER
+    return arrival
+
+
+@helper
 def _follow_plan(
     service: Service,
     walks: Walks,
@@ -99,16 +115,49 @@ def _follow_plan(
             ride.since = clock + leg.walk + CHANGE_SECONDS
         else:
             ride.since = max(clock + leg.walk, leg.departs - _EARLY)
-        ride.trip, ride.departs = -1, max(ride.since, leg.departs) + _PATIENCE
-        count += 1
-        for walk in range(walks.first[leg.alight], walks.first[leg.alight + 1]):
-            walk_from[walks.stop[walk]] = walks.seconds[walk]
-        clock = _first_bus(service, leg, walk_from, ride)
-        for walk in range(walks.first[leg.alight], walks.first[leg.alight + 1]):
-            walk_from[walks.stop[walk]] = NEVER
+        ride.departs = max(ride.since, leg.departs) + _PATIENCE
+        clock, count = _ride_leg(service, walks, leg, walk_from, ride), count + 1
         if clock == FAR_AHEAD:
             return clock, count
     return clock + rider.last_walk, count
+
+
+@kernel
+def estimate_journeys(
+    service: Service,
+    walks: Walks,
+    crowd: Crowd,
+    journeys: np.ndarray,
+    space: ScanSpace,
+    arrivals: np.ndarray,
+    rides: Rides,
+) -> None:
+    """Like `play_journeys`, but with no scan: everyone keeps to the legs of their plan.
+
+    The informed go to their first stop at once, and no wait counts as longer than `_LONGEST_WAIT`.
+    """
+    for place in range(len(journeys)):
+        number, group = divmod(journeys[place], 2)
+        rider, made = (
+            crowd.riders[number],
+            rides.legs[place] if len(rides.counts) else space.spare_legs,
+        )
+        clock, count = as_int(rider.start), 0
+        for leg in crowd.legs[number, MOST_LEGS if rider.first_leg < 0 else rider.first_leg :]:
+            made[count], ride = leg, made[count]
+            ride.since = clock + leg.walk + (CHANGE_SECONDS if count else 0)
+            if group != INFORMED and not count:
+                ride.since = max(ride.since, leg.departs - _EARLY)
+            ride.departs = max(ride.since, leg.departs) + _LONGEST_WAIT
+            clock, count = _ride_leg(service, walks, leg, space.walk_from, ride), count + 1
+            if clock == FAR_AHEAD:
+                clock = as_int(ride.departs + leg.ride)
+        deadline = rider.start + LONGEST_TRIP
+        arrivals[place] = (
+            deadline if rider.first_leg < 0 else min(clock + rider.last_walk, deadline)
+        )
+        if len(rides.counts):
+            rides.counts[place] = count
 
 
 @helper

@@ -16,7 +16,7 @@ from optimization.simulation.kernels.lanes import (
 )
 from optimization.simulation.kernels.layout import LANES, NEVER, Running, Service
 
-_BETWEEN_CHECKS = 256  # connections between two looks at who is still travelling
+_BETWEEN_CHECKS = 128  # connections between two looks at who is still travelling
 ON_FOOT = -1  # from the origin, in place of a stop at which a rider got off
 
 
@@ -111,6 +111,8 @@ def scan(
             until_check = _BETWEEN_CHECKS
         boards = at_most(load(boarding, connection.tail), splat(connection.departs))
         on_board = aboard[connection.trip] = aboard[connection.trip] | boards
+        if not on_board & travelling:
+            continue
         head, arrives = connection.head, splat(connection.arrives)
         first_here = on_board & travelling & ~at_most(load(alighted, head), arrives)
         if first_here and not service.dropped[connection.trip]:

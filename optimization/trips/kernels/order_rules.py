@@ -108,6 +108,8 @@ def settle_plan(rules: OrderRules, bus: int, plan: np.ndarray, visits: np.ndarra
         deadhead = deadhead_seconds(rules.points, platform, as_int(calls[trip.first].platform))
         layover, planned_layover, is_usual = as_int(LAYOVER), as_int(LAYOVER), False
         if trip.source >= 0:
+            if trip.leaves <= free + deadhead:  # no driver is held until a time that has passed
+                trip.leaves = min(trip.leaves, calls[trip.first].published)
             source = rules.sources[trip.source]
             layover, planned_layover = as_int(source.layover), as_int(source.planned_layover)
             is_usual = source.bus == bus and is_same(trip, rules.usual[trip.source])

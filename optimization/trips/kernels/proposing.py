@@ -171,16 +171,31 @@ def _settle(rules: OrderRules, made: Candidates, number: int, visits: np.ndarray
 
 
 @helper
-def _fingerprint(made: Candidates, number: int) -> np.uint64:
-    """The same for the same plans, in whatever order the buses stand."""
+def _plan_print(made: Candidates, number: int, place: int) -> np.uint64:
+    """A fingerprint of one bus and its plan."""
+    mixed = np.uint64(made.buses[number, place] + 1) * np.uint64(0xBF58476D1CE4E5B9)
+    for trip in made.trips[number, place, : made.counts[number, place]]:
+        for field in (trip.first, trip.end, trip.leaves):
+            mixed = (mixed ^ np.uint64(field)) * np.uint64(0x9E3779B97F4A7C15)
+            mixed ^= mixed >> np.uint64(29)
+    return mixed
+
+
+@kernel
+def note_plans(plans: Candidates, prints: np.ndarray) -> None:
+    """Write the fingerprint of each bus's plan in the one candidate, at the bus's number."""
+    for place in range(_width(plans, as_int(0))):
+        prints[plans.buses[0, place]] = _plan_print(plans, as_int(0), place)
+
+
+@helper
+def _fingerprint(made: Candidates, number: int, present: np.ndarray) -> np.uint64:
+    """Of the plans that differ from the present ones, in any order. It is 0 if none does."""
     total = np.uint64(0)
     for place in range(_width(made, number)):
-        mixed = np.uint64(made.buses[number, place] + 1) * np.uint64(0xBF58476D1CE4E5B9)
-        for trip in made.trips[number, place, : made.counts[number, place]]:
-            for field in (trip.first, trip.end, trip.leaves):
-                mixed = (mixed ^ np.uint64(field)) * np.uint64(0x9E3779B97F4A7C15)
-                mixed ^= mixed >> np.uint64(29)
-        total += mixed
+        mixed = _plan_print(made, number, place)
+        if mixed != present[made.buses[number, place]]:
+            total += mixed
     return total
 
 
@@ -199,6 +214,7 @@ def propose(
     walks: Walks,
     parents: Candidates,
     odds: np.ndarray,
+    present: np.ndarray,
     attempts: int,
     tried: np.ndarray,
     chance: np.ndarray,
@@ -208,7 +224,7 @@ def propose(
 ) -> int:
     """Fill `made` and its counts of orders, in so many attempts at most. Returns how many it has.
 
-    `odds` is the running total of each parent's chance.
+    `odds` is the running total of each parent's chance, and `present` is from `note_plans`.
     """
     number = 0
     for _ in range(attempts):
@@ -224,11 +240,11 @@ def propose(
             continue
         if uniform(chance) < _AGAIN and not _edit(rules, menu, walks, made, number, chance):
             continue
-        edited = _fingerprint(made, number)
+        edited = _fingerprint(made, number, present)
         if not _is_new(tried, edited):
             continue
         orders[number] = _settle(rules, made, number, visits)
-        settled = _fingerprint(made, number)
-        if orders[number] > 0 and (settled == edited or _is_new(tried, settled)):
+        settled = _fingerprint(made, number, present)
+        if orders[number] > 0 and settled and (settled == edited or _is_new(tried, settled)):
             number += 1
     return number

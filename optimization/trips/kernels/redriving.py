@@ -188,10 +188,14 @@ def cost_of(
     overlay: Overlay,
     costs: np.ndarray,
 ) -> None:
-    """Write each candidate's extra seconds of driving, and the waits that it leaves unserved."""
+    """Write each candidate's extra seconds of driving, and the waits that it leaves unserved.
+
+    Without `buses`, the waits are not looked at.
+    """
     for number in range(len(costs)):
         used = redrive(present, candidates, number, overlay)
-        for more in (as_int(1), as_int(-1)):  # the second time takes it back
+        costs[number, 0] = used.extra_seconds
+        for more in range(1, -2 if len(buses) else 1, -2):  # the second time takes it back
             stranded = 0
             for visit in overlay.visits[: used.visits]:
                 owner = as_int(overlay.sources[visit.trip - len(present.blocks.trips)])
@@ -199,5 +203,5 @@ def cost_of(
             for trip in overlay.dropped_trips[: used.dropped]:
                 stranded += _serve_trip(present, as_int(trip), waits, buses, -more)
             if more > 0:
-                costs[number, 0], costs[number, 1] = used.extra_seconds, stranded
+                costs[number, 1] = stranded
         lift(overlay, used)

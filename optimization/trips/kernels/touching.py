@@ -14,7 +14,7 @@ from optimization.simulation.kernels.layout import (
     Rides,
     ScanSpace,
 )
-from optimization.simulation.kernels.riding import play_journeys
+from optimization.simulation.kernels.riding import estimate_journeys, play_journeys
 from optimization.trips.kernels.layout import Candidates, Overlay, Present, Redriven, Watches
 from optimization.trips.kernels.redriving import lift, redrive, service_with
 
@@ -48,6 +48,7 @@ def list_watches(
     arrivals: np.ndarray,
     rides: Rides,
     usual: Rides,
+    is_exact: bool,
     watches: np.ndarray,
 ) -> int:
     """Write where and when another bus could change each journey. Returns how many there are.
@@ -65,7 +66,7 @@ def list_watches(
             watch.journey, watch.board, watch.alight = journey, leg.board, leg.alight
             watch.since, watch.until, watch.trip = leg.since, leg.departs, leg.trip
             knows, count = knows or leg.trip < 0, count + 1
-        if not knows:
+        if not (knows and is_exact):
             continue
         start, arrival = as_int(rider.start), as_int(arrivals[place])
         planned = crowd.legs[journey // 2, MOST_LEGS if rider.first_leg < 0 else rider.first_leg :]
@@ -118,6 +119,7 @@ def score_candidates(
     overlay: Overlay,
     space: ScanSpace,
     no_rides: Rides,
+    is_exact: bool,
     scratch: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     effects: np.ndarray,
 ) -> None:
@@ -137,7 +139,10 @@ def score_candidates(
                 marks[word] &= marks[word] - 1
                 count += 1
         service = service_with(present, overlay, used)
-        play_journeys(service, walks, crowd, touched[:count], space, arrivals, no_rides)
+        if is_exact:
+            play_journeys(service, walks, crowd, touched[:count], space, arrivals, no_rides)
+        else:
+            estimate_journeys(service, walks, crowd, touched[:count], space, arrivals, no_rides)
         for place in range(count):
             journey = touched[place]
             new, now = arrivals[place], watches.arrivals[journey]
