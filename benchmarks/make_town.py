@@ -31,6 +31,7 @@ KERB_METRES = 12  # from the middle of the street to a platform
 FIRST_DEPARTURE, LAST_DEPARTURE = 5 * 60 + 30, 23 * 60  # minutes
 SHORTEST_LAYOVER = 5  # minutes
 TRIPS_AN_HOUR = 1800
+BLOCKED = ({"theatre", "east-gate"}, {"town-hall", "north-gate"})  # in the jam
 
 # fmt: off
 NAMES: dict[Corner, str] = {
@@ -237,17 +238,19 @@ def demand_table() -> pd.DataFrame:
 
 
 def jam_table(folder: Path) -> pd.DataFrame:
-    """Link times of over three times nominal at Market Square, and 1.1 times on the outskirts."""
+    """A morning that is slow round Market Square, with two streets all but blocked."""
     network, rows = load_network(folder), []
     corner_of = {_stop_id(corner): corner for corner in NAMES}
     for (tail, head), link in network.link_index.items():
         (x1, y1), (x2, y2) = corner_of[tail], corner_of[head]
         blocks = math.hypot(x1 + x2, y1 + y2) / 2
-        factor = 1.1 + 2.5 * math.exp(-(blocks**2) / (2 * 0.9**2))
+        factor = 1.1 + 0.5 * math.exp(-(blocks**2) / (2 * 0.9**2))
+        if {tail, head} in BLOCKED:
+            factor = 8
         if not network.unscheduled[link]:
             rows.append((tail, head, round(network.nominal[link] * factor, 2)))
     table = pd.DataFrame(sorted(rows), columns=["from", "to", "travel_time"])
-    return table.assign(start="07:15", end="10:00")
+    return table.assign(start="07:30", end="10:00")
 
 
 def make_town(folder: Path) -> None:

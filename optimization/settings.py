@@ -180,8 +180,8 @@ class DispatchSettings:
         max_extra_wait: Minutes. Whoever waits for a published bus gets one at most this much later
             than if nothing were done.
         max_much_later: The share of an hour's riders who may arrive 15 minutes or more later.
-        min_gain: The share of an hour's rider time that each change must save. Default: a twentieth
-            of one bus's share of the fleet in service, and 0.002 at most.
+        min_gain: The share of an hour's rider time that each change must save. Default: a fortieth
+            of one bus's share of the fleet in service, and 0.001 at most.
         max_changes: The most buses that get orders, beyond those that a closure forces. So it also
             bounds the changes. Default: 10 for each 100 buses in service, and 10 at least.
         turn_at: A trip may be cut short at the `terminals` of stops.csv, or at `any_stop`.

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from optimization import Dispatch
 from tests.released import interface
 
 PINS = {
@@ -37,6 +38,9 @@ def allow_the_corrected_dispatch(pin):
     for parameter in pin["names"]["optimization:DispatchSettings"]["parameters"]:
         if parameter["name"] in DISPATCH_DEFAULTS:
             parameter["default"] = repr(DISPATCH_DEFAULTS[parameter["name"]])
+    for parameter in pin["names"]["optimization:Dispatch"]["parameters"]:
+        if parameter["default"].startswith("Figures("):  # still `Figures()`, which has more fields
+            parameter["default"] = repr(type(Dispatch.figures)())
     operations = pin["names"]["optimization:Operations"]["parameters"]
     operations[1]["default"] = "None"  # layover_minutes, which now defers to the settings
     for options in pin["commands"].values():

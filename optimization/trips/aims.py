@@ -9,8 +9,8 @@ from optimization.settings import DispatchSettings
 from optimization.trips.limits import Breach
 from optimization.trips.trial import Effects
 
-_OF_ONE_BUS = 0.05  # the default `min_gain`, as a part of one bus's share of the fleet
-_HIGHEST_MIN_GAIN = 0.002
+_OF_ONE_BUS = 0.025  # the default `min_gain`, as a part of one bus's share of the fleet
+_HIGHEST_MIN_GAIN = 0.001
 
 
 @dataclass(frozen=True)

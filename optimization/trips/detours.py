@@ -33,12 +33,11 @@ class Detours:
     def __init__(self, operations: Operations, ways: Ways, plan: Plan | None) -> None:
         self._operations, self._ways = operations, ways
         self._of_plan = _ways_of_plan(operations, plan)
-        self._of_pattern: dict[bytes, list[_Detour]] = {}
+        self._of_pattern: dict[object, list[_Detour]] = {}
 
     def of(self, trip: Trip) -> list[Trip]:
         """A published trip by each of its pattern's detours."""
-        pattern = trip.calls[["platform", "boards", "alights"]].tolist()
-        key = repr(pattern).encode()
+        key = tuple(trip.calls[["platform", "boards", "alights"]].tolist())
         if key not in self._of_pattern:
             self._of_pattern[key] = self._quicker_ways(trip)
         diverted = [self._ways.detour(trip, *detour) for detour in self._of_pattern[key]]
@@ -81,6 +80,35 @@ class Detours:
         for _, start, end in sorted(options)[: 3 * _A_PATTERN]:
             if way := ways.between(int(kerbs[start]), int(kerbs[end])):
                 yield _Detour(start, way, end)
+
+
+class WayRound(NamedTuple):
+    """One stretch on which a trip leaves its route."""
+
+    direction: tuple[str, str]
+    driven: tuple[int, ...]  # platforms, from the one where it leaves to the one where it rejoins
+    passed_by: frozenset[int]  # the route's own between those, both included
+
+    def rivals(self, other: "WayRound") -> bool:
+        """Whether both lead one direction round one place."""
+        return self.direction == other.direction and bool(self.passed_by & other.passed_by)
+
+
+def ways_round(trip: Trip) -> list[WayRound]:
+    """Where a trip's course leaves its route."""
+    if trip.added or trip.course is trip.source.calls:
+        return []
+    indexes, platforms = trip.course["index"].tolist(), trip.course["platform"].tolist()
+    own, published = [at for at, index in enumerate(indexes) if index >= 0], trip.source.calls
+    return [
+        WayRound(
+            trip.source.direction,
+            tuple(platforms[start : end + 1]),
+            frozenset(published["platform"][indexes[start] : indexes[end] + 1].tolist()),
+        )
+        for start, end in zip(own, own[1:], strict=False)
+        if end > start + 1 or indexes[end] > indexes[start] + 1
+    ]
 
 
 def _is_sensible(diverted: Trip) -> bool:

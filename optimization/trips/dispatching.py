@@ -99,7 +99,7 @@ def dispatch_buses(
 
 def default_dispatch_evaluations(trips: int) -> int:
     """The budget where none is set, for so many trips in the slot."""
-    return min(max(1000 * trips, 20_000), 60_000)
+    return min(max(300 * trips, 10_000), 60_000)
 
 
 def forced_dispatch(

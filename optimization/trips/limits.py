@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lineshift.transit.schedule.arrays import HORIZON
-from lineshift.transit.schedule.courses import Trip
 from lineshift.transit.schedule.slot import Orders
 from optimization.settings import Settings
 from optimization.simulation.driving import BusSimulation
 from optimization.simulation.running import joined
 from optimization.trips.candidates import as_candidates, grouped, overlay_for, present_on
+from optimization.trips.detours import ways_round
 from optimization.trips.groups import differing
 from optimization.trips.kernels.layout import WAIT, Candidates, Groups, Present
 from optimization.trips.kernels.redriving import cost_of, count_buses
@@ -108,9 +108,9 @@ class Limits:
         cancelled = {source.direction for source in own if source not in running}
         if any(trip.added and trip.source.direction in cancelled for trip in trips):
             return Breach.COPY
-        ways = {way for bus in self.forced for trip in orders[bus] for way in _ways_round(trip)}
+        ways = {way for bus in self.forced for trip in orders[bus] for way in ways_round(trip)}
         for trip in (trip for plan in (self.orders | change).values() for trip in plan):
-            for way in _ways_round(trip):
+            for way in ways_round(trip):
                 if way not in ways and any(way.rivals(other) for other in ways):
                     return Breach.TWO_WAYS
                 ways.add(way)
@@ -119,33 +119,6 @@ class Limits:
     def _drive(self, orders: Orders) -> Present:
         laid = self._blocks.blocks(self.forced | orders)
         return present_on(self._blocks, laid, self.buses.traffic)
-
-
-class _WayRound(NamedTuple):
-    """One stretch on which a trip leaves its route."""
-
-    direction: tuple[str, str]
-    driven: tuple[int, ...]  # platforms, from the one where it leaves to the one where it rejoins
-    passed_by: frozenset[int]  # the route's own between those, both included
-
-    def rivals(self, other: "_WayRound") -> bool:
-        return self.direction == other.direction and bool(self.passed_by & other.passed_by)
-
-
-def _ways_round(trip: Trip) -> list[_WayRound]:
-    if trip.added or trip.course is trip.source.calls:
-        return []
-    indexes, platforms = trip.course["index"].tolist(), trip.course["platform"].tolist()
-    own, published = [at for at, index in enumerate(indexes) if index >= 0], trip.source.calls
-    return [
-        _WayRound(
-            trip.source.direction,
-            tuple(platforms[start : end + 1]),
-            frozenset(published["platform"][indexes[start] : indexes[end] + 1].tolist()),
-        )
-        for start, end in zip(own, own[1:], strict=False)
-        if end > start + 1 or indexes[end] > indexes[start] + 1
-    ]
 
 
 def _waits(present: Present, platforms: int, extra_seconds: int) -> Groups:

@@ -24,7 +24,8 @@ class SampleSize(NamedTuple):
     """How large a sample is.
 
     Attributes:
-        days: It has so many.
+        days: It has so many,
+        fewest_days: or down to so many where a slot has hundreds of trips.
         riders_a_trip: Each day has so many riders for each trip of the slot,
         fewest: but at least so many,
         most: and at most so many.
@@ -32,18 +33,33 @@ class SampleSize(NamedTuple):
     """
 
     days: int
+    fewest_days: int
     riders_a_trip: int
     fewest: int
     most: int
     population: int
 
 
-SEARCH = SampleSize(64, 50, 2000, 10_000, 130_000)
-BRIEF_SEARCH = SampleSize(16, 30, 1000, 8000, 32_000)
-VALIDATION = SampleSize(64, 60, 2000, 10_000, 100_000)
-REPORT = SampleSize(60, 100, 3000, 8000, 72_000)
-_MANY_TRIPS = 200  # in the slot; a trial then has half the days
+class Effort(NamedTuple):
+    """The sizes of one dispatch's three samples."""
+
+    search: SampleSize
+    validation: SampleSize
+    report: SampleSize
+
+
+FULL = Effort(
+    search=SampleSize(128, 24, 45, 2000, 10_000, 130_000),
+    validation=SampleSize(96, 24, 45, 2000, 10_000, 100_000),
+    report=SampleSize(120, 60, 70, 3000, 6000, 72_000),
+)
+BRIEF = Effort(
+    search=SampleSize(24, 12, 20, 800, 6000, 24_000),
+    validation=SampleSize(24, 8, 20, 800, 6000, 24_000),
+    report=SampleSize(60, 30, 25, 1200, 3000, 24_000),
+)
 ONE_DAY = 8  # crowds that are played on a day that is known exactly
+_ALL_DAYS_UP_TO = 100  # trips in the slot
 
 
 class Samples:
@@ -80,17 +96,19 @@ class Samples:
     def _timetable(self) -> PublishedTimetable:
         return self.blocks.published(self.scanners)
 
-    def crowds(self, size: SampleSize, rng: np.random.Generator) -> list[Crowd]:
-        """New riders for a sample of this size."""
-        riders = min(max(size.riders_a_trip * len(self._schedule.trips), size.fewest), size.most)
-        return self._timetable.crowds(min(size.days, size.population // riders), riders, rng)
+    def draw(
+        self, size: SampleSize, rng: np.random.Generator, vary: bool = True
+    ) -> tuple[list[Traffic], list[Crowd]]:
+        """New days, and new riders for them."""
+        trips = max(len(self._schedule.trips), 1)
+        days = min(max(size.days * _ALL_DAYS_UP_TO // trips, size.fewest_days), size.days)
+        riders = min(max(size.riders_a_trip * trips, size.fewest), size.most)
+        crowds = self._timetable.crowds(min(days, size.population // riders), riders, rng)
+        return self.days.draw(days, rng, vary), crowds
 
     def trial(self, forced: Orders, size: SampleSize, rng: np.random.Generator) -> Trial:
         """The forced orders on new days, with new riders."""
-        crowds = self.crowds(size, rng)
-        count = size.days // 2 if len(self._schedule.trips) > _MANY_TRIPS else size.days
-        days = self.days.draw(count, rng)
-        return Trial(self.blocks, forced, days, crowds, self._informed, self.scanners)
+        return Trial(self.blocks, forced, *self.draw(size, rng), self._informed, self.scanners)
 
     def compare(
         self, plans: Sequence[Orders], days: Sequence[Traffic], crowds: Sequence[Crowd]

@@ -26,6 +26,7 @@ class Tuning:
     Attributes:
         heats: For each heat of a race, the share of the days that it has seen by its end, and the
             share of the round's candidates that go on. Those who finish are scored exactly.
+        screen_days: The days of a race, at most.
         rounds: That a budget is divided into, unless the candidates would be too few or too many.
         fewest: Candidates in a round.
         most: Likewise.
@@ -33,11 +34,12 @@ class Tuning:
         ideas_a_bus: The pool's size, for each bus that may get orders.
     """
 
-    heats: tuple[tuple[float, float], ...] = ((1 / 16, 1 / 4), (1 / 5, 1 / 20), (1, 1 / 120))
+    heats: tuple[tuple[float, float], ...] = ((1 / 16, 1 / 4), (1 / 5, 1 / 20), (1, 1 / 150))
+    screen_days: int = 32
     rounds: int = 16
     fewest: int = 100
     most: int = 12_000
-    patience: int = 20
+    patience: int = 10
     ideas_a_bus: int = 8
 
 
@@ -54,7 +56,7 @@ class TripSearch:
         self._limits, self._trial, self._moves, self._aims = limits, trial, moves, aims
         room = _TUNING.ideas_a_bus * min(aims.most_buses, len(limits.schedule.buses))
         self._selection = Selection(limits, trial, aims, max(room, 40))
-        self._screen = trial.estimating(trial.days // 2)
+        self._screen = trial.estimating(min(trial.days, _TUNING.screen_days))
         self._first_day = 0
 
     def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
@@ -62,9 +64,11 @@ class TripSearch:
         idle, size = 0, self._first_size(spending)
         while spending.spent < 1 and idle < _TUNING.patience:
             began, wanted = spending.seconds, spending.affordable(size)
-            batch = self._moves.draw(wanted, [idea.change for idea in self._selection.ideas])
-            spending.evaluations += len(batch.orders)
-            self._race(batch, spending)
+            diversions, ideas = self._moves.diversions(wanted // 4), self._selection.ideas
+            batch = self._moves.draw(wanted - len(diversions.orders), [i.change for i in ideas])
+            for each in (diversions, batch):
+                spending.evaluations += len(each.orders)
+                self._race(each, spending)
             idle += 1
             if self._selection.improve():
                 self._screen.adopt(self._limits.orders)
@@ -97,7 +101,7 @@ class TripSearch:
             return
         racing, (extra_seconds, _) = np.arange(entered), self._costs(candidates, with_waits=False)
         more_buses, more_orders = self._growth(batch)
-        price = self._aims.min_gain * (np.clip(more_buses, 0, 1) + ORDER_PRICE * more_orders)
+        price = self._aims.min_gain * (np.maximum(more_buses, 0) + ORDER_PRICE * more_orders)
         days = np.roll(np.arange(screen.days), -self._first_day).tolist()
         self._first_day = (self._first_day + 2) % screen.days
         effects = Effects(*np.zeros((len(Effects._fields), entered, 0)))

@@ -18,7 +18,7 @@ from optimization.trips.groups import count_orders, differing, groups_of, taken_
 from optimization.trips.limits import Limits
 from optimization.trips.trial import Effects, Trial
 
-_CAUTION = 1.0  # standard errors that are taken off a gain
+_CAUTION = 0.7  # standard errors that are taken off a gain
 ORDER_PRICE = 0.2  # of `min_gain`, for each order: a needless one is not given
 # With normal days, a mean loss of 0.1 times the mean saving comes of a loss on 17% of them.
 _LOSS_A_DAY_WORSE = 0.1 / 17

@@ -30,14 +30,7 @@ from optimization.trips.moves import Moves
 from optimization.trips.operator_rules import OperatorRules
 from optimization.trips.results import bus_change, named_platforms
 from optimization.trips.rule_arrays import RuleArrays
-from optimization.trips.sampling import (
-    BRIEF_SEARCH,
-    ONE_DAY,
-    REPORT,
-    SEARCH,
-    VALIDATION,
-    Samples,
-)
+from optimization.trips.sampling import BRIEF, FULL, ONE_DAY, Samples
 from optimization.trips.search import TripSearch
 from optimization.trips.trial import Effects, Trial
 from optimization.trips.validation import Validation
@@ -46,8 +39,8 @@ from optimization.trips.wording import Wording
 
 _SEARCH_MARGIN = 0.3  # see `Aims.with_margin`
 _VALIDATION_MARGINS = (0.1, 0.5)  # the second is tried if the report does not uphold the first
-_BRIEF_EVALUATIONS, _BRIEF_SECONDS = 3000, 10  # a budget below either gets a small sample
-_SETUPS_TO_CONCLUDE = 5  # the validation and the report take about as long as so many set-ups
+_FULL_EVALUATIONS, _FULL_SECONDS = 3000, 20  # a budget below either gets small samples
+_SETUPS_TO_CONCLUDE = 4  # the validation and the report take about as long as so many set-ups
 
 
 class _Report(NamedTuple):
@@ -81,7 +74,7 @@ class Solver:
         self._search_rng, self._validation_rng, self._report_rng = streams
         if forced is None and self._closed.links.any():
             forced = Diversions(self._samples.forecast, self._closed, self._rules).orders()
-        self._forced = forced or {}
+        self._forced, self._effort = forced or {}, BRIEF
 
     def close(self) -> None:
         """Let the threads go."""
@@ -106,10 +99,12 @@ class Solver:
         if not arrays.movable:
             return
         began = spending.seconds
-        is_brief = (
-            spending.most_evaluations < _BRIEF_EVALUATIONS or spending.most_seconds < _BRIEF_SECONDS
-        )
-        trial = samples.trial(self._forced, BRIEF_SEARCH if is_brief else SEARCH, rng)
+        if (
+            spending.most_evaluations >= _FULL_EVALUATIONS
+            and spending.most_seconds >= _FULL_SECONDS
+        ):
+            self._effort = FULL
+        trial = samples.trial(self._forced, self._effort.search, rng)
         spending.keep_back(_SETUPS_TO_CONCLUDE * (spending.seconds - began))
         moves = Moves(self.limits, arrays, trial.loads(), samples.scanners, rng)
         aims = self._aims.with_margin(_SEARCH_MARGIN)
@@ -152,10 +147,8 @@ class Solver:
 
     def play(self, orders: Orders, vary: bool) -> Figures:
         """Any orders against doing nothing, on new days."""
-        samples, rng = self._samples, self._report_rng
-        size = REPORT if vary else REPORT._replace(days=REPORT.days // 3)
-        days = samples.days.draw(size.days, rng, vary)
-        return samples.compare([orders], days, samples.crowds(size, rng))[0].figures
+        sample = self._samples.draw((FULL if vary else BRIEF).report, self._report_rng, vary)
+        return self._samples.compare([orders], *sample)[0].figures
 
     def breach(self, report: _Report) -> Breach | None:
         """The first limit on riders that the reported orders break, beyond what is forced."""
@@ -166,13 +159,11 @@ class Solver:
         return self._aims.breach(Effects(*beyond, unused, unused))
 
     def _validation_trial(self) -> Trial:
-        """Where nothing is left to choose, a small one tells each change's benefit well enough."""
-        size = VALIDATION if self.limits.orders else BRIEF_SEARCH
-        return self._samples.trial(self._forced, size, self._validation_rng)
+        return self._samples.trial(self._forced, self._effort.validation, self._validation_rng)
 
     def _report(self) -> _Report:
         samples, rng, orders = self._samples, self._report_rng, self.limits.orders
-        days, crowds = samples.days.draw(REPORT.days, rng), samples.crowds(REPORT, rng)
+        days, crowds = samples.draw(self._effort.report, rng)
         plans = [self._forced | orders, *[self._forced] * bool(self._forced and orders)]
         whole, *_, forced = 2 * samples.compare(plans, days, crowds)
         if not self._forced:

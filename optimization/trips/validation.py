@@ -11,7 +11,7 @@ from optimization.trips.groups import Group, groups_of, taken_back
 from optimization.trips.limits import Breach, Limits
 from optimization.trips.trial import Effects, Trial
 
-_CAUTION = 0.5  # standard errors by which a change must clear `min_gain`
+_CAUTION = 0.25  # standard errors by which a change must clear `min_gain`
 
 
 def needed_with(

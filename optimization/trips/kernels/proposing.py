@@ -170,6 +170,15 @@ def _settle(rules: OrderRules, made: Candidates, number: int, visits: np.ndarray
     return orders
 
 
+@kernel
+def settle_candidates(
+    rules: OrderRules, made: Candidates, visits: np.ndarray, orders: np.ndarray
+) -> None:
+    """Settle candidates that were made elsewhere, and write each one's orders, or REFUSED."""
+    for number in range(len(orders)):
+        orders[number] = _settle(rules, made, number, visits)
+
+
 @helper
 def _plan_print(made: Candidates, number: int, place: int) -> np.uint64:
     """A fingerprint of one bus and its plan."""
