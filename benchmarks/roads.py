@@ -108,15 +108,12 @@ def closure(folder: Path) -> None:
     header(
         "Closed",
         "Network",
-        "Seconds",
         "Trips that go round; are cut short",
         "Stops with no bus",
         "Rider time lost, %",
-        "After the search, %",
         "15 min later, %",
         "Extra bus-minutes",
     )
-    dispatch_command("town", [], folder / "out", "budget.evaluations=1")  # it compiles the kernels
     network = load_network(folder / "with roads")
     for avenue in AVENUES:
         closed = closed_links(network, Rules(closed_streets=avenue)) & ~network.unscheduled
@@ -125,30 +122,25 @@ def closure(folder: Path) -> None:
             ("with roads", f"rules.closed_streets=[{','.join(avenue)}]"),
             ("without roads", f"rules.closed=[{','.join(links)}]"),
         ):
-            began = time.perf_counter()
             dispatch_command(folder / name, [rule, f"slot={SLOT}"], folder / "out")
-            seconds, dispatch = time.perf_counter() - began, load_dispatch(folder / "out")
+            dispatch = load_dispatch(folder / "out")
             forced = [o for change in dispatch.changes if change.forced for o in change.orders]
             diverted = [o for o in forced if o.usual_bus and (o.calls_dropped or o.calls_added)]
             whole = sum(map(keeps_both_ends, diverted))
             row(
                 avenue[0],
                 name,
-                f"{seconds:.0f}",
                 f"{whole}; {len(diverted) - whole}",
                 len(dispatch.closure.stops_unserved),
-                f"{-dispatch.closure.saved:.1f}",
                 f"{-dispatch.figures.saved:.1f}",
                 f"{dispatch.figures.much_later:.1f}",
                 f"{dispatch.figures.extra_bus_minutes:+,.0f}",
             )
 
 
-def dispatch_command(
-    network: str | Path, options: list[str], out: Path, budget: str = "budget.seconds=25"
-) -> None:
-    """All of it, from loading the network to writing the feeds and the page."""
-    words = ["dispatch", f"network={network}", *options, budget, f"out={out}"]
+def dispatch_command(network: Path, options: list[str], out: Path) -> None:
+    """With no search, so that it makes only the changes that the closure forces."""
+    words = ["dispatch", f"network={network}", *options, "budget.evaluations=1", f"out={out}"]
     subprocess.run([sys.executable, "-m", "lineshift", *words], check=True, capture_output=True)
 
 
