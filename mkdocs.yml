@@ -27,6 +27,7 @@ nav:
       - Forecasting: forecasting.md
       - The model: model.md
       - Dispatch: dispatch.md
+      - Timetables: timetables.md
       - Live runs: live.md
       - The page: page.md
       - Announcements: announcements.md

@@ -23,12 +23,17 @@ if TYPE_CHECKING:
     from optimization.lines.scoring.evaluator import Evaluator, Metrics, evaluate_plan
     from optimization.lines.scoring.loads import write_loads
     from optimization.settings import Budget, DispatchSettings, Search, Select, Service, Settings
+    from optimization.timetable import write_timetable
+    from optimization.timetables.planning import BusRecords, NewTimetable, plan_timetable
+    from optimization.timetables.result import TimetableResult, load_timetable
+    from optimization.timetables.settings import TimetableSettings
     from optimization.trips.dispatching import accept_changes, dispatch_buses, rehearse_dispatch
 else:
     __getattr__, __dir__ = on_first_use(__name__)
 
 __all__ = [
     "Budget",
+    "BusRecords",
     "Dispatch",
     "DispatchSettings",
     "Evaluator",
@@ -36,6 +41,7 @@ __all__ = [
     "Line",
     "Metrics",
     "Network",
+    "NewTimetable",
     "Operations",
     "Plan",
     "Result",
@@ -49,6 +55,8 @@ __all__ = [
     "Sightings",
     "Stop",
     "TimedLinkTimes",
+    "TimetableResult",
+    "TimetableSettings",
     "accept_changes",
     "build_network",
     "dispatch_buses",
@@ -58,10 +66,13 @@ __all__ = [
     "load_dispatch",
     "load_network",
     "load_result",
+    "load_timetable",
+    "plan_timetable",
     "read_lines",
     "redesign_lines",
     "rehearse_dispatch",
     "timed_link_times",
     "write_lines",
     "write_loads",
+    "write_timetable",
 ]

@@ -5,6 +5,7 @@ Writes result.json, lines.csv, loads.csv and report.html.
 Examples:
   python -m optimization.redesign times=rush-hour.csv
   python -m optimization.redesign network=my-city times=rush-hour.csv
+  python -m optimization.redesign network=my-city objective=mean_time
   python -m optimization.redesign budget.seconds=30 select.min_overlap=0.8
   python -m optimization.redesign search=nsga3 select=median budget.evaluations=24000 seed=1
   python -m optimization.redesign "rules.closed=[6|8]" "rules.locked=[L2]" rules.max_headway=15
@@ -98,6 +99,11 @@ def run(options: Options) -> None:
         f"from {usual_loads['load'].max():.0f} to {loads['load'].max():.0f} riders a bus."
     )
     print(Z2_CAVEAT)
+    if options.times is None and options.objective == "delay":
+        print(
+            "At nominal times the original has no delay to save. For a lasting redesign set "
+            "objective=mean_time, or run lineshift timetable lines=redesign."
+        )
     print(f"result.json, lines.csv, loads.csv and report.html are in {out}")
 
 

@@ -22,6 +22,7 @@ COMMANDS = [
     "forecasting.predict",
     "optimization.evaluate",
     "optimization.redesign",
+    "optimization.timetable",
 ]
 
 

@@ -34,6 +34,7 @@ BRIEFLY = {
     ],
     "redesign": FEW,
     "dispatch": FEW,
+    "timetable": [*FEW, "timetable.riders=1000", "timetable.skip=[blocks,layover,shifts]"],
     "hourly": FEW,
     "study": [*FEW, "seeds=1", "threads=1", "traffic.residuals=null"],
     "approve": ["now=2024-10-25 07:30"],

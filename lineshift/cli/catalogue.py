@@ -18,6 +18,7 @@ COMMANDS = {
     "predict": Command("forecasting", "forecast the steps after the last reading"),
     "evaluate": Command("optimization", "score a line plan"),
     "redesign": Command("optimization", "redesign the lines for one set of link times"),
+    "timetable": Command("optimization", "make a timetable for the traffic that comes every day"),
     "dispatch": Command("optimization", "change the trips of one hour of a timetable"),
     "hourly": Command("coupling", "forecast and decide each hour: simulated, replayed or live"),
     "approve": Command("coupling", "accept or reject a live proposal"),

@@ -1,4 +1,4 @@
-"""What both pages are made with.
+"""What the pages are made with.
 
 The content travels as JSON, and the scripts set it all as text, never as markup.
 """
@@ -11,21 +11,17 @@ from pathlib import Path
 from typing import Any
 
 _COMMON = Path(__file__).parent / "common"
-_COMMON_FILES = (
-    "frame.css",
-    "map.css",
-    "draw.js",
-    "viewport.js",
-    "lines.js",
-    "labels.js",
-    "streets.js",
-    "ground.js",
-    "frame.js",
-)
+_FIRST_FILES, _LAST_FILES = ("frame.css", "draw.js"), ("frame.js",)
+_MAP_FILES = "map.css", "viewport.js", "lines.js", "labels.js", "streets.js", "ground.js"
 
 
 def assemble(
-    folder: Path, files: Sequence[str], content: Mapping[str, Any], new: str, kept: str
+    folder: Path,
+    files: Sequence[str],
+    content: Mapping[str, Any],
+    new: str = "",
+    kept: str = "",
+    has_map: bool = True,
 ) -> str:
     """One file of HTML: the common frame around a page's own markup, styles and scripts.
 
@@ -35,9 +31,11 @@ def assemble(
         content: What the scripts know as `data`.
         new: What the chart of slots calls a slot in which something changes.
         kept: What it says runs in one that is above the tolerance, and stays as it is.
+        has_map: Whether the page draws the network, which `content` then holds.
     """
     parts = defaultdict(str, new=new, kept=kept)
-    for path in [_COMMON / name for name in _COMMON_FILES] + [folder / name for name in files]:
+    common = *_FIRST_FILES, *(_MAP_FILES if has_map else ()), *_LAST_FILES
+    for path in [_COMMON / name for name in common] + [folder / name for name in files]:
         parts[path.suffix.removeprefix(".")] += path.read_text(encoding="utf-8")
     parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
     frame = (_COMMON / "frame.html").read_text(encoding="utf-8")

@@ -45,7 +45,7 @@ def new_feed(operations: Operations, trips: Sequence[ChangedTrip]) -> NewFeed:
     unchanged = _replace_trips(feed, trips)
     warnings += copy_references(feed, [*(trip for trip in trips if trip.calls), *unchanged])
     try:
-        _mark_version(feed)
+        mark_version(feed)
     except InputError as error:
         warnings.append(f"The feed_version is not renewed: {error}.")
     return NewFeed(feed, unchanged, warnings)
@@ -86,7 +86,7 @@ def _credit_roads(feed: Feed) -> None:
         feed.append("attributions.txt", [credit])
 
 
-def _mark_version(feed: Feed) -> None:
+def mark_version(feed: Feed) -> None:
     """Equal feeds get equal versions, and any other change another."""
     rows, digest = feed.rows("feed_info.txt"), hashlib.sha256()
     if not rows:

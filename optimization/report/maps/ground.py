@@ -11,11 +11,11 @@ from lineshift.transit.geometry import Projection
 from lineshift.transit.gtfs.provenance import FEED_FILE
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Hop
+from lineshift.transit.network.positions import coordinates, stop_positions
 from lineshift.transit.network.streets import RoadPath
 from optimization.report.maps.bends import link_bends, shape_points
 from optimization.report.maps.polylines import packed, simplified
 from optimization.report.maps.street_layer import street_layer
-from optimization.report.positions import coordinates, stop_positions
 
 _SCHEMATIC_METRES = 10_000  # how wide a network without longitudes and latitudes is taken to be
 _FLAT = 1  # metres; a road's bend that is shallower than this is not drawn
