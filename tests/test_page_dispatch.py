@@ -61,9 +61,8 @@ def hhmm(seconds):
 
 def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, town):
     jam = town.folder / "jam.csv"
-    printed = command(
-        "optimization.dispatch", f"times={jam}", "budget.evaluations=400", "out=d"
-    ).out
+    options = f"times={jam}", "budget.evaluations=1000", "out=d"
+    printed = command("optimization.dispatch", *options).out
     stored = json.loads((tmp_path / "d/dispatch.json").read_text())
     page = visit(tmp_path / "d/report.html")
     assert stored["changes"] and f"save {stored['saved']:.1f}%" in page.inner_text("h1")
@@ -72,6 +71,10 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
     figures = {row[0]: row[1:] for row in rows_of(page.locator("#figures"))}
     for name, key in (("Rider time saved", "saved"), ("Riders who arrive later", "later")):
         assert figures[name] == [f"{stored[key]:.1f}%", f"{stored['in_normal_traffic'][key]:z.1f}%"]
+    assert figures["… by unaware riders"][0] == f"{stored['saved_unaware']:z.1f}%"
+    assert page.locator("#days circle").count() == len(stored["days"]) > 1
+    losing = page.locator("#days .worse").count() / len(stored["days"])
+    assert 100 * losing == pytest.approx(stored["days_worse"])
     assert "made up" in page.text_content("#notes") and page.is_hidden("#approval")
     assert hops_drawn(page, "jam") > 0 and not re.search("Z1|Z2|triggered", page.inner_text("main"))
     for card, told in zip(page.locator(".change").all(), stored["changes"], strict=True):
@@ -79,6 +82,7 @@ def test_the_page_says_what_the_json_and_stdout_say(command, tmp_path, visit, to
         heading = card.locator("h3").inner_text()
         assert f"{told['saved']:.2f}% ({told['passenger_hours_saved']:.1f} passenger-h" in heading
         assert ", ".join(told["buses"]) in heading
+        assert f"{abs(told['saved_unaware']):.2f}%" in card.locator(".groups").inner_text()
         effects = card.locator(".effects").inner_text()
         assert f"{told['earlier']:.1f}% of riders arrive earlier · {told['later']:.1f}%" in effects
         card.locator("h3 button").dispatch_event("click")
