@@ -246,7 +246,7 @@ def jam_table(folder: Path) -> pd.DataFrame:
         blocks = math.hypot(x1 + x2, y1 + y2) / 2
         factor = 1.1 + 0.5 * math.exp(-(blocks**2) / (2 * 0.9**2))
         if {tail, head} in BLOCKED:
-            factor = 8
+            factor = 6
         if not network.unscheduled[link]:
             rows.append((tail, head, round(network.nominal[link] * factor, 2)))
     table = pd.DataFrame(sorted(rows), columns=["from", "to", "travel_time"])

@@ -28,6 +28,7 @@ class Diversions:
         operations = buses.schedule.operations
         self._ways = Ways(operations, operations.network.nominal, closed.links)
         self._chosen: dict[tuple[str, str], list[list[int]]] = defaultdict(list)
+        self._impassable: set[tuple[bytes, int]] = set()  # platforms, and a hop with no way round
 
     def orders(self) -> Orders:
         """The least that takes the slot's trips off the closed links.
@@ -74,10 +75,13 @@ class Diversions:
         """The trip with a detour for each closed hop that has one."""
         passed = 0  # closed hops without a way round
         while len(hops := self._closed.hops(trip)) > passed:
-            hop = hops[passed]
-            if diverted := self._as_before(trip, hop) or self._cheapest(trip, hop):
+            hop, diverted = hops[passed], None
+            if (key := (trip.course["platform"].tobytes(), hop)) not in self._impassable:
+                diverted = self._as_before(trip, hop) or self._cheapest(trip, hop)
+            if diverted and len(self._closed.hops(diverted)) < len(hops):
                 trip = diverted
             else:
+                self._impassable.add(key)
                 passed += 1
         return trip
 

@@ -28,6 +28,8 @@ class Tuning:
             share of the round's candidates that go on. Those who finish are scored exactly.
         screen_days: The days of a race, at most.
         rounds: That a budget is divided into, unless the candidates would be too few or too many.
+        many_trips: Beyond so many in the slot there are a third of the rounds, since each ends by
+            playing every rider again.
         fewest: Candidates in a round.
         most: Likewise.
         patience: Rounds without a gain, after which the search ends early.
@@ -37,6 +39,7 @@ class Tuning:
     heats: tuple[tuple[float, float], ...] = ((1 / 16, 1 / 4), (1 / 5, 1 / 20), (1, 1 / 150))
     screen_days: int = 32
     rounds: int = 16
+    many_trips: int = 200
     fewest: int = 100
     most: int = 12_000
     patience: int = 10
@@ -58,6 +61,8 @@ class TripSearch:
         self._selection = Selection(limits, trial, aims, max(room, 40))
         self._screen = trial.estimating(min(trial.days, _TUNING.screen_days))
         self._first_day = 0
+        is_large = len(limits.schedule.trips) > _TUNING.many_trips
+        self._rounds = _TUNING.rounds // 3 if is_large else _TUNING.rounds
 
     def run(self, spending: Spending, progress: Callable[[float, float], None] | None) -> None:
         """Until the budget is spent, or nothing more is found."""
@@ -83,15 +88,15 @@ class TripSearch:
 
     def _first_size(self, spending: Spending) -> int:
         """With a budget of seconds, a small round tells how quick the next will be."""
-        size = min(spending.most_evaluations / _TUNING.rounds, _TUNING.most)
+        size = min(spending.most_evaluations / self._rounds, _TUNING.most)
         if spending.most_seconds < math.inf:
-            size = min(size, 4 * _TUNING.fewest)
+            size = min(size, max(4 * _TUNING.fewest, 3 * len(self._limits.schedule.trips)))
         return int(max(size, _TUNING.fewest))
 
     def _next_size(self, spending: Spending, a_second: float) -> int:
         left = spending.most_seconds - spending.seconds
-        size = a_second * min(2 * spending.most_seconds / _TUNING.rounds, 0.8 * left)
-        most = min(_TUNING.most, spending.most_evaluations / _TUNING.rounds)
+        size = a_second * min(spending.most_seconds / self._rounds, 0.8 * left)
+        most = min(_TUNING.most, spending.most_evaluations / self._rounds)
         return int(max(min(size, most), _TUNING.fewest))
 
     def _race(self, batch: Batch, spending: Spending) -> None:

@@ -23,7 +23,7 @@ ORDER_PRICE = 0.2  # of `min_gain`, for each order: a needless one is not given
 # With normal days, a mean loss of 0.1 times the mean saving comes of a loss on 17% of them.
 _LOSS_A_DAY_WORSE = 0.1 / 17
 _IDEAS_A_BUS = 5
-_TRIES = 8  # choices that are scored in a row without success
+_TRIES = 8  # choices in a round
 
 
 class Idea(NamedTuple):
@@ -83,19 +83,20 @@ class Selection:
         self.ideas += self._as_ideas(changes)
 
     def improve(self) -> bool:
-        """Adopt choices from the pool for as long as they help. Returns whether any did."""
+        """Adopt the best choice from the pool that helps, and return whether there was one."""
         self._set_prices()
         self._thin()
-        improved, most, failures = False, len(self.ideas), 0
-        while failures < _TRIES and (chosen := self._choose(most)):
+        most = len(self.ideas)
+        for _ in range(_TRIES):
+            if not (chosen := self._choose(most)):
+                break
             if self._adopt(chosen):
-                improved, most, failures = True, len(self.ideas), 0
-                continue
-            failures, most = failures + 1, max(len(chosen) // 2, 2)
+                return True
+            most = max(2 * len(chosen) // 3, 2)
             if len(chosen) <= 2:
                 weakest = min(chosen, key=lambda idea: idea.merit)
                 self.ideas = [idea for idea in self.ideas if idea is not weakest]
-        return improved
+        return False
 
     def _as_ideas(self, changes: Sequence[Orders]) -> list[Idea]:
         """Without those that break a limit by themselves, other than a budget."""
@@ -111,7 +112,7 @@ class Selection:
         return [
             Idea(change, self._routes(change), merits[at], needs[at], effects.of(at))
             for at, change in enumerate(changes)
-            if costs.stranded[at] <= 0
+            if costs.stranded[at] <= 0 and not self._limits.clash(change)
         ]
 
     def _growth(self, change: Orders) -> tuple[int, int, int]:

@@ -88,18 +88,16 @@ class Validation:
         ]
 
     def _take_back_weak(self, surplus: dict[Group, float]) -> list[list[Group]]:
-        """The weaker half of those that do not pay. Returns the bundles that keep a weak one."""
+        """Take back those that do not pay. Returns the bundles that keep a weak one."""
         weak, bundles = sorted((g for g in surplus if surplus[g] < 0), key=surplus.__getitem__), []
-        left = max(len(weak) // 2, 1) if len(weak) < 8 else len(weak)
         for group in weak:
-            if not left or group[0] not in self._limits.orders:
+            if group[0] not in self._limits.orders:
                 continue
             bundle = self._bundle(group, surplus)
             if sum(surplus[each] for each in bundle) >= 0:
                 bundles.append(bundle)
             else:
                 self._limits.adopt(self._without(bundle))
-                left -= 1
         return bundles
 
     def _take_back_worst(

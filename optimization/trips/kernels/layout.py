@@ -10,7 +10,7 @@ import numpy as np
 from optimization.simulation.kernels.layout import Blocks, Service, Traffic
 
 MOST_ORDERS = 2  # for one bus
-LONGEST_HOLD = 15 * 60
+SHORTEST_HOLD, LONGEST_HOLD = 3 * 60, 15 * 60
 LAYOVER = 3 * 60  # that an order is planned with
 SHORTEST_EXTRA = 10 * 60
 SHORTEST_PART = 5 * 60  # of a trip that is cut short

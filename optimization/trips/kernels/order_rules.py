@@ -12,6 +12,7 @@ from optimization.trips.kernels.layout import (
     LONGEST_HOLD,
     MOST_ORDERS,
     SHORTEST_EXTRA,
+    SHORTEST_HOLD,
     SHORTEST_PART,
     UNFORESEEN,
     Closure,
@@ -93,6 +94,13 @@ def _trips_given_up(rules: OrderRules, bus: int, plan: np.ndarray) -> int:
 
 
 @helper
+def _is_needless_hold(calls: np.ndarray, trip: np.record, earliest: int) -> bool:
+    """Whether the trip is held longer than its layover needs, but too briefly for a radio call."""
+    published = calls[trip.first].published
+    return max(published, earliest + 59) < trip.leaves < published + SHORTEST_HOLD
+
+
+@helper
 def settle_plan(rules: OrderRules, bus: int, plan: np.ndarray, visits: np.ndarray) -> int:
     """Time each new order so that the bus has its layover. Returns the orders, or REFUSED.
 
@@ -122,6 +130,8 @@ def settle_plan(rules: OrderRules, bus: int, plan: np.ndarray, visits: np.ndarra
             orders, earliest = orders + 1, max(earliest, rules.now, state.available + deadhead)
             if trip.leaves < earliest:
                 trip.leaves = -(-earliest // 60) * 60
+            elif trip.source >= 0 and _is_needless_hold(calls, trip, earliest):
+                return REFUSED
         start = start_of(trip, free + deadhead)
         if orders > MOST_ORDERS or (at == len(plan) and start > state.latest_resume):
             return REFUSED
