@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.measuring import DATA, real
 from lineshift.transit.geometry import metres
@@ -26,6 +27,7 @@ class Case(NamedTuple):
         return f"{self.date}T08:00"
 
 
+PERIODS = {"short": ("07:30", "09:30"), "long": ("06:30", "11:00")}
 CASES = {
     "cairns": Case("gtfs/cairns.zip", "2014-05-30", "750449"),
     "kuopio": Case("gtfs/kuopio.zip", "2016-12-02", "201804"),
@@ -54,10 +56,11 @@ def jam(network: Network, centre: np.ndarray) -> np.ndarray:
     return network.nominal * (1.1 + np.exp(-(distances**2) / (2 * 1500**2)))
 
 
-def in_the_jam(name: str, folder: Path) -> tuple[Operations, np.ndarray]:
-    """The imported case and its link times."""
+def in_the_jam(name: str, folder: Path, length: str) -> tuple[Operations, pd.DataFrame]:
+    """The imported case, and its `short` or `long` jam as a table of link times."""
     operations = Operations(load_network(folder))
-    platforms = operations.platforms
-    return operations, jam(
-        operations.network, platforms.points[platforms.index[CASES[name].centre]]
-    )
+    network, platforms = operations.network, operations.platforms
+    minutes = jam(network, platforms.points[platforms.index[CASES[name].centre]])
+    start, end = PERIODS[length]
+    rows = [(*hop, minutes[link], start, end) for hop, link in network.link_index.items()]
+    return operations, pd.DataFrame(rows, columns=["from", "to", "travel_time", "start", "end"])

@@ -93,7 +93,7 @@ class RuleArrays:
                 nearest.setdefault(key, source)
         courses = []
         for source in nearest.values():
-            course = extra_course(self._schedule.operations, source)
+            course = extra_course(source)
             if ((course["link"][1:] >= 0) | (np.diff(course["stop"]) == 0)).all():
                 trip = Trip(source, course, 0, len(course), 0, added=True)
                 courses.append(self._blocks.course_number(trip))

@@ -118,20 +118,11 @@ def way_over(operations: Operations, links: Sequence[int]) -> np.ndarray:
     return way
 
 
-def extra_course(operations: Operations, source: Published) -> np.ndarray:
-    """The public calls of a trip, for an added trip to follow.
-
-    Its hops take their links' times, stretched if the source's schedule is slower. Otherwise a
-    trip could be made to look faster by cancelling it and adding it again.
-    """
+def extra_course(source: Published) -> np.ndarray:
+    """The public calls of a trip, for an added trip to follow in the same running times."""
     public = np.flatnonzero(source.calls["boards"] | source.calls["alights"])
     course = source.calls[public]
-    scheduled = np.diff(course["published"], prepend=course["published"][0])
-    on_link = course["link"] >= 0
-    on_link[0] = False
-    seconds = link_seconds(operations, course["link"][on_link])
-    course["hop"] = scheduled
-    if on_link.any():
-        course["hop"][on_link] = seconds * max(scheduled[on_link].sum() / seconds.sum(), 1)
-    course["dwell"], course["published"] = 0, NOT_PUBLISHED
+    arrivals = course["published"] - course["dwell"]
+    course["hop"] = np.append(0, arrivals[1:] - course["published"][:-1])
+    course["published"] = NOT_PUBLISHED
     return course

@@ -201,7 +201,7 @@ class SlotSchedule:
         """An altered or added trip from its stored calls. If `announced`, it cannot change."""
         operations, source = self.operations, self.published[order.source]
         added = order.action is Action.ADD
-        course = extra_course(operations, source) if added else source.calls
+        course = extra_course(source) if added else source.calls
         sequences = source.timetabled.rows.sequences[course["index"]].tolist()
         place_of = {sequence: place for place, sequence in enumerate(sequences)}
         platforms = [operations.platforms.index[call.stop_id] for call in order.calls]
