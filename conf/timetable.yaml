@@ -19,7 +19,7 @@ timetable:
   early_weight: 2.0         # how many late buses are as bad as an early one
   max_bands: 6              # periods of the day with their own running times, on one pattern
   min_records: 3            # trips seen within two hours; with fewer a trip keeps its times
-  odd_day: 0.1              # a day whose trips took this share longer or less is not learnt from
+  odd_day: 0.06             # a day whose trips took this share longer or less is not learnt from
   layover_percentile: 90.0  # a bus should be in time for its next trip on so many days of 100
   max_move: 10              # minutes that a departure may move so that trips start on time
   max_shift: 5              # minutes that it may then shift, for connections and even spacing

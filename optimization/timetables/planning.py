@@ -249,8 +249,8 @@ class _Run:
                     yield [kind], date, today, evidence
                     continue
             self.notes.append(
-                f"The times of {days_named((kind,))} stay, as the records are too few: they have "
-                f"{days} such ordinary days, and it takes one to learn from and one to judge on."
+                f"The times of {days_named((kind,))} stay, as the records are too few: "
+                f"it takes two ordinary days, one to learn from and one to judge on, not {days}."
             )
 
     def plan(

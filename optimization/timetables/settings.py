@@ -44,7 +44,7 @@ class TimetableSettings:
     early_weight: float = 2.0
     max_bands: int = 6
     min_records: int = 3
-    odd_day: float = 0.1
+    odd_day: float = 0.06
     layover_percentile: float = 90.0
     max_move: int = 10
     max_shift: int = 5
