@@ -61,11 +61,12 @@ class Limits:
         platforms = len(self.schedule.operations.platforms.ids)
         extra_wait = round(60 * settings.dispatch.max_extra_wait)
         self._waits = _waits(self._drive({}), platforms, extra_wait)
+        self.orders: Orders = {}
         self.adopt({})
 
     def adopt(self, change: Orders) -> None:
-        """Make the change a part of the orders. An empty one takes them all back."""
-        self.orders: Orders = differing(self.schedule, self.orders | change) if change else {}
+        """Make the change a part of the orders."""
+        self.orders = differing(self.schedule, self.orders | change)
         self._present = self._drive(self.orders)
         self._serving = np.zeros(len(self._waits.items), np.int32)
         count_buses(self._present, self._waits, self._serving)

@@ -159,12 +159,8 @@ def _best(buses: np.ndarray, gains: np.ndarray, priced: np.ndarray, count: int) 
     places = np.full(len(buses), np.inf)
     for values, weight in ((priced, 1), (gains, 3)):
         order = np.argsort(-values, kind="stable")
-        by_bus = np.argsort(buses[order], kind="stable")
-        ahead = np.empty(len(order))  # of the same bus
-        ahead[by_bus] = np.arange(len(order)) - buses[order][by_bus].searchsorted(
-            buses[order][by_bus]
-        )
-        places[order] = np.minimum(
-            places[order], weight * (np.arange(len(order)) + 1) * (1 + ahead)
-        )
+        by_bus, ranks = np.argsort(buses[order], kind="stable"), np.arange(len(order))
+        sorted_buses, ahead = buses[order][by_bus], np.empty(len(order))  # of the same bus
+        ahead[by_bus] = ranks - sorted_buses.searchsorted(sorted_buses)
+        places[order] = np.minimum(places[order], weight * (ranks + 1) * (1 + ahead))
     return np.sort(np.argsort(places, kind="stable")[:count])

@@ -23,7 +23,7 @@ from optimization.trips.aims import Aims
 from optimization.trips.closed import ClosedLinks
 from optimization.trips.closure import Diversions
 from optimization.trips.detours import Detours
-from optimization.trips.groups import Group, groups_of
+from optimization.trips.groups import Group, groups_of, taken_back
 from optimization.trips.limits import Breach, Limits
 from optimization.trips.losses import closure_report
 from optimization.trips.moves import Moves
@@ -99,10 +99,8 @@ class Solver:
         if not arrays.movable:
             return
         began = spending.seconds
-        if (
-            spending.most_evaluations >= _FULL_EVALUATIONS
-            and spending.most_seconds >= _FULL_SECONDS
-        ):
+        is_long = spending.most_seconds >= _FULL_SECONDS
+        if is_long and spending.most_evaluations >= _FULL_EVALUATIONS:
             self._effort = FULL
         trial = samples.trial(self._forced, self._effort.search, rng)
         spending.keep_back(_SETUPS_TO_CONCLUDE * (spending.seconds - began))
@@ -120,11 +118,11 @@ class Solver:
         validation = Validation(self.limits, trial)
         for margin in _VALIDATION_MARGINS:
             groups = validation.prune(self._aims.with_margin(margin))
-            if groups and not self.breach(report := self._report()):
+            if groups and not self._breach(report := self._report()):
                 break
         else:
             groups = []
-            self.limits.adopt({})
+            self.limits.adopt(taken_back(self._schedule, tuple(self.limits.orders)))
             if not self._forced:
                 return self._result("the usual trips stay: no change held up on other days")
             trial.adopt({})
@@ -142,7 +140,7 @@ class Solver:
             return self._result("no change was accepted, so the usual trips run"), None
         trial, report = self._validation_trial(), self._report()
         benefits = Validation(self.limits, trial).benefits(list(numbers))
-        breach = self.breach(report) if self.limits.orders else None
+        breach = self._breach(report) if self.limits.orders else None
         return self._with_changes(numbers, benefits, trial, report), breach
 
     def play(self, orders: Orders, vary: bool) -> Figures:
@@ -150,7 +148,7 @@ class Solver:
         sample = self._samples.draw((FULL if vary else BRIEF).report, self._report_rng, vary)
         return self._samples.compare([orders], *sample)[0].figures
 
-    def breach(self, report: _Report) -> Breach | None:
+    def _breach(self, report: _Report) -> Breach | None:
         """The first limit on riders that the reported orders break, beyond what is forced."""
         (whole, days), (forced, forced_days) = report.whole, report.forced
         unaware = (whole.saved_unaware or 0) - (forced.saved_unaware or 0)
@@ -164,11 +162,12 @@ class Solver:
     def _report(self) -> _Report:
         samples, rng, orders = self._samples, self._report_rng, self.limits.orders
         days, crowds = samples.draw(self._effort.report, rng)
-        plans = [self._forced | orders, *[self._forced] * bool(self._forced and orders)]
-        whole, *_, forced = 2 * samples.compare(plans, days, crowds)
         if not self._forced:
-            forced = Comparison(NO_CHANGE, np.zeros(len(days)))
-        return _Report(whole, forced, crowds)
+            [whole] = samples.compare([orders], days, crowds)
+            return _Report(whole, Comparison(NO_CHANGE, np.zeros(len(days))), crowds)
+        plans = [self._forced | orders, self._forced] if orders else [self._forced]
+        compared = samples.compare(plans, days, crowds)
+        return _Report(compared[0], compared[-1], crowds)
 
     def _on_one_day(self, day: Traffic, crowds: Sequence[Crowd]) -> Figures:
         """The orders on a day that is known exactly, so that no figure on days applies."""
