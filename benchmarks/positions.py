@@ -110,7 +110,12 @@ def _washington(folder: Path) -> None:
         network, visits.drop(columns="timed_by").assign(**times)
     )
     header(
-        "Washington's positions", "Rows used", "Hops", "Mean hop, s", "Error of a link's mean, s"
+        "Washington's positions",
+        "Rows used",
+        "Used, less layovers",
+        "Hops",
+        "Mean hop, s",
+        "Error of a link's mean, s",
     )
     whole = _link_means(found["as they come"], network.dwell)
     for name, seen in found.items():
@@ -119,6 +124,7 @@ def _washington(folder: Path) -> None:
         row(
             name,
             f"{account['used'] / account.total():.1%}",
+            f"{(account['used'] - seen.positions_at_layovers) / account.total():.1%}",
             f"{links['buses'].sum():,}",
             f"{np.average(links['seconds'], weights=links['buses']):.1f}",
             f"{np.average(errors, weights=links['buses'][errors.index]):.1f}",

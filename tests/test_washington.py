@@ -40,9 +40,12 @@ def test_it_is_read_as_it_comes_and_only_layovers_are_lost(network, path, caplog
     seen = observe_buses(network, positions=path)
     assert hops(seen).mean() + DWELL == pytest.approx(INDEPENDENT, abs=1)
     assert len(hops(seen)) > 5350 and not caplog.text
-    account = seen.positions_account
-    layovers = account["a layover, or a deadhead to or from one"]
-    assert account["used"] > 0.84 * 20_777 and account["used"] + layovers > 0.88 * 20_777
+    account, layovers = seen.positions_account, seen.positions_at_layovers
+    assert account.total() == 20_777 and layovers > 500
+    assert account["used"] > 0.88 * 20_777 and account["used"] - layovers > 0.84 * 20_777
+    used, beneath = seen.summary().splitlines()[1:3]
+    assert used.split()[::2] == [f"{account['used']:,}", "used"]
+    assert beneath.split()[0] == f"{layovers:,}" and beneath.endswith("they time no hop")
 
 
 def test_no_hop_near_a_terminal_holds_a_layover_or_comes_twice(network, visits):

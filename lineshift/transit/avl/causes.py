@@ -2,7 +2,6 @@
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
 
 import numpy as np
 
@@ -31,6 +30,8 @@ TOO_FEW = "too few positions to time a hop"
 AMBIGUOUS = "no trip, and a track that fits several"
 PREDICTED = "a prediction"
 UNREADABLE = "a file that is cut short or not GTFS-Realtime"
+# A reader counts these apart. They were matched to a trip, so its users find them among the used.
+AT_LAYOVER = "at a layover or on a deadhead to or from one"
 _TIMES = "Their times are blank or cannot be read; write them as 2024-03-31 17:05:00"
 _CAUSES = {
     OUTSIDE: "They lie outside since and until",
@@ -62,11 +63,21 @@ _SPREAD = 20 * 60  # seconds round the offset, within which most trips must lie
 _MOST = 0.8
 
 
-def account_lines(title: str, account: Mapping[str, int]) -> list[str]:
+def published_account(account: Counter[str]) -> Counter[str]:
+    """A reader's account with the positions at layovers among the used, and no empty entry."""
+    published = +account
+    published["used"] += published.pop(AT_LAYOVER, 0)
+    return +published
+
+
+def account_lines(title: str, account: Counter[str]) -> list[str]:
     """The total, and below it a line for each entry, the largest first."""
-    total = sum(account.values())
-    entries = Counter(account).most_common()
-    lines = [f"{count:>12,} {count / total:>6.1%}  {name}" for name, count in entries if count]
+    total, entries = account.total(), []
+    for name, count in published_account(account).most_common():
+        entries.append((name, count))
+        if name == "used" and account[AT_LAYOVER]:
+            entries.append((f"  of these, {AT_LAYOVER}: they time no hop", account[AT_LAYOVER]))
+    lines = [f"{count:>12,} {count / total:>6.1%}  {name}" for name, count in entries]
     return [f"{total:,} {title}:", *lines] if total else []
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
+from lineshift.transit.avl.causes import AT_LAYOVER, published_account
 from lineshift.transit.avl.days import ObservedDay
 from lineshift.transit.avl.joining import (
     joined_readings,
@@ -29,6 +30,9 @@ class Observations:
         account: Every stop visit once: under "used" if it ends a hop that was timed, and
             otherwise under the reason why not.
         positions_account: Likewise every record of positions, if the visits were made from those.
+            One is "used" if it was matched to a trip.
+        positions_at_layovers: How many of the used positions are at a layover, or on a deadhead to
+            or from one, and so time no hop.
 
     Example:
         >>> from optimization import load_network
@@ -47,7 +51,8 @@ class Observations:
         self._facts = {date: day.facts for date, day in self._days.items()}
         self.days = list(self._days)
         self.account: Counter[str] = +reading.account
-        self.positions_account: Counter[str] = +reading.positions_account
+        self.positions_account: Counter[str] = published_account(reading.positions_account)
+        self.positions_at_layovers: int = reading.positions_account[AT_LAYOVER]
 
     @cached_property
     def readings(self) -> pd.DataFrame:

@@ -20,7 +20,7 @@ from lineshift.errors import InputError, require, some
 from lineshift.files.storage import check_writable, publish, read_json, stored_fields, write_json
 from lineshift.files.switching import finish_switches
 from lineshift.files.tables import write_table
-from lineshift.transit.avl.causes import account_lines, main_cause
+from lineshift.transit.avl.causes import AT_LAYOVER, account_lines, main_cause, published_account
 from lineshift.transit.avl.days import DayFacts, ObservedDay
 from lineshift.transit.avl.joining import (
     RIDES_NOTE,
@@ -176,7 +176,8 @@ def _write_joined(scratch: Path, folder: Path, reader: AvlReader, facts: Facts) 
         "notes": [RIDES_NOTE] if len(demand) else [],
         "rows": reader.account.total(),
         "account": dict((+reader.account).most_common()),
-        "positions_account": dict((+reader.positions_account).most_common()),
+        "positions_account": dict(published_account(reader.positions_account).most_common()),
+        "positions_at_layovers": reader.positions_account[AT_LAYOVER],
         "by_day": {str(date): asdict(day) for date, day in facts.items()},
     }
     write_json(scratch / ABOUT, about)

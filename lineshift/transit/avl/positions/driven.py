@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lineshift.transit.avl.causes import AMBIGUOUS, TOO_FEW
+from lineshift.transit.avl.causes import AMBIGUOUS, AT_LAYOVER, TOO_FEW
 from lineshift.transit.avl.positions.courses import Course, Courses
 from lineshift.transit.avl.positions.legs import Leg, Track, joined, with_unsigned, without_layovers
 from lineshift.transit.avl.positions.passing import CLOSE, StopTimes, longest_gap, passage
@@ -24,7 +24,7 @@ _LEAST_INFERRED = 3  # stops; fewer may be passed by chance
 _FATES = (
     "off its trip, or waiting at an end",
     "no trip, and on no route's course",
-    "a layover, or a deadhead to or from one",
+    AT_LAYOVER,
     AMBIGUOUS,
     TOO_FEW,
     USED,
