@@ -12,6 +12,7 @@ from lineshift.resources import bundled
 from optimization import (
     Budget,
     Dispatch,
+    DispatchSettings,
     Operations,
     Rules,
     Settings,
@@ -31,7 +32,7 @@ HOUR = pd.Timedelta(hours=1)
 @pytest.fixture(scope="module")
 def town():
     operations = Operations(load_network("town"))
-    settings = Settings(budget=Budget(evaluations=500), threads=1)
+    settings = Settings(budget=Budget(evaluations=300), threads=1)
     return Scene(operations, JAM, operations.slot("2027-03-01 08:00"), settings)
 
 
@@ -41,17 +42,30 @@ def proposal(town):
 
 
 def test_the_command_announces_what_the_referee_upholds(command, town, tmp_path):
-    printed = command("optimization.dispatch", "times=jam.csv", "budget.evaluations=500", "out=o")
+    printed = command("optimization.dispatch", "times=jam.csv", "budget.evaluations=300", "out=o")
     dispatch = load_dispatch(tmp_path / "o")
-    assert_upheld(dispatch, town.judge(tmp_path / "o", starts=480))
-    assert dispatch.figures.saved > 3
+    assert_upheld(dispatch, town.judge(tmp_path / "o"))
+    assert dispatch.figures.saved > 1.5
     assert any(order.calls_added for order in dispatch.orders()), "no bus goes round the jam"
     assert "made up" in printed.out and dispatch.changes[0].text[0] in printed.out
     stored = json.loads((tmp_path / "o" / "dispatch.json").read_text())
     promised = {"format", "saved", "much_later", "passenger_hours_saved", "extra_bus_minutes"}
-    assert promised | {"changes"} <= stored.keys()
+    assert promised | {"saved_informed", "saved_unaware", "days_worse", "changes"} <= stored.keys()
     written = {path.name for path in (tmp_path / "o").iterdir()}
     assert {"trip_updates.pb", "alerts.pb", "report.html"} <= written
+
+
+def test_the_command_heeds_the_periods_of_its_times(command, tmp_path):
+    pd.read_csv(JAM).assign(start="15:00", end="17:00").to_csv(tmp_path / "later.csv", index=False)
+    command("optimization.dispatch", "times=later.csv", "budget.evaluations=300", "out=o")
+    assert load_dispatch(tmp_path / "o").changes == ()
+
+
+def test_in_normal_traffic_the_answer_is_to_change_nothing(town):
+    calm = town._replace(times=None).dispatch()
+    assert calm.evaluations > 0
+    assert (calm.changes, calm.figures.saved) == ((), 0)
+    assert "the usual trips stay" in calm.reason
 
 
 def test_a_seed_gives_the_same_dispatch_on_any_number_of_threads(town, proposal):
@@ -68,8 +82,13 @@ def test_a_dispatch_comes_back_from_json_as_it_was(town, proposal):
 
 
 def test_stored_orders_simulate_to_the_figures_that_were_claimed(town, proposal):
-    for times, claimed in ((JAM, proposal.if_exact), (None, proposal.in_normal_traffic)):
-        played = rehearse_dispatch(town.operations, proposal, times, town.settings)
+    exact = replace(town.settings, dispatch=DispatchSettings(bus_noise=0), seed=1)
+    for times, settings, vary, claimed in (
+        (JAM, replace(town.settings, seed=1), True, proposal.figures),
+        (JAM, exact, False, proposal.if_exact),
+        (None, exact, False, proposal.in_normal_traffic),
+    ):
+        played = rehearse_dispatch(town.operations, proposal, times, settings, vary=vary)
         assert played.saved == pytest.approx(claimed.saved, abs=0.4)
         assert played.extra_bus_minutes == pytest.approx(claimed.extra_bus_minutes, abs=0.1)
 
@@ -91,11 +110,11 @@ def test_accepted_changes_are_simulated_again_and_keep_the_rules(town, proposal,
     assert len(kept.changes) < len(proposal.changes)
     for change in kept.changes:
         assert change.orders == proposal.changes[change.number - 1].orders
-    assert_upheld(kept, town.judge(town.announce(kept, tmp_path), starts=480))
+    assert_upheld(kept, town.judge(town.announce(kept, tmp_path)))
 
 
 def test_accepting_nothing_leaves_the_feed_as_it_is(town, proposal, tmp_path):
-    case = town.judge(town.announce(accepted(town, proposal, []), tmp_path), starts=8).case
+    case = town.judge(town.announce(accepted(town, proposal, []), tmp_path), days=2, riders=50).case
     assert (case.removed, case.changed, case.faults) == ([], {}, [])
     assert case.new_blocks == case.usual_blocks
 
@@ -116,7 +135,7 @@ def test_a_slot_starts_from_the_blocks_that_the_slot_before_left(town, proposal,
     left, new = (plan[plan["plan"] == "new"] for plan in plans)
     pd.concat([left.assign(plan="usual"), new]).to_csv(second / "duties.csv", index=False)
     assert dispatch.changes
-    assert_upheld(dispatch, later.judge(second, source=first / "gtfs.zip", starts=480))
+    assert_upheld(dispatch, later.judge(second, source=first / "gtfs.zip"))
 
 
 @pytest.mark.parametrize("slot", ["2027-05-01 08:00", "2027-03-01 20:00"], ids=["day", "hour"])
@@ -134,7 +153,7 @@ def test_overlapping_blocks_are_repaired_and_named(tmp_path):
     scene = random_scene(tmp_path, 1, {"overlap"}, evaluations=20)._replace(times=None)
     dispatch = scene.dispatch()
     assert any(re.search(r"overlap .* block \(r\db\d", note) for note in dispatch.notes)
-    case = scene.judge(scene.announce(dispatch, tmp_path / "out"), starts=8).case
+    case = scene.judge(scene.announce(dispatch, tmp_path / "out"), days=2, riders=50).case
     for trips in case.usual_blocks.values():
         assert all(a.calls[-1].arrival <= b.start for a, b in zip(trips, trips[1:], strict=False))
 

@@ -8,9 +8,10 @@ import pytest
 
 from lineshift.transit.schedule.slot import SlotSchedule
 from optimization import DispatchSettings, Operations, accept_changes, load_network
-from optimization.simulation.driving import BusSimulation
+from optimization.simulation.days import normal_traffic
+from optimization.simulation.driving import drive_from
 from optimization.trips.ways import Ways
-from tests.timetables import assert_upheld, random_scene
+from tests.timetables import assert_upheld, random_scene, stop_name
 
 SCENES = [
     "loop depot blanks",
@@ -31,7 +32,7 @@ SCENES = [
 
 def judged(scene, folder, **options):
     dispatch = scene.dispatch()
-    ruling = scene.judge(scene.announce(dispatch, folder / "out"), starts=480, **options)
+    ruling = scene.judge(scene.announce(dispatch, folder / "out"), **options)
     assert_upheld(dispatch, ruling)
     return dispatch, ruling.case
 
@@ -40,11 +41,33 @@ def judged(scene, folder, **options):
 def test_the_referee_upholds_the_dispatch(seed, traits, tmp_path):
     scene = random_scene(tmp_path, seed, set(traits.split()))
     dispatch, case = judged(scene, tmp_path)
+    assert_the_words_name_every_stop_and_deadhead(dispatch, case)
     assert dispatch.changes or {"rules", "limits"} & set(traits.split())
     if scene.settings.rules.closed:
         assert_names_the_trips_beyond_repair(dispatch.closure, case)
     elif dispatch.changes:
         assert dispatch.figures.saved > 0
+
+
+def assert_the_words_name_every_stop_and_deadhead(dispatch, case):
+    """Both are read from the announced files. A platform has its stop's name."""
+
+    def told(bus):
+        name = bus.partition(" ")[2]
+        return " ".join(t for c in dispatch.changes for t in c.text if t.startswith(f"Bus {name} "))
+
+    def deadheads(trips):
+        return {(a.calls[-1].platform, b.calls[0].platform) for a, b in pairwise(trips)}
+
+    for key, source in case.sources.items():
+        for platform in set(source.platforms) ^ set(case.changed[key].platforms):
+            assert stop_name(platform) in told(case.new[key].bus)
+    for bus, trips in case.new_blocks.items():
+        for start, end in deadheads(trips) - deadheads(case.usual_blocks[bus]):
+            if stop_name(start) != stop_name(end):
+                assert f"deadheads from {stop_name(start)} to {stop_name(end)}" in told(bus)
+            elif start != end:
+                assert f"moves to stop {end}" in told(bus)
 
 
 def assert_names_the_trips_beyond_repair(closure, case):
@@ -60,16 +83,10 @@ def assert_names_the_trips_beyond_repair(closure, case):
 
 def test_each_change_saves_the_least_gain(tmp_path):
     scene = random_scene(tmp_path, 3, {"loop"})
-    limits = DispatchSettings(min_gain=0.01, forecast_error=0)
-    dispatch = scene._replace(settings=replace(scene.settings, dispatch=limits)).dispatch()
-    # The referee's riders are another sample, so it is given some room.
-    lenient = scene._replace(
-        settings=replace(scene.settings, dispatch=replace(limits, min_gain=0.007))
-    )
+    limits = DispatchSettings(min_gain=0.01)
+    scene = scene._replace(settings=replace(scene.settings, dispatch=limits))
+    dispatch, _ = judged(scene, tmp_path, each=True)
     assert dispatch.changes
-    assert_upheld(
-        dispatch, lenient.judge(scene.announce(dispatch, tmp_path / "out"), starts=480, each=True)
-    )
 
 
 def only_forced(scene, **rules):
@@ -110,7 +127,8 @@ def test_a_short_cut_by_one_of_a_trips_own_stops_does_not_leave_it_early():
     way = [network.index[stop] for stop in way.split()]
     times = network.nominal / 4
     ways = Ways(town, times, np.zeros(len(times) + 1, bool))
-    driven = BusSimulation(hour, times, 4).drive(ways.by_way_of(trip, way), trip.leaves)
+    quick = normal_traffic(network)._replace(link_factors=np.full(len(times), 0.25, np.float32))
+    driven = drive_from(ways.by_way_of(trip, way), trip.leaves, quick)
     due = dict(trip.calls[["platform", "published"]][:-1].tolist())
     calls = zip(driven.trip.calls, driven.departures, strict=True)
     own = [(call, time) for call, time in calls if call["index"] < 0 and call["platform"] in due]

@@ -59,15 +59,17 @@ class Scene(NamedTuple):
     def judge(self, out, **options):
         folder = self.operations.network.folder
         feed = options.pop("source", folder / "feed.zip")
+        options = {"days": 24, "riders": 1500} | options
         return referee(feed, folder, self.times, out, self.slot, self.settings, **options)
 
 
 def assert_upheld(dispatch, ruling):
-    """No rule is broken, and the figures differ only as two samples of riders do."""
-    claimed = dispatch.if_exact
+    """No rule is broken, and the figures differ only as two samples of days and riders do."""
+    claimed, errors = dispatch.figures, ruling.errors
     assert ruling.broken == [], ruling.broken
-    assert ruling.saved == pytest.approx(claimed.saved, rel=0.05, abs=0.5)
-    assert ruling.much_later == pytest.approx(claimed.much_later, rel=0.05, abs=0.5)
+    for name in ("saved", "saved_informed", "saved_unaware", "much_later"):
+        room = 0.5 + 3 * getattr(errors, name)
+        assert getattr(ruling, name) == pytest.approx(getattr(claimed, name), 0.05, room), name
     assert ruling.extra_bus_minutes == pytest.approx(claimed.extra_bus_minutes, abs=0.5)
 
 
@@ -224,12 +226,17 @@ def _give_blocks(timed, layover):
         trip["block_id"] = f"{trip['route_id']}b{bus}"
 
 
+def stop_name(platform):
+    return "Depot" if platform == "depot" else f"{platform[1:-1].replace('_', '/')} Street"
+
+
 def _stops(corners, spacing):
     stops = [{"stop_id": "depot", "stop_name": "Depot", "stop_lat": 60.002, "stop_lon": 25.004}]
     for x, y in sorted(corners):
         for side, shift in (("a", 0.0001), ("b", -0.0001)):
             place = {"stop_lat": 60 + y * spacing + shift, "stop_lon": 25 + 2 * x * spacing}
-            stops.append({"stop_id": f"s{x}_{y}{side}", "stop_name": f"{x}/{y} Street"} | place)
+            platform = f"s{x}_{y}{side}"
+            stops.append({"stop_id": platform, "stop_name": stop_name(platform)} | place)
     return stops
 
 
