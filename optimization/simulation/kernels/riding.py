@@ -64,10 +64,9 @@ def _first_bus(service: Service, leg: np.record, walk_from: np.ndarray, ride: np
         if visit.departs > ride.departs:
             break
         if visit.boards and not service.dropped[visit.trip]:
-            arrival = _arrival_by(running.visits, at, leg, walk_from)
-            if arrival < FAR_AHEAD:
-                ride.trip, ride.departs = visit.trip, visit.departs
-                break
+            by_this = _arrival_by(running.visits, at, leg, walk_from)
+            if by_this < arrival:  # of two that leave together, the quicker
+                arrival, ride.trip, ride.departs = by_this, visit.trip, visit.departs
     at = as_int(service.first_extra[board])
     while at >= 0:
         visit = service.extra_visits[at]

@@ -46,13 +46,16 @@ def meets_closure(
 @helper
 def _keeps_rules(rules: TripRules, trip: np.record, seconds: int, shortest: int) -> bool:
     """For a trip with other stops than the published ones, which takes so many seconds."""
-    public = on_route = 0
+    public = on_route = missed = 0
+    previous = as_int(rules.calls[trip.first].index)
     for call in rules.calls[trip.first : trip.end]:
+        if trip.source >= 0 and call.index > previous:
+            missed, previous = missed + call.index - previous - 1, as_int(call.index)
         if call.boards or call.alights:
             public, on_route = public + 1, on_route + (call.index >= 0)
     return (
         max(rules.fewest_stops, FEWEST_CALLS) <= public <= rules.most_stops
-        and 3 * on_route >= 2 * public
+        and 3 * on_route >= 2 * max(public, on_route + missed)
         and shortest <= seconds <= rules.most_seconds
         and rules.may_start[trip.first]
         and rules.may_end[trip.end - 1]
