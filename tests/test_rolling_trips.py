@@ -20,6 +20,7 @@ from coupling import (
 from coupling.decisions import slot_dispatch as trips
 from coupling.decisions.budgets import SlotBudget
 from coupling.live import deciding
+from coupling.traffic.hours import on_clock
 from forecasting import Residuals
 from lineshift import InputError
 from optimization import (
@@ -72,7 +73,8 @@ def drives_the_closed_link(dispatch):
 
 
 def test_a_simulated_morning_records_the_simulation_and_not_the_line_plan(command, town):
-    options = ["network=town", "traffic.hours=9", "budget.evaluations=200", "trigger.tolerance=0.3"]
+    options = ["network=town", "traffic.hours=9", "budget.evaluations=200", "trigger.tolerance=0.7"]
+    options += ["traffic.peak_cv=1.5"]  # at the default, no change pays on the town
     out = command("coupling.hourly", *options, "trigger.on_calm=keep", "out=day").out
     assert "no service" in out and "on_calm=keep has no effect" in out
     *night, seven, eight = decisions = load_decisions("day")
@@ -85,8 +87,8 @@ def test_a_simulated_morning_records_the_simulation_and_not_the_line_plan(comman
     assert eight.expected.tti_weighted == dispatch.figures.saved > 0
     assert np.sign(eight.expected.ocr) == -np.sign(dispatch.figures.extra_bus_minutes)
     assert 0 < eight.expected.lo < 100
-    came = SimulatedTraffic(town).outcome(EIGHT)
-    again = rehearse_dispatch(Operations(town), dispatch, came, Settings(seed=7), [before])
+    came = on_clock(EIGHT, SimulatedTraffic(town, TrafficSettings(peak_cv=1.5)).hourly_outcome(EIGHT))
+    again = rehearse_dispatch(Operations(town), dispatch, came, replace(QUICK, seed=7), [before])
     assert eight.realized.tti_weighted == pytest.approx(again.saved, rel=0.15)
     assert eight.realized.tti_weighted == eight.dispatch.realized.saved != dispatch.figures.saved
     page = Path("day/report.html").read_text()
