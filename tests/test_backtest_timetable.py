@@ -32,12 +32,14 @@ PATIENT = 1440  # minutes: the records begin only as the 08:00 slot is decided
 
 
 def slowed_visits(date, slowdown, rng):
-    """The town's morning, with every trip drawn out by a factor of its own."""
+    """The town's morning, with every trip drawn out by a factor of its own, and two jams."""
     visits = town_visits(date).drop(columns="actual_arrival_time")
     trips = visits.groupby("trip_id_performed")
     leaves = trips["actual_departure_time"].transform("first")
     factors = slowdown * rng.lognormal(0, 0.1, trips.ngroups)[trips.ngroup()]
-    running = ((visits["actual_departure_time"] - leaves) * factors).dt.round("s")
+    hops = trips["actual_departure_time"].diff().fillna(pd.Timedelta(0))
+    jams = np.where(visits["stop_id"].isin(["north-gate-a", "east-gate-a"]), 5, 1)
+    running = (hops * factors * jams).groupby(trips.ngroup()).cumsum().dt.round("s")
     return visits.assign(actual_departure_time=leaves + running)
 
 
@@ -161,6 +163,7 @@ def test_a_failed_run_takes_its_hour_out_of_every_policy():
     policies = [USUAL, FORECAST, FORESIGHT]
     runs = pd.DataFrame({"policy": policies * 2, "slot": list("aaabbb"), "saved": range(6)})
     same = ["seed", "day", "hour", "passenger_hours_saved", "much_later", "changes"]
+    same += ["saved_informed", "saved_unaware", "expected_saved"]
     runs[[*same, "deviation_links", "deviation_riders"]] = 0
     kept = by_policy(runs.drop(index=4))
     assert [kept[name]["saved"].tolist() for name in policies] == [[0], [1], [2]]

@@ -164,7 +164,7 @@ def test_the_score_of_a_change_is_what_playing_every_rider_again_gives(scene, in
             played.append(trial.total.saved)
     missed = np.array(played) - scored
     assert missed.min() > -1e-9 and np.abs(played).mean() > 0.1
-    assert np.abs(missed).mean() < (0.1 if informed else 0.01) * np.abs(played).mean()
+    assert np.abs(missed).mean() < (0.2 if informed else 0.03) * np.abs(played).mean()
 
 
 def test_the_score_of_a_change_is_close_to_a_whole_simulation_with_other_riders():

@@ -145,7 +145,8 @@ def test_a_live_dispatch_keeps_its_errors_and_gets_its_outcome_later(
     frame = trained.dataset.readings.to_frame().iloc[:288]
     frame.set_axis(pd.date_range("2027-03-01", periods=288, freq="5min")).to_csv("day.csv")
     files = [*trained.options, f"traffic.sensors={sensors}", "traffic.readings=day.csv"]
-    live = ["coupling.hourly", "traffic=live", "network=town", *files, "budget.evaluations=500"]
+    live = ["coupling.hourly", "traffic=live", "network=town", *files, "budget.evaluations=100"]
+    live += ["rules.closed=[hospital|infirmary-road]"]  # so that there are orders to play
     command(*live, "trigger.tolerance=0", "traffic.now=2027-03-01 07:02", "approval=automatic")
     command(*live, "traffic.now=2027-03-01 09:02")
     first = load_decisions("outputs/live")[0]

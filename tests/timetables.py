@@ -1,6 +1,7 @@
 """Random timetables on a grid, with the oddities of real feeds, and random slots to dispatch."""
 
 import datetime
+import math
 import random
 import zipfile
 from itertools import pairwise
@@ -8,11 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from lineshift.transit.export.announcement import write_announcement
 from lineshift.transit.gtfs.feed import clock_text
+from lineshift.transit.network.link_table import timed_link_times
 from optimization import (
     Budget,
     DispatchSettings,
@@ -60,7 +63,19 @@ class Scene(NamedTuple):
         folder = self.operations.network.folder
         feed = options.pop("source", folder / "feed.zip")
         options = {"days": 24, "riders": 1500} | options
-        return referee(feed, folder, self.times, out, self.slot, self.settings, **options)
+        return referee(feed, folder, self._all_times(), out, self.slot, self.settings, **options)
+
+    def _all_times(self):
+        """The referee does not know how streets without a bus follow the traffic round them."""
+        network = self.operations.network
+        if self.times is None or not network.unscheduled.any():
+            return self.times
+        timed = timed_link_times(network, self.times, self.slot)
+        ends = np.array([stop.id for stop in network.stops])[network.links[timed.links]]
+        rows = {"from": ends[:, 0], "to": ends[:, 1], "travel_time": timed.minutes, "oneway": 1}
+        for name, seconds in (("start", timed.starts), ("end", timed.ends)):
+            rows[name] = pd.to_datetime(seconds, unit="s", utc=True)
+        return pd.DataFrame(rows)
 
 
 def assert_upheld(dispatch, ruling):
@@ -68,7 +83,7 @@ def assert_upheld(dispatch, ruling):
     claimed, errors = dispatch.figures, ruling.errors
     assert ruling.broken == [], ruling.broken
     for name in ("saved", "saved_informed", "saved_unaware", "much_later"):
-        room = 0.5 + 3 * getattr(errors, name)
+        room = 0.5 + 3 * math.sqrt(2) * getattr(errors, name)  # the claim has its own error
         assert getattr(ruling, name) == pytest.approx(getattr(claimed, name), 0.05, room), name
     assert ruling.extra_bus_minutes == pytest.approx(claimed.extra_bus_minutes, abs=0.5)
 

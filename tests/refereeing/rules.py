@@ -41,9 +41,11 @@ def same_buses(case):
 
 
 def on_time_afterwards(case):
-    for key, run in case.usual.items():
-        late = case.new[key].start - run.start if key in case.new else 0
-        if run.trip.start >= 3600 and late > ROUNDING:
+    """Only a bus's first trip after the slot: being early, it may meet a jam that it would miss."""
+    for trips in case.usual_blocks.values():
+        key = next((trip.key for trip in trips if trip.start >= 3600), None)
+        late = case.new[key].start - case.usual[key].start if key in case.new else 0
+        if late > ROUNDING:
             yield Broken("late", f"{key} starts {late:.0f} s later")
 
 
