@@ -28,12 +28,12 @@ from optimization.trips.dispatching import compile_dispatch
 
 
 class Row(NamedTuple):
-    """One case. A budget of evaluations gives the same figures however busy the machine is."""
+    """One case."""
 
     feed: str
     jam: str
     limits: DispatchSettings = DispatchSettings()
-    budget: Budget = Budget(evaluations=16_000)
+    budget: Budget = Budget(seconds=60)
 
 
 ANYWHERE = DispatchSettings(turn_at="any_stop", block_layover=0)
@@ -43,8 +43,8 @@ ROWS = {
     for feed in ("cairns", "kuopio")
     for jam in PERIODS
 }
-ROWS["town"] = Row("town", "", budget=Budget(evaluations=5000))
-ROWS["salvador_long"] = Row("salvador", "long", budget=Budget(seconds=60))
+ROWS["town"] = Row("town", "")
+ROWS["salvador_long"] = Row("salvador", "long")
 
 
 def with_informed(figures: Figures, share: float) -> float:

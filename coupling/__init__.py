@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from coupling.decisions.planner import Planner
     from coupling.decisions.rolling import decide_slots
     from coupling.decisions.trigger import Trigger, deviation
-    from coupling.live import Setup, approve_slot, decide_live
+    from coupling.live import Setup, approve_closure, approve_slot, close_roads, decide_live
     from coupling.studies import Study, StudySettings, run_study
     from coupling.traffic.buses import BusTraffic
     from coupling.traffic.measured import MeasuredTraffic
@@ -36,7 +36,9 @@ __all__ = [
     "TrafficSettings",
     "Trigger",
     "VisitColumns",
+    "approve_closure",
     "approve_slot",
+    "close_roads",
     "decide_live",
     "decide_slots",
     "deviation",

@@ -30,7 +30,10 @@ from coupling.decisions.decision import RECORD, slot_folder, write_decisions
 from coupling.decisions.report import decisions_page, summary, table_head, table_row
 from coupling.decisions.rolling import decide_slots
 from coupling.live import Setup, decide_live
+from coupling.live.closing import open_closures
+from coupling.live.closures import closure_report
 from coupling.live.dispatches import write_dispatch
+from coupling.live.record import Record
 from coupling.traffic.models import load_traffic
 from coupling.traffic.simulated import SimulatedTraffic
 from coupling.traffic.source import Traffic, TrafficSettings
@@ -65,6 +68,9 @@ def run_live(options: Options) -> int:
     )
     if not fresh:
         print("This slot was decided before, and stays as it is.")
+    for closure in open_closures(Record.open(options.out)) if decision.dispatch else ():
+        if closure.state == "proposed":
+            print(closure_report(options.out, closure))
     if decision.approval == "proposed":
         print(
             f"Look at report.html in {options.out}; "

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from forecasting.buses.files import load_bus_readings
     from forecasting.buses.forecaster import BusForecaster, SlotForecast
     from forecasting.buses.readings import BusReadings
-    from forecasting.buses.stored import is_bus_model, load_bus_forecaster
+    from forecasting.buses.stored import is_bus_model, load_bus_forecaster, save_bus_forecaster
     from forecasting.buses.training import TrainedOnBuses, train_bus_model
     from forecasting.forecasts.error_field import ErrorField
     from forecasting.forecasts.forecaster import Forecaster, load_model
@@ -50,6 +50,7 @@ __all__ = [
     "load_model",
     "load_residuals",
     "read_readings",
+    "save_bus_forecaster",
     "train_bus_model",
     "train_model",
 ]

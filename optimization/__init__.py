@@ -14,9 +14,11 @@ if TYPE_CHECKING:
     from lineshift.transit.network.plan import Line, Plan, ScoredPlan
     from lineshift.transit.network.rules import Rules
     from lineshift.transit.network.timed_times import TimedLinkTimes
+    from lineshift.transit.schedule.closures import Closure, Roads
     from lineshift.transit.schedule.dispatch import Dispatch, load_dispatch
     from lineshift.transit.schedule.operations import Operations
     from lineshift.transit.schedule.sightings import Sightings
+    from optimization.closures.planning import plan_closure
     from optimization.lines.planning import redesign_lines
     from optimization.lines.result import Result, load_result
     from optimization.lines.riders.protocol import RiderModel
@@ -34,6 +36,7 @@ else:
 __all__ = [
     "Budget",
     "BusRecords",
+    "Closure",
     "Dispatch",
     "DispatchSettings",
     "Evaluator",
@@ -46,6 +49,7 @@ __all__ = [
     "Plan",
     "Result",
     "RiderModel",
+    "Roads",
     "Rules",
     "ScoredPlan",
     "Search",
@@ -67,6 +71,7 @@ __all__ = [
     "load_network",
     "load_result",
     "load_timetable",
+    "plan_closure",
     "plan_timetable",
     "read_lines",
     "redesign_lines",

@@ -5,11 +5,11 @@ import json
 from dataclasses import replace
 
 import pytest
+from optimization.trips.hints import hints_from
 
 from lineshift.transit.gtfs.service_days import Calendar, WeeklyService
 from lineshift.transit.gtfs.usual_day import usual_day
 from optimization import Evaluator, Line, Operations, Plan, Rules, load_network
-from optimization.trips.hints import hints_from
 from optimization.trips.limits import locked_routes
 from tests.small_feeds import SmallFeed
 

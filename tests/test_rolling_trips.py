@@ -87,7 +87,9 @@ def test_a_simulated_morning_records_the_simulation_and_not_the_line_plan(comman
     assert eight.expected.tti_weighted == dispatch.figures.saved > 0
     assert np.sign(eight.expected.ocr) == -np.sign(dispatch.figures.extra_bus_minutes)
     assert 0 < eight.expected.lo < 100
-    came = on_clock(EIGHT, SimulatedTraffic(town, TrafficSettings(peak_cv=1.5)).hourly_outcome(EIGHT))
+    came = on_clock(
+        EIGHT, SimulatedTraffic(town, TrafficSettings(peak_cv=1.5)).hourly_outcome(EIGHT)
+    )
     again = rehearse_dispatch(Operations(town), dispatch, came, replace(QUICK, seed=7), [before])
     assert eight.realized.tti_weighted == pytest.approx(again.saved, rel=0.15)
     assert eight.realized.tti_weighted == eight.dispatch.realized.saved != dispatch.figures.saved

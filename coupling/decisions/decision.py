@@ -1,6 +1,7 @@
 """What was decided for a slot, and decisions.jsonl."""
 
 import json
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ import pandas as pd
 
 from coupling.decisions.dispatch_summary import DispatchSummary
 from lineshift.arrays import copying
+from lineshift.files.database import select
 from lineshift.files.storage import FORMAT, existing, parse_json, stored_fields, write_text
 from lineshift.transit.network.plan import ScoredPlan
 from lineshift.transit.schedule.dispatch import Dispatch
@@ -18,6 +20,7 @@ from optimization import Metrics
 from optimization.lines.result import Verdict
 
 RECORD = "decisions.jsonl"
+DATABASE = "record.sqlite"  # of a live folder, where decisions.jsonl is only a copy
 
 
 @copying("times")
@@ -38,7 +41,8 @@ class Decision:
         failed: Whether the forecast or the search did not come through.
         expected: The plan against the original, on the forecast.
         realized: The same on the link times that came, once they are known.
-        approval: Of a live redesign: "proposed", "approved", "rejected" or "expired".
+        approval: Of a live redesign: "proposed", "approved", "rejected", "expired" or
+            "withdrawn".
         notes: Every caveat: the general ones, then those on this plan's own lines.
         times: The forecast link times in minutes. They are not in the record.
         front: Z1, Z2 and Z3 of each plan on the search's front. They are not in the record.
@@ -50,6 +54,8 @@ class Decision:
         full_dispatch: The same with every bus's orders. It is stored as the slot's dispatch.json.
         weight: How the deviation weighs the links: "links" or "riders". None in records from
             before there was a choice, which is "links".
+        attempt: How often a live slot has been decided, as after a failure.
+        knew: The ids of the closures, and the `withdrawals`, that it was decided with.
 
     Example:
         >>> from coupling import Planner
@@ -78,6 +84,31 @@ class Decision:
     dispatch: DispatchSummary | None = None
     full_dispatch: Dispatch | None = field(default=None, compare=False, repr=False)
     weight: str | None = None
+    attempt: int = 1
+    knew: tuple[str, ...] = ()
+
+    @property
+    def id(self) -> str:
+        """Names this proposal, and no other that is made for the slot."""
+        return self.id_for(self.slot, self.attempt)
+
+    @staticmethod
+    def id_for(slot: pd.Timestamp, attempt: int) -> str:
+        """Such as slot-20270301T0800Z-1."""
+        return f"slot-{pd.Timestamp(slot.timestamp(), unit='s'):%Y%m%dT%H%MZ}-{attempt}"
+
+    @staticmethod
+    def slot_named(name: str) -> pd.Timestamp | None:
+        """The slot in such an id, or None if it is not one."""
+        match = re.fullmatch(r"slot-([0-9]{8}T[0-9]{4}Z)-[0-9]{1,6}", name)
+        slot = pd.to_datetime(match[1], errors="coerce") if match else pd.NaT
+        return None if pd.isna(slot) else slot
+
+    @property
+    def withdrawals(self) -> list[str]:
+        """A name for each of its changes that was taken back."""
+        taken_back = self.dispatch.withdrawn if self.dispatch else ()
+        return [f"{self.id}/{withdrawal.number}" for withdrawal in taken_back]
 
     @property
     def changes_service(self) -> bool:
@@ -103,6 +134,10 @@ class Decision:
             content["weight"] = self.weight
         if self.approval:
             content["approval"] = self.approval
+        if self.attempt > 1:
+            content["attempt"] = self.attempt
+        if self.knew:
+            content["knew"] = list(self.knew)
         if self.verdict:
             content["verdict"] = self.verdict.value
         content["notes"] = list(self.notes)
@@ -134,6 +169,8 @@ class Decision:
             general_notes=tuple(content["general_notes"]) if "general_notes" in content else None,
             dispatch=DispatchSummary.from_json(dispatch) if dispatch else None,
             weight=content.get("weight"),
+            attempt=content.get("attempt", 1),
+            knew=tuple(content.get("knew", ())),
         )
 
 
@@ -184,9 +221,12 @@ def load_decisions(path: str | Path) -> list[Decision]:
         >>> load_decisions("decisions.jsonl") == [decision]
         True
     """
-    path = Path(path) / RECORD if Path(path).is_dir() else Path(path)
+    path = Path(path)
+    rows = select(path / DATABASE, "SELECT content FROM decisions ORDER BY slot")
+    path = path / (RECORD if rows is None else DATABASE) if path.is_dir() else path
+    lines = existing(path).read_bytes().splitlines() if rows is None else [row for (row,) in rows]
     decisions = []
-    for number, line in enumerate(existing(path).read_bytes().splitlines(), start=1):
+    for number, line in enumerate(lines, start=1):
         if line.strip():
             with stored_fields(place := f"{path}, row {number}"):
                 decisions.append(Decision.from_json(parse_json(place, line)))

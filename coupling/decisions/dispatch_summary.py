@@ -21,6 +21,15 @@ class ChangeSummary:
 
 
 @dataclass(frozen=True)
+class Withdrawal:
+    """A change that was taken back at a `time` in ISO 8601, with what its drivers are told."""
+
+    number: int
+    time: str
+    counter_orders: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class DispatchSummary:
     """A summary of a slot's changes to trips, and of what the simulations made of them.
 
@@ -33,6 +42,7 @@ class DispatchSummary:
         follows: The earlier slots whose blocks it starts from, in ISO 8601.
         left_out: The numbers of the proposed changes that the operator did not accept.
         realized: Under the link times that came, once they are known.
+        withdrawn: The changes that were taken back. The figures still include them.
     """
 
     figures: Figures
@@ -43,6 +53,7 @@ class DispatchSummary:
     follows: tuple[str, ...] = ()
     left_out: tuple[int, ...] = ()
     realized: Figures | None = None
+    withdrawn: tuple[Withdrawal, ...] = ()
 
     @classmethod
     def of(cls, dispatch: Dispatch, feed: str, follows: tuple[str, ...]) -> "DispatchSummary":
@@ -73,12 +84,14 @@ class DispatchSummary:
         return lines
 
     def to_json(self) -> dict[str, Any]:
-        """Its fields by name. `realized` is written only when it is known."""
+        """Its fields by name. `realized` and `withdrawn` are written only if there are any."""
         content: dict[str, Any] = vars(self) | {"figures": self.figures.to_json()}
         content["changes"] = [vars(change) | {"text": list(change.text)} for change in self.changes]
         content["follows"], content["left_out"] = list(self.follows), list(self.left_out)
         if realized := content.pop("realized"):
             content["realized"] = realized.to_json()
+        if withdrawn := content.pop("withdrawn"):
+            content["withdrawn"] = [vars(withdrawal) for withdrawal in withdrawn]
         return content
 
     @classmethod
@@ -94,6 +107,10 @@ class DispatchSummary:
             follows=tuple(content["follows"]),
             left_out=tuple(content["left_out"]),
             realized=Figures(**content["realized"]) if "realized" in content else None,
+            withdrawn=tuple(
+                Withdrawal(**each | {"counter_orders": tuple(each["counter_orders"])})
+                for each in content.get("withdrawn", ())
+            ),
         )
 
 

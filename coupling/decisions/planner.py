@@ -59,6 +59,7 @@ class Planner(PlannerState):
             timetable, or "auto".
         line_ideas: Search for a line plan before each dispatch, which then tries its detours.
         sightings: Where the buses were last seen before the next slot. Default: on their timetable.
+        closures: From `plan_closure`. They have orders of their own, so a calm slot gets none.
 
     Example:
         >>> from optimization import Budget, load_network
@@ -93,7 +94,9 @@ class Planner(PlannerState):
             self.normal = traffic.normal(slot)
             if self.changes_trips:
                 self.errors = traffic.slot_errors(self.network, slot, self.settings.seed)
-                self.sightings = sightings_for(self.network, traffic.settings, slot)
+                self.sightings = sightings_for(
+                    self.network, traffic.settings, traffic.known_at(slot)
+                )
         elif self.changes_trips and hasattr(traffic, "errors"):
             self.errors = traffic.errors(self.network)
 

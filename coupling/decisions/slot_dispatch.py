@@ -19,6 +19,7 @@ from lineshift.transit.gtfs.provenance import FEED_FILE
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
 from lineshift.transit.network.timed_times import TimedLinkTimes
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.dispatch import NO_CHANGE, Dispatch
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.sightings import Sightings
@@ -48,6 +49,7 @@ class SlotTrips:
         earlier: Decisions whose changes run, each with its `full_dispatch`.
         errors: Of the forecast, or None for the days that `settings.dispatch` describes.
         sightings: Where the buses were last seen.
+        closures: Those that hold beside any that the rules name.
     """
 
     network: Network
@@ -56,6 +58,7 @@ class SlotTrips:
     earlier: Sequence[Decision] = ()
     errors: Errors | None = None
     sightings: Sightings | None = None
+    closures: Sequence[Closure] = ()
 
     @property
     def operations(self) -> Operations:
@@ -105,6 +108,7 @@ class SlotTrips:
             "earlier": self._before,
             "errors": possible_days(errors, self.network, self.start, times),
             "sightings": self._seen,
+            "closures": self.closures,
         }
 
     @cached_property

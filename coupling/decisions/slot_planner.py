@@ -13,6 +13,7 @@ from coupling.traffic.source import SLOT
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
 from lineshift.transit.network.timed_times import TimedLinkTimes
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.sightings import Sightings
 from optimization import Evaluator, Result, Settings, redesign_lines
 
@@ -38,6 +39,7 @@ class PlannerState:
     decides: str = "auto"
     line_ideas: bool = False
     sightings: Sightings | None = None
+    closures: Sequence[Closure] = ()
 
 
 class SlotPlanner:

@@ -13,6 +13,7 @@ from coupling.decisions.slot_planner import PlannerState, SlotPlanner
 from coupling.traffic.errors import Day
 from lineshift.errors import InputError
 from lineshift.transit.network.hourly_demand import HELD_NOTE
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.dispatch import Dispatch
 from optimization.lines.planning import default_evaluations
 from optimization.lines.repaired_plan import repaired_plan
@@ -32,7 +33,13 @@ class TripPlanner(SlotPlanner):
 
     def __init__(self, state: PlannerState, slot: pd.Timestamp) -> None:
         self.trips = SlotTrips(
-            state.network, slot, state.settings, state.earlier, state.errors, state.sightings
+            state.network,
+            slot,
+            state.settings,
+            state.earlier,
+            state.errors,
+            state.sightings,
+            state.closures,
         )
         super().__init__(state, slot, self.trips.start.hour)
         held = [HELD_NOTE] if state.network.hourly else []
@@ -56,8 +63,14 @@ class TripPlanner(SlotPlanner):
 
     def fall_back(self, times: Day | None, cause: object) -> Decision:
         """The usual trips, with only the changes that closed links force."""
+        self.trips = replace(self.trips, closures=self._named_by_rules)
         dispatch = self._forced(times, cause if times is None else f"the search failed ({cause})")
         return self._running(replace(self.rule_1(times), failed=True), dispatch)
+
+    @property
+    def _named_by_rules(self) -> list[Closure]:
+        """The other closures keep their own orders, whatever becomes of the slot."""
+        return [closure for closure in self.state.closures if closure.from_rules]
 
     def scored(self, decision: Decision, outcome: Day) -> Decision:
         """Simulate the orders under the times that came."""

@@ -8,30 +8,39 @@ from typing import Any
 
 from coupling.decisions.decision import Decision
 from coupling.live.record import Record
+from coupling.live.store import Event
 from lineshift.files.storage import FORMAT, publish
 from lineshift.transit.network.line_table import write_lines
 from lineshift.transit.network.network import Network
 from optimization import Evaluator, write_loads
 from optimization.lines.scoring.changes import Change, line_changes
 
-TEXT = "announcement.txt"
+TEXT, COUNTER_ORDERS = "announcement.txt", "counter-orders.txt"
 LINE_FILES = ("lines.csv", "lines.geojson")
 
 
-def announce_lines(record: Record, decisions: list[Decision], decision: Decision) -> None:
-    """Commit the decisions and write the approved one's files, unless they are there.
+def announce_lines(record: Record, decision: Decision, events: Sequence[Event] = ()) -> None:
+    """Commit an approved line plan and write its files, unless they are there.
 
     A failure changes nothing.
     """
     folder = record.slot_folder(decision.slot)
     written = all((folder / name).exists() for name in (TEXT, *LINE_FILES))
-    if written and decision in record.decisions():
+    if written and not events:
         return
     with publish(folder) as scratch:
         changes = write_line_files(scratch, record, decision, decision.notes)
         sentences = [change.sentence(record.network) for change in changes if change.changed]
         write_words(scratch, decision, sentences)
-        record.commit(decisions)
+        record.commit([decision], events=events)
+
+
+def counter_orders(decision: Decision) -> list[str]:
+    """What drivers are told of all that has been withdrawn."""
+    if decision.dispatch:
+        return [line for each in decision.dispatch.withdrawn for line in each.counter_orders]
+    usual = "Every line goes back to its usual stops and buses, from its next trip."
+    return [usual] if decision.approval == "withdrawn" else []
 
 
 def write_words(folder: Path, decision: Decision, sentences: Sequence[str]) -> None:

@@ -1,19 +1,24 @@
 """The operator's yes or no."""
 
-from collections.abc import Collection, Sequence
+import getpass
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.live import dispatches
 from coupling.live.announcement import announce_lines
+from coupling.live.closing import answered, open_closures
 from coupling.live.feeds import announce_trips
 from coupling.live.record import Record, clock
 from coupling.live.settling import brought_up_to, forced_by_closure, settle, turned_down
+from coupling.live.showing import show
+from coupling.live.store import Act, Event
+from coupling.live.withdrawal import withdrawn
 from lineshift.errors import InputError, require, some
-from lineshift.files.tables.timestamps import parse_time
+from lineshift.files.tables.timestamps import in_zone, parse_time
+from lineshift.transit.schedule.dispatch import DISPATCH_FILE
 
 
 def approve_slot(
@@ -22,8 +27,10 @@ def approve_slot(
     reject: bool = False,
     now: str | None = None,
     changes: Collection[int] | None = None,
+    withdraw: bool = False,
+    by: str | None = None,
 ) -> Decision:
-    """Accept or reject a live proposal. Giving the same answer again changes nothing.
+    """Accept, reject or withdraw a live proposal. Giving the same answer again changes nothing.
 
     Accepting writes the announcement to the slot's folder under `out`/slots. On a network with
     a timetable it also brings the feeds in `out`/current up to date.
@@ -36,6 +43,8 @@ def approve_slot(
         now: A time that stands in for the clock, for a simulation.
         changes: The numbers of the changes to trips to accept; by default all. Those that a closure
             forces always stay. What is left is simulated again, and gets its own figures.
+        withdraw: Take approved `changes` back, by default all, for the trips that have not left.
+        by: Who answers, for the history. Default: the user's login name.
 
     Returns:
         The decision, with its `approval` set.
@@ -48,37 +57,117 @@ def approve_slot(
         >>> approve_slot("outputs/live").approval  # doctest: +SKIP
         'approved'
     """
-    record, answer = Record.open(out), "rejected" if reject else "approved"
-    if changes is not None:
-        require(
-            not reject, "changes= names the changes to accept, so it cannot go with reject=true"
-        )
-    with record.locked():
+    require(not (reject and withdraw), "give reject=true or withdraw=true, not both")
+    require(
+        changes is None or not reject,
+        "changes= names the changes to accept, so it cannot go with reject=true",
+    )
+    answer = "withdrawn" if withdraw else "rejected" if reject else "approved"
+    with answering(out, now, by) as (record, act):
+        record.store.around = in_zone(parse_time("slot", slot), act.now.tz) if slot else None
         stored = record.decisions()
         require(stored, f"{out}: it holds no decisions")
-        moment = clock(now, record.zone or stored[-1].slot.tz)
-        decisions = brought_up_to(record, moment)
-        decision = _find(decisions, slot)
+        decision = _find(brought_up_to(record, act.now), slot, answer)
         require(
             changes is None or any(d.dispatch for d in stored if d.slot == decision.slot),
             "changes= is for changes to trips, which need a timetable; this proposal "
             "was a line plan, with no numbered changes, and is approved as a whole",
         )
-        _check_open(record, decision, answer)
+        record.store.around = decision.slot
         record.check_inputs(decision.slot, {})
-        if decision.approval == "proposed":
-            decisions = _answer(record, decisions, decision, reject, changes, moment)
-        elif not reject:
+        answer_slot(record, decision, answer, changes, act)
+    return record.store.decision(decision.slot) or decision
+
+
+def opened(out: str | Path, now: str | None, by: str | None) -> tuple[Record, Act]:
+    """A live folder under the feed that holds now, and who is acting on it when."""
+    record = Record.open(out)
+    zone = record.zone or next((decision.slot.tz for decision in record.decisions()), None)
+    act = Act(clock(now, zone), by or _user())
+    return record.as_of(act.now), act
+
+
+@contextmanager
+def answering(out: str | Path, now: str | None, by: str | None) -> Iterator[tuple[Record, Act]]:
+    """A live folder under its locks, for one command. Its files are brought up to date after."""
+    record, act = opened(out, now, by)
+    with record.locked("files"), record.locked():
+        revision = record.store.revision()
+        try:
+            yield record, act
+        except InputError:
+            if record.store.revision() != revision:  # such as a proposal that has expired
+                show(record, act.now)
+            raise
+        settle(record, act.now)
+
+
+def _user() -> str:
+    with suppress(OSError, KeyError):
+        return getpass.getuser()
+    return "someone"
+
+
+def answer_slot(
+    record: Record,
+    decision: Decision,
+    answer: str,
+    changes: Collection[int] | None,
+    act: Act,
+    announces: bool = True,
+) -> None:
+    """Commit "approved", "rejected" or "withdrawn". The caller holds the record's lock.
+
+    The first two also hold for a closure that the run's rules named. If it `announces`, it holds
+    the lock on the files too, and an approval whose files cannot be written is not kept.
+    """
+    require(
+        decision.approval,
+        f"the slot {decision.slot.isoformat()} has no proposal: {decision.reason}",
+    )
+    part = f" change {some(sorted(changes), 50) or 'none'} of" if changes is not None else ""
+    events = [Event.of(act, answer + part, decision.id)]
+    if answer == "withdrawn":
+        new = withdrawn(dispatches.with_dispatch(record, decision), changes, act.now)
+        record.commit([new], events=events if new != decision else ())
+        return
+    _check_open(record, decision, answer)
+    if decision.approval != "proposed":
+        if answer == "approved":
             _check_same_changes(decision, changes)
-        return settle(record, decisions, decision.slot, moment)
+        return
+    closures = [
+        answered(closure, answer, act.now)
+        for closure in open_closures(record)
+        if closure.from_rules and closure.state == "proposed" and closure.id in decision.knew
+    ]
+    events += [Event.of(act, answer, closure.id) for closure in closures]
+
+    def commit(new: Decision) -> None:
+        record.commit([new], closures, events)
+
+    if answer == "rejected":
+        commit(turned_down(record, decision, answer))
+    elif not decision.dispatch:
+        announce_lines(record, replace(decision, approval=answer), events)
+    else:
+        approved = _accepted(record, decisions := record.decisions(), decision, changes)
+        if announces:
+            announce_trips(record, decisions, approved, act.now, commit)
+            return
+        if approved.full_dispatch:
+            path = record.slot_folder(decision.slot) / DISPATCH_FILE
+            dispatches.write_dispatch(path, approved.full_dispatch)
+        commit(approved)
 
 
 def _check_open(record: Record, decision: Decision, answer: str) -> None:
-    """Refuse a slot that has no proposal, has begun, or has had the other answer."""
+    """Refuse a slot that has begun, or has had another answer."""
     name = decision.slot.isoformat()
-    require(decision.approval, f"the slot {name} has no proposal: {decision.reason}")
     if decision.approval == "expired":
+        waiting = [each.id for each in open_closures(record) if each.state == "proposed"]
         closure = ", and the usual trips cross a closed link"
+        closure += f". To divert them from now on, add closure={waiting[0]}" if waiting else ""
         raise InputError(
             f"the proposal for {name} has expired: its slot has begun"
             + (closure if forced_by_closure(record, decision) else "")
@@ -87,28 +176,6 @@ def _check_open(record: Record, decision: Decision, answer: str) -> None:
         decision.approval in ("proposed", answer),
         f"the proposal for {name} is already {decision.approval}",
     )
-
-
-def _answer(
-    record: Record,
-    decisions: list[Decision],
-    proposal: Decision,
-    reject: bool,
-    changes: Collection[int] | None,
-    now: pd.Timestamp,
-) -> list[Decision]:
-    """Commit the answer, and return the decisions with it. An approval that fails is not kept."""
-    if proposal.dispatch and not reject:
-        approved = _accepted(record, decisions, proposal, changes)
-        return announce_trips(record, decisions, approved, now)
-    approved = replace(proposal, approval="approved")
-    answered = turned_down(record, proposal, "rejected") if reject else approved
-    decisions = [answered if decision is proposal else decision for decision in decisions]
-    if reject:
-        record.commit(decisions)
-    else:
-        announce_lines(record, decisions, answered)
-    return decisions
 
 
 def _accepted(
@@ -126,7 +193,7 @@ def _accepted(
     cause = dispatches.overtaken(record, decisions, decision)
     require(not cause, f"{refusal}: {cause}")
     cause = dispatches.outdated(record, decisions, decision)
-    require(not cause, f"{refusal}: {cause}. Run lineshift hourly again for a new proposal")
+    require(not cause, f"{refusal}: {cause}. The next run of hourly, or the service, makes it anew")
     assert decision.dispatch is not None
     proposed = {change.number for change in decision.dispatch.changes}
     if changes is None or set(changes) | decision.dispatch.forced == proposed:
@@ -166,11 +233,12 @@ def _in_part(
     return replace(decision, approval="approved")
 
 
-def _find(decisions: list[Decision], slot: str | None) -> Decision:
+def _find(decisions: list[Decision], slot: str | None, answer: str) -> Decision:
     """The decision of the named slot, or else the one that is waiting, or else the last."""
     if slot is None:
         waiting = [decision for decision in decisions if decision.approval == "proposed"]
-        found = waiting or decisions[-1:]
+        running = [d for d in decisions if d.approval in ("approved", "withdrawn")]
+        found = (running[-1:] if answer == "withdrawn" else waiting) or decisions[-1:]
     else:
         moment = parse_time("slot", slot)
         found = [

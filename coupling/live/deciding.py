@@ -1,12 +1,10 @@
 """One decision, for the coming slot."""
 
-import datetime
 import logging
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import asdict, replace
-from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,10 +12,18 @@ import pandas as pd
 from coupling.decisions.decision import Decision
 from coupling.decisions.planner import Planner
 from coupling.live import dispatches, worker
-from coupling.live.record import Record, clock
-from coupling.live.settling import brought_up_to, settle
+from coupling.live.closing import (
+    expire_closures,
+    follow_rules,
+    open_closures,
+    replan_closures,
+    round_slot,
+)
+from coupling.live.record import Clock, Record, clock
+from coupling.live.settling import settle
 from coupling.live.setup import Setup
-from coupling.live.worker import Request, supervise
+from coupling.live.store import Act, Event
+from coupling.live.worker import Request, Worker, supervise
 from coupling.traffic.measured import next_hour
 from coupling.traffic.models import model_zone
 from coupling.traffic.outlook import Outlook
@@ -32,6 +38,8 @@ from lineshift.transit.network.plan import Plan
 from lineshift.transit.network.timed_times import TimedLinkTimes
 
 log = logging.getLogger(__name__)
+
+Work = Callable[[Request], Iterator[worker.Message]]
 
 _WRITING_SECONDS = 5  # of the deadline, kept for the record and the page
 _ANNOUNCING_SECONDS = 45  # the same with a timetable: for a fallback dispatch and the feeds too
@@ -48,7 +56,9 @@ def decide_live(
     proposed like any other change.
 
     On a network with a timetable the slot starts from the blocks that approved slots left, and
-    `out`/current is brought up to date. A proposal is made anew if those blocks have changed.
+    `out`/current is brought up to date. A proposal is made anew if those blocks have changed or
+    a closure has come, and a slot that failed is tried again. A closure that the rules name is
+    proposed once, for its whole period.
 
     Args:
         setup: The network, the search, the trigger and the kind of approval.
@@ -68,54 +78,89 @@ def decide_live(
         >>> setup = Setup(network="my-city")
         >>> decision, fresh = decide_live(setup, traffic, "outputs/live")  # doctest: +SKIP
     """
-    began = time.time()
     check_writable(out)
-    record = Record(Path(out), setup)
+    began, record = time.time(), Record(Path(out), setup)
     try:
-        record = replace(record, zone=_zone(setup, traffic))
+        record = live_record(out, setup, traffic)
+        now = Clock(clock(traffic.now, record.zone, "traffic.now"), began)
+        slot = next_hour(now.start)
+        record = record.as_of(slot)
         record.check_owner()
-        start = clock(traffic.now, record.zone, "traffic.now")
-        slot, now = next_hour(start), partial(_running_on, start, began)
-        record.check_inputs(slot, {"traffic": asdict(traffic), "times": times})
-        seconds = min(60 * traffic.deadline_minutes, (slot - start).total_seconds())
-        writing = _ANNOUNCING_SECONDS if record.changes_trips else _WRITING_SECONDS
-        deadline = began + seconds - min(writing, seconds / 4)
-        with record.locked("run", seconds + writing):
-            with record.locked():  # waits for an approval that is under way
-                stored = record.decisions()
-            fresh = all(dispatches.outdated(record, stored, d) for d in stored if d.slot == slot)
-            if fresh:
-                require(
-                    times or (traffic.model and traffic.readings),
-                    "traffic=live needs traffic.model and traffic.readings, or times=FILE",
-                )
-                others = [decision for decision in stored if decision.slot != slot]
-                planner = _planner(record, others, times, slot)
-                _decide(Request(planner, slot, traffic, record, None, others, deadline, now), times)
-        with record.locked():
-            return settle(record, brought_up_to(record, now()), slot, now()), fresh
+        fresh = decide_slot(record, slot, times, now)
+        settle(record, now())
     except InputError as error:
         if (record.folder / "status.json").exists():
             record.set_status("error", str(error))
         raise
+    decision = record.store.decision(slot)
+    assert decision is not None
+    return decision, fresh
 
 
-def _running_on(start: pd.Timestamp, began: float) -> pd.Timestamp:
-    """The time now, on a clock that showed `start` when time.time() was `began`."""
-    return start + pd.Timedelta(seconds=time.time() - began)
-
-
-def _zone(setup: Setup, traffic: TrafficSettings) -> datetime.tzinfo | None:
-    """The one that was named, else the model's, else the feed's."""
+def live_record(out: str | Path, setup: Setup, traffic: TrafficSettings) -> Record:
+    """The folder under these options, in the zone that is named, or the model's, or the feed's."""
     name = traffic.timezone or model_zone(traffic)
     origin = None if name else FeedProvenance.load(network_folder(setup.network))
-    return time_zone(origin.timezone if origin else name or None)
+    return Record(Path(out), setup, time_zone(origin.timezone if origin else name or None), traffic)
 
 
-def _decide(request: Request, times_file: str | None) -> None:
+def decide_slot(
+    record: Record, slot: pd.Timestamp, times: str | None, now: Clock, warm: Worker | None = None
+) -> bool:
+    """Decide the slot if it `needs_deciding`, and return whether it did.
+
+    With a `warm` worker, the caller sees to the announcements.
+    """
+    traffic, record.store.around = record.traffic, slot
+    record.check_inputs(slot, {"traffic": asdict(traffic), "times": times})
+    began, start = (time.time(), now()) if warm else (now.began, now.start)
+    seconds = min(60 * traffic.deadline_minutes, (slot - start).total_seconds())
+    writing = _ANNOUNCING_SECONDS if record.changes_trips else _WRITING_SECONDS
+    deadline = began + seconds - min(writing, seconds / 4)
+    with record.locked("run", seconds + writing):
+        with record.locked():  # waits for an approval that is under way
+            before = record.store.decision(slot)
+            require(
+                before or times or (traffic.model and traffic.readings),
+                "traffic=live needs traffic.model and traffic.readings, or times=FILE",
+            )
+            if record.changes_trips:
+                keep_closures(record, slot, start, is_decided=before is not None)
+            stored = record.decisions()
+        if not needs_deciding(record, stored, before):
+            return False
+        others = [decision for decision in stored if decision.slot != slot]
+        planner, attempt = (
+            _planner(record, others, times, slot),
+            before.attempt + 1 if before else 1,
+        )
+        request = Request(
+            planner, slot, traffic, record, None, others, deadline, now, attempt, not warm
+        )
+        _decide(request, times, warm.messages if warm else supervise)
+    return True
+
+
+def needs_deciding(record: Record, stored: list[Decision], decision: Decision | None) -> bool:
+    """Whether the slot has no decision, or one without an answer that failed or is out of date."""
+    if decision is None or (decision.failed and decision.approval in (None, "proposed")):
+        return True
+    return dispatches.outdated(record, stored, decision) is not None
+
+
+def keep_closures(record: Record, slot: pd.Timestamp, now: pd.Timestamp, is_decided: bool) -> None:
+    """Bring the closures up to the feed and the rules of this run. The caller holds the lock."""
+    if record.setup.rules.closes_anything or open_closures(record):
+        record.save_setup()
+        expire_closures(record, now)
+        replan_closures(record, now)
+        follow_rules(record, slot, now, is_decided)
+
+
+def _decide(request: Request, times_file: str | None, work: Work) -> None:
     """Have a child process decide the slot, fall back if it fails, and commit the decision."""
     planner, slot, outlook, scored, decided = request.planner, request.slot, Outlook(), {}, False
-    with closing(_messages(request, times_file)) as messages:
+    with closing(_messages(request, times_file, work)) as messages:
         for message in messages:
             match message:
                 case worker.Scored(earlier):
@@ -142,7 +187,9 @@ def _decide(request: Request, times_file: str | None) -> None:
     _commit(request, decision, outlook, [], scored)
 
 
-def _messages(request: Request, times_file: str | None) -> Generator[worker.Message, None, None]:
+def _messages(
+    request: Request, times_file: str | None, work: Work
+) -> Generator[worker.Message, None, None]:
     """The child's messages, or the failure of another forecaster's file."""
     record, traffic = request.record, request.traffic
     try:
@@ -155,7 +202,7 @@ def _messages(request: Request, times_file: str | None) -> Generator[worker.Mess
     # The model's own zone is not passed on, since it says nothing of the file's.
     zone = str(record.zone) if record.zone and not model_zone(traffic) else None
     traffic = replace(traffic, timezone=traffic.timezone or zone)
-    yield from supervise(replace(request, traffic=traffic, times=times))
+    yield from work(replace(request, traffic=traffic, times=times))
 
 
 def _commit(
@@ -167,14 +214,21 @@ def _commit(
 ) -> None:
     """Store the decision, and the outcomes of the earlier ones that were `scored`."""
     record, slot = request.record, request.slot
-    record.save_setup()
-    record.save_details(decision, front)
-    dispatches.save_proposal(record, decision, outlook)
+    withdrawals = (mark for earlier in request.planner.earlier for mark in earlier.withdrawals)
+    knew = (*(closure.id for closure in request.planner.closures), *withdrawals)
+    decision = replace(decision, attempt=request.attempt, knew=knew)
     with record.locked():  # read again, since an approval may have come in meanwhile
+        if (before := record.store.decision(slot)) and before.approval not in (None, "proposed"):
+            return
+        record.save_setup()
+        record.save_details(decision, front)
+        dispatches.save_proposal(record, decision, outlook)
         stored = [
             _with_outcome(d, scored.get(d.slot)) for d in record.decisions() if d.slot != slot
         ]
-        record.commit([*stored, _with_approval(record, stored, decision)])
+        decision = _with_approval(record, stored, decision)
+        events = [Event.of(Act(request.now()), str(decision.approval), decision.id)]
+        record.commit([*stored, decision], events=events if decision.approval else ())
 
 
 def _given_times(request: Request, name: str) -> TimedLinkTimes:
@@ -214,6 +268,7 @@ def _planner(
     planner.check_settings()
     setup.rules.warn_if_missed([slot])
     if planner.changes_trips:
+        planner.closures = round_slot(open_closures(record), slot)
         planner.earlier = dispatches.approved_before(record, others, slot)
         planner.notes += tuple(dispatches.unfollowed_notes(record, others, slot))
     return planner
@@ -223,7 +278,10 @@ def _with_outcome(decision: Decision, scored: Decision | None) -> Decision:
     """The stored decision, with the realized figures of its `scored` copy if that still fits."""
     if scored is None or scored.expected != decision.expected:  # a part was approved meanwhile
         return decision
-    return replace(decision, realized=scored.realized, dispatch=scored.dispatch)
+    summary = decision.dispatch
+    if summary and scored.dispatch:
+        summary = replace(summary, realized=scored.dispatch.realized)
+    return replace(decision, realized=scored.realized, dispatch=summary)
 
 
 def _with_approval(record: Record, others: list[Decision], decision: Decision) -> Decision:
@@ -235,7 +293,11 @@ def _with_approval(record: Record, others: list[Decision], decision: Decision) -
     if usual:
         return decision
     proposal = replace(decision, approval="proposed")
-    if record.setup.approval != "automatic":
+    summary = decision.dispatch
+    is_all_forced = summary is not None and len(summary.forced) == len(summary.changes)
+    if record.setup.approval != "automatic" and not (
+        is_all_forced and dispatches.is_covered(record, decision)
+    ):
         return proposal
     cause = dispatches.outdated(record, others, proposal)
     if cause := cause or dispatches.overtaken(record, others, proposal):

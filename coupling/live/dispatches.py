@@ -1,17 +1,24 @@
 """A live slot's stored dispatch, and the approved ones that it starts from."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.slot_dispatch import REACH, SlotTrips, feed_digest
+from coupling.live.closing import open_closures, round_slot
 from coupling.live.record import Record
+from coupling.live.withdrawal import still_ordered
 from coupling.traffic.errors import Day
 from coupling.traffic.outlook import OUTLOOK_FILES, Outlook
+from coupling.traffic.source import SLOT
 from lineshift.files.storage import write_json
+from lineshift.transit.gtfs.service_days import day_start
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE, Dispatch, load_dispatch
 
 PROPOSAL_FILE = "proposal.json"  # all that was proposed, once dispatch.json holds only a part
@@ -45,12 +52,34 @@ def with_dispatch(record: Record, decision: Decision) -> Decision:
     return replace(decision, full_dispatch=load_dispatch(path))
 
 
+def as_it_runs(record: Record, decision: Decision) -> Decision:
+    """The decision with its `full_dispatch`, less what has been withdrawn."""
+    decision = with_dispatch(record, decision)
+    if decision.dispatch is None or decision.full_dispatch is None:
+        return decision
+    running = still_ordered(decision.full_dispatch, decision.dispatch.withdrawn)
+    return replace(decision, full_dispatch=running)
+
+
+def ends_of(dispatch: Dispatch) -> pd.Timestamp:
+    """When its last trip arrives, as changed or as it would have run."""
+    ends = [dispatch.slot + SLOT]
+    for order in dispatch.orders():
+        begins = day_start(datetime.date.fromisoformat(order.source.date), dispatch.slot.tz)
+        last_call = max(call.arrival for call in (*order.calls, *order.usual, *order.published))
+        ends.append(begins + pd.Timedelta(seconds=last_call + order.late))
+    return max(ends)
+
+
 def in_force(record: Record, decisions: Sequence[Decision]) -> list[Decision]:
-    """Those with an approved dispatch for the feed that the network has now."""
+    """Those with an approved dispatch for the feed that the network has now.
+
+    One that is withdrawn counts, since the trips that had left keep their orders.
+    """
     return [
         decision
         for decision in decisions
-        if decision.approval == "approved"
+        if decision.approval in ("approved", "withdrawn")
         and decision.dispatch
         and decision.dispatch.feed == feed_digest(record.network)
     ]
@@ -61,7 +90,7 @@ def approved_before(
 ) -> list[Decision]:
     """The decisions whose blocks the slot starts from, with their dispatches."""
     recent = [decision for decision in decisions if slot - REACH <= decision.slot < slot]
-    return [with_dispatch(record, d) for d in in_force(record, recent) if d.changes_service]
+    return [as_it_runs(record, d) for d in in_force(record, recent) if d.redesigned]
 
 
 def unfollowed_notes(
@@ -83,13 +112,18 @@ def stored_slot(
     network, slot = record.network, decision.slot
     times, errors, sightings, _ = Outlook.load(record.slot_folder(slot), network)
     earlier = approved_before(record, decisions, slot)
-    trips = SlotTrips(network, slot, record.setup.settings, earlier, errors, sightings)
+    closures = [closure for closure in open_closures(record) if closure.id in decision.knew]
+    trips = SlotTrips(network, slot, record.setup.settings, earlier, errors, sightings, closures)
     return trips, record.times(decision) if times is None else times
 
 
 def outdated(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:
     """Why a waiting proposal no longer fits the blocks, or None. Deciding again repairs that."""
-    if decision.approval != "proposed" or decision.dispatch is None:
+    if decision.approval not in ("proposed", None) or decision.dispatch is None:
+        return None
+    if cause := _unknown_closure(record, decision):
+        return cause
+    if decision.approval is None:
         return None
     if decision.dispatch.feed != feed_digest(record.network):
         return "the network's feed has been replaced since"
@@ -98,7 +132,44 @@ def outdated(record: Record, decisions: Sequence[Decision], decision: Decision) 
         before = decision.slot - REACH <= other.slot < decision.slot
         if before and other.changes_service and name not in decision.dispatch.follows:
             return f"the slot {name} has been approved since, and its buses are elsewhere"
+        if before and not set(other.withdrawals) <= set(decision.knew):
+            return f"changes of the slot {name} have been withdrawn since"
     return None
+
+
+def is_covered(record: Record, decision: Decision) -> bool:
+    """Whether approved closures give all the orders that are forced on the slot."""
+    states = {each.state for each in record.store.closures() if each.id in decision.knew}
+    return states == {"approved"} and not record.setup.rules.verified_only
+
+
+def _unknown_closure(record: Record, decision: Decision) -> str | None:
+    """A closure that has come or gone since the decision, and that matters to it."""
+    closures, summary = open_closures(record), decision.dispatch
+    for closure in round_slot(closures, decision.slot):
+        if closure.id not in decision.knew and (
+            closure.from_rules or _drives(record, decision, closure)
+        ):
+            return f"{closure.id} has closed {closure.place} since"
+    for closure in record.store.closures():
+        is_gone = closure.id in decision.knew and closure.state in ("rejected", "withdrawn")
+        if is_gone and summary and summary.forced:
+            return f"{closure.id} has been {closure.state} since"
+    return None
+
+
+def _drives(record: Record, decision: Decision, closure: Closure) -> bool:
+    """Whether a bus with orders drives one of the closure's links in the slot."""
+    dispatch = with_dispatch(record, decision).full_dispatch if decision.redesigned else None
+    orders = (order for change in dispatch.changes for order in change.orders) if dispatch else ()
+    closed = set(closure.hops)
+    for order in orders:
+        assert dispatch is not None
+        for calls in (order.calls, order.published):
+            stops = (dispatch.platforms[call.stop_id].stop for call in calls if call.public)
+            if not closed.isdisjoint(pairwise(stops)):
+                return True
+    return False
 
 
 def overtaken(record: Record, decisions: Sequence[Decision], decision: Decision) -> str | None:

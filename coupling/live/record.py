@@ -1,16 +1,20 @@
 """The folder of a live run.
 
-decisions.jsonl is the truth, and is only ever replaced whole, under a lock. The status, the page
-and the announcements follow from it, so that whatever a kill interrupts, the next command can make
-them again.
+record.sqlite is the truth. The status, the page and the announcements follow from it, so that
+whatever a kill interrupts, the next command can make them again.
+
+There are three locks, always taken in this order: "run" while a slot is decided, "files" while the
+announcements are written, and "record" for a commit.
 """
 
 import datetime
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import time
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -18,15 +22,17 @@ import numpy as np
 import pandas as pd
 
 from coupling.decisions.decision import (
+    DATABASE,
     RECORD,
     Decision,
-    load_decisions,
     slot_folder,
-    write_decisions,
 )
 from coupling.decisions.planner import decides_trips
+from coupling.live.editions import CARRIED_TRAFFIC, renewed
 from coupling.live.setup import Setup
+from coupling.live.store import Event, Store
 from coupling.traffic.outlook import OUTLOOK_FILES
+from coupling.traffic.source import TrafficSettings
 from lineshift.cli.config import build
 from lineshift.cli.overwriting import LIVE_SETUP, check_out
 from lineshift.errors import InputError, require
@@ -40,14 +46,18 @@ from lineshift.files.storage import (
 )
 from lineshift.files.tables import write_table
 from lineshift.files.tables.timestamps import in_zone, parse_time, time_zone
+from lineshift.transit.avl.timetable import operations_of
 from lineshift.transit.export.announcement import ANNOUNCEMENT_FILES
+from lineshift.transit.gtfs.provenance import FEED_FILE
 from lineshift.transit.network.link_table import link_times
 from lineshift.transit.network.loading import network_folder
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.dispatch import DISPATCH_FILE
+from lineshift.transit.schedule.operations import Operations
 
-_FILES = (LIVE_SETUP, RECORD, "status.json", "start.json", "report.html", "current/*")
+_FILES = (LIVE_SETUP, RECORD, DATABASE, "status.json", "start.json", "report.html", "current/*")
 _SLOT_FILES = (
     "times.csv",
     "front.json",
@@ -57,6 +67,8 @@ _SLOT_FILES = (
     *OUTLOOK_FILES,
     *ANNOUNCEMENT_FILES,
 )
+_TRAFFIC_PATHS = (*CARRIED_TRAFFIC, "positions", "visits")
+_RENEW = "choose another out, or bring a new feed in with lineshift renew"
 _WARM_START = 40  # plans kept for the next hour's search
 
 
@@ -70,13 +82,38 @@ def clock(now: str | None, zone: datetime.tzinfo | None, option: str = "now") ->
     return in_zone(moment, zone or moment.tz or moment.to_pydatetime().astimezone().tzinfo)
 
 
+@dataclass(frozen=True)
+class Clock:
+    """A clock that showed `start` when time.time() was `began`, and runs so many times as fast."""
+
+    start: pd.Timestamp
+    began: float
+    speed: float = 1.0
+
+    def __call__(self) -> pd.Timestamp:
+        """The time now."""
+        return self.start + pd.Timedelta(
+            microseconds=round(1e6 * self.speed * (time.time() - self.began))
+        )
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One live folder, to read and write. `zone` is that of its slots, if one is known."""
+    """One live folder, to read and write.
+
+    Attributes:
+        folder: Where it is.
+        setup: How it is run.
+        zone: That of its slots, if one is known.
+        traffic: The files that its forecasts are made from, if it was opened from its folder.
+        token: Tells this object, and copies of it in other processes, from any other.
+    """
 
     folder: Path
     setup: Setup
     zone: datetime.tzinfo | None = None
+    traffic: TrafficSettings = TrafficSettings("live")
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @classmethod
     def open(cls, folder: str | Path) -> "Record":
@@ -88,9 +125,36 @@ class Record:
         )
         with stored_fields(path):
             stored = read_json(path)
-            record = cls(Path(folder), build(Setup, stored["setup"]), time_zone(stored["timezone"]))
+            setup, zone = build(Setup, stored["setup"]), time_zone(stored["timezone"])
+            record = cls(Path(folder), setup, zone, TrafficSettings(**stored.get("traffic", {})))
         record.check_owner("put back the lines that they were made for")
         return record
+
+    def as_of(self, moment: pd.Timestamp) -> "Record":
+        """The record with the files of any new feed that has taken effect by then."""
+        options = renewed(self.folder, self.store.editions(), self.setup, self.traffic, moment)
+        if options == (self.setup, self.traffic):
+            return self
+        return Record(self.folder, options[0], self.zone, options[1])
+
+    @cached_property
+    def store(self) -> Store:
+        """Its database."""
+        return Store(self.folder)
+
+    @cached_property
+    def operations(self) -> Operations:
+        """The network with its feed, which takes a while to read."""
+        return operations_of(self.network)
+
+    @property
+    def source_feed(self) -> Path:
+        """The agency's feed, to which the realtime files refer."""
+        return network_folder(self.setup.network) / FEED_FILE
+
+    def __getstate__(self) -> dict[str, object]:
+        """A child process reads the feed for itself."""
+        return {name: value for name, value in vars(self).items() if name != "operations"}
 
     @cached_property
     def network(self) -> Network:
@@ -102,22 +166,17 @@ class Record:
         """Whether its slots get dispatches, and not line plans."""
         return decides_trips(self.network, self.setup.decide)
 
-    @property
-    def _original(self) -> str:
-        """A digest of the original plan, by which a folder knows its own."""
-        return hashlib.sha256(
-            json.dumps([line.to_json() for line in self.network.original]).encode()
-        ).hexdigest()[:16]
-
-    def check_owner(self, fix: str = "choose another out") -> None:
+    def check_owner(self, fix: str = _RENEW) -> None:
         """One folder holds the decisions of one original plan, and never a simulation's."""
-        if (self.folder / RECORD).exists():
+        if (self.folder / RECORD).exists() or (self.folder / DATABASE).exists():
             require(
                 (self.folder / LIVE_SETUP).exists(),
                 f"{self.folder} holds a simulation or a replay; choose another out",
             )
             stored = read_json(self.folder / LIVE_SETUP)
-            same = stored.get("original") == self._original
+            renewed_to = {digest for each in self.store.editions() for digest in each.originals}
+            both = {stored.get("original"), original_digest(self.network)}
+            same = len(both) == 1 or both <= renewed_to
             require(same, f"{self.folder} holds decisions for another original plan; {fix}")
             decide = stored.get("setup", {}).get("decide", "auto")
             require(
@@ -139,25 +198,33 @@ class Record:
                 setup[key] = str(Path(setup[key]).resolve())
         if area := self.setup.rules.closed_area:
             setup["rules"]["closed_area"] = str(Path(area).resolve())
-        write_json(
-            self.folder / LIVE_SETUP,
-            {"setup": setup, "timezone": self.zone and str(self.zone), "original": self._original},
-        )
+        paths = {name: getattr(self.traffic, name) for name in _TRAFFIC_PATHS}
+        content = {
+            "setup": setup,
+            "timezone": self.zone and str(self.zone),
+            "original": original_digest(self.network),
+            "traffic": {name: str(Path(path).resolve()) for name, path in paths.items() if path},
+        }
+        write_json(self.folder / LIVE_SETUP, content)
 
     @contextmanager
     def locked(self, name: str = "record", seconds: float = 120) -> Iterator[None]:
-        """The system frees the lock when its holder dies."""
+        """A thread may take a lock again. The system frees it when its holder dies."""
         from filelock import FileLock, Timeout
 
+        lock = FileLock(self.folder.resolve() / f".{name}.lock", is_singleton=True)
         try:
-            with FileLock(self.folder / f".{name}.lock", timeout=max(seconds, 0)):
-                yield
+            lock.acquire(max(seconds, 0), poll_interval=0.01)
         except Timeout as error:
             raise InputError(f"{self.folder}: another run is still holding the record") from error
+        try:
+            yield
+        finally:
+            lock.release()
 
     def decisions(self) -> list[Decision]:
-        """Read afresh on every call, since another process may have written."""
-        return load_decisions(self.folder) if (self.folder / RECORD).exists() else []
+        """The recent ones. Read afresh on every call, since another process may have written."""
+        return self.store.decisions()
 
     def slot_folder(self, slot: pd.Timestamp) -> Path:
         """Where the slot's link times, front and announcement are kept."""
@@ -200,9 +267,14 @@ class Record:
             return [Plan.from_json(plan) for plan in read_json(self.folder / "start.json")["plans"]]
         return []
 
-    def commit(self, decisions: list[Decision]) -> None:
-        """Replace the stored decisions, in order of slot. The caller holds the lock."""
-        write_decisions(self.folder, sorted(decisions, key=lambda decision: decision.slot))
+    def commit(
+        self,
+        decisions: Iterable[Decision] = (),
+        closures: Iterable[Closure] = (),
+        events: Sequence[Event] = (),
+    ) -> None:
+        """Store these in one step. The caller holds the lock."""
+        self.store.commit(decisions, closures, events=events)
 
     def set_status(self, status: str, reason: str, decision: Decision | None = None) -> None:
         """Write status.json for a monitor. `status` is "ok", "failed" or "error"."""
@@ -213,6 +285,12 @@ class Record:
             self.folder / "status.json",
             json.dumps({"format": FORMAT, "status": status, "reason": reason, **about}) + "\n",
         )
+
+
+def original_digest(network: Network) -> str:
+    """Of the original plan, by which a folder knows its own."""
+    lines = json.dumps([line.to_json() for line in network.original])
+    return hashlib.sha256(lines.encode()).hexdigest()[:16]
 
 
 def refresh(path: Path, text: str) -> None:

@@ -7,11 +7,14 @@ import pandas as pd
 
 from coupling.decisions.decision import Decision
 from coupling.decisions.line_planner import lines_on_closed_links
-from coupling.live.announcement import announce_lines
+from coupling.live.announcement import COUNTER_ORDERS, announce_lines, counter_orders
+from coupling.live.closing import expire_closures, replan_closures
+from coupling.live.dispatches import is_covered
 from coupling.live.feeds import publish_feeds
 from coupling.live.migration import migrated
-from coupling.live.record import Record
+from coupling.live.record import Record, refresh
 from coupling.live.showing import show
+from coupling.live.store import Act, Event
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,7 @@ def turned_down(record: Record, decision: Decision, approval: str) -> Decision:
 def forced_by_closure(record: Record, decision: Decision) -> bool:
     """Whether the usual service drives a closed link that the proposal keeps off."""
     if decision.dispatch:
-        return bool(decision.dispatch.forced)
+        return bool(decision.dispatch.forced) and not is_covered(record, decision)
     network, rules = record.network, record.setup.rules.in_slot(decision.slot)
     usual_crosses = bool(lines_on_closed_links(network, rules, network.original))
     return usual_crosses and not lines_on_closed_links(network, rules, decision.plan.plan)
@@ -39,8 +42,10 @@ def forced_by_closure(record: Record, decision: Decision) -> bool:
 def brought_up_to(record: Record, now: pd.Timestamp) -> list[Decision]:
     """The stored decisions, migrated, and with each proposal expired whose slot has begun.
 
-    The caller holds the lock.
+    The closures are brought up to date too. The caller holds the lock.
     """
+    expire_closures(record, now)
+    replan_closures(record, now)
     stored = record.decisions()
     decisions = [
         turned_down(record, decision, "expired")
@@ -48,25 +53,27 @@ def brought_up_to(record: Record, now: pd.Timestamp) -> list[Decision]:
         else migrated(record, stored, decision, now)
         for decision in stored
     ]
-    if decisions != stored:
-        record.commit(decisions)
-        show(record, decisions)
+    if changed := [new for new, old in zip(decisions, stored, strict=True) if new != old]:
+        expired = [decision.id for decision in changed if decision.approval == "expired"]
+        record.commit(changed, events=[Event.of(Act(now), "let expire", each) for each in expired])
     return decisions
 
 
-def settle(
-    record: Record, decisions: list[Decision], slot: pd.Timestamp, now: pd.Timestamp
-) -> Decision:
-    """Write whatever is missing or out of date, and return the slot's decision as it is now stored.
-
-    The caller holds the lock, and has committed the decisions.
-    """
-    [decision] = [stored for stored in decisions if stored.slot == slot]
-    try:
-        if record.changes_trips:
-            decisions = publish_feeds(record, decisions, slot, now)
-        elif decision.approval == "approved":
-            announce_lines(record, decisions, decision)
-    finally:
-        show(record, decisions)
-    return next(stored for stored in decisions if stored.slot == slot)
+def settle(record: Record, now: pd.Timestamp) -> None:
+    """Write whatever is missing or out of date."""
+    with record.locked("files"):
+        with record.locked():
+            decisions = brought_up_to(record, now)
+        try:
+            if record.changes_trips:
+                publish_feeds(record, now)
+            for decision in decisions:
+                if lines := counter_orders(decision):
+                    path = record.slot_folder(decision.slot) / COUNTER_ORDERS
+                    refresh(path, "".join(f"{line}\n" for line in lines))
+                is_asked_for = decision.slot == record.store.around and not record.changes_trips
+                if is_asked_for and decision.approval == "approved":
+                    with record.locked():
+                        announce_lines(record, decision)
+        finally:
+            show(record, now)

@@ -1,22 +1,27 @@
-"""status.json and report.html of a live folder."""
+"""status.json, decisions.jsonl and report.html of a live folder."""
 
-from collections.abc import Sequence
 from contextlib import suppress
+
+import pandas as pd
 
 from coupling.decisions.decision import Decision, slot_folder
 from coupling.decisions.report import decisions_page
+from coupling.live.closing import overdue
 from coupling.live.dispatches import with_dispatch
 from coupling.live.record import Record, refresh
-from lineshift.errors import InputError
+from lineshift.errors import InputError, some
 
 _PAGE_SLOTS = 24
 
 
-def show(record: Record, decisions: Sequence[Decision]) -> None:
-    """Bring both files up to date, touching only one that differs."""
-    recent = sorted(decisions, key=lambda decision: decision.slot)[-_PAGE_SLOTS:]
-    last = recent[-1]
-    record.set_status("failed" if last.failed else "ok", last.reason, last)
+def show(record: Record, now: pd.Timestamp) -> None:
+    """Bring the three files up to date, touching only one that differs."""
+    with record.locked():
+        record.store.copy_decisions()
+        recent = record.decisions()[-_PAGE_SLOTS:]
+    last, late = recent[-1] if recent else None, overdue(record, now)
+    reason = "; ".join([*late, *([last.reason] if last else [])]) or "no slot has been decided"
+    record.set_status("failed" if late or (last and last.failed) else "ok", reason, last)
     shown = []
     for decision in recent:
         # Its files may have been tidied away, or its links may have left the network.
@@ -53,7 +58,11 @@ def _action(decision: Decision) -> str:
     actions = {
         "proposed": waiting,
         "approved": f"Approved. The announcement is in {slot_folder('', decision.slot)}.",
+        "withdrawn": f"Withdrawn: {usual}, but for trips that had left.",
         "rejected": f"Rejected: {usual}. The figures are those of the proposal.",
         "expired": f"Expired without approval: {usual}. The figures are those of the proposal.",
     }
+    if decision.approval == "approved" and decision.dispatch and decision.dispatch.withdrawn:
+        numbers = some(withdrawal.number for withdrawal in decision.dispatch.withdrawn)
+        return f"{actions['approved']} Withdrawn since: change {numbers}."
     return actions.get(decision.approval or "", "")

@@ -13,7 +13,7 @@ from coupling.traffic.bus_records import read_buses, with_records_named
 from coupling.traffic.errors import DrawnErrors, HourlyErrors
 from coupling.traffic.hours import COMING
 from coupling.traffic.modelled import ModelledTraffic
-from coupling.traffic.source import NOTICE, SLOT, NoForecastError, TrafficSettings
+from coupling.traffic.source import SLOT, NoForecastError, TrafficSettings
 from forecasting import BusForecaster, BusReadings, load_bus_forecaster
 from lineshift.errors import InputError, require
 from lineshift.transit.avl.timetable import in_timetable, operations_of
@@ -35,6 +35,7 @@ class BusTraffic(ModelledTraffic):
         forecaster: The trained model.
         readings: What the buses measured. A link needs no reading in any given step.
         settings: How many hours to replay, and how long the feed may be silent.
+        as_of: For a live slot that is decided again: the moment up to which readings count.
 
     Example:
         >>> from optimization import load_network
@@ -47,6 +48,7 @@ class BusTraffic(ModelledTraffic):
     forecaster: BusForecaster
     readings: BusReadings
     settings: TrafficSettings = field(default_factory=TrafficSettings)
+    as_of: pd.Timestamp | None = None
 
     @classmethod
     def load(
@@ -139,7 +141,7 @@ class BusTraffic(ModelledTraffic):
             NoForecastError: No bus was seen anywhere for `max_age_minutes` before then, while the
                 timetable ran some.
         """
-        moment = slot - NOTICE
+        moment = self.known_at(slot)
         known = self.readings.known_at(moment)
         limit = max(self.settings.max_age_minutes, known.step_minutes)
         since = moment - pd.Timedelta(minutes=limit)

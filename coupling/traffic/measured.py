@@ -38,6 +38,7 @@ class MeasuredTraffic(ModelledTraffic):
         readings: Speeds, aligned with the model's sensors and steps.
         pairing: Turns the sensors' speeds into the links' times.
         settings: How many hours to replay, and how old or incomplete readings may be.
+        as_of: For a live slot that is decided again: the moment up to which readings count.
 
     Example:
         >>> from optimization import load_network
@@ -51,6 +52,7 @@ class MeasuredTraffic(ModelledTraffic):
     readings: Readings
     pairing: Pairing
     settings: TrafficSettings = field(default_factory=TrafficSettings)
+    as_of: pd.Timestamp | None = None
 
     @classmethod
     def load(cls, network: Network, settings: TrafficSettings, folder: Path | None = None) -> Self:
@@ -135,7 +137,7 @@ class MeasuredTraffic(ModelledTraffic):
         Raises:
             NoForecastError: They are stale, stuck or mostly missing.
         """
-        moment, limit = self._local(slot) - NOTICE, self.settings.max_age_minutes
+        moment, limit = self._local(self.known_at(slot)), self.settings.max_age_minutes
         known, stuck = self.forecaster.without_stuck(self.possible.known_at(moment))
         # A reading's age runs from the end of its step. The last step to end is never too old.
         newest = known.step_at(moment) - 1

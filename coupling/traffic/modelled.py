@@ -15,6 +15,7 @@ class ModelledTraffic(ABC):
     """`Traffic` that also knows the hours round a slot, and how wrong its forecasts may be."""
 
     settings: TrafficSettings
+    as_of: pd.Timestamp | None
     # Beyond the horizon, the share of a link's log ratio to its usual time that is left an hour
     # later. It did best on the validation days of Salvador and of the METR-LA week together.
     _kept = 0.7
@@ -42,6 +43,10 @@ class ModelledTraffic(ABC):
     @abstractmethod
     def slot_errors(self, network: Network, slot: pd.Timestamp, seed: int) -> Errors | None:
         """How wrong the slot's forecasts may be, or None if that is not known."""
+
+    def known_at(self, slot: pd.Timestamp) -> pd.Timestamp:
+        """The moment up to which the slot's decision may use readings."""
+        return slot - NOTICE if self.as_of is None else self.as_of
 
     def normal(self, slot: pd.Timestamp) -> np.ndarray | None:
         """The link times that Rule 1 compares the slot's forecast with, or None for nominal."""

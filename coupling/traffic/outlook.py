@@ -8,7 +8,7 @@ import pandas as pd
 
 from coupling.traffic.bus_records import holds_records
 from coupling.traffic.errors import Day, Errors, load_errors
-from coupling.traffic.source import NOTICE, TrafficSettings
+from coupling.traffic.source import TrafficSettings
 from lineshift.errors import require
 from lineshift.files.storage import read_arrays, read_json, stored_fields, write_arrays, write_json
 from lineshift.transit.avl.settings import ObserveSettings
@@ -59,9 +59,9 @@ class Outlook(NamedTuple):
 
 
 def sightings_for(
-    network: Network, settings: TrafficSettings, slot: pd.Timestamp
+    network: Network, settings: TrafficSettings, now: pd.Timestamp
 ) -> Sightings | None:
-    """Where the buses were an hour before the slot, or None if no records tell."""
+    """Where the buses were at that moment, or None if no records tell."""
     name = settings.positions or settings.visits
     if name is None:
         return None
@@ -72,7 +72,7 @@ def sightings_for(
         return None
     return last_sightings(
         operations,
-        operations.slot(slot) - NOTICE,
+        operations.slot(now),
         positions=settings.positions,
         visits=settings.visits,
         settings=ObserveSettings(timezone=settings.timezone, dayfirst=settings.dayfirst),

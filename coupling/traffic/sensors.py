@@ -10,7 +10,7 @@ from scipy import sparse
 from forecasting import Forecaster
 from lineshift.arrays import copying
 from lineshift.errors import require
-from lineshift.files.tables import Source, open_table
+from lineshift.files.tables import Source, Table, open_table
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.pairs import stop_pairs
 
@@ -49,15 +49,20 @@ class Pairing:
         return self.network.with_traffic_nearby(times, steps > 0) if self.network else times
 
 
-def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pairing:
-    """Read sensors.csv. A row serves both ways, unless it is `oneway` or the reverse has one."""
-    table = open_table(
+def sensors_table(source: Source) -> Table:
+    """The columns of sensors.csv."""
+    return open_table(
         source,
         "sensors",
         ["from", "to", "sensor"],
         ["weight", "oneway"],
         {"sensor": ("sensor_id",)},
     )
+
+
+def read_pairing(source: Source, network: Network, forecaster: Forecaster) -> Pairing:
+    """Read sensors.csv. A row serves both ways, unless it is `oneway` or the reverse has one."""
+    table = sensors_table(source)
     require(len(table), f"{table.source}: it pairs no link with a sensor")
     stop_pairs(table, network.index)
     links = np.array(

@@ -20,7 +20,18 @@ _LISTS = ("sensors", "training_days", "validation_days", "test_days")
 
 
 def save_bus_forecaster(forecaster: BusForecaster, folder: str | Path) -> None:
-    """Write model.npz in the folder. It holds plain arrays and text, and no pickle."""
+    """Write model.npz in the folder. It holds plain arrays and text, and no pickle.
+
+    Args:
+        forecaster: The model, which `load_bus_forecaster` then opens.
+        folder: It is made if need be.
+
+    Raises:
+        InputError: The folder cannot be written in.
+
+    Example:
+        >>> save_bus_forecaster(load_bus_forecaster("model"), "copy")  # doctest: +SKIP
+    """
     header = {name: getattr(forecaster, name) for name in (*_LISTS, "timezone", "step_minutes")}
     header["model"] = asdict(forecaster.model)
     edges = forecaster.graph.tocoo()

@@ -21,7 +21,11 @@ COMMANDS = {
     "timetable": Command("optimization", "make a timetable for the traffic that comes every day"),
     "dispatch": Command("optimization", "change the trips of one hour of a timetable"),
     "hourly": Command("coupling", "forecast and decide each hour: simulated, replayed or live"),
-    "approve": Command("coupling", "accept or reject a live proposal"),
+    "close": Command("coupling", "close streets or links, for any length of time"),
+    "approve": Command("coupling", "accept, reject or withdraw a live proposal"),
+    "serve": Command("coupling", "run the control room's page and feeds"),
+    "login": Command("coupling", "add or remove a login of the service"),
+    "renew": Command("coupling", "carry everything over to the agency's next feed"),
     "study": Command("coupling", "run an experiment or a backtest"),
 }
 

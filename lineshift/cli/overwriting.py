@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 
 LIVE_SETUP = "live.json"
 _LIVE_FILES = {"decisions.jsonl", "report.html"}  # those whose names other commands use too
-_LIVE_FOLDERS = ("current", "slots")
+_LIVE_FOLDERS = ("current", "slots", "closures")
 _NETWORK_FILES = ("stops", "nodes", "links", "demand", "lines", "sensors", "network", "feed")
 
 

@@ -22,6 +22,7 @@ def assemble(
     new: str = "",
     kept: str = "",
     has_map: bool = True,
+    frame: Path | None = None,
 ) -> str:
     """One file of HTML: the common frame around a page's own markup, styles and scripts.
 
@@ -32,14 +33,15 @@ def assemble(
         new: What the chart of slots calls a slot in which something changes.
         kept: What it says runs in one that is above the tolerance, and stays as it is.
         has_map: Whether the page draws the network, which `content` then holds.
+        frame: A page's own markup, in place of the common frame and its script.
     """
     parts = defaultdict(str, new=new, kept=kept)
-    common = *_FIRST_FILES, *(_MAP_FILES if has_map else ()), *_LAST_FILES
+    common = *_FIRST_FILES, *(_MAP_FILES if has_map else ()), *(() if frame else _LAST_FILES)
     for path in [_COMMON / name for name in common] + [folder / name for name in files]:
         parts[path.suffix.removeprefix(".")] += path.read_text(encoding="utf-8")
     parts["json"] = json.dumps(content, separators=(",", ":")).replace("<", "\\u003c")
-    frame = (_COMMON / "frame.html").read_text(encoding="utf-8")
-    return re.sub(r"@(\w+)@", lambda slot: parts[slot[1]], frame)
+    markup = (frame or _COMMON / "frame.html").read_text(encoding="utf-8")
+    return re.sub(r"@(\w+)@", lambda slot: parts[slot[1]], markup)
 
 
 def sentence(clause: str) -> str:

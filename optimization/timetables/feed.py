@@ -60,9 +60,9 @@ def retimed_feed(
     writer = _Writer(operations, dates_of)
     for version in added:
         writer.add(version)
-    for trip in operations.timetable.trips:
-        if trip.id in versions:
-            writer.replace(trip, versions[trip.id])
+    for published in operations.timetable.trips:
+        if published.id in versions:
+            writer.replace(published, versions[published.id])
     notes += writer.finish()
     return writer.feed, notes
 

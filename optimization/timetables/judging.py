@@ -119,7 +119,9 @@ class Judge:
                 weights = same * crowd.weight * period.level
                 columns.append((same * day, same * period.zero, _boarded(crowd, numbers), weights))
         seconds = self._played(today, days, self._crowds)
-        self.today = Journeys(*map(np.concatenate, zip(*columns, strict=True)), seconds, seconds)
+        self.today = Journeys._make(
+            [*map(np.concatenate, zip(*columns, strict=True)), seconds, seconds]
+        )
 
     def journeys(self, schedule: Schedule, days: Sequence[Day]) -> Journeys:
         """Today's against the schedule's. `days` are the judge's own, for the schedule's trips."""

@@ -90,7 +90,7 @@ def _spread(starts: np.ndarray, count: int) -> np.ndarray:
     if count == len(starts):
         return starts
     gaps = np.diff(starts)
-    breaks = np.flatnonzero(gaps > max(3 * np.median(gaps), 7200)) + 1 if len(gaps) else []
+    breaks = np.flatnonzero(gaps > max(3 * np.median(gaps) if len(gaps) else 0, 7200)) + 1
     parts, found = np.split(starts, breaks), []
     counts = np.diff(np.round(np.array([0, *breaks, len(starts)]) * count / len(starts))).astype(
         int

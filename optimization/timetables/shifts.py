@@ -57,7 +57,7 @@ class ShiftSearch:
 class Riders(NamedTuple):
     """Whom the shifts are for: so many in each round, in these periods and on these days."""
 
-    count: int
+    a_round: int
     periods: Sequence[Period]
     days: Sequence[Day]
 
@@ -155,7 +155,7 @@ def _sample(
         period, stream = task
         published, parts = as_published(schedule, period, scanners)[0], []
         for calls in days:
-            size = max(round(riders.count * period.share / len(days)), 1)
+            size = max(round(riders.a_round * period.share / len(days)), 1)
             crowd = draw_riders(period.network, size, stream)
             crowd.riders["start"] += stream.integers(60)
             first = crowd.riders["start"].searchsorted(schedule.trips.starts[0] - period.zero)

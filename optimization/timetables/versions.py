@@ -47,7 +47,7 @@ def changes_of(plan: DayPlan, timetable: Timetable, dates_of: Mapping[str, Dates
         return Changes({}, [], [])
     by_id = {trip.id: trip for trip in timetable.trips}
     planned: dict[str, list[Departure]] = {t.id: [] for t in plan.today.trips.each if t.id in by_id}
-    new = []
+    new: list[Departure] = []
     for departure in _departures(plan.new):
         assert departure.trip is not None
         (new if departure.trip.is_new else planned.setdefault(departure.trip.id, [])).append(

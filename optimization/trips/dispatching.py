@@ -17,6 +17,7 @@ from lineshift.transit.network.loading import load_network
 from lineshift.transit.network.network import Network
 from lineshift.transit.network.plan import Plan
 from lineshift.transit.network.timed_times import TimedLinkTimes
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.dispatch import NO_CHANGE, Dispatch, Figures
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.orders import Departure
@@ -44,6 +45,7 @@ def dispatch_buses(
     errors: Errors | None = None,
     progress: Callable[[float, float], None] | None = None,
     sightings: Sightings | None = None,
+    closures: Sequence[Closure] = (),
 ) -> Dispatch:
     """Search for changes to the trips that leave in one hour, that pay on most likely days.
 
@@ -62,6 +64,7 @@ def dispatch_buses(
             `TimedLinkTimes`. Default: days vary as `settings.dispatch` says.
         progress: Called now and then with the shares of the budget spent and of rider time saved.
         sightings: Where the buses were last seen. Default: they have run as the link times imply.
+        closures: From `plan_closure`, each with its own period and ways round.
 
     Returns:
         The changes, which may be none, with their figures.
@@ -78,7 +81,7 @@ def dispatch_buses(
         True
     """
     settings = settings or Settings()
-    schedule = _schedule(operations, slot, earlier, settings, sightings)
+    schedule = _schedule(operations, slot, earlier, settings, sightings, closures)
     forecast = _forecast(schedule, times, settings)
     compile_dispatch()
     spending = Spending(settings.budget, default_dispatch_evaluations(len(schedule.trips)))
@@ -110,10 +113,11 @@ def forced_dispatch(
     earlier: Sequence[Dispatch] = (),
     errors: Errors | None = None,
     sightings: Sightings | None = None,
+    closures: Sequence[Closure] = (),
 ) -> Dispatch:
     """Only what closed links force, simulated. It takes no search, so it serves when one fails."""
     settings, began = settings or Settings(), time.perf_counter()
-    schedule = _schedule(operations, slot, earlier, settings, sightings)
+    schedule = _schedule(operations, slot, earlier, settings, sightings, closures)
     with closing(
         Solver(schedule, _forecast(schedule, times, settings), settings, errors)
     ) as solver:
@@ -129,6 +133,7 @@ def accept_changes(
     earlier: Sequence[Dispatch] = (),
     errors: Errors | None = None,
     sightings: Sightings | None = None,
+    closures: Sequence[Closure] = (),
 ) -> Dispatch:
     """Keep some of a dispatch's changes, and simulate again. Those of a closure always stay.
 
@@ -141,6 +146,7 @@ def accept_changes(
         earlier: The dispatches that it started from.
         errors: As in `dispatch_buses`.
         sightings: Those that it was made with.
+        closures: Likewise.
 
     Returns:
         The dispatch with those changes alone, and their new figures.
@@ -162,7 +168,7 @@ def accept_changes(
         not unknown, f"there is no change {some(unknown)}; there are {some(known, 20) or 'none'}"
     )
     settings = settings or Settings()
-    schedule = _schedule(operations, dispatch, earlier, settings, sightings)
+    schedule = _schedule(operations, dispatch, earlier, settings, sightings, closures)
     orders = {change.number: schedule.orders_of(change.orders) for change in dispatch.changes}
     number_of = {tuple(sorted(of_change)): number for number, of_change in orders.items()}
     must = {change.number for change in dispatch.changes if change.forced}
@@ -253,6 +259,7 @@ def _schedule(
     earlier: Sequence[Dispatch],
     settings: Settings,
     sightings: Sightings | None,
+    closures: Sequence[Closure] = (),
 ) -> SlotSchedule:
     """The blocks of a slot, or of a dispatch's. One without trips must be in the feed's dates.
 
@@ -266,7 +273,7 @@ def _schedule(
         layover = settings.dispatch.block_layover if own is None else own
         if before := [each for each in earlier if each.changes and each.slot < start]:
             layover = operations.layover_for(max(before, key=lambda each: each.slot))
-    schedule = SlotSchedule(operations, start, earlier, layover, sightings)
+    schedule = SlotSchedule(operations, start, earlier, layover, sightings, closures)
     if not schedule.trips:
         operations.check_dates(schedule.slot)
     return schedule

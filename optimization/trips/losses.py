@@ -17,12 +17,12 @@ def closure_report(
     """Under these schedules. `saved` is the figure of the forced changes alone."""
     network, platforms = buses.schedule.operations.network, buses.schedule.operations.platforms
     running = [trip for bus in schedules for trip in bus.trips]
-    kept = {trip.source: _served(trip) for trip in running if not trip.added}
+    kept = {trip.source: served_by(trip) for trip in running if not trip.added}
     missed: set[int] = set()
     for source, usual in buses.if_nothing.items():
         if closed.are_met_by(usual):
-            missed |= _served(usual.trip) - kept.get(source, set())
-    served = set[int]().union(*map(_served, running))
+            missed |= served_by(usual.trip) - kept.get(source, set())
+    served = set[int]().union(*map(served_by, running))
     unserved = sorted(missed - served)
     under_way = [driven.trip for driven in buses.under_way if closed.are_met_by(driven, since=0)]
     later = [
@@ -42,15 +42,17 @@ def closure_report(
         later=tuple(trip.source.departure for trip in sorted(later, key=lambda trip: trip.leaves)),
         links=tuple(hop for hop, link in network.link_index.items() if is_listed[link]),
         ways=tuple(sorted(closed.ways)),
-        nearest=_nearest(platforms, unserved, sorted(served)),
+        nearest=nearest_served(platforms, unserved, sorted(served)),
+        place=closed.place,
     )
 
 
-def _served(trip: Trip) -> set[int]:
+def served_by(trip: Trip) -> set[int]:
+    """The platforms at which riders get on or off."""
     return set(trip.calls["platform"][trip.calls["boards"] | trip.calls["alights"]].tolist())
 
 
-def _nearest(
+def nearest_served(
     platforms: Platforms, unserved: list[int], served: list[int]
 ) -> dict[str, tuple[str, int]]:
     """In a straight line, among the platforms that have a position."""

@@ -27,11 +27,7 @@ class OperatorRules:
     def __init__(self, operations: Operations, settings: Settings) -> None:
         self.rules = settings.rules
         self.locked = _locked_routes(operations, self.rules)
-        network, stop_of = operations.network, operations.platforms.stop
-        unknown = [stop for stop in self.rules.terminals if stop not in network.index]
-        require(not unknown, f"rules.terminals: {some(unknown)} is not in the network")
-        listed = self.rules.terminals or network.index
-        self.turns = self.closure_turns = np.isin(stop_of, [network.index[key] for key in listed])
+        self.turns = self.closure_turns = turning_platforms(operations, self.rules)
         if settings.dispatch.turn_at == "terminals" and not self.rules.terminals:
             self.turns = _terminal_platforms(operations)
 
@@ -62,6 +58,14 @@ class OperatorRules:
         return count <= max(self.rules.max_buses or math.inf, usual_buses) and all(
             gap <= max(longest, usual_gaps.get(at, math.inf)) for at, gap in gaps.items()
         )
+
+
+def turning_platforms(operations: Operations, rules: Rules) -> np.ndarray:
+    """For each platform, whether `rules.terminals` lets a trip newly start or end there."""
+    index = operations.network.index
+    unknown = [stop for stop in rules.terminals if stop not in index]
+    require(not unknown, f"rules.terminals: {some(unknown)} is not in the network")
+    return np.isin(operations.platforms.stop, [index[key] for key in rules.terminals or index])
 
 
 def _locked_routes(operations: Operations, rules: Rules) -> set[str]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from lineshift.transit.schedule.arrays import HOUR
 from lineshift.transit.schedule.courses import Published, Trip
-from lineshift.transit.schedule.orders import Action, Call, Order
+from lineshift.transit.schedule.operations import Operations
+from lineshift.transit.schedule.orders import Action, Call, Departure, Order
 from lineshift.transit.schedule.slot import SlotSchedule
 from optimization.simulation.driving import BlockSchedule, BusSimulation, DrivenTrip, drive_from
 from optimization.simulation.kernels.layout import Traffic
@@ -41,8 +42,7 @@ def _order(
     elif trip.added:
         action, trip_id = Action.ADD, f"extra-{departure.date}-{_stamp(leaves)}-{name}"
     elif source.bus != bus or not trip.is_published:
-        stamp = _stamp(departure.start)
-        action, trip_id = Action.ALTER, f"{departure.trip_id}-altered-{departure.date}-{stamp}"
+        action, trip_id = Action.ALTER, altered_id(departure)
     else:
         action, trip_id = Action.KEEP, departure.trip_id
     is_new = action in (Action.ADD, Action.ALTER)
@@ -56,12 +56,17 @@ def _order(
         usual_bus=None if trip.added else schedule.buses[source.bus].name,
         leaves=leaves,
         calls=_driven_calls(schedule, driven) if driven else (),
-        published=_calls(
-            schedule, source, source.calls, published - source.calls["dwell"], published
+        published=plain_calls(
+            schedule.operations, source, source.calls, published - source.calls["dwell"], published
         ),
         usual=() if trip.added else _driven_calls(schedule, buses.if_nothing[source]),
         scheduled=_driven_calls(schedule, drive_from(trip, trip.leaves, normal)) if is_new else (),
     )
+
+
+def altered_id(departure: Departure) -> str:
+    """The id in gtfs.zip of what runs in its place."""
+    return f"{departure.trip_id}-altered-{departure.date}-{_stamp(departure.start)}"
 
 
 def _stamp(seconds: int) -> str:
@@ -71,7 +76,9 @@ def _stamp(seconds: int) -> str:
 def _driven_calls(schedule: SlotSchedule, driven: DrivenTrip) -> tuple[Call, ...]:
     shift = seconds_lent(driven.arrivals[1:] - driven.departures[:-1])
     arrivals, departures = driven.arrivals + shift, driven.departures + shift
-    return _calls(schedule, driven.trip.source, driven.trip.calls, arrivals, departures)
+    return plain_calls(
+        schedule.operations, driven.trip.source, driven.trip.calls, arrivals, departures
+    )
 
 
 def seconds_lent(hops: np.ndarray) -> np.ndarray:
@@ -88,22 +95,23 @@ def seconds_lent(hops: np.ndarray) -> np.ndarray:
     return np.append(0, np.cumsum((hops < 1) - given))
 
 
-def _calls(
-    schedule: SlotSchedule,
+def plain_calls(
+    operations: Operations,
     source: Published,
     calls: np.ndarray,
     arrivals: np.ndarray,
     departures: np.ndarray,
 ) -> tuple[Call, ...]:
     """The calls by the feed's ids, with times on the service day's clock."""
-    ids, sequences = schedule.operations.platforms.ids, source.timetabled.rows.sequences
+    ids, sequences = operations.platforms.ids, source.timetabled.rows.sequences.tolist()
+    columns = (
+        calls["platform"].tolist(),
+        calls["index"].tolist(),
+        (arrivals.astype(np.int64) - source.day_start).tolist(),
+        (departures.astype(np.int64) - source.day_start).tolist(),
+        (calls["boards"] | calls["alights"]).tolist(),
+    )
     return tuple(
-        Call(
-            stop_id=ids[call["platform"]],
-            sequence=int(sequences[call["index"]]) if call["index"] >= 0 else None,
-            arrival=int(arrival) - source.day_start,
-            departure=int(departure) - source.day_start,
-            public=bool(call["boards"] or call["alights"]),
-        )
-        for call, arrival, departure in zip(calls, arrivals, departures, strict=True)
+        Call(ids[platform], int(sequences[index]) if index >= 0 else None, *rest)
+        for platform, index, *rest in zip(*columns, strict=True)
     )

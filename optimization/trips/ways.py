@@ -19,6 +19,9 @@ class Tree(NamedTuple):
     before: np.ndarray  # the kerb before each on the way
 
 
+_kerbs_of = lru_cache(maxsize=1)(Kerbs)
+
+
 class Ways:
     """The quickest ways under one set of link times. A bus calls at every stop that it passes.
 
@@ -29,19 +32,23 @@ class Ways:
         from scipy.sparse import csr_array
 
         network = operations.network
-        self._operations = operations
+        self._operations, self._times, self._closed = operations, times, closed
         links = np.arange(len(network.links))
         self.normal_seconds = link_seconds(operations, links)
         self.seconds = self.normal_seconds * times / network.nominal
         # A stop that a user added to the network has no platform for a trip to call at.
         is_usable = ~closed[links] & (operations.link_platforms >= 0).all(axis=1)
-        self.kerbs = Kerbs(operations)
+        self.kerbs = _kerbs_of(operations)
         starts, usable, ends = self.kerbs.joins[is_usable[self.kerbs.joins[:, 1]]].T
         hops, count = zip(starts.tolist(), ends.tolist(), strict=True), self.kerbs.count
         self._link_of = dict(zip(hops, usable.tolist(), strict=True))
         self._graph = csr_array((self.seconds[usable], (starts, ends)), shape=(count, count))
         self._heads = network.links[:, 1]
         self.tree = lru_cache(maxsize=1024)(self._tree)
+
+    def without(self, links: np.ndarray) -> "Ways":
+        """The same with a mask of more links closed."""
+        return Ways(self._operations, self._times, self._closed | links)
 
     def _tree(self, kerb: int) -> Tree:
         from scipy.sparse.csgraph import dijkstra

@@ -14,7 +14,7 @@ import yaml
 
 from lineshift import __version__
 from lineshift.cli.config import Option, Value, as_text, defaults, listed
-from lineshift.cli.options.documents import MISSING, Missing
+from lineshift.cli.options.documents import MISSING, Missing, read_document
 from lineshift.errors import require
 from lineshift.files.formats import FORMAT, check_format
 
@@ -72,6 +72,13 @@ def recorded_options(command: str, path: Path, entries: Sequence[Option]) -> lis
     known = (*_ABOUT, _GIVEN, _LEFT)
     added = [entry for entry in entries if entry.key.partition(".")[0] not in known]
     return [*changed, *given, *added]
+
+
+def given_option(folder: Path, command: str, key: str) -> str | None:
+    """The value that the run which made the folder was given, if its options were kept."""
+    path = folder / f"{command}.options.yaml"
+    options = _section(read_document(path).options, _GIVEN) if path.is_file() else ()
+    return next((as_text(option.value) for option in options if option.key == key), None)
 
 
 def _equals(value: Value, default: object) -> bool:

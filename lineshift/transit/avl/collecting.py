@@ -11,6 +11,8 @@ from itertools import count
 from pathlib import Path
 from time import monotonic, sleep, time
 
+from google.transit.gtfs_realtime_pb2 import FeedMessage
+
 from lineshift.errors import InputError, require
 from lineshift.files.storage import check_writable, publish
 from lineshift.transit.avl.collecting_requests import ApiKey, Endpoint, PollError
@@ -107,7 +109,7 @@ def collect(settings: CollectSettings, outcomes: Counter[str]) -> None:
             archive.prune(settings.keep_days)
             pruned = began
         try:
-            outcomes[_poll(source, archive)] += 1
+            outcomes[store_message(archive, *fetch_message(source))] += 1
         except PollError as error:
             outcomes[FAILED] += 1
             failures += 1
@@ -127,20 +129,22 @@ def collect(settings: CollectSettings, outcomes: Counter[str]) -> None:
         sleep(wait)
 
 
-def _poll(source: Endpoint, archive: Archive) -> str:
-    """Fetch one message and store it. Returns STORED, REPEATED or EMPTY, or raises `PollError`."""
-    body = source.fetch()
-    if not body:
-        return EMPTY
+def fetch_message(source: Endpoint) -> tuple[bytes, FeedMessage]:
+    """One reply, unzipped and parsed. An empty one has no entities. Raises `PollError`."""
     # A gzipped file may be gzipped again on its way.
-    raw = unzipped(unzipped(body))
-    message = parse_message(raw)
+    raw = unzipped(unzipped(body)) if (body := source.fetch()) else b""
+    message = parse_message(raw) if body else FeedMessage()
     if message is None and raw.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] in (b"<", b"{", b"["):
         raise PollError("the reply is a web page or JSON, not GTFS-Realtime; check url and the key")
     if message is None:
         raise PollError("the reply is cut short, or is not GTFS-Realtime")
     if source.key is not None and source.key.is_in(raw):
         raise PollError("the reply holds the key, so it is not stored")
+    return raw, message
+
+
+def store_message(archive: Archive, raw: bytes, message: FeedMessage) -> str:
+    """Returns STORED, REPEATED or EMPTY, or raises `PollError`."""
     if not message.entity:
         return EMPTY
     try:

@@ -11,7 +11,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
@@ -30,6 +32,7 @@ from lineshift.transit.avl.joining import (
     readings_schema,
     sensors_frame,
 )
+from lineshift.transit.avl.network_index import NetworkIndex
 from lineshift.transit.avl.reader import AvlReader
 from lineshift.transit.avl.settings import STEP_MINUTES
 
@@ -60,7 +63,7 @@ def add_days(folder: Path, reader: AvlReader, days: Iterable[ObservedDay], repla
             if replace or not _is_fragment(folder, day, facts.get(day.date)):
                 facts[day.date] = _write_day(scratch, day)
         facts = dict(sorted(facts.items()))
-        _write_joined(scratch, folder, reader, facts)
+        _write_joined(scratch, folder, reader.index, facts, _about_reading(reader))
     if later := [date for date in facts if date > reader.period.last_day]:
         log.warning(
             "%s: it still holds days after until (%s); for readings and demand without them, "
@@ -68,6 +71,61 @@ def add_days(folder: Path, reader: AvlReader, days: Iterable[ObservedDay], repla
             *(folder, some(later)),
         )
     return facts
+
+
+def carry_days(
+    source: Path,
+    target: Path,
+    old: NetworkIndex,
+    new: NetworkIndex,
+    same_stops: Mapping[str, str],
+    riders_stops: Mapping[str, str],
+) -> float:
+    """Write a folder's days anew for another network. Returns the share of the hops that it has.
+
+    The two mappings give the old stops' new ids: for links, and for the ends of rides.
+    """
+    about = read_json(source / ABOUT)
+    require(
+        about.get("fingerprint") == old.fingerprint,
+        f"{source} holds observations of another network than {old.network.name}",
+    )
+    names = ("|".join(same_stops.get(stop, "") for stop in hop) for hop in old.network.link_index)
+    link_of = pd.Index(new.sensors).get_indexer(list(names))
+    stop_of = pd.Index(new.stop_ids).get_indexer([riders_stops.get(each) for each in old.stop_ids])
+    with stored_fields(source / ABOUT):
+        facts = {datetime.date.fromisoformat(d): DayFacts(**f) for d, f in about["by_day"].items()}
+    before = after = 0
+    with publish(target) as scratch:
+        (scratch / "days").mkdir()
+        for date in facts:
+            links, rides = (_read_part(source, date, kind) for kind in ("links", "rides"))
+            before += links["buses"].sum()
+            links = _renumbered(links, {"link": link_of}, ["step", "link"])
+            ends = {"origin": stop_of, "destination": stop_of}
+            rides = _renumbered(rides, ends, ["hour", *ends]).query("origin != destination")
+            after += links["buses"].sum()
+            _write_day(scratch, ObservedDay(date, facts[date], links, rides))
+        _write_joined(scratch, target, new, facts, about)
+    return float(after / max(before, 1))
+
+
+def _renumbered(
+    frame: pd.DataFrame, numbers: Mapping[str, np.ndarray], keys: list[str]
+) -> pd.DataFrame:
+    """With new numbers in some columns, without rows that get -1, and summed by the keys."""
+    new = frame.assign(**{name: table[frame[name]] for name, table in numbers.items()})
+    kept = new[(new[list(numbers)] >= 0).all(axis=1)]
+    return kept.groupby(keys, as_index=False).sum()[list(frame)].astype(frame.dtypes)
+
+
+def _read_part(folder: Path, date: datetime.date, kind: str) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(path := folder / _day_file(date, kind))
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(
+            f"{path}: it is missing or damaged; give the records of {date} again"
+        ) from error
 
 
 def _nothing_usable(reader: AvlReader) -> str:
@@ -103,7 +161,7 @@ def _stored_facts(folder: Path, reader: AvlReader) -> Facts:
             about["fingerprint"] == reader.index.fingerprint,
             f"{folder}: it holds observations of another network ({about['network']}, as it was "
             f"then). The stops, links, dwell or zone of {reader.index.network.name} differ; "
-            "choose another out",
+            "choose another out, or carry them over to a new feed with lineshift renew",
         )
         require(
             about["half"] == reader.half,
@@ -138,18 +196,14 @@ def _write_day(scratch: Path, day: ObservedDay) -> DayFacts:
     return day.facts
 
 
-def _write_joined(scratch: Path, folder: Path, reader: AvlReader, facts: Facts) -> None:
+def _write_joined(
+    scratch: Path, folder: Path, index: NetworkIndex, facts: Facts, reading: Mapping[str, Any]
+) -> None:
     """Write the readings, the demand and observed.json from all days, the new and the stored."""
-    index = reader.index
 
     def part(date: datetime.date, kind: str) -> pd.DataFrame:
-        name = _day_file(date, kind)
-        try:
-            return pd.read_parquet(scratch / name if (scratch / name).exists() else folder / name)
-        except (OSError, pa.ArrowException) as error:
-            raise InputError(
-                f"{folder / name}: it is missing or damaged; give the records of {date} again"
-            ) from error
+        is_new = (scratch / _day_file(date, kind)).exists()
+        return _read_part(scratch if is_new else folder, date, kind)
 
     with pyarrow.parquet.ParquetWriter(
         scratch / "readings.parquet", readings_schema(index), compression="zstd"
@@ -170,17 +224,23 @@ def _write_joined(scratch: Path, folder: Path, reader: AvlReader, facts: Facts) 
         "timezone": str(index.zone),
         "step_minutes": STEP_MINUTES,
         "dwell": index.network.dwell,
-        "half": reader.half,
         "days": [str(date) for date in facts],
         "demand_days": [str(date) for date in counted_days(facts)],
         "notes": [RIDES_NOTE] if len(demand) else [],
+        "by_day": {str(date): asdict(day) for date, day in facts.items()},
+    }
+    write_json(scratch / ABOUT, {**reading, **about})
+
+
+def _about_reading(reader: AvlReader) -> dict[str, Any]:
+    """What observed.json says of the last records that were added."""
+    return {
+        "half": reader.half,
         "rows": reader.account.total(),
         "account": dict((+reader.account).most_common()),
         "positions_account": dict(published_account(reader.positions_account).most_common()),
         "positions_at_layovers": reader.positions_account[AT_LAYOVER],
-        "by_day": {str(date): asdict(day) for date, day in facts.items()},
     }
-    write_json(scratch / ABOUT, about)
 
 
 def summary(reader: AvlReader, facts: Mapping[datetime.date, DayFacts]) -> str:

@@ -26,7 +26,7 @@ _NOTABLE_DELAY = 60  # seconds
 
 
 class Notice(NamedTuple):
-    """An alert's content. Service is affected between two POSIX times."""
+    """An alert's content. Service is affected between two POSIX times, or until further notice."""
 
     id: str
     effect: "Alert.Effect"
@@ -34,14 +34,18 @@ class Notice(NamedTuple):
     description: str
     informed: list[EntitySelector]
     begins: int
-    ends: int
+    ends: int | None
+
+    def lasts_beyond(self, moment: int) -> bool:
+        """Whether service is still affected then, or yet to be."""
+        return self.ends is None or moment < self.ends
 
 
 def alerts(notices: Iterable[Notice], now: int) -> FeedMessage:
     """Each notice, shown from `now` until it ends. One that is over already keeps its own times."""
     message = new_message(now)
     for notice in notices:
-        shown = now if now < notice.ends else notice.begins
+        shown = now if notice.lasts_beyond(now) else notice.begins
         alert = Alert(effect=notice.effect, informed_entity=notice.informed)
         # The first period is deprecated in favour of the others, but most consumers read only it.
         alert.active_period.add(start=shown, end=notice.ends)
@@ -93,7 +97,8 @@ def _closure_notice(
     names = list(dict.fromkeys(labels.values()))
     routes = sorted({trip.order.route for trip in missing})
     sentences = [
-        f"A road is closed. Buses that start their trip between {clock(operations, begins)} and "
+        f"Closed: {dispatch.closure.place or 'a road'}. "
+        f"Buses that start their trip between {clock(operations, begins)} and "
         f"{clock(operations, begins + HOUR)} do not stop at {listed(names)}."
     ]
     if routes:

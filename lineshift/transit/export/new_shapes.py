@@ -12,8 +12,8 @@ from lineshift.transit.gtfs.shapes import DISTANCE, metres_to_each
 from lineshift.transit.schedule.operations import Operations
 
 
-def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTrip]) -> None:
-    """Give each trip its `points`, and a new shape in the feed unless its own still holds.
+def splice_shapes(operations: Operations, feed: Feed | None, trips: Sequence[ChangedTrip]) -> None:
+    """Give each trip its `points`, and a new shape in any `feed` unless its own still holds.
 
     Without roads, a trip that had no shape gets none. New distances along a shape replace old ones.
     """
@@ -29,7 +29,7 @@ def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTri
         moves_on = np.diff(distances, prepend=-1) > 0
         trip.points = points[moves_on]
         has_roads = operations.network.streets is not None
-        if not (trip.is_rerouted if own_id else has_roads):
+        if feed is None or not (trip.is_rerouted if own_id else has_roads):
             continue
         if (own is None and not has_roads) or len(trip.points) < 2:
             trip.row["shape_id"] = ""
@@ -43,6 +43,8 @@ def splice_shapes(operations: Operations, feed: Feed, trips: Sequence[ChangedTri
         if scale and any(row.get(DISTANCE) for row in trip.source.stop_times.values()):
             last_points = np.cumsum([len(hop) for hop in hops]) - 1
             _measure(trip, distances[[0, *last_points]] * scale)
+    if feed is None:
+        return
     present = operations.feed.rows_by("shapes.txt", "shape_id", new_shapes)
     rows = [row for key, shape in new_shapes.items() if not present[key] for row in shape]
     feed.append("shapes.txt", rows)

@@ -107,7 +107,8 @@ def _updates_of(
     if order.action is Action.CANCEL:
         return
     update = TripUpdate(trip=_on_route(trip) if is_new else published_descriptor(trip))
-    update.vehicle.id = order.bus
+    if order.bus:
+        update.vehicle.id = order.bus
     if not trip.keeps_end:
         last_stop = public_calls(trip.calls)[-1].stop_id
         update.trip_properties.trip_headsign = stop_name(operations, last_stop)
@@ -171,7 +172,7 @@ def _give_new_trip(update: TripUpdate, trip: ChangedTrip, form: DetourForm) -> N
     is_added = form is DetourForm.ADDED
     update.trip.schedule_relationship = TripDescriptor.ADDED if is_added else TripDescriptor.NEW
     _give_whole_trip(update, trip, with_scheduled_times=not is_added)
-    if is_added:
+    if is_added and update.HasField("vehicle"):
         update.vehicle.ClearField("id")  # OneBusAway builds an added trip only without one
 
 

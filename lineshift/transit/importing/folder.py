@@ -62,6 +62,17 @@ def network_files(folder: Path, about: Mapping[str, Any], replace: bool) -> Iter
         log.warning("%s: the old files are kept as %s", folder, ", ".join(kept.values()))
 
 
+def edited_files(folder: Path) -> list[str]:
+    """The names of the import's files that have been changed since, as far as it can tell."""
+    written = _read_about(folder).get("checksums")
+    pairs = written.items() if isinstance(written, dict) else ()
+    return [
+        name
+        for name, checksum in pairs
+        if (folder / name).is_file() and _checksum(folder / name) != checksum
+    ]
+
+
 def _read_about(folder: Path) -> dict[str, Any]:
     try:
         return read_json(folder / _ABOUT)

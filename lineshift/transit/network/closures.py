@@ -34,8 +34,8 @@ def closed_links(network: Network, rules: Rules) -> np.ndarray:
     return closure_of(network, rules).links | (network.unverified & rules.verified_only)
 
 
-def closure_of(network: Network, rules: Rules) -> Closed:
-    """What the rules close, whatever their period.
+def closure_of(network: Network, rules: Rules, area: bytes = b"") -> Closed:
+    """What the rules close, whatever their period, and any `area` in GeoJSON with them.
 
     Raises:
         InputError: A link, street or way is unknown, or the area cannot be read.
@@ -49,12 +49,37 @@ def closure_of(network: Network, rules: Rules) -> Closed:
             if not (named.isdisjoint(path.covers) and ways.isdisjoint(path.ways)):
                 hops.add(path.hop)
     if rules.closed_area:
-        file = existing(rules.closed_area)
-        limits.within(file, file.stat().st_size, limits.FILE_BYTES, "bytes")
-        hops |= _hops_in_area(network, str(file), file.read_bytes())
+        hops |= _hops_in_area(network, rules.closed_area, read_area(rules.closed_area))
+    if area:
+        hops |= _hops_in_area(network, "area", area)
     links = np.zeros(len(network.links), np.bool_)
     links[[network.link_index[hop] for hop in hops if hop in network.link_index]] = True
     return Closed(links, ways)
+
+
+def read_area(path: str) -> bytes:
+    """The content of a GeoJSON file."""
+    file = existing(path)
+    limits.within(file, file.stat().st_size, limits.FILE_BYTES, "bytes")
+    return file.read_bytes()
+
+
+def place_in_words(network: Network, rules: Rules, closed: Closed) -> str:
+    """What is closed as riders would say it: by its streets, or else by the stops round it."""
+    ways = network.streets.ways if network.streets else ()
+    parts = list(dict.fromkeys(way.name for way in ways if way.id in closed.ways and way.name))
+    for text in rules.closed:
+        hop, back = _named_hops(network, text)
+        paths = network.streets.path_of if network.streets else {}
+        path = paths.get(hop) or paths.get(back)
+        road = path.streets[0] if path and len(set(path.streets)) == 1 else "the road"
+        parts.append(f"{road} between {network.label(hop[0])} and {network.label(hop[1])}")
+    if not parts:
+        stops = network.links[closed.links & ~network.unscheduled].ravel()
+        busiest = np.argsort(-np.bincount(stops), kind="stable")[: min(len(set(stops)), 2)]
+        names = dict.fromkeys(network.label(network.stops[stop].id) for stop in busiest)
+        return f"roads near {' and '.join(names)}" if names else "roads that no bus drives"
+    return "; ".join(parts[:4]) + (f"; and {len(parts) - 4} more" if len(parts) > 4 else "")
 
 
 def _named_hops(network: Network, text: str) -> tuple[Hop, Hop]:
@@ -109,7 +134,7 @@ def _hops_in_area(network: Network, source: str, content: bytes) -> frozenset[Ho
     import shapely
 
     require(network.geographic, f"rules.closed_area: {network.name} has no latitudes or longitudes")
-    area, streets = _read_area(source, content), network.streets
+    area, streets = _polygons(source, content), network.streets
     lines = [(path.hop, path.points) for path in streets.paths] if streets else []
     points = np.array([(stop.x, stop.y) for stop in network.stops], dtype=np.float64)
     for hop, ends in zip(network.link_index, points[network.links], strict=True):
@@ -125,7 +150,7 @@ def _hops_in_area(network: Network, source: str, content: bytes) -> frozenset[Ho
     return frozenset(hops)
 
 
-def _read_area(source: str, content: bytes) -> "shapely.Geometry":
+def _polygons(source: str, content: bytes) -> "shapely.Geometry":
     """All the polygons of a GeoJSON file, as one."""
     import shapely
 

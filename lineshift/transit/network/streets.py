@@ -25,7 +25,8 @@ def encode_line(points: np.ndarray) -> str:
     return polyline.encode(points.tolist(), _DIGITS, geojson=True)
 
 
-def _decode_line(line: str) -> np.ndarray:
+def decode_line(line: str) -> np.ndarray:
+    """The inverse of `encode_line`."""
     return np.array(polyline.decode(line, _DIGITS, geojson=True))
 
 
@@ -41,7 +42,7 @@ class Way:
     @cached_property
     def points(self) -> np.ndarray:
         """Rows of (longitude, latitude)."""
-        return _decode_line(self.line)
+        return decode_line(self.line)
 
 
 class Stretch(NamedTuple):
@@ -84,7 +85,7 @@ class RoadPath:
     @cached_property
     def points(self) -> np.ndarray:
         """Rows of (longitude, latitude). There are none if a platform has no position."""
-        return _decode_line(self.line).reshape(-1, 2)
+        return decode_line(self.line).reshape(-1, 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +113,17 @@ class Streets:
     def path_between(self) -> dict[tuple[str, str], RoadPath]:
         """The same by the platforms at the ends, which also tells a link's paths apart."""
         return {path.platforms: path for path in reversed(self.paths)}
+
+    def ways_near(self, point: np.ndarray, degrees: float) -> list[Way]:
+        """Those that come within so many degrees of a longitude and latitude."""
+        low, high = self._boxes
+        is_near = ((low - degrees <= point) & (point <= high + degrees)).all(axis=1)
+        return [self.ways[at] for at in np.flatnonzero(is_near)]
+
+    @cached_property
+    def _boxes(self) -> np.ndarray:
+        corners = [(way.points.min(axis=0), way.points.max(axis=0)) for way in self.ways]
+        return np.array(corners).reshape(-1, 2, 2).swapaxes(0, 1)
 
 
 class Followers:

@@ -9,7 +9,7 @@ import numpy as np
 from lineshift.transit.gtfs.timetabled import TimetabledTrip
 from lineshift.transit.schedule.arrays import CALL, NOT_PUBLISHED
 from lineshift.transit.schedule.operations import Operations
-from lineshift.transit.schedule.orders import Departure
+from lineshift.transit.schedule.orders import Action, Departure, Order
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,3 +126,30 @@ def extra_course(source: Published) -> np.ndarray:
     course["hop"] = np.append(0, arrivals[1:] - course["published"][:-1])
     course["published"] = NOT_PUBLISHED
     return course
+
+
+def trip_of_order(operations: Operations, source: Published, order: Order) -> Trip:
+    """An altered or added trip from its stored calls."""
+    added = order.action is Action.ADD
+    course = extra_course(source) if added else source.calls
+    sequences = source.timetabled.rows.sequences[course["index"]].tolist()
+    place_of = {sequence: place for place, sequence in enumerate(sequences)}
+    platforms = [operations.platforms.index[call.stop_id] for call in order.calls]
+    stops = operations.platforms.stop[platforms].tolist()
+    places = [None if c.sequence is None else place_of[c.sequence] for c in order.calls]
+    calls = np.empty(len(places), course.dtype)
+    for at, place in enumerate(places):
+        if place is not None:
+            calls[at] = course[place]
+        if at and (place is None or places[at - 1] != place - 1):
+            [call] = way_over(operations, [operations.patterns.link_of[stops[at - 1], stops[at]]])
+            if place is None:
+                calls[at] = call
+            calls["link"][at], calls["hop"][at] = call["link"], call["hop"]
+        elif place is None:
+            calls[at] = (0, stops[at], -1, 0, 0, course["published"].min(), -1, True, True)
+    calls["platform"] = platforms
+    for at in range(1, len(calls)):
+        if places[at] is None and not added:
+            keep_published_times(calls[at : at + 1], source)
+    return Trip(source, calls, 0, len(calls), source.day_start + order.leaves, added)

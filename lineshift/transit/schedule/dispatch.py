@@ -80,6 +80,7 @@ class ClosureReport:
         links: The closed links that the timetable drives, by their stops.
         ways: The ids of the ways that are closed, by name or by id.
         nearest: For each unserved stop, the nearest that is served, and the metres to it.
+        place: What is closed and until when, in riders' words. Blank in some stored reports.
     """
 
     saved: float
@@ -90,11 +91,13 @@ class ClosureReport:
     links: tuple[tuple[str, str], ...] = ()
     ways: tuple[int, ...] = ()
     nearest: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    place: str = ""
 
     def to_json(self) -> dict[str, Any]:
         """Its fields by name."""
         trips = {"under_way": self.under_way, "later": self.later}
-        return vars(self) | {name: [t._asdict() for t in these] for name, these in trips.items()}
+        known = {name: value for name, value in vars(self).items() if value or name != "place"}
+        return known | {name: [t._asdict() for t in these] for name, these in trips.items()}
 
     @classmethod
     def from_json(cls, content: Mapping[str, Any]) -> "ClosureReport":
@@ -108,6 +111,7 @@ class ClosureReport:
             tuple((start, end) for start, end in content.get("links", ())),
             tuple(content.get("ways", ())),
             {key: (stop, metres) for key, (stop, metres) in content.get("nearest", {}).items()},
+            content.get("place", ""),
         )
 
 

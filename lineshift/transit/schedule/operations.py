@@ -22,6 +22,7 @@ from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.platforms import Platforms
 
 _LONGEST_TRIP = 4 * 3600  # seconds
+_DAYS_KEPT = 8  # whose blocks are remembered, by a process that may run for months
 
 
 def has_timetable(network: Network) -> bool:
@@ -96,7 +97,8 @@ class Operations:
         minutes = self.layover_minutes if layover_minutes is None else layover_minutes
         key = date, round(60 * (minutes or 0))
         if key not in self._days:
-            self._days[key] = plan_day(self.timetable, self.patterns, *key)
+            recent = list(self._days.items())[1 - _DAYS_KEPT :]
+            self._days = dict([*recent, (key, plan_day(self.timetable, self.patterns, *key))])
         return self._days[key]
 
     def layover_for(self, dispatch: Dispatch) -> float:

@@ -12,13 +12,12 @@ from lineshift.errors import InputError
 from lineshift.transit.gtfs.service_days import day_start
 from lineshift.transit.schedule.arrays import FIRST_START, HORIZON, HOUR
 from lineshift.transit.schedule.blocks import ServiceDay, runs_on
+from lineshift.transit.schedule.closures import Closure
 from lineshift.transit.schedule.courses import (
     Published,
     Trip,
     direction_of,
-    extra_course,
-    keep_published_times,
-    way_over,
+    trip_of_order,
 )
 from lineshift.transit.schedule.dispatch import Dispatch
 from lineshift.transit.schedule.operations import Operations
@@ -69,7 +68,8 @@ class SlotSchedule:
 
     Times are seconds from the slot's start. `network` has the demand of the hour in which the slot
     starts. If that has no riders, the mean hour's stand in, to simulate what a closure forces.
-    `layover` is for the blocks that are inferred, as in `Operations.day`.
+    `layover` is for the blocks that are inferred, as in `Operations.day`. The `closures` hold
+    beside any that the rules name.
     """
 
     def __init__(
@@ -79,8 +79,9 @@ class SlotSchedule:
         earlier: Sequence[Dispatch] = (),
         layover: float | None = None,
         sightings: Sightings | None = None,
+        closures: Sequence[Closure] = (),
     ) -> None:
-        self.layover = layover
+        self.layover, self.closures = layover, closures
         self.now = round((sightings.now - slot).total_seconds()) if sightings else None
         self.sighted = {each.departure: each for each in sightings.trips} if sightings else {}
         self.operations = operations
@@ -199,32 +200,8 @@ class SlotSchedule:
 
     def _trip_of(self, order: Order, announced: bool) -> Trip:
         """An altered or added trip from its stored calls. If `announced`, it cannot change."""
-        operations, source = self.operations, self.published[order.source]
-        added = order.action is Action.ADD
-        course = extra_course(source) if added else source.calls
-        sequences = source.timetabled.rows.sequences[course["index"]].tolist()
-        place_of = {sequence: place for place, sequence in enumerate(sequences)}
-        platforms = [operations.platforms.index[call.stop_id] for call in order.calls]
-        stops = operations.platforms.stop[platforms].tolist()
-        places = [None if c.sequence is None else place_of[c.sequence] for c in order.calls]
-        calls = np.empty(len(places), course.dtype)
-        for at, place in enumerate(places):
-            if place is not None:
-                calls[at] = course[place]
-            if at and (place is None or places[at - 1] != place - 1):
-                [call] = way_over(
-                    operations, [operations.patterns.link_of[stops[at - 1], stops[at]]]
-                )
-                if place is None:
-                    calls[at] = call
-                calls["link"][at], calls["hop"][at] = call["link"], call["hop"]
-            elif place is None:
-                calls[at] = (0, stops[at], -1, 0, 0, course["published"].min(), -1, True, True)
-        calls["platform"] = platforms
-        for at in range(1, len(calls)):
-            if places[at] is None and not added:
-                keep_published_times(calls[at : at + 1], source)
-        trip = Trip(source, calls, 0, len(calls), source.day_start + order.leaves, added)
+        source = self.published[order.source]
+        trip = trip_of_order(self.operations, source, order)
         if not announced:
             return trip
         start = (order.scheduled or order.calls)[0].departure

@@ -111,9 +111,9 @@ class Closure(NamedTuple):
     """Masks of the links, with one more place so that link -1 is open."""
 
     forbidden: np.ndarray
-    closed: np.ndarray  # between these two moments
-    begins: float
-    ends: float
+    closed: np.ndarray  # each between its own two moments
+    begins: np.ndarray
+    ends: np.ndarray
 
 
 class TripRules(NamedTuple):

@@ -35,7 +35,9 @@ def meets_closure(
     earliest = leaves
     for at in range(1, len(calls)):
         link, earliest = calls[at].link, max(earliest, calls[at - 1].published)
-        in_period = earliest < closure.ends and arrivals[at] + UNFORESEEN > closure.begins
+        in_period = (
+            earliest < closure.ends[link] and arrivals[at] + UNFORESEEN > closure.begins[link]
+        )
         if (closure.forbidden[link] or (closure.closed[link] and in_period)) and (
             arrivals[at] > since
         ):

@@ -1,0 +1,1 @@
+"""One process that collects, decides, takes answers and publishes."""

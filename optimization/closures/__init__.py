@@ -1,0 +1,1 @@
+"""Closures of any length: a fixed way round for each route, and the orders that follow from it."""
