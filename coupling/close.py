@@ -62,7 +62,7 @@ def run(options: Options) -> None:
             options.now,
             options.by,
         )
-    print(closure_report(options.out, closure))
+    print(closure_report(options.out, closure, lists_ways=True))
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from coupling import approve_closure, close_roads, load_decisions
 from coupling.live import deciding
 from coupling.live.record import Record
 from lineshift import InputError
+from lineshift.transit.network.streets import decode_line
 from lineshift.transit.schedule.orders import Departure
 from lineshift.transit.schedule.sightings import Sighting, Sightings
 from optimization import Closure, Operations, Roads, load_network, plan_closure
@@ -83,15 +85,13 @@ def test_each_direction_has_one_way_round_and_the_sheet_tells_it(close):
     assert len(courses) == 4 and all(len(ways) == 1 for ways in courses.values())
     sheet = Path("live/closures/closure-1/drivers.html").read_text()
     assert sheet.count("<section>") == 4 and "Rejoin the route at" in sheet
-    assert "Not in force" not in sheet and "OpenStreetMap" in sheet
+    assert "Not in force" not in sheet and "The streets are" in sheet
 
 
 def test_left_and_right_are_those_of_the_map(town):
     """The town's streets are a grid: Queen Street runs east to west, and Church Street south."""
     closure = plan_closure(town, Closure("works", Roads(streets=("high street",)), at("08:00")))
     [way] = [d.way for d in closure.diversions if (d.route, d.towards) == ("4", "Willow Green")]
-    from lineshift.transit.network.streets import decode_line
-
     points = decode_line(way.lines[0]) @ (1, 1j)
     turn = np.angle((points[-1] - points[-2]) / (points[1] - points[0]), deg=True)
     [word] = [step.split()[1] for step in way.steps if step.startswith("Turn")]
@@ -133,8 +133,7 @@ def test_a_late_bus_is_diverted_if_it_is_seen_short_of_the_closure(town):
     seen = Sighting(departure, 2, at("07:59").timestamp(), at("08:00").timestamp())
 
     def order(*sightings):
-        told = closure.__class__(**vars(closure) | {"told": at("08:00")})
-        told = told.__class__(**vars(told) | {"sightings": Sightings(at("08:00"), sightings)})
+        told = replace(closure, told=at("08:00"), sightings=Sightings(at("08:00"), sightings))
         orders = Diverter(town, [told]).published(at("08:00"))
         return next((each for each in orders if each.source == departure), None)
 

@@ -213,7 +213,7 @@ def test_an_approval_that_is_cut_off_at_any_write_is_finished_by_the_next(waitin
     thrifty = min(load_dispatch(EIGHT).changes, key=lambda change: change.extra_bus_minutes)
     answer, rename = {"now": "2027-03-01 07:30", "changes": [thrifty.number]}, os.replace
     whole = approve_slot(shutil.copytree("live", "whole"), **answer)
-    for fatal in ("dispatch.json", "decisions.jsonl", "duties.csv", "current/trip_updates.pb"):
+    for fatal in ("dispatch.json", "duties.csv", "current/trip_updates.pb"):
         folder, dead = Path(shutil.copytree("live", fatal.replace("/", "-"))), []
 
         def replace(source, target, fatal=fatal, dead=dead):

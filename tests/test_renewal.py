@@ -112,7 +112,7 @@ def test_an_upload_takes_effect_at_midnight_and_a_wrong_one_changes_nothing(tmp_
     with running(tmp_path / "live", "2027-03-01 23:00") as service:
         closed(service)
         elsewhere = write_tables(tmp_path / "elsewhere.zip", tables()).read_bytes()
-        for content, cause in ((b"no zip", "the upload: damaged"), (elsewhere, "another city")):
+        for content, cause in ((b"no zip", "the upload: damaged"), (elsewhere, "another place")):
             reply = service.api.post("/api/feed", content=content)
             assert reply.status_code == 400 and cause in reply.json()["error"], reply.text
         assert not list((tmp_path / "live").glob("feeds/*"))

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from coupling.service.logins import Login, set_login
+from optimization import Roads
 from tests import quirky
 from tests.browser import browser  # noqa: F401
 from tests.serving import feed, running
@@ -34,7 +35,8 @@ def click_between(page, *names):
     """On the map, halfway between two stops."""
     page.locator("#map").scroll_into_view_if_needed()
     x, y = page.evaluate(
-        "names => middleOf(names.map(name => currentSight().pixels(data.points[data.names.indexOf(name)])))",
+        "names => middleOf(names.map(name => data.points[data.names.indexOf(name)])"
+        ".map(currentSight().pixels))",
         names,
     )
     page.locator("#map").click(position={"x": x, "y": y})
@@ -81,8 +83,6 @@ def test_a_viewer_has_no_buttons_and_names_stay_text(browser, tmp_path, monkeypa
     quirky.City.of(tmp_path, files)
     set_login(tmp_path / "live", "wall", Login.of("viewer", PASSWORD))
     with running(tmp_path / "live", quirky.SLOT, network=str(tmp_path / "city")) as service:
-        from optimization import Roads
-
         service.room.close_roads(Roads(links=("B|C",)), None, None, "<b>desk</b>")
         page, problems = logged_in(browser, service, "wall", 1280)
         expect(page.locator("#waiting h3")).to_contain_text(name)

@@ -131,14 +131,14 @@ def closure_in_question(record: Record, withdraws: bool) -> str | None:
     return named[0] if named else closures[-1].id if is_repeated else None
 
 
-def closure_report(out: str | Path, closure: Closure) -> str:
+def closure_report(out: str | Path, closure: Closure, lists_ways: bool = False) -> str:
     """What a command prints of a closure, and what to do next."""
     record = Record.open(out)
     record = record.as_of(closure.told or closure.proposed or closure.begins)
     lines = closure_summary(record.operations, closure)
     if closure.state == "withdrawn":
         lines = [lines[0], *counter_orders(record.operations, closure)]
-    elif closure.state == "approved" and closure.told:
+    elif closure.state == "approved" and closure.told and not lists_ways:
         calls = radio_calls(record, closure, closure.told)
         lines = [lines[0], *(["Tell the buses that are under way:", *calls] if calls else [])]
         lines.append(f"The feeds to serve are in {Path(out) / CURRENT}")
