@@ -11,7 +11,6 @@ import pytest
 
 import lineshift
 from lineshift.cli.catalogue import COMMANDS, module_name
-from lineshift.cli.config import defaults, parse_override
 from optimization import evaluate
 from tests.conftest import ROOT
 from tests.released.interface import PACKAGES, command_lines
@@ -45,12 +44,6 @@ def test_help_shows_the_options_of_a_choice(command):
     assert (
         "  traffic.deadline_minutes=10.0\n" in command(CONSOLE, "hourly", "-h", "traffic=live").out
     )
-
-
-@pytest.mark.parametrize(("module", "choice"), list(command_lines()))
-def test_help_has_the_defaults_that_hydra_composes(module, choice):
-    name, options = module.partition(".")[2], [parse_override(each) for each in choice.split()]
-    assert json.dumps(defaults(name, options, for_help=True)) == json.dumps(defaults(name, options))
 
 
 def test_the_version_is_the_projects(command):
@@ -96,7 +89,7 @@ def test_help_imports_no_numerical_library(words, tmp_path):
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "lineshift.cli.helping" in imported and "Examples:" in done.stdout
-    assert not imported & {"numpy", "pandas", "numba", "scipy", "pyarrow", "torch", "hydra"}
+    assert not imported & {"numpy", "pandas", "numba", "scipy", "pyarrow", "torch"}
 
 
 @pytest.mark.parametrize("name", PACKAGES)

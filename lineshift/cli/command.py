@@ -9,9 +9,10 @@ from functools import partial
 from typing import Generic
 
 from lineshift.caches import place_matplotlib_cache
-from lineshift.cli.config import Settings
+from lineshift.cli.config import Settings, as_text
 from lineshift.cli.exiting import BROKEN_PIPE, INTERRUPTED, TERMINATED, exit_status
 from lineshift.cli.helping import answer, is_question
+from lineshift.cli.launching import launch
 from lineshift.cli.options.arguments import parse_arguments
 from lineshift.cli.options.invocations import Invocation, runs_of
 from lineshift.cli.options.keeping import keeping_options
@@ -19,6 +20,8 @@ from lineshift.errors import require, some
 from lineshift.termination import stop_requests, terminable
 
 log = logging.getLogger(__name__)
+
+_LAUNCHER = "hydra/launcher"
 
 
 def run_command(
@@ -70,11 +73,22 @@ class _Command(Generic[Settings]):
         runs = runs_of(self.name, arguments)
         # All are built first, so that a slip in the last value does not wait for the other runs.
         settings = [run.settings(self.kind) for run in runs]
-        if not arguments.multirun:
+        if not runs[0].in_sweep:
             return self._perform(runs[0], settings[0])
         for reason in map(self.no_multirun, settings):
             require(not reason, f"--multirun does not apply: {reason}")
-        return self._sweep(runs, settings)
+        launchers = [as_text(option.value) for option in runs[0].hydra if option.key == _LAUNCHER]
+        if launchers in ([], ["basic"]):
+            return self._sweep(runs, settings)
+        jobs = [partial(self._job, run, number) for number, run in enumerate(runs)]
+        return _overall(launch(self.name, jobs, runs[0].hydra, runs[0].sweep_folder or "."))
+
+    def _job(self, run: Invocation, number: int) -> int:
+        """One run of a sweep, in whatever process the launcher gives it."""
+        place_matplotlib_cache()
+        with messages_on_stderr():
+            _log_run(run, number)
+            return exit_status(lambda: self._perform(run, run.settings(self.kind)))
 
     def _perform(self, run: Invocation, settings: Settings) -> int | None:
         with self._keeping(run, settings):
@@ -89,16 +103,24 @@ class _Command(Generic[Settings]):
         statuses = []
         with stop_requests() as requested:
             for number, run in enumerate(runs):
-                log.info("Run %d: %s", number, " ".join(run.swept) or "no value is swept")
+                _log_run(run, number)
                 statuses.append(exit_status(partial(self._perform, run, settings[number])))
                 if statuses[-1] == BROKEN_PIPE:
                     return BROKEN_PIPE
                 if statuses[-1] == INTERRUPTED or requested():
                     log.warning("the sweep was stopped in run %d, of %d runs", number, len(runs))
                     return INTERRUPTED
-        if failed := [number for number, status in enumerate(statuses) if status]:
-            log.warning("%d of %d runs failed: run %s", len(failed), len(runs), some(failed))
-        return max(statuses)
+        return _overall(statuses)
+
+
+def _log_run(run: Invocation, number: int) -> None:
+    log.info("Run %d: %s", number, " ".join(run.swept) or "no value is swept")
+
+
+def _overall(statuses: list[int]) -> int:
+    if failed := [number for number, status in enumerate(statuses) if status]:
+        log.warning("%d of %d runs failed: run %s", len(failed), len(statuses), some(failed))
+    return max(statuses)
 
 
 @contextmanager
@@ -110,6 +132,8 @@ def messages_on_stderr() -> Iterator[None]:
         logging.getLogger(package)
         for package in ("lineshift", "forecasting", "optimization", "coupling")
     ]
+    if any(isinstance(each.formatter, _PlainFormatter) for each in loggers[0].handlers):
+        loggers = []  # they are shown already
     for logger in loggers:
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)

@@ -12,11 +12,11 @@ import math
 import re
 import types
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
-from lineshift.cli.preview import default_choices, previewed
 from lineshift.errors import InputError, require
 from lineshift.resources import bundled
 
@@ -24,7 +24,7 @@ Settings = TypeVar("Settings")
 Value = str | list[str]
 
 SWEEP_HINT = "; to run each of several values, add --multirun"
-_OVERRIDE = re.compile(r"\+{0,2}([A-Za-z_][\w.]*)=(.*)", re.DOTALL | re.ASCII)
+_OVERRIDE = re.compile(r"\+{0,2}([A-Za-z_][\w./]*)=(.*)", re.DOTALL | re.ASCII)
 _TRUE, _FALSE = ("true", "yes", "on"), ("false", "no", "off")  # as YAML has them
 
 
@@ -57,9 +57,9 @@ def compose(command: str, overrides: Sequence[str]) -> dict[str, Any]:
     return configured(command, [parse_override(override) for override in overrides])
 
 
-def configured(command: str, options: Sequence[Option], for_help: bool = False) -> dict[str, Any]:
+def configured(command: str, options: Sequence[Option]) -> dict[str, Any]:
     """Like `compose`, from options that are read already. Of two with one key, the last wins."""
-    config, groups = defaults(command, options, for_help), groups_of(command)
+    config, groups = defaults(command, options), groups_of(command)
     known = [key for key in flattened(config) if not key.endswith(".name")]
     for option in options:
         if option.key in groups:
@@ -77,7 +77,7 @@ def configured(command: str, options: Sequence[Option], for_help: bool = False) 
     return config
 
 
-def defaults(command: str, options: Iterable[Option], for_help: bool = False) -> dict[str, Any]:
+def defaults(command: str, options: Iterable[Option]) -> dict[str, Any]:
     """The command's defaults, under the choices of groups that are among the options."""
     groups = groups_of(command)
     choices = {
@@ -85,9 +85,7 @@ def defaults(command: str, options: Iterable[Option], for_help: bool = False) ->
         for option in options
         if option.key in groups
     }
-    if for_help:
-        return previewed(command, choices)
-    return copy.deepcopy(_composed(command, *(f"{key}={name}" for key, name in choices.items())))
+    return copy.deepcopy(_composed(command, *(f"{key}={name}" for key, name in choices.items()))[0])
 
 
 @cache
@@ -95,17 +93,34 @@ def groups_of(command: str) -> Mapping[str, Sequence[str]]:
     """The command's groups, such as `search`, each with the names that can be chosen."""
     return {
         group: sorted(path.stem for path in (bundled("conf") / group).glob("*.yaml"))
-        for group in default_choices(command)
+        for group in _composed(command)[1]
     }
 
 
+@contextmanager
+def bundled_hydra(command: str = "lineshift") -> Iterator[None]:
+    """Hydra, set up on the bundled folder."""
+    import hydra
+
+    with hydra.initialize_config_dir(str(bundled("conf")), command, version_base="1.3"):
+        yield
+
+
+def first_line(error: Exception) -> str:
+    """Of one of Hydra's errors, which go on with advice for programmers."""
+    return str(error).strip().partition("\n")[0]
+
+
 @cache
-def _composed(command: str, *choices: str) -> Any:
+def _composed(command: str, *choices: str) -> tuple[Any, list[str]]:
+    """The values, and the names of the groups."""
     import hydra
     from omegaconf import OmegaConf
 
-    with hydra.initialize_config_dir(str(bundled("conf")), version_base="1.3"):
-        return OmegaConf.to_container(hydra.compose(command, list(choices)), resolve=False)
+    with bundled_hydra(command):
+        config: Any = OmegaConf.to_container(hydra.compose(command, list(choices), True))
+    chosen = config.pop("hydra")["runtime"]["choices"]
+    return config, [group for group in chosen if not group.startswith("hydra/")]
 
 
 def _choice(option: Option, names: Sequence[str]) -> str:
@@ -119,8 +134,6 @@ def _choice(option: Option, names: Sequence[str]) -> str:
 
 
 def _hint(key: str, known: Sequence[str]) -> str:
-    if key.startswith("hydra."):
-        return "Hydra's own settings are not read: out= names the folder, and --multirun sweeps"
     near = difflib.get_close_matches(key, known, n=1)
     return f"did you mean {near[0]}?" if near else "see --help"
 
@@ -170,6 +183,13 @@ def unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
 
 
+def items_of(text: str) -> list[str]:
+    """Those of a list that is written on one line, with or without brackets."""
+    inner = text[1:-1] if text.startswith("[") and text.endswith("]") else text
+    items = re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner)
+    return [item.strip() for item in items if item.strip()]
+
+
 def _convert(kind: Any, value: Any, key: str) -> Any:
     """The option's value as the type that its field declares."""
     if typing.get_origin(kind) is types.UnionType:
@@ -179,13 +199,7 @@ def _convert(kind: Any, value: Any, key: str) -> Any:
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         return build(kind, value, key + ".")
     if typing.get_origin(kind) is tuple:
-        if isinstance(value, str):
-            inner = value[1:-1] if value.startswith("[") and value.endswith("]") else value
-            value = [
-                item.strip()
-                for item in re.findall(r"""\s*'[^']*'|\s*"[^"]*"|[^,]+""", inner)
-                if item.strip()
-            ]
+        value = items_of(value) if isinstance(value, str) else value
         return tuple(_convert(typing.get_args(kind)[0], item, key) for item in value)
     require(not isinstance(value, list), f"{key} takes one value, not a list")
     text = unquoted(str(value))

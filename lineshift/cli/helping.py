@@ -1,4 +1,4 @@
-"""Answers to --help and --version, which import no command and so no numerical library."""
+"""Answers to --help, --version, --cfg and --info, without loading any numerical library."""
 
 import ast
 import importlib.util
@@ -11,7 +11,6 @@ from lineshift.cli.catalogue import COMMANDS, module_name
 from lineshift.cli.config import as_text, listed
 from lineshift.cli.exiting import exit_status
 from lineshift.cli.options.arguments import parse_arguments
-from lineshift.cli.options.invocations import runs_of
 from lineshift.cli.supervising import supervise
 
 VERSION = f"lineshift {__version__}"
@@ -20,7 +19,9 @@ Flags:
   --config FILE    read options from a YAML file; the command line wins. Hydra's --config-path,
                    --config-dir and --config-name work too
   -m, --multirun   run every combination of values such as seed=1,2 or "seed=range(5)", in
-                   out/0, out/1 and so on; not for approve, collect or a live run
+                   out/0, out/1 and so on; hydra/launcher=joblib runs them side by side
+  --resolve        fill in values such as 'out=runs/${seed}', which otherwise stay text
+  --cfg job        show the options as YAML, and run nothing; --info shows where they come from
   -h, --help       show a command's examples and options
   --version        show the version
 """
@@ -44,8 +45,9 @@ def overview() -> str:
 
 
 def is_question(arguments: Sequence[str]) -> bool:
-    """Whether the arguments ask for help or the version, so that nothing is to be run."""
-    return not {"-h", "--help", "--version"}.isdisjoint(arguments)
+    """Whether the arguments ask for help, the version or the options, so that nothing runs."""
+    flags = {word.partition("=")[0] for word in arguments}
+    return not flags.isdisjoint(("-h", "--help", "--version", "-c", "--cfg", "-i", "--info"))
 
 
 def usage_of(command: str) -> str:
@@ -60,9 +62,19 @@ def answer(command: str, usage: str | None, arguments: Sequence[str]) -> int:
     if "--version" in arguments:
         print(VERSION)
         return 0
-    run, *_ = runs_of(command, parse_arguments(arguments))
-    options = (f"  {key}={as_text(value)}" for key, value in listed(run.config).items())
-    print(usage, _FLAGS, "Options, with their present values:", *options, sep="\n")
+    # Hydra takes 0.3 s to load, which the list of commands does without.
+    from lineshift.cli.inspecting import config_text, print_info
+    from lineshift.cli.options.invocations import runs_of
+
+    parsed = parse_arguments(arguments)
+    run, shown = runs_of(command, parsed)[0], parsed.shown
+    if "--cfg" in shown:
+        print(config_text(run, shown["--cfg"], shown.get("--package")), end="")
+    elif "--info" in shown:
+        print_info(run, shown["--info"])
+    else:
+        options = (f"  {key}={as_text(value)}" for key, value in listed(run.config).items())
+        print(usage, _FLAGS, "Options, with their present values:", *options, sep="\n")
     return 0
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 import yaml
 
 from lineshift.cli.config import Option, Value
-from lineshift.cli.preview import group_of
 from lineshift.errors import InputError, require
 
 MISSING = "???"  # Hydra's mark for a value that the command line must give
@@ -19,7 +18,7 @@ _MOST_BYTES = 2**20
 _MOST_KEYS = 5000  # aliases can repeat a part of a small file without end
 _MOST_DEPTH = 8
 _NULL = "tag:yaml.org,2002:null"
-_GLOBAL = re.compile(rb"^\W*@package\s+_global_", re.MULTILINE)
+_PACKAGE = re.compile(rb"^\W*@package\s+([\w.]+)", re.MULTILINE)
 
 
 class Missing(str):
@@ -33,12 +32,12 @@ class Document:
     Attributes:
         options: Its values, under dotted keys.
         defaults: Hydra's defaults list. An entry that names a file, not a group, has a blank key.
-        is_global: Whether its keys are whole, even if it stands in a group's folder.
+        package: That of its `# @package` header, if it has one.
     """
 
     options: list[Option] = field(default_factory=list)
     defaults: list[Option] = field(default_factory=list)
-    is_global: bool = False
+    package: str | None = None
 
 
 def read_document(path: Path) -> Document:
@@ -48,7 +47,8 @@ def read_document(path: Path) -> Document:
     with path.open("rb") as stream:
         raw = stream.read(_MOST_BYTES + 1)
     require(len(raw) <= _MOST_BYTES, f"{path}: it is too large to be a file of options")
-    document, root = Document(is_global=bool(_GLOBAL.search(raw))), _parsed(path, raw)
+    header, root = _PACKAGE.search(raw), _parsed(path, raw)
+    document = Document(package=header[1].decode() if header and header[1] != b"_group_" else None)
     if root is None or root.tag == _NULL:
         return document
     require(
@@ -113,7 +113,7 @@ def _defaults(path: Path, node: yaml.Node) -> Iterator[Option]:
         for key, name in entry.value:
             require(all(isinstance(n, yaml.ScalarNode) for n in (key, name)), f"{place}: {fix}")
             if name.tag != _NULL:
-                yield Option(group_of(key.value), name.value, place)
+                yield Option(key.value, name.value, place)
 
 
 def _place(path: Path, node: yaml.Node) -> str:

@@ -2,6 +2,7 @@
 
 import logging
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,8 +20,18 @@ from lineshift.cli.config import (
     groups_of,
     unquoted,
 )
-from lineshift.cli.options.arguments import Arguments
+from lineshift.cli.options.arguments import Arguments, is_under
 from lineshift.cli.options.documents import Missing
+from lineshift.cli.options.hydra_settings import (
+    INTERPOLATION,
+    RUN_DIR,
+    SUBDIR,
+    SWEEP_DIR,
+    SWEEP_PARAMS,
+    Resolver,
+    check_hydra_options,
+    is_hydras,
+)
 from lineshift.cli.options.layers import Layers
 from lineshift.cli.options.sweeps import combinations
 from lineshift.errors import InputError, require
@@ -38,6 +49,10 @@ class Invocation:
         config: All of the options, nested. The given ones are still text.
         files: The files that they were read from.
         swept: The `key=value` that tell it from the other runs of a sweep.
+        hydra: The options that are Hydra's own.
+        deleted: The keys that `~key` has put back to their defaults.
+        in_sweep: Whether it is one run of a sweep.
+        sweep_folder: The folder that holds those of the sweep's runs.
     """
 
     command: str
@@ -45,6 +60,10 @@ class Invocation:
     config: dict[str, Any]
     files: Sequence[Path]
     swept: Sequence[str] = ()
+    hydra: Sequence[Option] = ()
+    deleted: tuple[str, ...] = ()
+    in_sweep: bool = False
+    sweep_folder: str | None = None
 
     @property
     def out(self) -> str | None:
@@ -67,31 +86,86 @@ class Invocation:
 
 def runs_of(command: str, arguments: Arguments) -> list[Invocation]:
     """The runs that the arguments ask for. Those of a sweep write in out/0, out/1 and so on."""
-    if not arguments.multirun:
-        return [_run(command, arguments, arguments.options)]
-    sweep = combinations(arguments.options)
+    groups, cache = groups_of(command), defaultdict[str, Any](dict)
+    typed = arguments.options
+    first = combinations(typed, groups)[0] if arguments.multirun else typed
+    layers = Layers(command, arguments, first)
+    hydra = {o.key: o for o in (*layers.from_files, *layers.typed) if is_hydras(o)}
+    check_hydra_options(list(hydra.values()))
+    mode = as_text(hydra["hydra.mode"].value) if "hydra.mode" in hydra else ""
+    if not (arguments.multirun or mode.upper() == "MULTIRUN"):
+        return [_placed(_run(command, arguments, typed), arguments, typed, None, cache)]
+    params = (o for o in hydra.values() if o.key.startswith(SWEEP_PARAMS))
+    in_files = [o._replace(key=o.key.removeprefix(SWEEP_PARAMS).lstrip("+")) for o in params]
+    sweep = combinations([*in_files, *typed], groups)
     varying = {option.key for options in sweep for option in options if option not in sweep[0]}
     require("out" not in varying, "out cannot be swept: each run gets its own folder under it")
     runs = []
     for number, options in enumerate(sweep):
-        run = _run(command, arguments, options)
-        if run.out:
-            folder = Option("out", str(Path(run.out, str(number))))
-            given = [*(option for option in run.given if option.key != "out"), folder]
-            run = replace(run, given=given, config=configured(command, given, arguments.help))
+        run = _placed(_run(command, arguments, options), arguments, options, number, cache)
         swept = [f"{option.key}={option.value}" for option in options if option.key in varying]
-        runs.append(replace(run, swept=swept))
+        runs.append(replace(run, swept=swept, in_sweep=True))
+    folders = [run.out for run in runs if run.out]
+    require(len(set(folders)) == len(folders), f"{SUBDIR} gives two runs of the sweep one folder")
     return runs
 
 
 def _run(command: str, arguments: Arguments, typed: Sequence[Option]) -> Invocation:
-    layers = Layers(command, arguments, typed)
-    options = [*_still_applying(command, layers), *layers.typed]
-    given = list({option.key: option for option in options}.values())
-    for option in given:
+    layers, deleted = Layers(command, arguments, typed), tuple(arguments.deleted)
+    from_files = _still_applying(command, layers)
+    known = [*(option.key for option in from_files), *flattened(defaults(command, from_files))]
+    for key in deleted:
+        is_known = any(is_under(each, key) for each in known) or layers.has_group(key)
+        require(is_known, f"~{key}: there is no such option to delete; see --help")
+    kept = (o for o in from_files if not any(is_under(o.key, key) for key in deleted))
+    options = list({option.key: option for option in (*kept, *layers.typed)}.values())
+    for option in options:
         if isinstance(option.value, Missing) and not arguments.help:
             raise option.error(f"{option.key} is left open there; add {option.key}=VALUE")
-    return Invocation(command, given, configured(command, given, arguments.help), layers.files)
+    given, hydra = ([o for o in options if is_hydras(o) == wanted] for wanted in (False, True))
+    return Invocation(command, given, configured(command, given), layers.files, (), hydra, deleted)
+
+
+def _placed(
+    run: Invocation,
+    arguments: Arguments,
+    typed: Sequence[Option],
+    number: int | None,
+    cache: dict[str, Any],
+) -> Invocation:
+    """The run with its interpolations resolved or warned of, and with its own folder."""
+    given = {option.key: option for option in run.given}
+    places = {option.key: as_text(option.value) for option in run.hydra}
+    open_keys = [
+        key for key, option in given.items() if INTERPOLATION.search(as_text(option.value))
+    ]
+    if not arguments.resolve and not number:
+        for key in open_keys:
+            log.warning("%s holds ${...}, which is taken as it stands; --resolve fills it in", key)
+    if run.hydra or (arguments.resolve and open_keys):
+        resolve = Resolver(
+            run.command, run.config, run.hydra, number or 0, typed, arguments.resolve, cache
+        )
+        for key in open_keys if arguments.resolve else ():
+            value = given[key].value
+            new = (
+                resolve(key, value) if isinstance(value, str) else [resolve(key, v) for v in value]
+            )
+            given[key] = given[key]._replace(value=new)
+        wanted = (RUN_DIR,) if number is None else (SWEEP_DIR, SUBDIR)
+        places = {key: resolve(key, text) for key, text in places.items() if key in wanted}
+    folder = places.get(RUN_DIR if number is None else SWEEP_DIR)
+    if folder and not any(option.key == "out" for option in typed):
+        given["out"] = Option("out", folder)
+    run = _with_options(run, given)
+    if number is None or not run.out:
+        return run
+    own = Option("out", str(Path(run.out, places.get(SUBDIR, str(number)))))
+    return replace(_with_options(run, given | {"out": own}), sweep_folder=run.out)
+
+
+def _with_options(run: Invocation, given: dict[str, Option]) -> Invocation:
+    return replace(run, given=[*given.values()], config=configured(run.command, [*given.values()]))
 
 
 def _still_applying(command: str, layers: Layers) -> list[Option]:

@@ -1,19 +1,17 @@
-"""A user's files, put in the order in which their options apply.
+"""The options of a user's files, over the bundled defaults.
 
-They lie over the bundled defaults, and follow Hydra's rules for a defaults list: a later entry
-wins, a file's own keys come last unless `_self_` says otherwise, and choosing from a group replaces
-the earlier choice. Hydra itself cannot do this, since it would give the values YAML's types.
+Hydra orders each file's defaults list. One rule is looser than Hydra's: any later choice from a
+group takes the place of the earlier one, with or without `override`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from lineshift.cli.config import Option, as_text, defaults, groups_of, unquoted
 from lineshift.cli.options.arguments import Arguments
-from lineshift.cli.options.documents import read_document
+from lineshift.cli.options.ordering import Part, find_file, parts_of
 from lineshift.cli.options.record import is_record, recorded_options
-from lineshift.errors import InputError
-from lineshift.resources import bundled
+from lineshift.errors import InputError, require
 
 
 class Layers:
@@ -28,27 +26,32 @@ class Layers:
 
     def __init__(self, command: str, arguments: Arguments, typed: Sequence[Option]) -> None:
         self._command, self._groups = command, groups_of(command)
+        self._deleted = arguments.deleted
         self.files: list[Path] = []
         self.replaced: list[Option] = []
         main_files = [*self._named_file(arguments), *arguments.files]
         self._folders = [*arguments.folders, *(path.parent for path in main_files)]
         # A choice is kept under its group's name, where a later one takes its place.
         self._layers: dict[object, list[Option]] = {}
-        self._open: list[Path] = []  # the files being read, each named by the one before
+        self._open: list[Path] = []  # the files being read, each chosen by the one before
         self._pinned = {option.key: option for option in typed if self._is_choice(option)}
         for path in main_files:
-            self._read(path, group=None)
+            self._read(path, group="")
         for choice in self._pinned.values():
             self._choose(choice)
         self.from_files = [option for layer in self._layers.values() for option in layer]
         self.typed = [option for option in typed if option.key not in self._pinned]
+
+    def has_group(self, name: str) -> bool:
+        """Whether one of the user's folders has a group of that name."""
+        return any((folder / name).is_dir() for folder in self._folders)
 
     def _named_file(self, arguments: Arguments) -> list[Path]:
         """That of --config-name, which Hydra takes to be the command's own name by default."""
         if not arguments.name and not arguments.folders:
             return []
         name, folders = arguments.name or self._command, arguments.folders or [Path()]
-        if path := _find(folders, name):
+        if path := find_file(folders, name):
             return [path]
         if name == self._command and not arguments.needs_file:
             return []
@@ -60,20 +63,24 @@ class Layers:
     def _is_choice(self, option: Option) -> bool:
         if option.key in self._groups:
             return True
-        has_file = self._member_file(option) is not None
-        return has_file and option.key not in defaults(self._command, [])
+        is_a_value = not isinstance(defaults(self._command, []).get(option.key, {}), dict)
+        return not is_a_value and self._member_file(option) is not None
 
     def _member_file(self, choice: Option) -> Path | None:
         """The user's own file for a choice, such as search/mine.yaml or experiment/rush.yaml."""
         folders = [folder / choice.key for folder in self._folders]
-        return _find([folder for folder in folders if folder.is_dir()], _name(choice))
+        return find_file([folder for folder in folders if folder.is_dir()], _name(choice))
 
     def _choose(self, choice: Option) -> None:
         group = choice.key
-        if group in self._pinned and choice is not self._pinned[group]:
-            if _name(choice) in self._groups.get(group, ()):
-                self.replaced.append(choice)
-            choice = self._pinned[group]
+        is_overruled = group in self._pinned and choice is not self._pinned[group]
+        if (is_overruled or group in self._deleted) and _name(choice) in self._groups.get(
+            group, ()
+        ):
+            self.replaced.append(choice)
+        if group in self._deleted:
+            return
+        choice = self._pinned.get(group, choice)
         path = self._member_file(choice)
         if path is None:
             self._layers[group] = [choice]
@@ -82,29 +89,18 @@ class Layers:
         below = [choice] if _name(choice) in self._groups.get(group, ()) else []
         self._layers[group] = [*below, *self._read(path, group)]
 
-    def _read(self, path: Path, group: str | None) -> list[Option]:
+    def _read(self, path: Path, group: str) -> list[Option]:
         """The options of a group's file, which make one layer. Any other file adds its own."""
-        if path.resolve() in self._open:
-            raise InputError(f"{path}: its defaults lead back to itself")
+        require(path.resolve() not in self._open, f"{path}: its defaults lead back to itself")
         self._open.append(path.resolve())
-        self.files.append(path)
-        document = read_document(path)
-        options = document.options
-        if is_record(options):
-            options = recorded_options(self._command, path, options)
-        prefix = f"{group}." if group and not document.is_global else ""
-        entries = document.defaults
-        if not any(entry.value == "_self_" for entry in entries):
-            entries = [*entries, Option("", "_self_")]
+        sections = [
+            key for key, value in defaults(self._command, []).items() if isinstance(value, dict)
+        ]
         of_group: list[Option] = []
-        for entry in entries:
-            if entry.key:
-                self._choose(entry)
-                continue
-            if entry.value == "_self_":
-                found = list(self._own(options, prefix, group))
-            else:
-                found = list(self._included(entry, path, group))
+        self.files += [] if path in self.files else [path]
+        for part in parts_of(path, group, self._folders, sections):
+            self.files += [] if part.path in self.files else [part.path]
+            found = self._options_of(part, group)
             if group:
                 of_group += found
             else:
@@ -112,39 +108,25 @@ class Layers:
         self._open.pop()
         return of_group
 
-    def _own(self, options: list[Option], prefix: str, group: str | None) -> Iterator[Option]:
+    def _options_of(self, part: Part, group: str) -> list[Option]:
+        """Its options under their whole keys. Its choices from other groups are made instead."""
+        if part.choice and part.choice.key != group:
+            self._choose(part.choice)
+            return []
+        options, found = part.options, [part.choice] if part.choice else []
+        if is_record(options):
+            options = recorded_options(self._command, part.path, options)
         for option in options:
-            option = option._replace(key=prefix + option.key)
+            option = option._replace(key=f"{part.package}.{option.key}".removeprefix("."))
             chosen = option.key.removesuffix(".name")
             if chosen not in self._groups:
-                yield option
+                found.append(option)
             elif chosen == group:
-                yield option._replace(key=chosen)
+                found.append(option._replace(key=chosen))
             else:
                 self._choose(option._replace(key=chosen))
-
-    def _included(self, entry: Option, beside: Path, group: str | None) -> Iterator[Option]:
-        name = _name(entry)
-        if name.startswith("/"):  # from the top of the folders, and not of the group
-            name, group, folders = name[1:], None, self._folders
-        else:
-            folders = [beside.parent] if group else [beside.parent, *self._folders]
-        path = _find(folders, name)
-        is_member = name in self._groups.get(group or "", ())
-        is_bundled = is_member or (not group and _find([bundled("conf")], name))
-        if path and not (is_bundled and path.resolve() in self._open):
-            yield from self._read(path, group)
-        elif is_member:
-            yield entry._replace(key=str(group))
-        elif not is_bundled:  # the bundled defaults lie below every file already
-            raise entry.error(f"defaults names {name}, and there is no {name}.yaml beside it")
+        return found
 
 
 def _name(choice: Option) -> str:
     return unquoted(as_text(choice.value))
-
-
-def _find(folders: Sequence[Path], name: str) -> Path | None:
-    names = [name] if name.endswith((".yaml", ".yml")) else [f"{name}.yaml", f"{name}.yml"]
-    paths = (folder / each for folder in folders for each in names)
-    return next((path for path in paths if path.is_file()), None)

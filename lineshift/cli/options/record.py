@@ -33,14 +33,13 @@ def record_text(command: str, given: Sequence[Option], config: Mapping[str, Any]
     head = f"# To repeat the run: lineshift {command} --config THIS_FILE out=ANOTHER_FOLDER\n"
     if any(isinstance(value, Missing) for value in stated.values()):
         head += f"# Give again on the command line what is {MISSING} here: it may be secret.\n"
-    text = head + yaml.dump(
-        content | {_GIVEN: stated, _LEFT: left},
-        Dumper=_Dumper,
-        sort_keys=False,
-        allow_unicode=True,
-        width=10_000,
-    )
+    text = head + as_yaml(content | {_GIVEN: stated, _LEFT: left})
     return f"{text}{_CHECKSUM}{_checksum(text)}\n"
+
+
+def as_yaml(content: Mapping[str, Any]) -> str:
+    """Such that `read_document` gives each value's text back."""
+    return yaml.dump(content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10_000)
 
 
 def is_unedited(text: str) -> bool:
