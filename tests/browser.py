@@ -17,7 +17,8 @@ def browser():
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not on the PATH")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(
-            executable_path=path, args=["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND"]
+            executable_path=path,
+            args=["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
         )
         window = chromium.new_context()
         window.new_page()  # a window closes with its last tab

@@ -215,7 +215,7 @@ class Board:
         )
 
     def extra(self, like, minute, end=None):
-        course = extra_course(self.operations, like.source)
+        course = extra_course(like.source)
         return Trip(like.source, course, 0, end or len(course), 60 * minute, added=True)
 
     def dispatch(self, slowdown=1.0):

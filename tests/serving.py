@@ -75,7 +75,7 @@ def waiting_slot(service, other_than=None):
         slots = (each for each in listed if each["kind"] == "dispatch" and each["id"] != other_than)
         return next((each for each in slots if each["state"] == "proposed"), None)
 
-    return eventually(ask, 300)
+    return eventually(ask, 240)  # the worker may have to compile
 
 
 @contextmanager

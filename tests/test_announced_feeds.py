@@ -68,7 +68,8 @@ def test_stops_that_a_closure_leaves_unserved_get_an_alert(city):
     told = city.announce(dispatch, now=pd.Timestamp("2024-10-25 07:40"))
     alert = told.alerts["closure-20241025T0500Z"]
     assert words(alert) == (
-        "Road closed: no buses at Farm. A road is closed. Buses that start their trip between "
+        "Road closed: no buses at Farm. Closed: the road between Castle and Farm; the road between "
+        "Elm, north and Farm, until further notice. Buses that start their trip between "
         "08:00 and 09:00 do not stop at Farm. This affects route 3X. "
         "The nearest stop to Farm that is served is Elm, north, 1112 m away."
     )

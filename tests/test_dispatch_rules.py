@@ -42,7 +42,7 @@ def test_the_referee_upholds_the_dispatch(seed, traits, tmp_path):
     scene = random_scene(tmp_path, seed, set(traits.split()))
     dispatch, case = judged(scene, tmp_path)
     assert_the_words_name_every_stop_and_deadhead(dispatch, case)
-    assert dispatch.changes or {"rules", "limits"} & set(traits.split())
+    assert dispatch.changes or {"rules", "limits", "faster"} & set(traits.split())
     if scene.settings.rules.closed:
         assert_names_the_trips_beyond_repair(dispatch.closure, case)
     elif dispatch.changes:

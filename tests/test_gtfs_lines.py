@@ -2,15 +2,13 @@
 
 import datetime
 import json
-from dataclasses import replace
 
 import pytest
-from optimization.trips.hints import hints_from
 
 from lineshift.transit.gtfs.service_days import Calendar, WeeklyService
 from lineshift.transit.gtfs.usual_day import usual_day
-from optimization import Evaluator, Line, Operations, Plan, Rules, load_network
-from optimization.trips.limits import locked_routes
+from optimization import Evaluator, Line, Operations, Rules, Settings, load_network
+from optimization.trips.operator_rules import OperatorRules
 from tests.small_feeds import SmallFeed
 
 
@@ -71,8 +69,7 @@ def test_a_route_for_each_direction_is_one_line(feed, tmp_path, name):
     operations = Operations(load_network(tmp_path / "city"))
     [line] = operations.network.original
     assert line == Line("8", 4, tuple("PQRS"))
-    assert locked_routes(operations, Rules(locked=("8",))) == {"r", "back"}
-    assert hints_from(operations, Plan((replace(line, vehicles=5),))).more_buses == {"r", "back"}
+    assert OperatorRules(operations, Settings(rules=Rules(locked=("8",)))).locked == {"r", "back"}
 
 
 def test_routes_that_have_their_own_way_back_stay_apart(feed):

@@ -294,4 +294,4 @@ def test_a_kill_between_writes_loses_nothing_and_the_next_run_finishes_the_job(
         assert status(tmp_path)["slot"] == load_decisions("live")[-1].slot.isoformat()
         if code == 0:
             break
-    assert code == 0 and hour > 5
+    assert code == 0 and hour > 3

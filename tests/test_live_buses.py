@@ -37,8 +37,8 @@ UNSEEN = ("allotments", "stadium")
 
 
 def jammed(rows):
-    """Hops into the two middle stops."""
-    return rows["stop_id"].str.match("market-square|theatre")
+    """Hops into the two middle stops, and into two gates that buses can go round."""
+    return rows["stop_id"].str.match("market-square|theatre|north-gate|east-gate")
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +88,8 @@ def live(city, command, monkeypatch):
 
 def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, command):
     observed = city.folder / "observed"
-    out = live("07:02", f"traffic.history={observed}", "out=live").out
+    free = "dispatch.turn_at=any_stop", "dispatch.max_much_later=1", "dispatch.max_days_worse=1"
+    out = live("07:02", f"traffic.history={observed}", *free, "out=live").out
     [decision] = load_decisions("live")
     assert decision.triggered and decision.approval == "proposed" and decision.weight == "riders"
     assert f"never saw 1 of the {(~city.town.unscheduled).sum()} links" in out
@@ -215,7 +216,7 @@ def test_a_detour_over_a_seldom_seen_link_must_earn_its_risk(city):
             town.link_index[tuple(call.stop_id.rpartition("-")[0] for call in hop)]
             for order in decision.full_dispatch.orders()
             for hop in pairwise(order.calls)
-            if hop[0].sequence is None and hop[1].sequence is None
+            if hop[0].sequence is None or hop[1].sequence is None
         }
 
     sure = decide(np.ones_like(own))

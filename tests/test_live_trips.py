@@ -133,7 +133,13 @@ def test_only_approved_slots_are_followed_and_served_while_their_trips_run(
 ):
     command(*APPROVE)
     hourly(8)
-    hourly(9, "approval=automatic")
+    hourly(
+        9,
+        "approval=automatic",
+        CLOSURE,
+        "rules.closed_from=2027-03-01T10:20",
+        "rules.closed_until=2027-03-01T10:50",
+    )
     _, expired, last = load_decisions("live")
     assert expired.approval == "expired" and last.dispatch.follows == (waiting.slot.isoformat(),)
     assert hours_changed(CURRENT / "gtfs.zip") == {8, 10}
@@ -161,12 +167,12 @@ def test_a_proposal_whose_blocks_have_changed_is_refused_and_made_anew(waiting, 
 
 def test_a_proposal_for_a_feed_that_has_been_replaced_is_refused(command, hourly):
     shutil.copytree(TOWN, "city")
-    hourly(6, "network=city", "approval=automatic")
-    hourly(7, "network=city")
+    hourly(7, "network=city", "approval=automatic")
+    hourly(8, "network=city")
     with zipfile.ZipFile("city/feed.zip", "a") as feed:
         feed.writestr("notes.txt", "a new edition")
     assert "feed has been replaced" in command(*APPROVE, status=2).err
-    assert "07:00 was made for another feed" in hourly(7, "network=city").out
+    assert "08:00 was made for another feed" in hourly(8, "network=city").out
 
 
 def test_a_slot_without_service_gets_no_proposal_and_one_outside_the_feed_is_refused(hourly):

@@ -2,6 +2,7 @@
 
 import shutil
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ from tests.serving import LINK, agency, closed, eventually, feed, running, token
 from tests.told import drives, links_along, over, posix, runs
 
 pytestmark = pytest.mark.usefixtures(token.__name__)
+EDGE = "infirmary-road|hospital"
 NOW = posix("2027-03-01 07:40")
 
 
@@ -37,8 +39,8 @@ def test_a_closure_goes_from_proposal_to_withdrawal_and_outlives_the_process(tmp
         assert service.public.get("/health").status_code == 200
         current = tmp_path / "current/trip_updates.pb"
         eventually(lambda: current.exists() and entities(current))
-        with pytest.raises(InputError, match="another service"):
-            running(tmp_path).__enter__()
+        with ThreadPoolExecutor() as other, pytest.raises(InputError, match="another service"):
+            other.submit(running(tmp_path).__enter__).result()
     with running(tmp_path, now="2027-03-03 09:00") as service:
         assert not [e for e in over(runs(feed(service), "20270303")) if e.leaves >= "09:00"]
         answer = service.api.post(f"{address}/withdraw").json()
@@ -136,7 +138,7 @@ def test_a_slot_is_proposed_made_anew_for_a_closure_approved_and_withdrawn(tmp_p
     with running(tmp_path / "live", "2027-03-01 07:10", times) as service:
         first = waiting_slot(service)
         worker = service.room.decider._worker._child[0].pid
-        name = closed(service, streets=["King Street"], **{"from": "2027-03-01T08:00"})
+        name = closed(service, links=[EDGE], **{"from": "2027-03-01T08:00"})
         assert service.api.post(f"/api/proposals/{first['id']}/approve").status_code == 409
         second = waiting_slot(service, other_than=first["id"])
         assert service.api.get(f"/api/proposals/{first['id']}").json()["state"] == "expired"
@@ -145,7 +147,7 @@ def test_a_slot_is_proposed_made_anew_for_a_closure_approved_and_withdrawn(tmp_p
         assert not all(change["forced"] for change in second["changes"])
         assert service.api.post(f"{address}/approve", json={"changes": [99]}).status_code == 409
         assert service.api.post(f"{address}/approve").json()["state"] == "approved"
-        told, closed_hops = runs(feed(service)), links_along("King Street")
+        told, closed_hops = runs(feed(service)), {tuple(EDGE.split("|"))}
         assert told != only_closure
         assert not [
             e for e in drives(told) if e.hop in closed_hops and "08:00" <= e.leaves < "10:00"

@@ -7,7 +7,7 @@ from coupling.service.logins import Login, set_login
 from optimization import Roads
 from tests import quirky
 from tests.browser import browser  # noqa: F401
-from tests.serving import feed, running
+from tests.serving import eventually, feed, running
 from tests.told import over, runs
 
 PASSWORD = "a long enough password"
@@ -68,7 +68,7 @@ def test_a_closure_is_picked_approved_swapped_and_withdrawn(browser, tmp_path, w
         page.get_by_text("Turn by turn").first.click()
         page.get_by_label("Another way for Route 1 towards Hospital").select_option("2")
         expect(page.locator("#history")).to_contain_text("chose way 2")
-        assert runs(feed(service)) != before
+        eventually(lambda: runs(feed(service)) != before)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Withdraw").click()

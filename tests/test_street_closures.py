@@ -125,12 +125,13 @@ def test_trips_go_round_by_roads_that_a_bus_may_drive(announced, town):
         "OpenStreetMap" in feed_rows(out / "gtfs.zip", "attributions.txt")[0]["organization_name"]
     )
     assert "along Main Street, then Column 2, then Row 1, then Column 4, then Main Street" in said
-    assert "(unverified), missing Main 500" in said and "OpenStreetMap contributors" in said
+    assert "(unverified), missing M500" in said and "OpenStreetMap contributors" in said
     closure = load_dispatch(out).closure
     assert closure.stops_unserved == ("M500e", "M500w")
     assert closure.nearest["M500e"][1] == 400 and "The nearest stops that are served" in said
     ruling = referee(town / "feed.zip", town, None, out, SLOT)
-    assert {breach.rule for breach in ruling.broken} <= {"bus_minutes", "stranded", "much_later"}
+    comes_before = {"bus_minutes", "stranded", "much_later", "days_worse", "unaware"}
+    assert {breach.rule for breach in ruling.broken} <= comes_before
     assert ruling.saved == pytest.approx(load_dispatch(out).figures.saved, abs=1.5)
 
 

@@ -15,7 +15,7 @@ class ModelledTraffic(ABC):
     """`Traffic` that also knows the hours round a slot, and how wrong its forecasts may be."""
 
     settings: TrafficSettings
-    as_of: pd.Timestamp | None
+    as_of: pd.Timestamp | None = None
     # Beyond the horizon, the share of a link's log ratio to its usual time that is left an hour
     # later. It did best on the validation days of Salvador and of the METR-LA week together.
     _kept = 0.7

@@ -97,9 +97,9 @@ def _closure_notice(
     names = list(dict.fromkeys(labels.values()))
     routes = sorted({trip.order.route for trip in missing})
     sentences = [
-        f"Closed: {dispatch.closure.place or 'a road'}. "
+        f"Closed: {dispatch.closure.place}." if dispatch.closure.place else "A road is closed.",
         f"Buses that start their trip between {clock(operations, begins)} and "
-        f"{clock(operations, begins + HOUR)} do not stop at {listed(names)}."
+        f"{clock(operations, begins + HOUR)} do not stop at {listed(names)}.",
     ]
     if routes:
         sentences.append(f"This affects route{'s' if len(routes) > 1 else ''} {listed(routes)}.")
