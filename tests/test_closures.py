@@ -89,13 +89,17 @@ def test_each_direction_has_one_way_round_and_the_sheet_tells_it(close):
 
 
 def test_left_and_right_are_those_of_the_map(town):
-    """The town's streets are a grid: Queen Street runs east to west, and Church Street south."""
-    closure = plan_closure(town, Closure("works", Roads(streets=("high street",)), at("08:00")))
-    [way] = [d.way for d in closure.diversions if (d.route, d.towards) == ("4", "Willow Green")]
-    points = decode_line(way.lines[0]) @ (1, 1j)
-    turn = np.angle((points[-1] - points[-2]) / (points[1] - points[0]), deg=True)
-    [word] = [step.split()[1] for step in way.steps if step.startswith("Turn")]
-    assert abs(turn) > 45 and word == ("left" if turn > 0 else "right")
+    """Route 3 comes east along Queen Street, and goes south and then east again."""
+    closure = plan_closure(town, Closure("works", Roads(streets=("king street",)), at("08:00")))
+    [way] = [d.way for d in closure.diversions if (d.route, d.towards) == ("3", "Harbour")]
+    start, *_, end = decode_line(way.lines[0])
+    assert np.sign(end - start).tolist() == [1, -1]
+    assert way.steps == (
+        "After Library, leave the route.",
+        "Turn right into Church Street (560 m).",
+        "Turn left into High Street (1100 m).",
+        "Rejoin the route at Theatre.",
+    )
 
 
 @pytest.mark.parametrize("street", ["High Street", "King Street", "River Street", "West Ring"])

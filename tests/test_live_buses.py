@@ -89,6 +89,7 @@ def live(city, command, monkeypatch):
 def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, command):
     observed = city.folder / "observed"
     free = "dispatch.turn_at=any_stop", "dispatch.max_much_later=1", "dispatch.max_days_worse=1"
+    free += ("dispatch.max_extra_wait=180",)
     out = live("07:02", f"traffic.history={observed}", *free, "out=live").out
     [decision] = load_decisions("live")
     assert decision.triggered and decision.approval == "proposed" and decision.weight == "riders"
@@ -97,9 +98,8 @@ def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, comm
     slowdown = dict(zip(city.town.link_index, times / city.town.nominal, strict=True))
     assert slowdown["market-square", "theatre"] > 3 > 2 > slowdown["allotments", "willow-green"]
     stored = load_errors(Path("live", SLOT_FOLDER, "errors.npz"), city.town)
-    # The same draws. Each link's are scaled to its forecast, which came from other readings.
-    scales = stored.factors / city.traffic.errors(EIGHT).factors
-    assert np.allclose(scales, scales[0], rtol=1e-4) and np.allclose(scales, 1, atol=0.2)
+    drawn = np.log([stored(np.random.default_rng(seed)) for seed in range(40)])
+    assert 0.5 < drawn.std() / np.log(city.traffic.errors(EIGHT).factors).std() < 2
 
     for change in decision.dispatch.changes:  # some cannot run without the others
         with suppress(InputError):

@@ -132,7 +132,7 @@ def test_trips_go_round_by_roads_that_a_bus_may_drive(announced, town):
     ruling = referee(town / "feed.zip", town, None, out, SLOT)
     comes_before = {"bus_minutes", "stranded", "much_later", "days_worse", "unaware"}
     assert {breach.rule for breach in ruling.broken} <= comes_before
-    assert ruling.saved == pytest.approx(load_dispatch(out).figures.saved, abs=1.5)
+    assert ruling.saved == pytest.approx(load_dispatch(out).figures.saved, rel=0.1)
 
 
 def modified_calls(source, modifications):

@@ -78,13 +78,13 @@ class Scene(NamedTuple):
         return pd.DataFrame(rows)
 
 
-def assert_upheld(dispatch, ruling):
+def assert_upheld(dispatch, ruling, share=0.05):
     """No rule is broken, and the figures differ only as two samples of days and riders do."""
     claimed, errors = dispatch.figures, ruling.errors
     assert ruling.broken == [], ruling.broken
     for name in ("saved", "saved_informed", "saved_unaware", "much_later"):
         room = 0.5 + 3 * math.sqrt(2) * getattr(errors, name)  # the claim has its own error
-        assert getattr(ruling, name) == pytest.approx(getattr(claimed, name), 0.05, room), name
+        assert getattr(ruling, name) == pytest.approx(getattr(claimed, name), share, room), name
     assert ruling.extra_bus_minutes == pytest.approx(claimed.extra_bus_minutes, abs=0.5)
 
 

@@ -125,7 +125,9 @@ def answer_slot(
         decision.approval,
         f"the slot {decision.slot.isoformat()} has no proposal: {decision.reason}",
     )
-    part = f" change {some(sorted(changes), 50) or 'none'} of" if changes is not None else ""
+    every = {change.number for change in decision.dispatch.changes} if decision.dispatch else set()
+    is_whole = changes is None or set(changes) == every
+    part = "" if is_whole else f" changes [{','.join(map(str, sorted(changes or ())))}]"
     events = [Event.of(act, answer + part, decision.id)]
     if answer == "withdrawn":
         new = withdrawn(dispatches.with_dispatch(record, decision), changes, act.now)

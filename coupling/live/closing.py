@@ -139,7 +139,7 @@ def expire_closures(record: Record, now: pd.Timestamp) -> None:
     if ended:
         record.commit(
             closures=[replace(closure, state="expired") for closure in ended],
-            events=[Event.of(Act(now), "saw the end of", closure.id) for closure in ended],
+            events=[Event.of(Act(now), "ended", closure.id) for closure in ended],
         )
 
 
@@ -193,5 +193,5 @@ def follow_rules(record: Record, slot: pd.Timestamp, now: pd.Timestamp, is_decid
         else:
             continue
         log.warning("%s ends by %s: the rules no longer name it", closure.id, f"{slot:%H:%M}")
-        event = Event.of(Act(now), "ended, since the rules no longer name it,", closure.id)
+        event = Event.of(Act(now), "ended, since the rules no longer name it", closure.id)
         record.commit(closures=[ended], events=[event])

@@ -55,7 +55,7 @@ def brought_up_to(record: Record, now: pd.Timestamp) -> list[Decision]:
     ]
     if changed := [new for new, old in zip(decisions, stored, strict=True) if new != old]:
         expired = [decision.id for decision in changed if decision.approval == "expired"]
-        record.commit(changed, events=[Event.of(Act(now), "let expire", each) for each in expired])
+        record.commit(changed, events=[Event.of(Act(now), "expired", each) for each in expired])
     return decisions
 
 

@@ -127,7 +127,7 @@ def _counter_orders(dispatch: Dispatch, change: BusChange, now: pd.Timestamp) ->
         else:
             if order.usual_bus != order.bus:
                 yield f"Bus {order.bus} does not take over {trip(order)}."
-            yield f"Bus {order.usual_bus} runs {trip(order)} as published, with all its stops."
+            yield f"Bus {order.usual_bus} runs {trip(order)} as published, apart from any closure."
     running = [order for order in _orders_after(dispatch, change, now) if order.calls]
     for order, following in zip(running, [*running[1:], None], strict=False):
         end = name(order.calls[-1])

@@ -32,7 +32,7 @@ from lineshift.files.tables.timestamps import in_zone
 log = logging.getLogger(__name__)
 
 TRIAL_NAME = "trial"
-_TRIAL_CLOCK = pd.Timedelta(hours=7, minutes=40)  # the town's jam has just begun
+_TRIAL_CLOCK = pd.Timedelta(hours=7, minutes=45)  # the town's jam has begun to show
 _SAFE_TOKEN = 20  # characters
 _SWITCH_SECONDS = 0.001  # that a busy thread may keep a request waiting, at each of its steps
 

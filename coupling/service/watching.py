@@ -19,7 +19,7 @@ from lineshift.transit.gtfs.service_days import day_start
 from lineshift.transit.schedule.operations import Operations
 from lineshift.transit.schedule.sightings import Sighting, Sightings
 
-_LOOK_BACK = pd.Timedelta(minutes=45)
+_LOOK_BACK = pd.Timedelta(minutes=30)
 _BUSY_SHARE = 0.15  # of the time, at most, that goes to reading the records
 _OLDEST = 600  # seconds; a bus that has been silent for longer is not shown
 
@@ -40,7 +40,7 @@ class Watcher:
     Attributes:
         positions: The last message, which a poller puts here.
         sightings: How far each trip has got.
-        observed: Each link's minutes in the last 45, or NaN where no bus drove.
+        observed: Each link's minutes in the last 30, or NaN where no bus drove.
     """
 
     def __init__(self, seconds: float) -> None:

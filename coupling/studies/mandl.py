@@ -1,5 +1,7 @@
 """The paper's main table and figures, on Mandl's network with 4 to 12 lines."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 from coupling.studies import published
 from coupling.studies.figures import AMBER, BLUE, GREY, panels
 from coupling.studies.findings import Findings, metric_cells
+from coupling.studies.jobs import Job
 from coupling.studies.runner import Runner
 from coupling.studies.scenarios import seeded_draws, simulated_findings, simulated_jobs
 from coupling.studies.settings import DEFAULT, PAPER, StudySettings
@@ -16,13 +19,16 @@ from lineshift.errors import require
 from lineshift.resources import bundled
 from lineshift.transit.network.loading import load_network
 from optimization import Evaluator
+from optimization.lines.like_for_like import Floors
 
+LIKE_FOR_LIKE = "like for like"
+_COST_MARGIN = 2  # points; a plan that just reaches a cut on the forecast falls short on the day
 _TRIM = 0.1  # of the seeds, at either end
 _SHARES = np.linspace(0, 1, 101)
 
 
 def study(settings: StudySettings, runner: Runner) -> Findings:
-    """Run the paper's method and the default for each number of lines, cv and seed."""
+    """Run the paper's method, the default and a like-for-like search for each plan, cv and seed."""
     require(
         settings.network == "mandl" and not settings.original,
         "study=mandl has its own plans; study=city takes any",
@@ -39,7 +45,7 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
         for count, each in networks.items()
         for job in simulated_jobs(settings, each, settings.methods, lines=count)
     ]
-    runs = runner.run(jobs)
+    runs = runner.run([*jobs, *_like_for_like(jobs)])
     first = networks[settings.study.lines[0]]
     draws, findings = seeded_draws(settings, first), simulated_findings(settings, first)
     for count, of_count in runs.groupby("lines"):
@@ -51,6 +57,15 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
             if cells := published.cells(published.MANDL[count], cv):
                 rows.append({"cv": f"{cv:g}", "Method": "printed in the paper", **cells})
         findings.table(f"{count} lines", rows)
+    if rows := _against_the_paper(runs):
+        findings.say(
+            f"The rows for {LIKE_FOR_LIKE} compare the searches, and not the rules of choice: each is",
+            "the plan with the highest IS20 on the forecast, at no less than the printed OCR and LO.",
+            "IS20 counts OD pairs and ignores those that get slower, so it is no plan to run:",
+            "see its weighted TTI and losers.",
+        )
+        findings.table("Like for like: ours less the printed figure, with its standard error", rows)
+    runs = runs[runs["method"] != LIKE_FOR_LIKE].copy()
     findings.table("Realized over nominal link time", _ratios(settings, draws))
     evaluators = {
         (count, cv, seed): Evaluator(networks[count], draws[seed].realized(cv), settings.service)
@@ -69,6 +84,31 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
     )
     findings.show("exceedance", "Trimmed exceedance curves", _exceedance(runs))
     return findings
+
+
+def _like_for_like(jobs: list[Job]) -> Iterator[Job]:
+    """One for each of the default's jobs whose cv the paper prints."""
+    for job in jobs:
+        if job.key["method"] == DEFAULT and job.key["cv"] in published.CVS:
+            _, ocr, lo = _printed(job.key["lines"], job.key["cv"])
+            key = job.key | {"method": LIKE_FOR_LIKE}
+            yield replace(job, key=key, floors=Floors(ocr + _COST_MARGIN, lo))
+
+
+def _printed(lines: int, cv: float) -> list[float]:
+    """The paper's mean IS20, OCR and LO."""
+    return [by_cv[published.CVS.index(cv)][0] for by_cv in published.MANDL[lines]]
+
+
+def _against_the_paper(runs: pd.DataFrame) -> list[dict[str, object]]:
+    rows: list[dict[str, object]] = []
+    for (lines, cv), these in runs[runs["method"] == LIKE_FOR_LIKE].groupby(["lines", "cv"]):
+        ahead = these[["is20", "ocr", "lo"]] - _printed(lines, cv)
+        errors = ahead.sem().fillna(0)
+        cells = {name.upper(): f"{ahead[name].mean():+.1f} ± {errors[name]:.1f}" for name in ahead}
+        verdict = "yes" if (ahead.mean() >= 0).all() else "no"
+        rows.append({"Lines": lines, "cv": f"{cv:g}", **cells, "Ahead on all": verdict})
+    return rows
 
 
 def _ratios(settings: StudySettings, draws: dict[int, Draws]) -> list[dict[str, object]]:

@@ -20,6 +20,16 @@ def day_and_hour(moment: pd.Timestamp) -> tuple[np.datetime64, int]:
     return np.datetime64(shifted.date(), "D"), shifted.hour
 
 
+def weekday_of(dates: np.ndarray | np.datetime64) -> np.ndarray:
+    """From 0 for Monday."""
+    return (np.asarray(dates).astype(np.int64) + 3) % 7
+
+
+def kind_of(dates: np.ndarray | np.datetime64) -> np.ndarray:
+    """4 for Monday to Friday, 5 for Saturday and 6 for Sunday."""
+    return np.maximum(weekday_of(dates), 4)
+
+
 @dataclass(frozen=True, eq=False)
 class Days:
     """Some days' link times. Hours are counted from `FIRST_HOUR`.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from forecasting.buses.days import Days
+from forecasting.buses.days import Days, kind_of
+from forecasting.buses.median import weighted_quantiles
 
 MEMORY_DAYS = 28  # a forecast looks back over this many of the days that have readings
 NOTICE_HOURS = 1  # so the hour before the slot is not known
@@ -93,7 +94,7 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     for side in (neighbours.before, neighbours.after):
         columns.append(fading.over(side).mean(1))
     # Earlier days: the last two, and all of them weighed by likeness or by their kind.
-    same_kind = _kind(past.dates) == _kind(today.dates)
+    same_kind = kind_of(past.dates) == kind_of(today.dates)
     for days in (rank == 0, rank == 1, likeness * 0.85**rank, same_kind * 0.85**rank):
         chosen = earlier.over(days)
         for hours in (_HOURS >= 0, 0.4 ** _APART[hour]):
@@ -112,11 +113,6 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     context = (*series, latest, median)
     hours = np.stack(np.broadcast_arrays(*context), axis=2, dtype=np.float32)[: hour + 1]
     return SlotInputs(np.exp(level), known, table, hours)
-
-
-def _kind(dates: np.ndarray) -> np.ndarray:
-    """4 for Monday to Friday, 5 for Saturday and 6 for Sunday."""
-    return np.maximum((dates.astype(np.int64) + 3) % 7, 4)
 
 
 def _likeness(past: Days, buses: np.ndarray, hour: int) -> np.ndarray:
@@ -164,20 +160,9 @@ def _medians(
     latest, plain = ((weights * decay**rank).reshape(-1, links) for decay in (0.65, 0.95))
     return np.stack(
         [
-            *_quantiles(today.logs[0] - profile, [(buses, 0.5)]),
-            *_quantiles(excess, [(latest, 0.5), (plain, 0.5), (plain, 0.25), (plain, 0.75)]),
+            *weighted_quantiles(today.logs[0] - profile, [(buses, 0.5)]),
+            *weighted_quantiles(
+                excess, [(latest, 0.5), (plain, 0.5), (plain, 0.25), (plain, 0.75)]
+            ),
         ]
     )
-
-
-def _quantiles(values: np.ndarray, wanted: list[tuple[np.ndarray, float]]) -> list[np.ndarray]:
-    """For each pair of weights and a share, the columns' weighted quantiles; 0 without weight."""
-    if not len(values):
-        return [np.zeros(values.shape[1], np.float32)] * len(wanted)
-    order, columns = np.argsort(values, axis=0), np.arange(values.shape[1])
-    found = []
-    for weights, share in wanted:
-        below = weights[order, columns].cumsum(axis=0)
-        place = (below < share * below[-1]).sum(axis=0)
-        found.append(np.where(below[-1] > 0, values[order[place, columns], columns], 0))
-    return found

@@ -39,7 +39,7 @@ def directions(operations: Operations, trip: Trip) -> list[str]:
     steps = [f"Start at {names[0]}."] if not 0 <= calls["index"][0] <= first else []
     for start, end in stretches_off_route(trip):
         steps.append(f"After {names[start]}, leave the route.")
-        behind = np.empty((0, 2))
+        behind = _road_to(operations, calls, start)
         for at in range(start + 1, end + 1):
             road, streets = road_of(operations, calls["link"][at]), operations.network.streets
             if road and streets and road.ways and len(road.points) > 1:
@@ -51,6 +51,15 @@ def directions(operations: Operations, trip: Trip) -> list[str]:
     if calls["index"][-1] < last:
         steps.append(f"Turn short at {names[-1]}, and ask all riders to get off.")
     return steps
+
+
+def _road_to(operations: Operations, calls: np.ndarray, at: int) -> np.ndarray:
+    """The points by which the bus has come to that call, if they are known."""
+    streets, ids = operations.network.streets, operations.platforms.ids
+    if not (streets and at):
+        return np.empty((0, 2))
+    road = streets.path_between.get((ids[calls["platform"][at - 1]], ids[calls["platform"][at]]))
+    return road.points if road else np.empty((0, 2))
 
 
 @lru_cache(maxsize=1)
@@ -70,14 +79,17 @@ def _along(streets: Streets, road: RoadPath, behind: np.ndarray) -> Iterator[str
     lines = np.array([shapely.linestrings(project(way.points)) for way in ways], dtype=object)
     middles = shapely.points((points[:-1] + points[1:]) / 2)
     on = shapely.distance(middles[:, None], lines).argmin(axis=1) if ways else []
-    line = shapely.linestrings(np.vstack([project(behind), points]) if len(behind) else points)
+    # A kerb may lie a few metres past the corner at which the bus turns off.
+    before = project(behind)
+    before = before[np.hypot(*(before - points[0]).T) > _HEADING_METRES]
+    line = shapely.linestrings(np.vstack([before, points]))
     lead = line.length - along[-1]
 
     def turn_at(metres: float) -> float:
         """Degrees to the left."""
         spots = np.maximum(lead + metres + _HEADING_METRES * np.array([-1, 0, 1]), 0)
-        before, after = np.diff(shapely.get_coordinates(line.interpolate(spots)), axis=0) @ (1, 1j)
-        return float(np.angle(after / before, deg=True)) if before and after else 0.0
+        into, out = np.diff(shapely.get_coordinates(line.interpolate(spots)), axis=0) @ (1, 1j)
+        return float(np.angle(out / into, deg=True)) if into and out else 0.0
 
     legs: list[tuple[str, float, float]] = []  # the street, the turn into it, and where it begins
     for way, segments in groupby(range(len(on)), key=lambda segment: on[segment]):

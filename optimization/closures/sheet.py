@@ -73,8 +73,8 @@ def counter_orders(operations: Operations, closure: Closure) -> list[str]:
         return []
     since = moment_in_words(operations.slot(closure.withdrawn))
     return [
-        f"Route {route} towards {towards}: trips that leave from {since} keep to the route, with "
-        "all their stops. A bus that left before then finishes its way round."
+        f"Route {route} towards {towards}: trips that leave from {since} keep to the route, apart "
+        "from any other closure. A bus that left before then finishes its way round."
         for route, towards in dict.fromkeys((d.route, d.towards) for d in closure.diversions)
     ]
 

@@ -21,9 +21,9 @@ function drawOverview({ now, user, coming, problems, warnings, traffic, history,
   fillTable(byId("slowest"), ["Link", "Observed", "Forecast now", "Next hour", "Timetable"], rows).hidden = !rows.length;
   byId("no-traffic").hidden = rows.length > 0;
   const late = buses.filter((bus) => bus.late >= 5).length;
-  byId("lateness").textContent = buses.length ? `${counted(buses.length, "bus", "buses")} seen, of which ${late} are 5 minutes late or more.` : "No bus is seen.";
+  byId("lateness").textContent = buses.length ? `${counted(buses.length, "bus", "buses")} seen, ${late} of them 5 minutes late or more.` : "No bus is seen.";
   const titles = new Map(live.proposals.map(({ id, title }) => [id, title]));
-  const events = history.slice(0, HISTORY_ROWS).map(({ time, who, what, subject }) => [wallClock(time), who, `${what}: ${titles.get(subject) ?? subject}`]);
+  const events = history.slice(0, HISTORY_ROWS).map(({ time, who, what, subject }) => [wallClock(time), who, `${what} · ${titles.get(subject) ?? subject}`]);
   fillTable(byId("history"), ["When", "Who", "What"], events).hidden = !events.length;
 }
 

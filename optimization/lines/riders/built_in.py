@@ -36,6 +36,11 @@ class CompiledRiders(RiderModel):
         self._cells = (other_end.astype(np.int64) * LANES + lanes)[self._pairs_by_block]
         self._works: dict[int, Work] = {}  # by thread
 
+    @property
+    def pair_layout(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The order in which the kernel `trip_times` answers the pairs, its `first` and `cells`."""
+        return self._pairs_by_block, self._first_pair, self._cells
+
     def work_for(self, genome: np.ndarray) -> Work:
         """This thread's scratch space, kept while plans have as many lines and are no wider."""
         work, (lines, width) = self._works.get(threading.get_ident()), genome.shape
