@@ -59,8 +59,9 @@ def study(settings: StudySettings, runner: Runner) -> Findings:
         findings.table(f"{count} lines", rows)
     if rows := _against_the_paper(runs):
         findings.say(
-            f"The rows for {LIKE_FOR_LIKE} compare the searches, and not the rules of choice: each is",
-            "the plan with the highest IS20 on the forecast, at no less than the printed OCR and LO.",
+            f"The rows for {LIKE_FOR_LIKE} compare the searches, not the rules of choice. Each is",
+            "the plan with the highest IS20 on the forecast, at no less than the printed OCR and",
+            "LO.",
             "IS20 counts OD pairs and ignores those that get slower, so it is no plan to run:",
             "see its weighted TTI and losers.",
         )

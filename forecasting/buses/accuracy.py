@@ -1,4 +1,4 @@
-"""A bus model's errors on the test days, beside those of two baselines."""
+"""A bus model's errors on the test days, beside those of three baselines."""
 
 from typing import Any
 
@@ -6,23 +6,27 @@ import numpy as np
 import pandas as pd
 
 from forecasting.buses.days import SCORED, day_and_hour
+from forecasting.buses.examples import Split
 from forecasting.buses.forecaster import BusForecaster
+from forecasting.buses.median import best_window, recent_median
 from forecasting.buses.readings import FIRST_HOUR, HOUR, BusReadings
 
 
-def measure(
-    forecaster: BusForecaster, readings: BusReadings, dates: tuple[str, ...]
-) -> dict[str, Any]:
-    """metrics.json's `test` and `baselines`, for the slots from 07:00 to 20:00 on these dates.
+BASELINES = ("median", "usual", "last_reading")
+
+
+def measure(forecaster: BusForecaster, readings: BusReadings, split: Split) -> dict[str, Any]:
+    """metrics.json's `test` and `baselines`, for the slots from 07:00 to 20:00 on the test days.
 
     The readings have the model's sensors. A link that a method knows nothing of gets the median
     of the usual times, so that all are scored on the same link-hours.
     """
-    slots = []
-    for date in dates:
+    slots, window = [], best_window(split.days, split.validation)
+    for date in forecaster.test_days:
         for hour in SCORED:
             slot = forecaster.local(pd.Timestamp(date) + (FIRST_HOUR + hour) * HOUR)
-            if len(scored := _slot_table(forecaster, readings, slot)):
+            median = recent_median(split.days, np.datetime64(date), hour, window)
+            if len(scored := _slot_table(forecaster, readings, slot, median)):
                 slots.append(scored.assign(date=date))
     table = pd.concat(slots)
     held = (table["low"] <= table["true"]) & (table["true"] <= table["high"])
@@ -34,15 +38,17 @@ def measure(
         "share_seldom_seen": len(seldom) / len(held),
         "width_seconds": 60 * float((table["high"] - table["low"]).mean()),
     }
+    baselines = {name: {"slot": _errors(table, name)} for name in BASELINES}
+    baselines["median"]["window"] = window._asdict()
     return {
         "test": {"slot": _errors(table, "model"), "range_80": ranges},
-        "baselines": {name: {"slot": _errors(table, name)} for name in ("usual", "last_reading")},
+        "baselines": baselines,
         "test_link_hours": len(table),
     }
 
 
 def _slot_table(
-    forecaster: BusForecaster, readings: BusReadings, slot: pd.Timestamp
+    forecaster: BusForecaster, readings: BusReadings, slot: pd.Timestamp, median: np.ndarray
 ) -> pd.DataFrame:
     """A row for each link with a bus in the slot: what came, and each method's forecast."""
     minutes, buses = readings.in_slot(slot)
@@ -57,8 +63,9 @@ def _slot_table(
         "true": minutes,
         "buses": buses,
         "model": model,
-        "low": model * low,
-        "high": model * high,
+        "low": np.where(np.isnan(forecast.low), model * low, forecast.low),
+        "high": np.where(np.isnan(forecast.high), model * high, forecast.high),
+        "median": np.where(np.isnan(median), usual, median),
         "usual": usual,
         "last_reading": np.where(np.isnan(last), usual, last),
         "seldom": forecaster.ranges.seldom[hour],

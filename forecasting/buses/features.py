@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from forecasting.buses.days import Days, kind_of
+from forecasting.buses.days import Days, kind_of, weekday_of
 from forecasting.buses.median import weighted_quantiles
 
 MEMORY_DAYS = 28  # a forecast looks back over this many of the days that have readings
@@ -25,6 +25,7 @@ class SlotInputs(NamedTuple):
     known: np.ndarray  # whether any bus has driven the link; if not, `base` is a typical link's
     table: np.ndarray  # [link, feature], for trees
     hours: np.ndarray  # [hour, link, feature], from the day's start to the slot, for a network
+    strays: np.ndarray  # by link, the recent hours' absolute excesses: [their sum, their number]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +84,7 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     fading = seen.over(0.75 ** np.abs(age))
     level = profile[hour] + drift[hour]
 
-    # The order of the columns is part of every stored model.
+    # The order of the columns is part of every stored model: add new ones at the end.
     columns = [level, drift[hour], np.float32(hour), profile[hour] - profile.mean(axis=0)]
     columns.append(profile[hour] - profile[max(hour - 2, 0)])
     # Today so far: on the link, round it, in the city, and on the links before and after it.
@@ -102,17 +103,26 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
     whole = earlier.over(likeness)
     columns += [whole.mean(2)[hour] - drift[hour], whole.buses[hour] / (likeness.sum() + 1e-6)]
     columns.append(lately.buses.sum(axis=0))
-    own, latest, median, lower, upper = (
+    own, latest, median, lower, upper, *by_calendar = (
         _medians(past, today, buses, likeness, profile, hour) - drift[hour]
     )
     columns += [own, latest, median, lower, upper, upper - lower]
+    columns += [*by_calendar, weekday_of(today.dates[0]), kind_of(today.dates[0])]
     table = np.stack(np.broadcast_arrays(*columns), axis=1, dtype=np.float32)
 
     so_far = _Tally(seen.total.cumsum(axis=0), buses.cumsum(axis=0))
     series = (seen.mean(1), np.log1p(buses), so_far.mean(2), profile + drift - level)
     context = (*series, latest, median)
     hours = np.stack(np.broadcast_arrays(*context), axis=2, dtype=np.float32)[: hour + 1]
-    return SlotInputs(np.exp(level), known, table, hours)
+    return SlotInputs(np.exp(level), known, table, hours, _strays(earlier, seen, hour))
+
+
+def _strays(earlier: _Tally, today: _Tally, hour: int) -> np.ndarray:
+    """How far each link has lately been from its profile. The latest days and near hours weigh most."""
+    total = np.concatenate([today.total[None], earlier.total])
+    buses = np.concatenate([today.buses[None], earlier.buses])
+    hourly = _Tally(np.abs(total) / np.maximum(buses, 1e-6), (buses > 0).astype(np.float32))
+    return np.stack(hourly.over(0.8 ** np.arange(len(buses))).over(0.6 ** _APART[hour]))
 
 
 def _likeness(past: Days, buses: np.ndarray, hour: int) -> np.ndarray:
@@ -150,19 +160,19 @@ def _medians(
     """Quantiles of the excess, which a stray bus does not move, as [feature, link].
 
     They are today's median; and over the hours round the slot's on other days, the median with
-    the latest days weighing most, and the median, the lower quartile and the upper quartile.
+    the latest days weighing most, the median, the lower quartile and the upper quartile, and the
+    medians of the days of today's kind and of today's weekday.
     """
     near = slice(max(hour - 1, 0), hour + 2)
     links = profile.shape[1]
     excess = (past.logs[:, near] - profile[near]).reshape(-1, links)
-    weights = past.buses[:, near] * likeness[:, None, None] * 0.6 ** _APART[hour, near, None]
+    counts = past.buses[:, near] * 0.6 ** _APART[hour, near, None]
+    weights = counts * likeness[:, None, None]
     rank = np.arange(len(past))[:, None, None]
     latest, plain = ((weights * decay**rank).reshape(-1, links) for decay in (0.65, 0.95))
-    return np.stack(
-        [
-            *weighted_quantiles(today.logs[0] - profile, [(buses, 0.5)]),
-            *weighted_quantiles(
-                excess, [(latest, 0.5), (plain, 0.5), (plain, 0.25), (plain, 0.75)]
-            ),
-        ]
-    )
+    wanted = [(latest, 0.5), (plain, 0.5), (plain, 0.25), (plain, 0.75)]
+    for calendar in (kind_of, weekday_of):
+        is_alike = (calendar(past.dates) == calendar(today.dates))[:, None, None]
+        wanted.append(((counts * is_alike * 0.95**rank).reshape(-1, links), 0.5))
+    own = weighted_quantiles(today.logs[0] - profile, [(buses, 0.5)])
+    return np.stack([*own, *weighted_quantiles(excess, wanted)])

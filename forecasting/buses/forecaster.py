@@ -141,7 +141,7 @@ class BusForecaster:
         past = days.take(np.flatnonzero(days.dates < date)[::-1][:MEMORY_DAYS])
         inputs = slot_inputs(past, today, hour, self._neighbours)
         minutes = np.where(inputs.known, self._predict(inputs), self.usual(slot))
-        low, high, mean = self.ranges.factors(hour)
+        low, high, mean = self.ranges.factors(hour, inputs.strays)
         return SlotForecast(minutes, minutes * low, minutes * high, minutes * mean)
 
     def draw_errors(self, slot: pd.Timestamp, count: int, rng: np.random.Generator) -> np.ndarray:

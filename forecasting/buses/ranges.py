@@ -14,6 +14,7 @@ from forecasting.buses.days import Days
 from forecasting.forecasts.error_field import SHARES, Correlation, ErrorField
 
 _FEWEST_ERRORS = 200  # to give the seldom-seen links quantiles of their own
+_SCALE_HOURS = 8  # beside a link's recent hours, its `scale` counts as so many
 
 
 class Outcome(NamedTuple):
@@ -25,6 +26,7 @@ class Outcome(NamedTuple):
     minutes: np.ndarray
     buses: np.ndarray
     day: int = 0
+    strays: np.ndarray | None = None  # as in `SlotInputs`, for all links
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Ranges:
         city: For each validation slot, the error that its links had in common.
         skew: A mean time is exp(skew x scale) times the forecast, which is a median.
         correlation: The fields of a `Correlation`. An older model gets its defaults.
+        recent_bounds: As `bounds`, for a scale that follows the link's recent hours, so that the
+            range widens in an unsettled week. It is empty in an older model.
     """
 
     scale: np.ndarray
@@ -48,6 +52,7 @@ class Ranges:
     city: np.ndarray
     skew: np.ndarray
     correlation: np.ndarray = field(default_factory=lambda: np.array(Correlation()))
+    recent_bounds: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     @classmethod
     def fit(
@@ -72,21 +77,26 @@ class Ranges:
             group if group.sum() >= _FEWEST_ERRORS else np.ones_like(group)
             for group in (~rare, rare)
         ]
-        bounds = np.array([np.quantile((errors / size)[group], (0.1, 0.9)) for group in groups])
-        bounds = np.stack([np.minimum(bounds[:, 0], 0), np.maximum(bounds[:, 1], 0)], axis=1)
+        bounds = _bounds(errors / size, groups)
+        recent = [_recent_scale(scale[each.hour], each.strays)[each.links] for each in outcomes]
+        recent_bounds = _bounds(errors / np.concatenate(recent), groups)
         shape = np.array([np.quantile((own / size)[group], SHARES) for group in groups])
         skew = np.sum(buses * (minutes - forecast)) / np.sum(buses * forecast * size)
         by_slot = np.full((len(outcomes), scale.shape[1]), np.nan)
         by_slot[slots, links] = own / size
         clock = np.array([24 * each.day + each.hour for each in outcomes])
         correlation = np.array(Correlation.fit(city, by_slot, clock, _or_no_edges(graph, scale)))
-        return cls(scale, seldom, bounds, shape, city, np.array(skew), correlation)
+        return cls(scale, seldom, bounds, shape, city, np.array(skew), correlation, recent_bounds)
 
-    def factors(self, hour: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def factors(
+        self, hour: int, strays: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """By link, the 80% range's low and high ends and the mean, as multiples of the forecast."""
-        scale = self.scale[hour]
-        low, high = np.exp(scale * self.bounds[self.seldom[hour].astype(int)].T)
-        return low, high, np.exp(self.skew * scale)
+        scale, bounds = self.scale[hour], self.bounds
+        if strays is not None and len(self.recent_bounds):
+            scale, bounds = _recent_scale(scale, strays), self.recent_bounds
+        low, high = np.exp(scale * bounds[self.seldom[hour].astype(int)].T)
+        return low, high, np.exp(self.skew * self.scale[hour])
 
     def draw(
         self, hour: int, count: int, rng: np.random.Generator, graph: sparse.csr_array | None = None
@@ -100,6 +110,19 @@ class Ranges:
         correlation = Correlation(*self.correlation.tolist())
         seldom, scale = self.seldom[hours], self.scale[hours]
         return ErrorField(self.city, self.shape, seldom, scale, graph, correlation)
+
+
+def _bounds(scaled: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
+    """Each group's 10% and 90% quantiles, which never leave out the forecast itself."""
+    low, high = np.array([np.quantile(scaled[group], (0.1, 0.9)) for group in groups]).T
+    return np.stack([np.minimum(low, 0), np.maximum(high, 0)], axis=1)
+
+
+def _recent_scale(scale: np.ndarray, strays: np.ndarray | None) -> np.ndarray:
+    if strays is None:
+        return scale
+    total, hours = strays
+    return (total + _SCALE_HOURS * scale) / (hours + _SCALE_HOURS)
 
 
 def _or_no_edges(graph: sparse.csr_array | None, scale: np.ndarray) -> sparse.csr_array:

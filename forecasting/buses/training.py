@@ -44,7 +44,7 @@ class TrainedOnBuses:
         >>> from forecasting.buses.demo import write_demo
         >>> write_demo("observed", links=3)
         >>> sorted(train_bus_model(DatasetSettings("buses", "observed")).metrics["baselines"])
-        ['last_reading', 'usual']
+        ['last_reading', 'median', 'usual']
     """
 
     forecaster: BusForecaster
@@ -55,6 +55,10 @@ class TrainedOnBuses:
         model, training = self.forecaster, self.metrics["training"]
         rows = {model.model.name: self.metrics["test"], **self.metrics["baselines"]}
         coverage = self.metrics["test"]["range_80"]["coverage"]
+        errors = {name: row["slot"]["mae_seconds"] for name, row in rows.items()}
+        against = []
+        if errors.get("median"):
+            against = [f"That is {errors[model.model.name] / errors['median']:.2f} of the median's error."]
         return "\n".join(
             [
                 f"buses: {len(model.sensors)} links; {len(model.training_days)} days for training, "
@@ -62,7 +66,8 @@ class TrainedOnBuses:
                 f"Trained for {training['epochs']} epochs in {training['minutes']:.1f} minutes "
                 f"(stopped by: {training['stopped']}).",
                 "Test error of a link's time in a slot, weighted by buses:",
-                *(f"{name:<20}{row['slot']['mae_seconds']:8.2f} s" for name, row in rows.items()),
+                *(f"{name:<20}{error:8.2f} s" for name, error in errors.items()),
+                *against,
                 f"The 80% range held in {coverage:.1%} of the link-hours.",
             ]
         )
@@ -134,7 +139,7 @@ def train_bus_model(
             weights, report = fit_network(split, held_out, graph, model, limits, seed)
         report |= {"minutes": (time.monotonic() - began) / 60, "seed": seed}
         forecaster = _forecaster(model, weights, graph, readings, split, held_out)
-        metrics = measure(forecaster, readings, forecaster.test_days)
+        metrics = measure(forecaster, readings, split)
         trained = TrainedOnBuses(forecaster, metrics | _account(forecaster, metrics, report))
         if out is not None and report["stopped"] == INTERRUPTION:
             trained.save(folder := interrupted_folder(Path(out)))
@@ -189,13 +194,13 @@ def _outcome(example: Example, predict: Callable[[SlotInputs], np.ndarray]) -> O
     links = np.flatnonzero(example.buses)
     forecast = predict(example.inputs)[links]
     minutes, buses = example.minutes[links], example.buses[links]
-    return Outcome(example.hour, links, forecast, minutes, buses, example.day)
+    return Outcome(example.hour, links, forecast, minutes, buses, example.day, example.inputs.strays)
 
 
 def _account(
     forecaster: BusForecaster, metrics: dict[str, Any], report: dict[str, Any]
 ) -> dict[str, Any]:
-    """The rest of metrics.json. A model that is worse than the usual time gets a warning."""
+    """The rest of metrics.json. A model that does not beat the baselines gets a warning."""
     ours = metrics["test"]["slot"]["mae_seconds"]
     usual = metrics["baselines"]["usual"]["slot"]["mae_seconds"]
     warnings = []
@@ -204,7 +209,13 @@ def _account(
             f"the model is worse than the usual time: its test error is {ours:.3g} s against "
             f"{usual:.3g}. Train it for longer (train.max_minutes), or on more days"
         )
-        log.warning("%s", warnings[0])
+    elif ours >= (median := metrics["baselines"]["median"]["slot"]["mae_seconds"]):
+        warnings.append(
+            f"the model does not beat a median of recent days: its test error is {ours:.3g} s "
+            f"against {median:.3g}. On these records, a forecast adds nothing to that median"
+        )
+    for warning in warnings:
+        log.warning("%s", warning)
     parts = ("training_days", "validation_days", "test_days")
     about = {"name": "buses", "sensors": len(forecaster.sensors)}
     return {

@@ -98,4 +98,5 @@ def load_trees(text: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         booster = lightgbm.Booster(model_str=text.tobytes().decode())
     except (lightgbm.basic.LightGBMError, ValueError) as error:
         raise InputError(f"the model's trees are damaged ({error}); train it again") from error
-    return lambda table: np.asarray(booster.predict(table, num_threads=1))
+    known = booster.num_feature()  # an older model was given only the first columns
+    return lambda table: np.asarray(booster.predict(table[:, :known], num_threads=1))
