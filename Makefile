@@ -6,7 +6,7 @@ DEMO_READY := .venv/demo-ready
 DEMO_NEEDS := charset-normalizer gtfs-realtime-bindings hydra-core moocore numba numpy pandas \
 	polyline pyarrow pymoo pyyaml scipy shapely tqdm tzdata
 
-.PHONY: demo test test-slow lint docs install
+.PHONY: demo test test-slow lint docs notebooks install
 .NOTPARALLEL:
 
 demo: $(DEMO_READY)
@@ -27,6 +27,10 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict
+
+notebooks: $(READY)
+	$(BIN)/python -m pip install -c constraints.txt -e ".[notebooks]"
+	$(BIN)/jupyter lab notebooks
 
 install: $(READY)
 

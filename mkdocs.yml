@@ -14,35 +14,40 @@ exclude_docs: |
 
 nav:
   - Overview: index.md
-  - Learn:
+  - The paper:
+      - Reproducing it: paper.md
+      - The model: model.md
+      - A worked example: worked-example.md
+      - Forecasting: forecasting.md
+  - Bring your data:
       - Tutorial: tutorial.md
       - Your own city: your-city.md
-      - A worked example: worked-example.md
-      - Glossary: glossary.md
-  - Look up:
-      - Commands and options: commands.md
       - Importing a feed: importing.md
-      - Roads and closures: roads.md
+      - Roads: roads.md
       - Bus records: bus-records.md
-      - Forecasting: forecasting.md
-      - The model: model.md
-      - Dispatch: dispatch.md
+  - Change what buses do:
       - Timetables: timetables.md
+      - Closures: closures.md
+      - Dispatch: dispatch.md
+  - Run a control room:
+      - The service: service.md
       - Live runs: live.md
       - The page: page.md
       - Announcements: announcements.md
+  - Check the evidence:
+      - Benchmarks: benchmarks.md
+      - Backtests: studies.md
+      - Data: data.md
+  - Look up:
+      - Commands and options: commands.md
       - Files: files.md
-  - Python:
+      - Glossary: glossary.md
+  - Write code:
       - Using the API: api.md
       - optimization: reference/optimization.md
       - forecasting: reference/forecasting.md
       - coupling: reference/coupling.md
       - lineshift: reference/lineshift.md
-  - Evidence:
-      - Benchmarks: benchmarks.md
-      - Studies: studies.md
-      - Data: data.md
-  - Inside:
       - Architecture: architecture.md
       - The kernels: kernels.md
 

@@ -1,4 +1,4 @@
-"""Forecast errors on Salvador's last four days: of a link, of a whole trip, and the range.
+"""Forecast errors on Salvador's last four days, and on Copenhagen's last fourteen.
 
 Observations and models go to outputs/bus_forecast, where finished ones are reused.
 """
@@ -92,8 +92,10 @@ if __name__ == "__main__":
         )
     for name, errors in metrics["baselines"].items():
         rows.append(
-            (name, f"{errors['slot']['mae_seconds']:.2f}", f"{trips[name]:.2f}", "", "", "")
+            (name, f"{errors['slot']['mae_seconds']:.2f}", f"{trips.get(name, np.nan):.2f}", "", "", "")
         )
     header("Model", "Link, s", "Trip, min", "In the range", "Validation, s", "Training, min")
     for cells in rows:
         row(*cells)
+    copenhagen = f"dataset.path={real('copenhagen')}", "dataset.test_days=14"
+    train.main(["dataset=buses", *copenhagen, f"out={OUT / 'copenhagen'}"])

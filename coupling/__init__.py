@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from coupling.decisions.trigger import Trigger, deviation
     from coupling.live import Setup, approve_closure, approve_slot, close_roads, decide_live
     from coupling.studies import Study, StudySettings, run_study
+    from coupling.studies.reproduction import Reproduction, reproduce_paper
     from coupling.traffic.buses import BusTraffic
     from coupling.traffic.measured import MeasuredTraffic
     from coupling.traffic.simulated import SimulatedTraffic
@@ -28,6 +29,7 @@ __all__ = [
     "Observations",
     "ObserveSettings",
     "Planner",
+    "Reproduction",
     "Setup",
     "SimulatedTraffic",
     "Study",
@@ -44,5 +46,6 @@ __all__ = [
     "deviation",
     "load_decisions",
     "observe_buses",
+    "reproduce_paper",
     "run_study",
 ]

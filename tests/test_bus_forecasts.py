@@ -25,6 +25,7 @@ from forecasting.buses.demo import write_demo
 from forecasting.buses.examples import Split
 from forecasting.buses.features import Neighbours
 from forecasting.buses.files import read_links
+from forecasting.buses.median import Window, recent_median
 from lineshift import InputError
 from lineshift.cli.config import compose
 from tests.conftest import ROOT
@@ -246,3 +247,45 @@ def test_a_stored_bus_model_forecasts_as_it_did_without_torch(tmp_path):
     for name in ("forecast.csv", "forecast_low.csv", "forecast_high.csv"):
         ours, stored = (pd.read_csv(folder / name) for folder in (tmp_path, STORED))
         pd.testing.assert_frame_equal(ours, stored, atol=1e-3)
+
+
+def test_the_median_is_of_earlier_days_of_the_same_kind_and_counts_buses():
+    dates = np.arange("2024-03-07", "2024-03-13", dtype="datetime64[D]")  # Thursday to Tuesday
+    minutes, buses = np.zeros((2, 6, 24, 1), np.float32)
+    minutes[:, 5, 0], buses[:, 5, 0] = (2, 3, 7, 8, 4, 99), (1, 1, 9, 9, 3, 9)
+    minutes[:, 12], buses[:, 12, 0] = 1, (90, 90, 50, 40, 90, 90)
+    days = Days(dates, minutes, buses)
+    assert recent_median(days, dates[-1], 5, Window(3, True, 0)) == [4]  # of 2, 3, 4, 4 and 4
+    assert recent_median(days, dates[-1], 5, Window(3, False, 0)) == [7]
+    assert recent_median(days, dates[-2], 5, Window(1, True, 0)) == [3]
+    assert np.isnan(recent_median(days, dates[0], 5, Window(3, True, 0)))
+    buses[-1, 12] = 40  # the Tuesday is a holiday
+    assert recent_median(Days(dates, minutes, buses), dates[-1], 5, Window(1, True, 0, True)) == [8]
+
+
+def test_a_model_that_does_not_beat_the_median_says_so(city, tmp_path, caplog):
+    """Each link has a time for working days and one for weekends, and nothing else varies."""
+    weekend = (city.frame.time - pd.Timedelta(hours=3)).dt.weekday >= 5
+    steady = city.frame.assign(travel_time=np.where(weekend, 1.0, 2.0))
+    steady.to_parquet(tmp_path / "readings.parquet")
+    metrics = fit(tmp_path, validation_days=3).metrics
+    assert metrics["baselines"]["median"]["slot"]["mae_seconds"] == pytest.approx(0, abs=1e-3)
+    assert "does not beat a median" in metrics["warnings"][0] and "does not beat" in caplog.text
+
+
+def test_the_range_widens_on_a_link_that_has_been_unsettled(city):
+    sensor, rows = city.model.sensors[0], city.frame.time >= "2024-03-21"
+    swings = np.where(city.frame.time.dt.hour % 2, 2, 0.5)
+    is_own = rows & (city.frame.sensor == sensor)
+    rough = city.frame.assign(travel_time=city.frame.travel_time * np.where(is_own, swings, 1))
+    calm, wide = (city.model.slot_times(load_bus_readings(f), SLOT) for f in (city.frame, rough))
+    assert np.log(wide.high / wide.low)[0] > 1.3 * np.log(calm.high / calm.low)[0]
+
+
+@pytest.mark.slow
+def test_on_copenhagens_weekdays_the_model_beats_the_median_and_its_range_holds(data):
+    dataset = DatasetSettings("buses", str(data / "copenhagen"), test_days=14)
+    metrics = train_bus_model(dataset).metrics
+    errors = {name: each["slot"]["mae_seconds"] for name, each in metrics["baselines"].items()}
+    assert metrics["test"]["slot"]["mae_seconds"] < errors["median"] < errors["usual"]
+    assert 0.75 < metrics["test"]["range_80"]["coverage"] < 0.85

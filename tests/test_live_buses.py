@@ -86,6 +86,13 @@ def live(city, command, monkeypatch):
     return run
 
 
+def test_a_calm_hour_warns_of_links_that_were_just_seen_far_slower(live):
+    live("07:02", "trigger.tolerance=9", "out=live")
+    [decision] = load_decisions("live")
+    [warning] = [note for note in decision.notes if "far slower than" in note]
+    assert not decision.triggered and any(name in warning for name in ("Theatre", "Square", "Gate"))
+
+
 def test_positions_lead_to_an_approved_dispatch_and_its_outcome(city, live, command):
     observed = city.folder / "observed"
     free = "dispatch.turn_at=any_stop", "dispatch.max_much_later=1", "dispatch.max_days_worse=1"

@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coupling.studies import jobs, workers
+from coupling.studies import jobs, reproduction, workers
 from coupling.studies.backtest_findings import MODEL, SOURCES, _stability, recommended_tolerance
 from coupling.studies.findings import ratio_interval
 from coupling.studies.mandl import trimmed_curve
@@ -44,7 +45,7 @@ def journal(folder):
 @pytest.mark.parametrize(
     ("arguments", "rows", "figures", "phrase"),
     [
-        (["study=mandl", "study.lines=[4,12]", "study.cvs=[0,1]"], 16, 2, "30.6 ± 11.6"),
+        (["study=mandl", "study.lines=[4,12]", "study.cvs=[0,1]"], 24, 2, "30.6 ± 11.6"),
         (["study=frequency", "study.cvs=[0.5]"], 8, 1, "paper: frequency only"),
         (["study=city", "study.cvs=[1]"], 10, 1, "skipping at 100%"),
         (["study=algorithms"], 10, 1, "nsvnd3"),
@@ -262,3 +263,33 @@ def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same
         and (tmp_path / "far/results.csv").read_text()
         == (tmp_path / "local/results.csv").read_text()
     )
+
+
+def test_like_for_like_keeps_the_printed_floors_and_speeds_up_more_pairs(command, tmp_path):
+    options = "study.lines=[8]", "study.cvs=[1]", "seeds=2", "budget.evaluations=20000"
+    out = command("coupling.study", "study=mandl", *options, "threads=1", "out=s").out
+    runs = results(tmp_path / "s").groupby("method")[["is20", "ocr", "lo"]]
+    ours, papers = runs.get_group("like for like"), runs.get_group("nsga3, median")
+    assert ours["lo"].min() >= 81.14 and ours["ocr"].mean() > 40
+    assert ours["is20"].mean() > papers["is20"].mean()
+    assert f"| 8 | 1 | {ours['is20'].mean() - 35.71:+.1f} ± " in out
+
+
+def test_one_report_holds_every_study_with_its_pictures(command, tmp_path, trained, monkeypatch):
+    brief = "seeds=1", "study.cvs=[1]", "study.evaluations=200", "budget.evaluations=200"
+    tiny = [each._replace(quick=(*each.quick, *brief)) for each in reproduction.EXPERIMENTS]
+    monkeypatch.setattr(reproduction, "EXPERIMENTS", tiny)
+    model = shutil.copytree(trained.model, tmp_path / "<b>model")
+    command("coupling.reproduce", "quick=true", "threads=1", f"models=['{model}']", "out=p")
+    page = (tmp_path / "p/report.html").read_text(encoding="utf-8")
+    pictures = list((tmp_path / "p").glob("*/*.png"))
+    assert page.count('<img src="data:image/png') == len(pictures) == 6
+    error = json.loads((model / "metrics.json").read_text())["test"]["60"]["mae"]
+    assert all(text in page for text in ("quick form", "30.6 ± 11.6", "3.59", f"<td>{error:.2f}<"))
+    assert "<b>" not in page and "&lt;b&gt;model" in page
+
+
+def test_a_wrong_input_stops_the_reproduction_before_any_study(command, tmp_path):
+    for option in ("network=nowhere", "models=[nowhere]"):
+        assert "nowhere" in command("coupling.reproduce", option, "out=p", status=2).err
+    assert not list(tmp_path.glob("p/*/"))

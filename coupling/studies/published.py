@@ -80,6 +80,14 @@ BEIJING = {
     ),
 }
 
+# MAE and RMSE an hour ahead, by dataset and model.
+FORECASTS = {
+    ("METR-LA", "DCRNN"): (3.590, 7.607),
+    ("METR-LA", "MTGNN"): (3.490, 7.230),
+    ("Q-Traffic", "DCRNN"): (3.932, 6.030),
+    ("Q-Traffic", "MTGNN"): (2.973, 4.742),
+}
+
 # IGD, GD and HV at cv 0, in unscaled objectives.
 ALGORITHMS = {
     "nsga2": (347.64, 75.36, 30.52e9),

@@ -11,7 +11,6 @@ from forecasting.buses.forecaster import BusForecaster
 from forecasting.buses.median import best_window, recent_median
 from forecasting.buses.readings import FIRST_HOUR, HOUR, BusReadings
 
-
 BASELINES = ("median", "usual", "last_reading")
 
 

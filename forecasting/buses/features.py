@@ -118,7 +118,7 @@ def slot_inputs(past: Days, today: Days, hour: int, neighbours: Neighbours) -> S
 
 
 def _strays(earlier: _Tally, today: _Tally, hour: int) -> np.ndarray:
-    """How far each link has lately been from its profile. The latest days and near hours weigh most."""
+    """How far each link has lately been from its profile. Near days and hours weigh most."""
     total = np.concatenate([today.total[None], earlier.total])
     buses = np.concatenate([today.buses[None], earlier.buses])
     hourly = _Tally(np.abs(total) / np.maximum(buses, 1e-6), (buses > 0).astype(np.float32))

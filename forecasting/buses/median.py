@@ -16,27 +16,31 @@ class Window(NamedTuple):
         days: So many of the latest days that have readings,
         by_kind: counting only working days, only Saturdays or only Sundays, as the day itself is.
         hours: So many hours on either side of the slot's.
+        holidays: Whether a day with as few buses as a Sunday counts as one. That is wrong for
+            records with gaps.
     """
 
     days: int
     by_kind: bool
     hours: int
+    holidays: bool = False
 
 
-# Records of Sundays and holidays alone are all of one kind, whatever the calendar says.
-_WINDOWS = [Window(*each) for each in product((2, 3, 5, 8, 12, 20, 40), (True, False), (0, 1, 2))]
+_WINDOWS = [
+    Window(days, by_kind, hours, holidays)
+    for by_kind, holidays in ((True, False), (True, True), (False, False))
+    for days, hours in product((2, 3, 5, 8, 12, 20, 40), (0, 1, 2))
+]
 _FALLBACK = Window(40, False, 2)  # for a link that the window has no bus on
+_SUNDAY = 6
+_HOLIDAY_OVER_SUNDAY, _HOLIDAY_OVER_BUSIEST = 1.25, 0.8  # a holiday's buses, at most
 
 
 def recent_median(days: Days, date: np.datetime64, hour: int, window: Window) -> np.ndarray:
     """By link, in minutes and weighted by buses, from the days before `date`. NaN without a bus."""
-    minutes = _median(days, date, hour, window)
-    is_unseen = np.isnan(minutes)
-    return (
-        np.where(is_unseen, _median(days, date, hour, _FALLBACK), minutes)
-        if is_unseen.any()
-        else minutes
-    )
+    is_alike = _same_kind(days, date, window.holidays)
+    minutes, fallback = (_median(days, date, is_alike, hour, each) for each in (window, _FALLBACK))
+    return np.where(np.isnan(minutes), fallback, minutes)
 
 
 def best_window(days: Days, validation: Iterable[int]) -> Window:
@@ -44,9 +48,10 @@ def best_window(days: Days, validation: Iterable[int]) -> Window:
     errors = dict.fromkeys(_WINDOWS, 0.0)
     for day, hour in product(validation, SCORED):
         date, true, buses = days.dates[day], days.minutes[day, hour], days.buses[day, hour]
-        fallback = _median(days, date, hour, _FALLBACK)
+        is_alike = {holidays: _same_kind(days, date, holidays) for holidays in (False, True)}
+        fallback = _median(days, date, is_alike[False], hour, _FALLBACK)
         for window in _WINDOWS:
-            minutes = _median(days, date, hour, window)
+            minutes = _median(days, date, is_alike[window.holidays], hour, window)
             errors[window] += np.nansum(
                 np.abs(np.where(np.isnan(minutes), fallback, minutes) - true) * buses
             )
@@ -68,9 +73,24 @@ def weighted_quantiles(
     return found
 
 
-def _median(days: Days, date: np.datetime64, hour: int, window: Window) -> np.ndarray:
-    is_alike = kind_of(days.dates) == kind_of(date) if window.by_kind else True
-    chosen = np.flatnonzero((days.dates < date) & is_alike)[-window.days :]
+def _same_kind(days: Days, date: np.datetime64, holidays: bool) -> np.ndarray:
+    """Which days run the service of `date`, one of them.
+
+    A holiday is told by how few buses ran, which an agency knows beforehand from its calendar.
+    """
+    kinds, buses = kind_of(days.dates), days.buses.sum(axis=(1, 2))
+    sundays = buses[(kinds == _SUNDAY) & (days.dates < date)]
+    if holidays and len(sundays):
+        busiest = buses[days.dates <= date].max()
+        most = min(_HOLIDAY_OVER_SUNDAY * np.median(sundays), _HOLIDAY_OVER_BUSIEST * busiest)
+        kinds[buses <= most] = _SUNDAY
+    return kinds == kinds[days.dates == date]
+
+
+def _median(
+    days: Days, date: np.datetime64, is_alike: np.ndarray, hour: int, window: Window
+) -> np.ndarray:
+    chosen = np.flatnonzero((days.dates < date) & (is_alike | (not window.by_kind)))[-window.days :]
     near, links = slice(max(hour - window.hours, 0), hour + window.hours + 1), days.buses.shape[2]
     minutes, buses = (
         each[:, near][chosen].reshape(-1, links) for each in (days.minutes, days.buses)

@@ -58,7 +58,9 @@ class TrainedOnBuses:
         errors = {name: row["slot"]["mae_seconds"] for name, row in rows.items()}
         against = []
         if errors.get("median"):
-            against = [f"That is {errors[model.model.name] / errors['median']:.2f} of the median's error."]
+            against = [
+                f"That is {errors[model.model.name] / errors['median']:.2f} of the median's error."
+            ]
         return "\n".join(
             [
                 f"buses: {len(model.sensors)} links; {len(model.training_days)} days for training, "
@@ -194,7 +196,9 @@ def _outcome(example: Example, predict: Callable[[SlotInputs], np.ndarray]) -> O
     links = np.flatnonzero(example.buses)
     forecast = predict(example.inputs)[links]
     minutes, buses = example.minutes[links], example.buses[links]
-    return Outcome(example.hour, links, forecast, minutes, buses, example.day, example.inputs.strays)
+    return Outcome(
+        example.hour, links, forecast, minutes, buses, example.day, example.inputs.strays
+    )
 
 
 def _account(

@@ -27,6 +27,7 @@ COMMANDS = {
     "login": Command("coupling", "add or remove a login of the service"),
     "renew": Command("coupling", "carry everything over to the agency's next feed"),
     "study": Command("coupling", "run an experiment or a backtest"),
+    "reproduce": Command("coupling", "run all the paper's experiments, for one report"),
 }
 
 
