@@ -6,7 +6,7 @@ DEMO_READY := .venv/demo-ready
 DEMO_NEEDS := charset-normalizer gtfs-realtime-bindings hydra-core moocore numba numpy pandas \
 	polyline pyarrow pymoo pyyaml scipy shapely tqdm tzdata
 
-.PHONY: demo test test-slow lint docs notebooks install
+.PHONY: demo test test-slow lint docs notebooks pictures install
 .NOTPARALLEL:
 
 demo: $(DEMO_READY)
@@ -31,6 +31,10 @@ docs: $(READY)
 notebooks: $(READY)
 	$(BIN)/python -m pip install -c constraints.txt -e ".[notebooks]"
 	$(BIN)/jupyter lab notebooks
+
+# Stores the notebooks with fresh outputs.
+pictures: $(READY)
+	$(BIN)/python -m tests.notebooks
 
 install: $(READY)
 

@@ -92,7 +92,14 @@ if __name__ == "__main__":
         )
     for name, errors in metrics["baselines"].items():
         rows.append(
-            (name, f"{errors['slot']['mae_seconds']:.2f}", f"{trips.get(name, np.nan):.2f}", "", "", "")
+            (
+                name,
+                f"{errors['slot']['mae_seconds']:.2f}",
+                f"{trips.get(name, np.nan):.2f}",
+                "",
+                "",
+                "",
+            )
         )
     header("Model", "Link, s", "Trip, min", "In the range", "Validation, s", "Training, min")
     for cells in rows:

@@ -101,7 +101,9 @@ def closures(folder: Path) -> None:
             proposal = served.post("/api/closures", streets=avenue)
             seconds = f"{time.perf_counter() - began:.1f}"
             approval = seconds_to_feed(served, proposal["id"])
-            row(avenue[0], len(proposal["diversions"]), seconds, approval, len(served.feed().entity))
+            row(
+                avenue[0], len(proposal["diversions"]), seconds, approval, len(served.feed().entity)
+            )
 
 
 def week(folder: Path) -> None:

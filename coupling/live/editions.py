@@ -9,6 +9,7 @@ import pandas as pd
 
 from coupling.live.setup import Setup
 from coupling.traffic.source import TrafficSettings
+from lineshift.resources import bundled
 from lineshift.transit.network.loading import network_folder
 
 CARRIED_TRAFFIC = ("model", "history", "readings", "sensors")  # the options that name such files
@@ -21,7 +22,7 @@ class Edition:
     Attributes:
         id: Its name in the live folder, such as feed-1.
         starts: The midnight from which it holds, in ISO 8601.
-        paths: For each file or folder of the old network, the new one, within the live folder.
+        paths: By its `path_key`, what replaces each file or folder, within the live folder.
         stops: For each stop of the old network that is left, its id in the new one.
         originals: The digests of the old and the new original plan.
         report: What was carried over, and what was not.
@@ -55,6 +56,12 @@ class Edition:
         return cls(**fields)
 
 
+def path_key(path: str | Path) -> str:
+    """The full path; or a bundled network's name, which outlasts the installation."""
+    full = Path(path).resolve()
+    return full.name if full.parent == bundled("data").resolve() else str(full)
+
+
 def renewed(
     folder: Path,
     editions: Sequence[Edition],
@@ -67,9 +74,9 @@ def renewed(
         new = {old: str((folder / path).resolve()) for old, path in edition.paths.items()}
 
         def carried(path: str | None, new: dict[str, str] = new) -> str | None:
-            return path and new.get(str(Path(path).resolve()), path)
+            return path and new.get(path_key(path), path)
 
-        if network := new.get(str(network_folder(setup.network).resolve())):
+        if network := new.get(path_key(network_folder(setup.network))):
             setup = replace(setup, network=network, original=None, demand=carried(setup.demand))
         paths: dict[str, Any] = {name: carried(getattr(traffic, name)) for name in CARRIED_TRAFFIC}
         traffic = replace(traffic, **paths)

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from coupling.live.closing import open_closures
-from coupling.live.editions import Edition
+from coupling.live.editions import Edition, path_key
 from coupling.live.record import Record, original_digest
 from coupling.live.store import Act, Event
 from coupling.renewal.renewing import Renewal, carry_over
@@ -46,7 +46,10 @@ def renew_feed(
         edition = Edition(
             name,
             in_zone(pd.Timestamp(renewal.starts), renewal.operations.zone).isoformat(),
-            {str(old): str(new.relative_to(out.parents[1])) for old, new in renewal.paths.items()},
+            {
+                path_key(old): str(new.relative_to(out.parents[1]))
+                for old, new in renewal.paths.items()
+            },
             renewal.matching.stops,
             (original_digest(record.network), original_digest(renewal.operations.network)),
             (*renewal.report, *_closures(record, renewal), *next_steps(renewal)),

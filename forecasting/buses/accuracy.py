@@ -11,8 +11,6 @@ from forecasting.buses.forecaster import BusForecaster
 from forecasting.buses.median import best_window, recent_median
 from forecasting.buses.readings import FIRST_HOUR, HOUR, BusReadings
 
-BASELINES = ("median", "usual", "last_reading")
-
 
 def measure(forecaster: BusForecaster, readings: BusReadings, split: Split) -> dict[str, Any]:
     """metrics.json's `test` and `baselines`, for the slots from 07:00 to 20:00 on the test days.
@@ -20,12 +18,19 @@ def measure(forecaster: BusForecaster, readings: BusReadings, split: Split) -> d
     The readings have the model's sensors. A link that a method knows nothing of gets the median
     of the usual times, so that all are scored on the same link-hours.
     """
-    slots, window = [], best_window(split.days, split.validation)
+    windows = {
+        "by_calendar": best_window(split.days, split.validation, holidays=False),
+        "with_holidays": best_window(split.days, split.validation, holidays=True),
+    }
+    slots = []
     for date in forecaster.test_days:
         for hour in SCORED:
             slot = forecaster.local(pd.Timestamp(date) + (FIRST_HOUR + hour) * HOUR)
-            median = recent_median(split.days, np.datetime64(date), hour, window)
-            if len(scored := _slot_table(forecaster, readings, slot, median)):
+            medians = {
+                name: recent_median(split.days, np.datetime64(date), hour, window)
+                for name, window in windows.items()
+            }
+            if len(scored := _slot_table(forecaster, readings, slot, medians)):
                 slots.append(scored.assign(date=date))
     table = pd.concat(slots)
     held = (table["low"] <= table["true"]) & (table["true"] <= table["high"])
@@ -37,8 +42,10 @@ def measure(forecaster: BusForecaster, readings: BusReadings, split: Split) -> d
         "share_seldom_seen": len(seldom) / len(held),
         "width_seconds": 60 * float((table["high"] - table["low"]).mean()),
     }
-    baselines = {name: {"slot": _errors(table, name)} for name in BASELINES}
-    baselines["median"]["window"] = window._asdict()
+    # Validation days seldom hold a holiday, so the median gets the benefit of hindsight in this.
+    better = min(windows, key=lambda name: _errors(table, name)["mae_seconds"])
+    baselines = {"median": {"slot": _errors(table, better), "window": windows[better]._asdict()}}
+    baselines |= {name: {"slot": _errors(table, name)} for name in ("usual", "last_reading")}
     return {
         "test": {"slot": _errors(table, "model"), "range_80": ranges},
         "baselines": baselines,
@@ -47,7 +54,10 @@ def measure(forecaster: BusForecaster, readings: BusReadings, split: Split) -> d
 
 
 def _slot_table(
-    forecaster: BusForecaster, readings: BusReadings, slot: pd.Timestamp, median: np.ndarray
+    forecaster: BusForecaster,
+    readings: BusReadings,
+    slot: pd.Timestamp,
+    medians: dict[str, np.ndarray],
 ) -> pd.DataFrame:
     """A row for each link with a bus in the slot: what came, and each method's forecast."""
     minutes, buses = readings.in_slot(slot)
@@ -64,7 +74,7 @@ def _slot_table(
         "model": model,
         "low": np.where(np.isnan(forecast.low), model * low, forecast.low),
         "high": np.where(np.isnan(forecast.high), model * high, forecast.high),
-        "median": np.where(np.isnan(median), usual, median),
+        **{name: np.where(np.isnan(median), usual, median) for name, median in medians.items()},
         "usual": usual,
         "last_reading": np.where(np.isnan(last), usual, last),
         "seldom": forecaster.ranges.seldom[hour],

@@ -26,11 +26,7 @@ class Window(NamedTuple):
     holidays: bool = False
 
 
-_WINDOWS = [
-    Window(days, by_kind, hours, holidays)
-    for by_kind, holidays in ((True, False), (True, True), (False, False))
-    for days, hours in product((2, 3, 5, 8, 12, 20, 40), (0, 1, 2))
-]
+_SIZES = list(product((2, 3, 5, 8, 12, 20, 40), (True, False), (0, 1, 2)))
 _FALLBACK = Window(40, False, 2)  # for a link that the window has no bus on
 _SUNDAY = 6
 _HOLIDAY_OVER_SUNDAY, _HOLIDAY_OVER_BUSIEST = 1.25, 0.8  # a holiday's buses, at most
@@ -43,19 +39,18 @@ def recent_median(days: Days, date: np.datetime64, hour: int, window: Window) ->
     return np.where(np.isnan(minutes), fallback, minutes)
 
 
-def best_window(days: Days, validation: Iterable[int]) -> Window:
+def best_window(days: Days, validation: Iterable[int], holidays: bool) -> Window:
     """The one with the least error on those of the days."""
-    errors = dict.fromkeys(_WINDOWS, 0.0)
+    errors = {Window(*size, holidays): 0.0 for size in _SIZES}
     for day, hour in product(validation, SCORED):
         date, true, buses = days.dates[day], days.minutes[day, hour], days.buses[day, hour]
-        is_alike = {holidays: _same_kind(days, date, holidays) for holidays in (False, True)}
-        fallback = _median(days, date, is_alike[False], hour, _FALLBACK)
-        for window in _WINDOWS:
-            minutes = _median(days, date, is_alike[window.holidays], hour, window)
-            errors[window] += np.nansum(
-                np.abs(np.where(np.isnan(minutes), fallback, minutes) - true) * buses
-            )
-    return min(_WINDOWS, key=errors.__getitem__)
+        is_alike = _same_kind(days, date, holidays)
+        fallback = _median(days, date, is_alike, hour, _FALLBACK)
+        for window in errors:
+            minutes = _median(days, date, is_alike, hour, window)
+            off = np.abs(np.where(np.isnan(minutes), fallback, minutes) - true)
+            errors[window] += np.nansum(off * buses)
+    return min(errors, key=errors.__getitem__)
 
 
 def weighted_quantiles(
