@@ -32,7 +32,7 @@ LINKS = "market-square|theatre", "allotments|willow-green"
 
 
 def latencies(served: Served) -> str:
-    """Milliseconds from when each request was due, so that a stall counts for all that it delays."""
+    """Milliseconds from when each request was due, so a stall counts for all that it delays."""
     url, began = served.client.base_url, time.perf_counter() + 0.1
 
     def ask(first: int) -> list[float]:

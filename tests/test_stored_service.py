@@ -17,7 +17,6 @@ from optimization import load_dispatch
 from tests.serving import feed, running, token
 
 STORED = Path(__file__).parent / "stored"
-__all__ = ["token"]
 
 
 @pytest.fixture
@@ -33,8 +32,9 @@ def test_the_record_and_its_dispatch_open_whole(live):
     assert dispatch.figures == decision.dispatch.figures and dispatch.figures.saved_unaware > 0
 
 
+@pytest.mark.usefixtures(token.__name__)
 @pytest.mark.parametrize(("now", "stops"), [("2027-03-01 07:50", 47), ("2027-03-02 07:50", 46)])
-def test_the_service_takes_up_its_closure_feed_history_and_login(live, token, now, stops):
+def test_the_service_takes_up_its_closure_feed_history_and_login(live, now, stops):
     with running(live, now) as service:
         assert len(service.room.record.network.stops) == stops
         assert service.api.get("/api/proposals/closure-1").json()["state"] == "approved"
