@@ -89,14 +89,14 @@ def test_each_direction_has_one_way_round_and_the_sheet_tells_it(close):
 
 
 def test_left_and_right_are_those_of_the_map(town):
-    """Route 3 comes east along Queen Street, and goes south and then east again."""
+    """Route 3 comes south along Church Street. It keeps on south, and then turns east."""
     closure = plan_closure(town, Closure("works", Roads(streets=("king street",)), at("08:00")))
     [way] = [d.way for d in closure.diversions if (d.route, d.towards) == ("3", "Harbour")]
     start, *_, end = decode_line(way.lines[0])
     assert np.sign(end - start).tolist() == [1, -1]
     assert way.steps == (
         "After Library, leave the route.",
-        "Turn right into Church Street (560 m).",
+        "Follow Church Street (560 m).",
         "Turn left into High Street (1100 m).",
         "Rejoin the route at Theatre.",
     )

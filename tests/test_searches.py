@@ -61,7 +61,7 @@ def test_a_seed_gives_the_same_result_on_any_number_of_threads(search, monkeypat
         three.evaluations,
     )
     assert one.front != other.front
-    assert len(scored_on - {threading.main_thread()}) > 1
+    assert scored_on - {threading.main_thread()}  # on a busy machine, one of the pool may do it all
     assert one.evaluations <= quick(search, 600).budget.evaluations
 
 

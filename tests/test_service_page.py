@@ -63,7 +63,8 @@ def test_a_closure_is_picked_approved_swapped_and_withdrawn(browser, tmp_path, w
         assert crossings()
         page.get_by_role("button", name="Approve").click()
         expect(page.locator("#in-force")).to_contain_text("Route 1 towards Hospital")
-        assert not crossings() and page.locator("#map .added").get_attribute("d")
+        eventually(lambda: not crossings())
+        assert page.locator("#map .added").get_attribute("d")
         before = runs(feed(service))
         page.get_by_text("Turn by turn").first.click()
         page.get_by_label("Another way for Route 1 towards Hospital").select_option("2")
@@ -73,7 +74,7 @@ def test_a_closure_is_picked_approved_swapped_and_withdrawn(browser, tmp_path, w
         page.on("dialog", lambda dialog: dialog.accept())
         page.get_by_role("button", name="Withdraw").click()
         expect(page.locator("#in-force")).to_contain_text("keep to the route")
-        assert crossings() and problems == []
+        assert eventually(crossings) and problems == []
         page.close()
 
 

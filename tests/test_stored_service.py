@@ -26,7 +26,8 @@ def live(tmp_path):
 
 def test_the_record_and_its_dispatch_open_whole(live):
     [decision] = load_decisions(live)
-    assert decision.to_json() == json.loads((live / "decisions.jsonl").read_text())
+    stored = json.loads((live / "decisions.jsonl").read_text())
+    assert json.loads(json.dumps(decision.to_json())) == stored
     assert [each.number for each in decision.dispatch.withdrawn] == [1]
     dispatch = load_dispatch(live / "slots/2027-03-01T0800+0000")
     assert dispatch.figures == decision.dispatch.figures and dispatch.figures.saved_unaware > 0

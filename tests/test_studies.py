@@ -192,9 +192,9 @@ def test_a_failed_run_is_reported_and_alone_is_run_again(command, tmp_path, monk
     assert "1 runs failed" in command("coupling.study", *SMALL, *TINY, status=1).out
     assert [error[:4] for error in results(tmp_path / "s")["error"] if error] == ["Zero"] and len(
         calls
-    ) == 16
+    ) == 24
     command("coupling.study", *SMALL, *TINY)
-    assert len(calls) == 17 and not results(tmp_path / "s")["error"].any()
+    assert len(calls) == 25 and not results(tmp_path / "s")["error"].any()
 
 
 def test_an_interrupted_run_is_not_kept(command, tmp_path, monkeypatch):
@@ -235,13 +235,13 @@ def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same
     with subprocess.Popen(
         [sys.executable, "-m", "coupling.study", *SMALL, "threads=2", "out=local"]
     ) as process:
-        assert once_some_are_done(tmp_path / "local", process.kill) < 16
+        assert once_some_are_done(tmp_path / "local", process.kill) < 24
     kept = journal(tmp_path / "local")
     with open(tmp_path / "local/runs.jsonl", "a") as stream:
         stream.write('{"format": 1, "key": {"li')
     command("coupling.study", *SMALL, "threads=1", "out=local")
     assert (
-        journal(tmp_path / "local")[: len(kept)] == kept and len(journal(tmp_path / "local")) == 16
+        journal(tmp_path / "local")[: len(kept)] == kept and len(journal(tmp_path / "local")) == 24
     )
     loopback = {
         "host": "127.0.0.1",
@@ -259,7 +259,7 @@ def test_a_killed_study_resumes_and_a_cluster_that_loses_a_worker_gives_the_same
         command("coupling.study", *SMALL, f"cluster={cluster.scheduler_address}", "out=far")
         killer.join()
     assert (
-        done[0] < 16
+        done[0] < 24
         and (tmp_path / "far/results.csv").read_text()
         == (tmp_path / "local/results.csv").read_text()
     )
