@@ -25,7 +25,7 @@ from benchmarks.measuring import header, real, row
 from benchmarks.served import Served, serving
 from lineshift.resources import bundled
 
-RATE, CLIENTS, LOAD_SECONDS = 200, 10, 10
+RATE, CLIENTS, LOAD_SECONDS = 200, 10, 6
 SPEED, KILLS = 2500, 50
 TOWN = "network=town", "traffic.now=2027-03-01 07:02"
 LINKS = "market-square|theatre", "allotments|willow-green"
@@ -61,11 +61,11 @@ def seconds_to_feed(served: Served, name: str, verb: str = "approve") -> str:
     return f"{seconds:.2f}"
 
 
-def dispatching(name: str, out: Path, *options: str) -> None:
+def dispatching(name: str, out: Path, set_up_seconds: float, *options: str) -> None:
     """One row: requests during the search, the approval, and requests after it."""
     with serving(out, "budget.seconds=40", "trigger.tolerance=0", *options) as served:
         served.slot_in("searching")
-        time.sleep(15)
+        time.sleep(set_up_seconds)
         searching = latencies(served)
         assert served.slot_in("searching", "proposed")["state"] == "searching"
         proposal = served.slot_in("proposed")["id"]
@@ -79,7 +79,7 @@ def dispatching(name: str, out: Path, *options: str) -> None:
 def town(folder: Path) -> None:
     """In its own jam."""
     jam = shutil.copyfile(bundled("data") / "town/jam.csv", folder / "jam.csv")
-    dispatching("town", folder / "town", *TOWN, f"times={jam}")
+    dispatching("town", folder / "town", 3, *TOWN, f"times={jam}")
 
 
 def salvador(folder: Path) -> None:
@@ -87,7 +87,7 @@ def salvador(folder: Path) -> None:
     with imported("salvador") as network:
         in_the_jam("salvador", network, "long")[1].to_csv(jam := folder / "long.csv", index=False)
         now = f"traffic.now={CASES['salvador'].date} 07:02"
-        dispatching("Salvador", folder / "salvador", f"network={network}", f"times={jam}", now)
+        dispatching("Salvador", folder / "salvador", 20, f"network={network}", f"times={jam}", now)
 
 
 def closures(folder: Path) -> None:
