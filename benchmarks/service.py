@@ -26,6 +26,7 @@ from benchmarks.served import Served, serving
 from lineshift.resources import bundled
 
 RATE, CLIENTS, LOAD_SECONDS = 200, 10, 6
+READING_SECONDS = 15  # that a dispatcher takes between two steps
 SPEED, KILLS = 2500, 50
 TOWN = "network=town", "traffic.now=2027-03-01 07:02"
 LINKS = "market-square|theatre", "allotments|willow-green"
@@ -69,11 +70,18 @@ def dispatching(name: str, out: Path, set_up_seconds: float, *options: str) -> N
         searching = latencies(served)
         assert served.slot_in("searching", "proposed")["state"] == "searching"
         proposal = served.slot_in("proposed")["id"]
-        approval, idle = seconds_to_feed(served, proposal), latencies(served)
+        approval, after = seconds_to_feed(served, proposal), latencies(served)
         size = served.feed().ByteSize() // 1000
         withdrawal = seconds_to_feed(served, proposal, "withdraw")
-        header("Network", "Searching, ms", "Idle, ms", "Feed, kB", "Approval, s", "Withdrawal, s")
-        row(name, searching, idle, size, approval, withdrawal)
+        header(
+            "Network",
+            "Searching, ms",
+            "Just after approval, ms",
+            "Feed, kB",
+            "Approval, s",
+            "Withdrawal, s",
+        )
+        row(name, searching, after, size, approval, withdrawal)
 
 
 def town(folder: Path) -> None:
@@ -97,9 +105,11 @@ def closures(folder: Path) -> None:
     header("Closed", "Diversions", "Proposal, s", "Approval, s", "Trip updates")
     with serving(folder / "closures", f"network={network}", f"traffic.now={roads.SLOT}") as served:
         for avenue in roads.AVENUES:
+            time.sleep(READING_SECONDS)
             began = time.perf_counter()
             proposal = served.post("/api/closures", streets=avenue)
             seconds = f"{time.perf_counter() - began:.1f}"
+            time.sleep(READING_SECONDS)
             approval = seconds_to_feed(served, proposal["id"])
             row(
                 avenue[0], len(proposal["diversions"]), seconds, approval, len(served.feed().entity)

@@ -148,9 +148,7 @@ class ControlRoom:
         period = closing.moment_of(record, "from", start), closing.moment_of(record, "until", until)
         closure = closing.planned(record, roads, *period, act)
         with record.locked():
-            closure = closing.propose(record, closure, act)
-        self._publish()
-        return closure
+            return closing.propose(record, closure, act)
 
     def answer(self, name: str, answer: str, changes: Collection[int] | None, who: str) -> None:
         """Commit "approved", "rejected" or "withdrawn". It is in the feeds when this returns."""

@@ -247,5 +247,7 @@ def _delayed(calls: Sequence[Call], late_at: dict[int | None, int]) -> tuple[Cal
     delayed, late = [], 0
     for call in calls:
         late = late_at.get(call.sequence, late) if call.sequence is not None else late
-        delayed.append(call._replace(arrival=call.arrival + late, departure=call.departure + late))
+        if late:
+            call = call._replace(arrival=call.arrival + late, departure=call.departure + late)
+        delayed.append(call)
     return tuple(delayed)

@@ -159,14 +159,17 @@ def _seconds_apart(calls: Sequence[Call], late: int = 0) -> list[Call]:
     spaced: list[Call] = []
     for call in calls:
         arrival = max(call.arrival + late, spaced[-1].departure + 1 if spaced else 0)
-        spaced.append(call._replace(arrival=arrival, departure=max(call.departure + late, arrival)))
+        departure = max(call.departure + late, arrival)
+        is_same = arrival == call.arrival and departure == call.departure
+        spaced.append(call if is_same else call._replace(arrival=arrival, departure=departure))
     return spaced
 
 
 def _stop_times(trip: ChangedTrip) -> list[StopTime]:
     """A row for each call, and for each on-demand zone that the trip still passes."""
     calls = trip.scheduled
-    stop_times = _zones(trip, None, calls[0]) if trip.keeps_start else []
+    has_zones = any(row.get(_WINDOW[0]) for row in trip.source.stop_times.values())
+    stop_times = _zones(trip, None, calls[0]) if has_zones and trip.keeps_start else []
     for place, (call, following) in enumerate(zip(calls, [*calls[1:], None], strict=True)):
         if call.sequence is None:
             row = _detour_row(call, stop_times[-1].row if stop_times else {})
@@ -178,7 +181,7 @@ def _stop_times(trip: ChangedTrip) -> list[StopTime]:
             for column in _CONTINUOUS:
                 if row.get(column) or trip.source.route.get(column, "") not in ("", _NOT_OFFERED):
                     row[column] = _NOT_OFFERED
-        elif following is not None or trip.keeps_end:
+        elif has_zones and (following is not None or trip.keeps_end):
             stop_times += _zones(trip, call, following)
     renumber = bool(trip.order.calls_added)
     for number, stop_time in enumerate(stop_times, start=1):
