@@ -76,7 +76,7 @@ def dispatching(name: str, out: Path, set_up_seconds: float, *options: str) -> N
         header(
             "Network",
             "Searching, ms",
-            "Just after approval, ms",
+            "After approval, ms",
             "Feed, kB",
             "Approval, s",
             "Withdrawal, s",
