@@ -121,7 +121,7 @@ def plot_changes(network: Network, plans: Mapping[str, Plan]) -> "Figure":
                     label=name,
                 )
             )
-        if small:
+        if small and all(len(stop.id) <= 3 for stop in network.stops):  # longer ids hide the map
             for stop, point in zip(network.stops, points, strict=True):
                 axes.annotate(
                     stop.id,
