@@ -30,6 +30,7 @@ READING_SECONDS = 15  # that a dispatcher takes between two steps
 SPEED, KILLS = 2500, 50
 TOWN = "network=town", "traffic.now=2027-03-01 07:02"
 LINKS = "market-square|theatre", "allotments|willow-green"
+UNTIL = "2027-03-01T08:00"  # a short closure is answered quickly, so more answers meet a kill
 
 
 def latencies(served: Served) -> str:
@@ -145,7 +146,7 @@ def kills(folder: Path) -> None:
             alerts = [entity.id for entity in served.feed("alerts.pb").entity]
             broken += any(not any(name in each for each in alerts) for name in in_force)
             promised = {name: {states[name]} for name in promised}
-            threading.Timer(rng.uniform(0, 1.5), served.kill).start()
+            threading.Timer(rng.uniform(0, 2), served.kill).start()
             with suppress(httpx.TransportError):
                 _close_and_open(served, in_force, promised, rng)
             served.process.wait()
@@ -163,7 +164,7 @@ def _close_and_open(
             promised[name] = {"approved", "withdrawn"}
             served.post(f"/api/proposals/{name}/withdraw")
             promised[name] = {"withdrawn"}
-        name = served.post("/api/closures", links=[rng.choice(LINKS)])["id"]
+        name = served.post("/api/closures", links=[rng.choice(LINKS)], until=UNTIL)["id"]
         served.post(f"/api/proposals/{name}/approve")
         promised[name], in_force = {"approved"}, [name]
         assert served.feed().IsInitialized()
