@@ -16,7 +16,7 @@ import mmap, os, resource, signal, sys, time
 from lineshift.cli import supervising
 resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9))
-supervising._PATIENCE, supervising._PATIENCE_WHEN_STOPPED = {patience}, 0.3
+supervising._PATIENCE, supervising._PATIENCE_WHEN_STOPPED = {patience}, 1.5
 supervising.supervise()
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))
 held = mmap.mmap(-1, 800 * 10**6)

@@ -81,7 +81,8 @@ def _watch(child: int, limits: dict[str, int], heard: set[signal.Signals]) -> in
         if came and came.si_signo == signal.SIGUSR1:
             silence, is_asked = (silence if room < _FULL else 0), False
         elif came and came.si_signo != signal.SIGCHLD:
-            patience = _PATIENCE_WHEN_STOPPED
+            if status == BAD_INPUT:  # the child has its time to answer from the first signal
+                silence, patience = 0, _PATIENCE_WHEN_STOPPED
             status = 128 + came.si_signo
             if came.si_pid:  # a terminal's Ctrl-C has reached the child already
                 os.kill(child, came.si_signo)
